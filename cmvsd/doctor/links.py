@@ -9,7 +9,7 @@ from pathlib import Path
 from cmvsd.config.schema import Config
 from cmvsd.doctor.finding import Finding, note, ok, problem
 from cmvsd.doctor.routing import interface_to_internet
-from cmvsd.net.interfaces import Interface, list_names, wireless_interface
+from cmvsd.net.interfaces import Interface, group_interface, list_names
 
 _NO_NEIGHBOURS = 0x10 | 0x80  # IFF_POINTOPOINT, IFF_NOARP
 _STRICT = 1
@@ -23,10 +23,7 @@ class Links:
         self._interfaces = interfaces
         self._in_group = bool(config.group.key or config.group.key_file)
         self._uplink = interfaces.get(config.uplink.interface)
-        if config.group.interface is None:
-            self._wifi = wireless_interface(interfaces, besides=config.uplink.interface)
-        else:
-            self._wifi = interfaces.get(config.group.interface)
+        self._wifi = group_interface(config, interfaces)
 
     @property
     def uplink(self) -> Interface | None:
@@ -54,7 +51,7 @@ class Links:
             yield _reverse_path_filter(uplink.name)
         if uplink and wifi and uplink.name != wifi.name:
             yield _subnets(uplink, wifi)
-        if wifi and (wifi.name.startswith("wl") or Path(_sys(wifi.name), "wireless").exists()):
+        if wifi and wifi.wireless:
             yield _power_saving(wifi.name)
 
     def _uplink_presence(self) -> Finding:
@@ -113,7 +110,7 @@ class Links:
 def _route(name: str) -> Finding:
     if interface_to_internet(bound_to=name) == name:
         return ok("route", f"There is a default route through {name}.")
-    if _read_number(_sys(name) / "flags") & _NO_NEIGHBOURS:
+    if _read_number(Path("/sys/class/net", name, "flags")) & _NO_NEIGHBOURS:
         return note(
             "route",
             f"There is no default route through {name}, which IPv4 does not need on a link of this "
@@ -179,10 +176,6 @@ def _power_saving(name: str) -> Finding:
         )
     cause = "its driver does not say" if iw else "`sudo apt install iw` would tell"
     return note("power-saving", f"Power saving on {name} is unknown: {cause}.")
-
-
-def _sys(name: str) -> Path:
-    return Path("/sys/class/net", name)
 
 
 def _read_number(path: Path) -> int:

@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import ipaddress
-import socket
 import ssl
 import tempfile
 from pathlib import Path
@@ -14,12 +13,12 @@ from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZerocon
 from cmvsd.config.schema import GroupConfig
 from cmvsd.config.values import join_address
 from cmvsd.doctor.finding import Finding, note, ok, problem
+from cmvsd.net import dial_advice
 from cmvsd.net.connection import Address, Connector
 from cmvsd.net.discovery import SERVICE_TYPE
 from cmvsd.net.identity import load_identity
 from cmvsd.net.interfaces import Interface
 from cmvsd.net.tls import make_credentials
-from cmvsd.net.wire import WireError
 
 LISTEN_S = 3.0  # long enough for a second query, should power saving swallow the first
 MAX_SEEN = 64
@@ -83,25 +82,12 @@ async def _browse(own: ipaddress.IPv4Interface, own_port: int) -> set[Address]:
 
 
 async def _try(connector: Connector, address: Address, seen: bool) -> Finding:
-    label = join_address(*address)
     try:
         connection = await connector.connect(address)
     except ssl.SSLCertVerificationError:
-        return problem(
-            "other-group",
-            f"The device at {label} has another group key. If the two should cooperate, give both "
-            "the same one.",
-        )
-    except (OSError, WireError, UnicodeError) as error:
-        if isinstance(error, socket.gaierror | UnicodeError):
-            cause = "has a name that cannot be looked up. Put its IP address in group.peers."
-        elif seen:
-            cause = (
-                "is seen but cannot be reached. Turn off client isolation on the access point, "
-                "and open that port in any firewall."
-            )
-        else:
-            cause = "does not answer. Check that cmvsd runs there, and its address in group.peers."
-        return problem("peer-unreachable", f"The device at {label} {cause}")
+        return problem("other-group", dial_advice.other_group(address))
+    except (OSError, UnicodeError) as error:
+        return problem("peer-unreachable", dial_advice.unreachable(address, error, seen=seen))
     connection.close()
+    label = join_address(*address)
     return ok("peer", f"The device at {label} is in this group, and can be reached.")

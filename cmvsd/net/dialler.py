@@ -7,6 +7,8 @@ import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from cmvsd.config.values import join_address
+from cmvsd.net import dial_advice
 from cmvsd.net.connection import Address, Connector
 from cmvsd.net.dispatcher import Dispatcher
 from cmvsd.net.frames import Reason
@@ -62,7 +64,7 @@ class Dialler:
         self._seen = {s.address: s.id for s in sightings if s.same_group}
         outsiders = {s.address for s in sightings if not s.same_group} - self._seen.keys()
         for address in self._outsiders - outsiders:
-            self._board.clear("other-group", about=_label(address))
+            self._board.clear("other-group", about=join_address(*address))
         for address in outsiders:
             self._warn_of_group(address)
         self._outsiders = outsiders
@@ -146,9 +148,9 @@ class Dialler:
             retry_s = _DECLINED_RETRY_S
             self._clear_warnings(address)
             self._warn_of_group(address)
-        except (OSError, WireError, UnicodeError):
+        except (OSError, WireError, UnicodeError) as error:
             if not candidate.met and self._candidates.get(address) is candidate:
-                self._warn_of_silence(address)
+                self._warn_of_silence(address, error)
         finally:
             candidate.dialling = False
             candidate.due_at = time.monotonic() + retry_s
@@ -157,35 +159,19 @@ class Dialler:
     def _warn_of_group(self, address: Address) -> None:
         self._board.post(
             "other-group",
-            f"The device at {_label(address)} has another group key. If the two should cooperate, "
-            "give both the same group.key.",
-            about=_label(address),
+            dial_advice.other_group(address),
+            about=join_address(*address),
             for_s=3 * _DECLINED_RETRY_S,
         )
 
-    def _warn_of_silence(self, address: Address) -> None:
-        if address in self._seen:
-            message = (
-                f"A device of this group is seen at {_label(address)} but cannot be reached. Turn "
-                "off client isolation on the access point, and open that port in any firewall."
-            )
-        else:
-            message = (
-                f"The peer {_label(address)} does not answer. Check that cmvsd runs there, and "
-                "that this address in group.peers is right."
-            )
+    def _warn_of_silence(self, address: Address, error: Exception) -> None:
         self._board.post(
             "peer-unreachable",
-            message,
-            about=_label(address),
+            dial_advice.unreachable(address, error, seen=address in self._seen),
+            about=join_address(*address),
             after_s=_UNREACHABLE_AFTER_S,
             for_s=30.0,
         )
 
     def _clear_warnings(self, address: Address) -> None:
-        self._board.clear("peer-unreachable", "other-group", about=_label(address))
-
-
-def _label(address: Address) -> str:
-    host, port = address
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        self._board.clear("peer-unreachable", "other-group", about=join_address(*address))

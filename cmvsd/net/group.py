@@ -13,7 +13,7 @@ from cmvsd.net.dialler import Dialler
 from cmvsd.net.dispatcher import Dispatcher, Hooks
 from cmvsd.net.frames import PROTOCOL_VERSION, Hello, Push
 from cmvsd.net.identity import Identity
-from cmvsd.net.interfaces import Interface, list_names, wireless_interface
+from cmvsd.net.interfaces import Interface, list_names
 from cmvsd.net.link import Answer
 from cmvsd.net.listener import Listener
 from cmvsd.net.notices import NoticeBoard
@@ -63,16 +63,11 @@ class Group:
         if key := self._config.group.key:
             self._credentials = await asyncio.to_thread(make_credentials, self._identity, key)
 
-    def wifi(self, interfaces: Mapping[str, Interface]) -> Interface | None:
-        if name := self._config.group.interface:
-            return interfaces.get(name)
-        return wireless_interface(interfaces, besides=self._config.uplink.interface)
-
-    async def observe(self, interfaces: Mapping[str, Interface]) -> None:
+    async def observe(self, interfaces: Mapping[str, Interface], wifi: Interface | None) -> None:
         """Start, move or end the presence, as the WiFi now requires."""
         if self._credentials is None:
             return
-        wifi, now = self.wifi(interfaces), time.monotonic()
+        now = time.monotonic()
         place = (wifi.index, wifi.ipv4) if wifi and wifi.addresses else None
         up = bool(wifi and place and wifi.running)
         self._warn(wifi, up, interfaces)
@@ -80,16 +75,13 @@ class Group:
         self._down_since = math.inf if up else min(self._down_since, now)
         if place == self._place and down_s < _BLIP_S:
             return  # TCP rides out a moment without a carrier, such as a change of access point
-        await self._leave()
+        await self.leave()
         self._place = place if up else None
         if wifi and up:
             self._presence.spawn(self._attend(wifi, self._credentials))
             await asyncio.sleep(0)  # by which time it listens
 
-    async def close(self) -> None:
-        await self._leave()
-
-    async def _leave(self) -> None:
+    async def leave(self) -> None:
         self._connector = None
         await self._presence.close()
         await self.dispatcher.close()

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import psutil
 
+from cmvsd.config.schema import Config
+
 Attachment = ipaddress.IPv4Interface | ipaddress.IPv6Interface
 
 _POLL_S = 10.0  # a safety net under netlink
@@ -31,6 +33,10 @@ class Interface:
         return self.running and any(not address.is_link_local for address in self.addresses)
 
     @property
+    def wireless(self) -> bool:
+        return self.name.startswith("wl") or Path("/sys/class/net", self.name, "wireless").exists()
+
+    @property
     def ipv4(self) -> ipaddress.IPv4Interface | None:
         found = (a for a in self.addresses if isinstance(a, ipaddress.IPv4Interface))
         return min(found, key=lambda address: (address.is_link_local, address), default=None)
@@ -41,7 +47,7 @@ def read_interfaces() -> dict[str, Interface]:
     interfaces = {}
     for index, name in socket.if_nameindex():
         attached = {
-            ipaddress.ip_interface((a.address, _prefix_length(a.netmask or a.address)))
+            _attachment(a.address, a.netmask)
             for a in addresses.get(name, ())
             if a.family in (socket.AF_INET, socket.AF_INET6) and "%" not in a.address
         }
@@ -76,13 +82,11 @@ async def watch_interfaces() -> AsyncGenerator[dict[str, Interface], None]:
                 await asyncio.sleep(_SETTLE_S)
 
 
-def wireless_interface(interfaces: Mapping[str, Interface], besides: str) -> Interface | None:
-    wireless = [
-        interface
-        for name, interface in interfaces.items()
-        if name != besides
-        and (name[:2] == "wl" or Path("/sys/class/net", name, "wireless").exists())
-    ]
+def group_interface(config: Config, interfaces: Mapping[str, Interface]) -> Interface | None:
+    """The one that the config names, or else a wireless one that is not the uplink."""
+    if config.group.interface:
+        return interfaces.get(config.group.interface)
+    wireless = (i for i in interfaces.values() if i.name != config.uplink.interface and i.wireless)
     return min(wireless, key=lambda found: (not found.usable, found.name), default=None)
 
 
@@ -90,8 +94,8 @@ def list_names(interfaces: Mapping[str, Interface]) -> str:
     return ", ".join(name for name in interfaces if name != "lo") or "none"
 
 
-def default_gateways(name: str) -> list[str] | None:
-    """The routers on an interface's default routes, or None if it has no such route."""
+def default_gateways(name: str) -> list[str]:
+    """The routers on an interface's default routes."""
     gateways: list[ipaddress.IPv4Address | ipaddress.IPv6Address] = []
     for row in _table("/proc/net/route"):
         if row[0] == name and row[1] == row[7] == "00000000":
@@ -99,7 +103,7 @@ def default_gateways(name: str) -> list[str] | None:
     for row in _table("/proc/net/ipv6_route"):
         if row[9] == name and row[1] == "00":
             gateways.append(ipaddress.IPv6Address(bytes.fromhex(row[4])))
-    return [str(g) for g in gateways if not g.is_unspecified] if gateways else None
+    return [str(g) for g in gateways if not g.is_unspecified]
 
 
 def bound_socket(interface: str | None, family: int, kind: int) -> socket.socket:
@@ -115,8 +119,10 @@ def bound_socket(interface: str | None, family: int, kind: int) -> socket.socket
     return sock
 
 
-def _prefix_length(netmask: str) -> int:
-    return int(ipaddress.ip_address(netmask)).bit_count()
+def _attachment(address: str, netmask: str | None) -> Attachment:
+    if netmask is None:
+        return ipaddress.ip_interface(address)
+    return ipaddress.ip_interface((address, int(ipaddress.ip_address(netmask)).bit_count()))
 
 
 def _note_change(netlink: socket.socket, changed: asyncio.Event) -> None:

@@ -13,7 +13,7 @@ from cmvsd.net.interfaces import bound_socket
 from cmvsd.net.tasks import Tasks
 from cmvsd.net.wire import WireError
 
-# Anyone on the WiFi can start a handshake, and asyncio gives each a buffer of 256 KiB.
+# Anyone on the WiFi can start a handshake, and each holds a descriptor and TLS buffers.
 MAX_HANDSHAKES = 48
 MAX_HANDSHAKES_PER_HOST = 16
 MAX_UNUSED = 96  # members' connections that have yet to say what they are for

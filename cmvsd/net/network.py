@@ -9,7 +9,7 @@ from cmvsd.errors import CmvsdError, Notice
 from cmvsd.net.faults import FetchError
 from cmvsd.net.group import Group
 from cmvsd.net.identity import Identity
-from cmvsd.net.interfaces import Interface, watch_interfaces
+from cmvsd.net.interfaces import Interface, group_interface, watch_interfaces
 from cmvsd.net.jobs import Jobs
 from cmvsd.net.link import Answer
 from cmvsd.net.notices import NoticeBoard
@@ -27,6 +27,7 @@ class Network:
         self, config: Config, identity: Identity, emit: Callable[[Event], None], answer: Answer
     ) -> None:
         """`answer(peer, name, body)` serves the peers' calls. A bad trace raises UsageError."""
+        self._config = config  # as at the start, which is when the interfaces are chosen
         self._emit = emit
         self._board = NoticeBoard()
         self._uplink = Uplink(config, self._board)
@@ -107,16 +108,17 @@ class Network:
         await self._watching.close()
         await self._jobs.close()
         self._drop_connections(FetchError(Fault.REFUSED, "The device is stopping."), own=True)
-        await asyncio.gather(self._group.close(), *self._closing)
+        await asyncio.gather(self._group.leave(), *self._closing)
 
     async def _observe(self, interfaces: Mapping[str, Interface]) -> None:
-        if self._uplink.observe(interfaces, self._group.wifi(interfaces)):
+        wifi = group_interface(self._config, interfaces)
+        if self._uplink.observe(interfaces, wifi):
             error = FetchError(Fault.LINK, "The uplink went down or changed its address.")
             self._drop_connections(error, own=True)
         if self._uplink.up != self._reported_up:
             self._reported_up = self._uplink.up
             self._emit(UplinkChanged(self._uplink.up))
-        await self._group.observe(interfaces)
+        await self._group.observe(interfaces, wifi)
 
     def _drop_connections(self, error: FetchError, *, own: bool) -> None:
         self._jobs.fail(error, own=own)

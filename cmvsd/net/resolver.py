@@ -53,7 +53,7 @@ def name_servers(interface: str) -> list[Address]:
         if len(words) > 1 and words[0] == "nameserver"
     ]
     servers = []
-    for text in dict.fromkeys((*listed, *(default_gateways(interface) or ()))):
+    for text in dict.fromkeys((*listed, *default_gateways(interface))):
         with contextlib.suppress(ValueError):
             if not ipaddress.ip_address(text).is_loopback:
                 servers.append((text, 53))

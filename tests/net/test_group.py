@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 from ipaddress import ip_interface
+from socket import AF_INET
+from types import SimpleNamespace
 
+from cmvsd.config.schema import Config, UplinkConfig
 from cmvsd.net import group
-from cmvsd.net.interfaces import Interface, read_interfaces, wireless_interface
+from cmvsd.net.interfaces import Interface, group_interface, read_interfaces
 from cmvsd.node.events import PeerLeft
 from tests.net.stations import until
 
@@ -47,5 +50,11 @@ def test_the_default_wifi_is_a_wireless_interface_in_use_and_never_the_uplink():
     joined = frozenset([ip_interface("192.0.2.1/24")])
     states = {"eth9": joined, "wlan7": frozenset(), "wlan8": joined, "wlan9": joined}
     interfaces = {name: Interface(name, 1, True, state) for name, state in states.items()}
-    assert wireless_interface(interfaces, besides="wlan8").name == "wlan9"
-    assert wireless_interface({"eth9": interfaces["eth9"]}, besides="any") is None
+    assert group_interface(Config(uplink=UplinkConfig("wlan8")), interfaces).name == "wlan9"
+    assert group_interface(Config(), {"eth9": interfaces["eth9"]}) is None
+
+
+def test_an_address_without_a_netmask_is_a_network_of_one(monkeypatch):
+    bare = SimpleNamespace(family=AF_INET, address="192.0.2.1", netmask=None)
+    monkeypatch.setattr("psutil.net_if_addrs", lambda: {"lo": [bare]})
+    assert read_interfaces()["lo"].ipv4 == ip_interface("192.0.2.1/32")

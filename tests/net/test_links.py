@@ -69,6 +69,17 @@ async def test_a_static_peer_that_starts_later_is_missed_and_then_found(station,
     await until(lambda: not early.network.notices())
 
 
+async def test_a_static_peer_whose_name_is_unknown_is_said_to_be_so(station, monkeypatch):
+    def unknown(*_, **__):
+        raise socket.gaierror
+
+    monkeypatch.setattr(dialler, "_UNREACHABLE_AFTER_S", 0)
+    monkeypatch.setattr(socket, "getaddrinfo", unknown)
+    a = await station()
+    a.reconfigure("group", peers=("hall.invalid",))
+    assert "cannot be looked up" in await until(lambda: a.notice("peer-unreachable"))
+
+
 async def test_a_restarted_peer_comes_back_with_its_id_and_another_boot(station):
     with contextlib.closing(Reservation()) as place:
         first = await station(1, port=place.port)
