@@ -13,6 +13,7 @@ from aiohttp.resolver import ThreadedResolver
 
 from cmvsd import __version__
 from cmvsd.config.schema import Config
+from cmvsd.config.values import Network
 from cmvsd.net.guard import Guard
 from cmvsd.net.interfaces import Interface, bound_socket, list_names
 from cmvsd.net.notices import NoticeBoard
@@ -59,9 +60,7 @@ class Uplink:
 
     def observe(self, interfaces: Mapping[str, Interface], wifi: Interface | None) -> bool:
         """Take in the interfaces' state. True if the connections made so far must go."""
-        local = {ip_network(a.ip) for interface in interfaces.values() for a in interface.addresses}
-        local.update(address.network for address in (wifi.addresses if wifi else ()))
-        self.guard = replace(self.guard, local_networks=frozenset(local))
+        self.guard = replace(self.guard, local_networks=_local_networks(interfaces, wifi))
         if self.name in ("any", "none"):
             return False
         before, interface = self._interface, interfaces.get(self.name)
@@ -133,3 +132,17 @@ class Uplink:
             cause = f"The uplink {self.name} {state}. Check the modem, its SIM and its signal."
         message = f"{cause} Until then, video comes only from peers."
         self._board.post("uplink-down", message, after_s=_BLIP_S)
+
+
+def _local_networks(
+    interfaces: Mapping[str, Interface], wifi: Interface | None
+) -> frozenset[Network]:
+    """The owner's addresses that may pass for public ones, as those of any LAN with IPv6 do.
+
+    An IPv4 subnet counts only on the WiFi, since a modem's netmask can take in public hosts.
+    """
+    return frozenset(
+        address.network if address.version == 6 or interface == wifi else ip_network(address.ip)
+        for interface in interfaces.values()
+        for address in interface.addresses
+    )

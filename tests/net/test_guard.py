@@ -1,9 +1,13 @@
 import asyncio
-from ipaddress import ip_network
+from ipaddress import ip_interface, ip_network
 
 import pytest
 
+from cmvsd.config.schema import Config
 from cmvsd.net.guard import Guard
+from cmvsd.net.interfaces import Interface
+from cmvsd.net.notices import NoticeBoard
+from cmvsd.net.uplink import Uplink
 from cmvsd.node.events import FetchEnded, FetchProgressed
 from cmvsd.node.messages import Fault
 from tests.net.origin import segment
@@ -31,6 +35,23 @@ def test_the_owners_network_is_barred_even_with_global_addresses_unless_allowed(
     home = ip_network("2600:1::/64")
     assert not Guard(local_networks=frozenset([home])).permits_address("2600:1::1")
     assert Guard((), (home,), frozenset([home])).permits_address("2600:1::1")
+
+
+@pytest.mark.parametrize(
+    ("name", "own", "other", "permitted"),
+    [
+        ("wlan0", "11.0.0.1/24", "11.0.0.2", False),
+        ("eth0", "2600:1::1/64", "2600:1::2", False),
+        ("eth0", "2600:1::1/64", "2600:2::2", True),
+        ("wwan0", "11.0.0.1/8", "11.0.0.1", False),
+        ("wwan0", "11.0.0.1/8", "11.9.9.9", True),
+    ],
+)
+def test_the_owners_networks_are_read_from_the_interfaces(name, own, other, permitted):
+    interfaces = {name: Interface(name, 2, True, frozenset([ip_interface(own)]))}
+    uplink = Uplink(Config(), NoticeBoard())
+    uplink.observe(interfaces, interfaces.get("wlan0"))
+    assert uplink.guard.permits_address(other) is permitted
 
 
 def test_a_host_pattern_matches_whole_labels():
