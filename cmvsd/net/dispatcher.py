@@ -147,14 +147,8 @@ class Dispatcher:
         if older := self.links.get(link.peer):
             self._remove(older)
             older.abort()
-        if link.name in (self._hello.name, *(other.name for other in self.links.values())):
-            self._board.post(
-                "shared-name",
-                f"Two devices are called {link.name}. They work together all the same; to tell "
-                "them apart, change device.name on one of them.",
-                about=link.peer,
-            )
         self.links[link.peer] = link
+        self._warn_of_names()
         self._board.clear("other-version", about=link.peer)
         self._hooks.emit(PeerJoined(link.peer, link.name, link.boot))
         return link
@@ -162,6 +156,7 @@ class Dispatcher:
     def _remove(self, link: Link) -> None:
         del self.links[link.peer]
         self._board.clear("shared-name", about=link.peer)
+        self._warn_of_names()
         self._hooks.unlinked(link.peer)
 
     async def _run(self, link: Link) -> None:
@@ -188,6 +183,20 @@ class Dispatcher:
         self._shunned[peer] = time.monotonic() + SHUN_S
         if len(self._shunned) > MAX_SHUNNED:
             del self._shunned[next(iter(self._shunned))]
+
+    def _warn_of_names(self) -> None:
+        taken = {self._hello.name}
+        for link in self.links.values():
+            if link.name in taken:
+                self._board.post(
+                    "shared-name",
+                    f"Two devices are called {link.name}. They work together all the same; to tell "
+                    "them apart, change device.name on one of them.",
+                    about=link.peer,
+                )
+            else:
+                self._board.clear("shared-name", about=link.peer)
+            taken.add(link.name)
 
     def _warn_of_version(self, connection: Connection, version: int) -> None:
         older = "this device" if version > self._hello.version else "that device"

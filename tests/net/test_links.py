@@ -238,6 +238,17 @@ async def test_two_devices_may_share_a_name(station):
     await until(lambda: not a.network.notices())
 
 
+async def test_a_shared_name_is_forgotten_when_its_first_bearer_leaves(station):
+    a = await station(0)
+    first = await station(1, name="pi", peers=[a])
+    await a.meet(first)
+    await a.meet(await station(2, name="pi", peers=[a]))
+    assert a.notice("shared-name")
+    await first.network.close()
+    await a.event(PeerLeft)
+    assert not a.notice("shared-name")
+
+
 async def test_clones_that_meet_both_say_how_to_mend_it(station):
     a = await station(0)
     clone = await station(0, peers=[a])
