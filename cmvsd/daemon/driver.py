@@ -39,7 +39,7 @@ class Driver:
             now = max(self._loop.time(), self._fired_at)
             try:
                 for action in self._node.handle(self._events[0], now):
-                    self._perform(action)
+                    self._carry_out(action)
                 deadline = self._node.deadline
             except Exception:
                 # Every exchange has a timeout, so the group recovers from one that is cut short.
@@ -55,6 +55,13 @@ class Driver:
         self._closed = True
         if self._timer:
             self._timer.cancel()
+
+    def _carry_out(self, action: Action) -> None:
+        """The node names a change only once, so a `Record` must not fall with an earlier action."""
+        try:
+            self._perform(action)
+        except Exception:
+            log.exception("Internal error in %s.", type(action).__name__)
 
     def _wake_at(self, deadline: float) -> None:
         if deadline == self._timer_at:

@@ -30,6 +30,19 @@ async def test_an_event_raised_by_an_action_waits_for_the_remaining_actions():
     assert done == [("a", 1), ("a", 2), ("b", 1), ("b", 2)]
 
 
+async def test_an_action_that_fails_does_not_cost_the_ones_after_it(caplog):
+    done = []
+
+    def perform(action):
+        if action == ("a", 1):
+            raise RuntimeError(action)
+        done.append(action)
+
+    Driver(EchoNode(), perform).emit("a")
+    assert done == [("a", 2)]
+    assert "Internal error" in caplog.text
+
+
 async def test_the_node_is_woken_at_its_deadline_even_after_an_internal_error(caplog):
     done = asyncio.Queue()
     driver = Driver(EchoNode(), done.put_nowait)
