@@ -21,6 +21,7 @@ from cmvsd.errors import CmvsdError, Notice
 from cmvsd.ledger.ledger import Ledger
 from cmvsd.net.identity import load_identity
 from cmvsd.net.network import Network
+from cmvsd.net.tasks import Tasks
 from cmvsd.node import actions, events
 from cmvsd.node.messages import MICRO
 from cmvsd.node.node import Node
@@ -55,7 +56,7 @@ class Daemon:
         self._history = History(self.id)
         self._group = GroupView(self._network.call)
         self._checkup: tuple[Notice, ...] = ()
-        self._tasks: list[asyncio.Task[None]] = []
+        self._tasks = Tasks()
         self._last_record = 0
         self._all_recorded = asyncio.Event()
 
@@ -63,11 +64,11 @@ class Daemon:
         log.info("This is %s (%s).", self.config.device.name, self.id)
         self._ledger.start(self._on_ledger)
         await self._network.start()
-        self._tasks = [asyncio.create_task(job) for job in (self._sample(), self._check_up())]
+        self._tasks.spawn(self._sample())
+        self._tasks.spawn(self._check_up())
 
     async def close(self) -> None:
-        for task in self._tasks:
-            task.cancel()
+        await self._tasks.close()
         self._group.close()
         self._driver.emit(events.Closing())
         await self._viewing.close()

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 from dataclasses import asdict
 
 from cmvsd import __version__
-from cmvsd.config.schema import Config
+from cmvsd.config.schema import KEYS, Config
+from cmvsd.daemon.commands import TUNING_KEYS
 from cmvsd.daemon.history import Json
 from cmvsd.daemon.viewing import Viewing
 from cmvsd.errors import Notice
@@ -50,12 +51,7 @@ def ledger_json(node: NodeReport) -> Json:
 
 def tuning_json(config: Config) -> Json:
     """The owner's private values, which are never sent to a peer."""
-    return {
-        "cooperating": config.group.cooperate,
-        "quality_desire": config.viewer.quality_desire,
-        "segments": config.auction.segments,
-        "price_per_gb": config.sharing.price_per_gb,
-    }
+    return {name: KEYS[key].value_in(config) for name, key in TUNING_KEYS.items()}
 
 
 def _peer_json(peer: PeerReport) -> Json:

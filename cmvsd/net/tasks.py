@@ -34,4 +34,4 @@ class Tasks:
     def _reap(self, task: asyncio.Task[Any]) -> None:
         self._running.discard(task)
         if not task.cancelled() and task.exception():
-            log.error("A network task failed", exc_info=task.exception())
+            log.error("A background task failed", exc_info=task.exception())
