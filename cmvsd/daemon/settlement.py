@@ -7,13 +7,16 @@ from cmvsd.node.messages import MICRO
 from cmvsd.node.records import Account
 from cmvsd.text import printable
 
+_SHOWN_ID_LENGTH = 8  # as `cmvsd ledger` lists an id
+
 
 def debt_of(peer: str, accounts: Sequence[Account]) -> Account:
-    """The one account that a name, or the beginning of an id, picks out. It must be in debt."""
+    """The one account that a name, or the beginning of an id, picks out."""
     wanted = peer.strip().casefold()
-    matches = [account for account in accounts if account.name.casefold() == wanted] or [
-        account for account in accounts if wanted and account.peer.startswith(wanted)
-    ]
+    by_name = [account for account in accounts if account.name.casefold() == wanted]
+    by_id = [account for account in accounts if wanted and account.peer.startswith(wanted)]
+    # A peer chooses its own name, and could take another's id for it.
+    matches = (by_id or by_name) if len(wanted) >= _SHOWN_ID_LENGTH else (by_name or by_id)
     if not matches:
         raise CmvsdError(
             f"The ledger has no peer {printable(peer, 64)!r}. `cmvsd ledger` lists those it has."

@@ -63,3 +63,9 @@ def test_a_debtor_is_found_by_name_or_by_the_start_of_its_id(peer, found):
 def test_settling_is_refused_where_it_is_unclear_or_the_debtor_asks(peer, complaint):
     with pytest.raises(CmvsdError, match=complaint):
         debt_of(peer, ACCOUNTS)
+
+
+@pytest.mark.parametrize("given", ["3fa81c02", "3fa81c0211223344"])
+def test_a_peer_that_takes_anothers_id_as_its_name_is_not_settled_in_its_place(given):
+    accounts = [Account("9b07e6d4", given, earned=5), Account("3fa81c0211223344", "hall", earned=5)]
+    assert debt_of(given, accounts).name == "hall"
