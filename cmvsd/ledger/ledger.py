@@ -70,7 +70,6 @@ class Ledger:
         self._look_at_clock()
         try:
             self._write(self._books)
-            self._store.keep_spare_room()
         except _WRITE_ERRORS as error:  # a card that has turned read-only must not stop the video
             self._note_failure(error)
         self._saved = self._books

@@ -67,6 +67,7 @@ class Store:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._written: Books | None = None
+        self._topped_up = False
         self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
 
     def read(self) -> Books | None:
@@ -96,18 +97,21 @@ class Store:
                 (_checksum(books), *_totals(books)),
             )
         self._written = books
+        if not self._topped_up:
+            self._topped_up = True
+            self._top_up()
 
-    def keep_spare_room(self) -> None:
-        """Top up the spare room, if the disk has any to give."""
+    def close(self) -> None:
+        self._db.close()
+
+    def _top_up(self) -> None:
+        """Renew the spare room, if the disk has any to give."""
         with contextlib.suppress(sqlite3.Error, OSError):
             if self._pragma("freelist_count") * self._pragma("page_size") < _SPARE_BYTES // 2:
                 self._db.execute("INSERT INTO spare VALUES (zeroblob(?))", (_SPARE_BYTES,))
                 self._db.execute("DELETE FROM spare")
             with open(f"{self._path}-journal", "ab") as journal:
                 os.posix_fallocate(journal.fileno(), 0, 2 * self._path.stat().st_size)
-
-    def close(self) -> None:
-        self._db.close()
 
     @contextlib.contextmanager
     def _transaction(self, locking: str) -> Iterator[None]:

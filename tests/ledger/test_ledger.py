@@ -136,11 +136,13 @@ async def test_a_missing_ledger_is_reported_and_stays_marked_as_rebuilt(used):
 )
 async def test_a_file_harmed_under_the_daemon_is_written_again_whole(used, harm, warnings):
     async with running(used) as (ledger, events):
+        size_bytes = (used / FILE_NAME).stat().st_size
         harm(used / FILE_NAME)
         ledger.record(Record(1, (), Usage(11, 21), urgent=True))
         await events.get()
         assert codes(ledger) == warnings
         assert read_stored(used) == Stored((HALL, ATTIC), Usage(11, 21))
+        assert (used / FILE_NAME).stat().st_size >= size_bytes  # with its spare room
 
 
 async def test_a_new_identity_inherits_the_data_used_but_no_balance(used):
