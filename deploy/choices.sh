@@ -102,7 +102,10 @@ settle_display() {
       display=desktop
     fi
   fi
-  [[ $display == desktop ]] || return 0
+  if [[ $display != desktop ]]; then
+    desktop_user=
+    return
+  fi
   desktop_user=${desktop_user:-${earlier_user:-${SUDO_USER-}}}
   [[ $desktop_user =~ ^[a-zA-Z_][a-zA-Z0-9_.-]*$ && $(id -u "$desktop_user" 2>/dev/null) -gt 0 ]] ||
     refuse "Name the user who logs in to the desktop with --desktop-user, or use --display console."

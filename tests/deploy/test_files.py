@@ -65,6 +65,19 @@ def test_at_a_terminal_the_installer_lists_the_links_and_insists_on_an_answer(ne
     assert done.stdout.endswith("wwan0 new\n")
 
 
+def test_a_desktop_user_counts_only_for_a_desktop(tmp_path):
+    """Or that user would own the key, and the service's user could not read it."""
+    script = (
+        ". deploy/choices.sh; read_options --desktop-user pi --display console; settle_display; "
+        'echo "$display:$desktop_user"'
+    )
+    environment = os.environ | {"PREFIX": str(tmp_path)}
+    assert (
+        subprocess.check_output(["bash", "-euc", script], cwd=REPO, env=environment)
+        == b"console:\n"
+    )
+
+
 @pytest.mark.parametrize("script", ["install", "install-many", "uninstall", "network"])
 def test_each_script_explains_itself_and_refuses_an_unknown_option(script):
     path = REPO / "deploy" / f"{script}.sh"
