@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from cmvsd.errors import UsageError
 from cmvsd.text import decode_text, printable
 
 MAX_HEADING_LINES = 5  # a title and a header, before the first number
 MAX_LINE_LENGTH = 1000
+OPENING_ROWS = 100  # enough to tell a table's form by
 
+_LINE = re.compile(r"(?m)^.*")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # and not a spreadsheet's #DIV/0!
 _UNQUOTED_COMMA = re.compile(r',(?=(?:[^"]*"[^"]*")*[^"]*$)')
@@ -23,20 +27,33 @@ class LineError(Exception):
         super().__init__(f"line {line}: {problem}")
 
 
-@dataclass(slots=True)
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    separator: str  # ",", ";" (also for "|"), a tab or a space
+
+
+@dataclass(frozen=True, slots=True)
 class Table:
-    header: list[str] = field(default_factory=list)  # in lower case; empty if there is none
-    rows: list[tuple[int, list[str]]] = field(default_factory=list)  # each with its line
-    listed: bool = False  # commas or semicolons part the cells, and not white space
+    """It can be read only once: held all at once, the rows take some 40 times their text."""
+
+    header: list[str]  # in lower case; empty if there is none
+    opening: list[Row]  # empty if there is no row
+    rest: Iterator[Row]
 
     @property
     def width(self) -> int:
-        return len(self.header or self.rows[0][1]) if self.rows else 0
+        return len(self.header or self.opening[0].cells) if self.opening else 0
+
+    @property
+    def listed(self) -> bool:
+        """Whether commas or semicolons part the cells, and not white space."""
+        return any(not row.separator.isspace() for row in self.opening)
 
     def numbers(self, columns: Iterable[int]) -> Iterator[tuple[int, list[float]]]:
         """Each row's line, and its values in these columns."""
         columns, width = list(columns), self.width
-        for line, cells in self.rows:
+        for line, cells, _ in chain(self.opening, self.rest):
             if len(cells) > width:
                 problem = "more values than columns. With decimal commas, part them by semicolons."
                 raise LineError(line, problem)
@@ -69,47 +86,44 @@ def read_sheet(path: Path, kind: str, max_bytes: int) -> str:
 
 def split_table(text: str) -> Table:
     """Pass over blank lines, comments and a title, and keep the header and the rows."""
-    table = Table()
-    heading_lines = 0
-    for number, line in enumerate(text.split("\n"), start=1):
-        if len(line) > MAX_LINE_LENGTH:
-            raise LineError(number, f"over {MAX_LINE_LENGTH} characters. Give one row a line.")
-        cells, listed = _cells(line.strip(" \x1a\ufeff"))
-        if not cells or _COMMENT.match(cells[0]):
-            continue
-        numbers = sum(map(_is_number, cells))
-        tabular = listed or "\t" in line
+    rows = _rows(text)
+    header: list[str] = []
+    for heading_lines, row in enumerate(rows):
+        cells, tabular = row.cells, row.separator != " "
+        numbers = sum(_NUMBER.fullmatch(cell) is not None for cell in cells)
         damaged = 2 * numbers >= len(cells) and (tabular or "." in cells[-1])  # a row, not a title
-        if table.rows or numbers == len(cells) or damaged:
-            table.rows.append((number, cells))
-            table.listed |= listed
-        elif heading_lines < MAX_HEADING_LINES:
-            heading_lines += 1
-            # Words with only spaces between them may as well be a title.
-            if len(cells) > 1 and (tabular or len(cells) == 2):
-                table.header = [name.lower() for name in cells]
-        else:
-            raise LineError(number, "no number up to here. Check that this is the right file.")
-    return table
+        if numbers == len(cells) or damaged:
+            return Table(header, [row, *islice(rows, OPENING_ROWS - 1)], rows)
+        if heading_lines == MAX_HEADING_LINES:
+            raise LineError(row.line, "no number up to here. Check that this is the right file.")
+        # Words with only spaces between them may as well be a title.
+        if len(cells) > 1 and (tabular or len(cells) == 2):
+            header = [name.lower() for name in cells]
+    return Table(header, [], rows)
 
 
-def _cells(line: str) -> tuple[list[str], bool]:
+def _rows(text: str) -> Iterator[Row]:
+    for number, line in enumerate(_LINE.finditer(text), start=1):
+        if len(line[0]) > MAX_LINE_LENGTH:
+            raise LineError(number, f"over {MAX_LINE_LENGTH} characters. Give one row a line.")
+        cells, separator = _cells(line[0].strip(" \x1a\ufeff"))
+        if cells and not _COMMENT.match(cells[0]):
+            yield Row(number, cells, separator)
+
+
+def _cells(line: str) -> tuple[list[str], str]:
     if line.isdigit():
-        return [line], False
+        return [line], " "
     if ";" in line or "|" in line:
-        cells, listed = re.split("[;|]", line), True
+        cells, separator = re.split("[;|]", line), ";"
     elif "\t" in line:
-        cells, listed = line.split("\t"), False
+        cells, separator = line.split("\t"), "\t"
     elif "," in line:
-        cells, listed = _UNQUOTED_COMMA.split(line), True
+        cells, separator = _UNQUOTED_COMMA.split(line), ","
     else:
-        cells, listed = line.split(), False
+        cells, separator = line.split(), " "
     # A comma that is left within a cell is a decimal comma.
     cells = [cell.strip().strip("\"' ").replace(",", ".") for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
-    return cells, listed
-
-
-def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell) is not None
+    return cells, separator

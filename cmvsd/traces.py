@@ -14,7 +14,7 @@ import re
 from bisect import bisect_left, bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import accumulate
+from itertools import accumulate, islice
 from pathlib import Path
 
 from cmvsd.errors import UsageError
@@ -22,6 +22,7 @@ from cmvsd.sheets import LineError, Table, read_sheet, split_table
 from cmvsd.text import printable
 
 MAX_TRACE_BYTES = 32 * 2**20  # Mahimahi's longest traces take about 5 MiB
+MAX_STEPS = 200_000  # over two days of seconds, and a Pi has the memory for them
 MAX_RATE_MBPS = 100_000.0
 MAX_DURATION_S = 7 * 86_400.0
 PACKET_MBIT = 1500 * 8e-6
@@ -47,10 +48,6 @@ class Trace:
         self._starts = list(accumulate((s for s, _ in self.steps), initial=0.0))
         self._carried = list(accumulate((s * mbps for s, mbps in self.steps), initial=0.0))
         self.duration_s = self._starts[-1]
-
-    @property
-    def mean_mbps(self) -> float:
-        return self._carried[-1] / self.duration_s
 
     def rate_at(self, t_s: float) -> float:
         """In Mbps."""
@@ -83,9 +80,12 @@ def read_trace(path: Path) -> Trace:
     name = printable(str(path))
     text = read_sheet(path, "trace", MAX_TRACE_BYTES)
     try:
-        steps = list(_sabre(text) if text.lstrip().startswith(("[", "{")) else _table(text))
+        read = _sabre if text.lstrip().startswith(("[", "{")) else _table
+        steps = list(islice(read(text), MAX_STEPS + 1))
     except LineError as error:
         raise UsageError(f"The trace {name}, {error}") from None
+    if len(steps) > MAX_STEPS:
+        raise UsageError(f"The trace {name} has over {MAX_STEPS:,} steps. Give a shorter one.")
     if not any(duration_s and rate_mbps for duration_s, rate_mbps in steps):
         raise UsageError(f"The trace {name} never carries any data. {_FORMATS}")
     return Trace(steps, path.name)
@@ -102,7 +102,9 @@ def read_traces(path: Path) -> list[Trace]:
             if file.is_file() and not file.name.lower().startswith((".", *SIDE_FILES))
         )
     except OSError as error:
-        raise UsageError(f"Cannot list {printable(str(path))}: {error.strerror}.") from None
+        raise UsageError(
+            f"Cannot list {printable(str(path))}: {error.strerror}. Check who may read it."
+        ) from None
     if not files:
         raise UsageError(f"The folder {printable(str(path))} holds no trace. {_FORMATS}")
     return [read_trace(file) for file in files]
@@ -142,17 +144,16 @@ def _sabre(text: str) -> Iterator[_Step]:
 
 def _table(text: str) -> Iterator[_Step]:
     table = split_table(text)
-    if table.rows and len(table.rows[0][1]) == 1 and not table.listed:
-        yield from _binned(table.numbers([0]))
-    elif table.rows:
-        yield from _timed(table)
-    else:
+    if not table.opening:
         raise LineError(1, f"no row of numbers follows. {_FORMATS}")
+    if len(table.opening[0].cells) == 1 and not table.listed:
+        return _binned(table.numbers([0]))
+    return _timed(table)
 
 
 def _timed(table: Table) -> Iterator[_Step]:
     """Two columns, a time and a rate, which a header may name and give units to."""
-    header, width = table.header, table.width
+    header, width, first_line = table.header, table.width, table.opening[0].line
 
     def column(pattern: str, default: int) -> int:
         return next((i for i, name in enumerate(header) if re.search(pattern, name)), default)
@@ -161,7 +162,7 @@ def _timed(table: Table) -> Iterator[_Step]:
         name = re.sub(r"bits?/s(ec)?", "bps", header[index]) if header else ""
         if _FOREIGN_UNIT.search(name):
             problem = f"cannot tell the unit of {printable(name, 40)!r}. Use seconds and Mbps."
-            raise LineError(table.rows[0][0], problem)
+            raise LineError(first_line, problem)
         found = re.search(rf"(?<![a-z])({units})\W*$", name)
         return _UNITS[found[1]] if found else 1.0
 
@@ -170,9 +171,9 @@ def _timed(table: Table) -> Iterator[_Step]:
     time = duration if duration >= 0 else column("time", 1 - rate if width == 2 else -1)
     if min(time, rate) < 0 or time == rate:
         problem = f"cannot tell which columns hold time and rate. {_FORMATS}"
-        raise LineError(table.rows[0][0], problem)
+        raise LineError(first_line, problem)
     time_unit, rate_unit = unit(time, "m?s"), unit(rate, "[mk]?bps")
-    values = list(table.numbers([time, rate]))
+    values = list(islice(table.numbers([time, rate]), MAX_STEPS + 1))
     times = [row[0] for _, row in values]
     # With no header to say so, a comma marks durations, unless they only ever rise.
     rising = len(times) > 8 and times == sorted(set(times))

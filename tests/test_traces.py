@@ -2,6 +2,7 @@
 
 import json
 import math
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -66,7 +67,28 @@ def test_mahimahis_packets_are_counted_by_the_second(read):
 
 
 def test_mahimahis_one_line_trace_is_12_mbps(read):
-    assert read("1\n").mean_mbps == pytest.approx(12)
+    assert read("1\n").rate_at(0) == pytest.approx(12)
+
+
+def test_a_long_packet_log_takes_little_more_memory_than_its_text(read, monkeypatch):
+    monkeypatch.setattr(traces, "MAX_TRACE_BYTES", 200_000)  # the size of the buffer for reading
+    text = "\n".join(map(str, range(1, 30_001)))
+    tracemalloc.start()
+    try:
+        assert read(text).duration_s == 30
+        peak_bytes = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak_bytes < 5 * len(text)
+
+
+@pytest.mark.parametrize("content", [CSV, SABRE, "0 1\n1 1\n2 1\n", "3000\n"], ids=len)
+def test_a_trace_of_too_many_steps_is_refused_in_every_format(read, monkeypatch, content):
+    monkeypatch.setattr(traces, "MAX_STEPS", 3)
+    read(content)
+    monkeypatch.setattr(traces, "MAX_STEPS", 2)
+    with pytest.raises(UsageError, match="over 2 steps"):
+        read(content)
 
 
 @pytest.mark.parametrize(
@@ -80,6 +102,8 @@ def test_mahimahis_one_line_trace_is_12_mbps(read):
         (CSV + "1\n", "line 5: a value is missing"),
         (CSV + ",1\n", "line 5: a value is missing"),
         (CSV + "1,5,2,25\n", "line 5: more values"),
+        (CSV + "1,1\n" * 200 + "1,fast\n", "line 205: 'fast' is not a number"),
+        ("duration_s,throughput_mbps\n1\n2,3\n", "line 2: a value is missing"),
         ("duration_s,throughput_mbps\n1,5,2,25\n", "line 2: more values"),
         ("duration_s,throughput_mbps\n1..5,2\n1,2\n", "line 2: '1..5' is not a number"),
         ("duration_s,throughput_gbps\n1,2\n", "line 2: cannot tell the unit"),
@@ -127,7 +151,10 @@ def test_a_folder_is_read_in_order_without_its_side_files(tmp_path):
 def test_public_traces_have_their_stated_length_and_mean(folder):
     expected = json.loads((FORMATS / folder / "expected.json").read_text())["files"]
     found = {
-        trace.name: {"duration_s": trace.duration_s, "mean_mbps": trace.mean_mbps}
+        trace.name: {
+            "duration_s": trace.duration_s,
+            "mean_mbps": trace.carried_mbit(trace.duration_s) / trace.duration_s,
+        }
         for trace in read_traces(FORMATS / folder)
     }
     assert found == {name: pytest.approx(facts, abs=1e-3) for name, facts in expected.items()}
