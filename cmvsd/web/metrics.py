@@ -1,13 +1,13 @@
 """A device's status in Prometheus's text format, version 0.0.4."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, get_args
 
 from cmvsd import __version__
+from cmvsd.playback.report import State
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
-_STATES = ("idle", "starting", "playing", "stalled", "paused", "ended", "failed")
 _Sample = tuple[Mapping[str, str], float | None]
 
 # Name, place in the status, factor to the base unit, and help. A name in _total is a counter.
@@ -44,7 +44,7 @@ def _lines(status: Mapping[str, Any]) -> Iterator[str]:
     yield from _family(
         "playback_state",
         "1 for the current state.",
-        (({"state": state}, state == status["playback"]["state"]) for state in _STATES),
+        (({"state": state}, state == status["playback"]["state"]) for state in get_args(State)),
     )
     yield from _family("peers", "Peers alive now.", [({}, len(peers))])
     yield from _family(

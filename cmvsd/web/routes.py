@@ -109,7 +109,7 @@ async def _static_file(request: web.Request) -> web.Response:
 async def _json_object(request: web.Request) -> dict[str, Any]:
     try:
         body = json.loads((await request.read()).strip() or b"{}")
-    except (ValueError, RecursionError, web.RequestPayloadError):
+    except (ValueError, RecursionError):
         body = None
     if not isinstance(body, dict):
         raise UsageError('The body must be a JSON object, such as {"position_s": 30}.')

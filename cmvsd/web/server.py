@@ -30,11 +30,12 @@ _HEADERS = {
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
-    "Server": "cmvsd",
+    "Server": "cmvsd",  # by which the commands know the daemon
 }
 _SENTENCES = {
     404: "There is no such route. Start from / or /api/v1/status.",
     405: "This route takes another method. Use GET to read, and POST to change.",
+    408: "The request's body did not arrive. Check its Content-Length, and send it again.",
     413: f"The request is larger than {MAX_BODY_BYTES // 1024} KiB. Send less.",
 }
 
@@ -100,6 +101,7 @@ class ApiServer:
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             check_access(self._daemon.config.api, request.method, request.headers)
+            await _wait_for_body(request)
             response = await handler(request)
         except Refused as refusal:
             response = _error(refusal.status, str(refusal))
@@ -109,8 +111,24 @@ class ApiServer:
             response = _error(error.status, _SENTENCES.get(error.status, f"{error.reason}."))
             if allowed := error.headers.get("Allow"):
                 response.headers["Allow"] = allowed
+        except ConnectionError:
+            raise  # nobody is left to answer
+        except Exception:
+            _log.exception("The API failed to answer a request.")
+            response = _error(500, "The daemon met a bug of its own. Its log has the details.")
         response.headers.update(_HEADERS)
         return response
+
+
+async def _wait_for_body(request: web.Request) -> None:
+    """aiohttp's own patience runs only between requests. The request keeps what is read."""
+    try:
+        async with asyncio.timeout(PATIENCE_S):
+            await request.read()
+    except TimeoutError:
+        raise web.HTTPRequestTimeout from None
+    except web.RequestPayloadError:
+        raise UsageError("The body is not valid HTTP. Check its length and encoding.") from None
 
 
 def _error(status: int, sentence: str) -> web.Response:

@@ -128,6 +128,22 @@ async def test_malformed_http_leaves_nothing_in_the_log(server, caplog):
     assert not [record for record in caplog.records if record.exc_info]
 
 
+@pytest.mark.parametrize("server", [{"PATIENCE_S": 1}], indirect=True)
+async def test_a_body_that_never_comes_is_not_waited_for(server):
+    reader, writer = await asyncio.open_connection("127.0.0.1", server.port)
+    head = f"Host: localhost\r\nAuthorization: Bearer {TOKEN}\r\nContent-Length: 9"
+    writer.write(f"POST /api/v1/stop HTTP/1.1\r\n{head}\r\n\r\n{{".encode())
+    assert b" 408 " in await asyncio.wait_for(reader.readline(), 30)
+    writer.close()
+
+
+async def test_a_bug_gets_a_sentence_and_its_traceback_goes_to_the_log(call, daemon, caplog):
+    daemon.ledger = lambda: 1 / 0
+    status, answer = await call("GET", "ledger")
+    assert (status, "log" in answer["error"]) == (500, True)
+    assert "ZeroDivisionError" in caplog.text
+
+
 async def test_a_demo_that_has_gone_leaves_no_caption(call, monkeypatch):
     await call("POST", "stage", json={"caption": "Watch B."})
     assert (await call("GET", "group"))[1]["stage"]["caption"] == "Watch B."
