@@ -58,7 +58,7 @@ class Client:
             answer = None
         finally:
             connection.close()
-        if not isinstance(answer, dict) or (response.status >= 300 and "error" not in answer):
+        if not isinstance(answer, dict) or response.getheader("Server") != "cmvsd":
             raise Unreachable(
                 f"Something other than cmvsd answers at {self.address}. Check api.listen."
             )

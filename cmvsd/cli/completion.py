@@ -1,7 +1,11 @@
 """`cmvsd completion`."""
 
+from pathlib import Path
+
 import click
 from click.shell_completion import get_completion_class
+
+from cmvsd.cli.options import config_option
 
 
 @click.command(
@@ -13,8 +17,9 @@ Examples:
 """,
 )
 @click.argument("shell", type=click.Choice(["bash", "zsh", "fish"], case_sensitive=False))
+@config_option
 @click.pass_context
-def command(context: click.Context, shell: str) -> None:
+def command(context: click.Context, shell: str, config_path: Path | None) -> None:
     """Print a script that makes your shell complete commands and options."""
     completion = get_completion_class(shell)
     assert completion is not None

@@ -54,7 +54,7 @@ def show(config_path: Path | None, as_json: bool) -> None:
     except Unreachable:
         config = load_config(config_path, need_secrets=False)
         sections = masked(config)
-        origin = f"No daemon is running. From {config.source or 'the defaults'}."
+        origin = f"No daemon answers at {client.address}. From {config.source or 'the defaults'}."
     if as_json:
         echo_json(sections)
     else:

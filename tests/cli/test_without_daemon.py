@@ -57,6 +57,14 @@ def test_every_command_loads_and_is_in_the_manual():
         assert f"`cmvsd {name}" in manual
 
 
+def test_every_command_takes_a_config():
+    context = click.Context(cmvsd)
+    for name in cmvsd.list_commands(context):
+        command = cmvsd.get_command(context, name)
+        for each in getattr(command, "commands", {name: command}).values():
+            assert any("-c" in option.opts for option in each.params), each.name
+
+
 def test_a_misspelt_command_gets_a_suggestion():
     done = run("statsu")
     assert (done.returncode, "Did you mean status?" in done.stderr) == (2, True)
@@ -88,8 +96,15 @@ def test_with_no_daemon_a_command_says_so_in_one_line(device, words):
     assert done.stderr.startswith(f"No daemon is listening at 127.0.0.1:{device.api_port}. ")
 
 
-def test_another_program_on_the_port_is_named_as_such(device):
-    with http.server.HTTPServer(("127.0.0.1", 0), http.server.BaseHTTPRequestHandler) as server:
+@pytest.mark.parametrize("body", [b"<html>", b'{"ok": true}'])
+def test_another_program_on_the_port_is_named_as_such(device, body):
+    class Stranger(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(body)
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Stranger) as server:
         device.configure({"api": {"listen": f"127.0.0.1:{server.server_port}"}})
         threading.Thread(target=server.handle_request, daemon=True).start()
         assert "Something other than cmvsd" in device.cli("status").stderr
