@@ -1,6 +1,7 @@
 """A static origin, as plain as a CDN's edge: GET, Range and keep-alive, with a log of requests."""
 
 import asyncio
+import logging
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from aiohttp import hdrs, web
+from aiohttp.http import HttpProcessingError
 
 from cmvsd.errors import CmvsdError
 
@@ -19,6 +21,10 @@ _CONTENT_TYPES = {
     ".webm": "video/webm",
     ".html": "text/html",
 }
+
+# aiohttp would print a traceback, with the client's own bytes in it, for each malformed request.
+_log = logging.getLogger(__name__)
+_log.addFilter(lambda r: not (r.exc_info and isinstance(r.exc_info[1], HttpProcessingError)))
 
 
 @dataclass(slots=True)
@@ -41,7 +47,7 @@ class Origin:
         app = web.Application()
         app.router.add_get("/{path:.*}", self._handle)
         self._runner = web.AppRunner(
-            app, access_log=None, handler_cancellation=True, shutdown_timeout=0.1
+            app, logger=_log, access_log=None, handler_cancellation=True, shutdown_timeout=0.1
         )
 
     async def start(self, host: str, port: int = 0) -> int:

@@ -31,7 +31,7 @@ class Performance:
         self._scenario = scenario
         self._video_url = video_url
         self._names: dict[str, str] = {}  # by device id
-        self._errands: dict[Member, asyncio.Task[None]] = {}
+        self._acts: dict[Member, asyncio.Task[None]] = {}  # each one's latest
 
     async def set_up(self) -> None:
         """Start the devices that are there from the beginning, and wait until they have met."""
@@ -62,8 +62,8 @@ class Performance:
                 await self._update_dashboard()
                 on_tick(deliveries)
         finally:
-            for errand in self._errands.values():
-                errand.cancel()
+            for act in self._acts.values():
+                act.cancel()
 
     async def take_down(self) -> None:
         await asyncio.gather(*(member.stop() for member in self.cast.everyone))
@@ -77,8 +77,8 @@ class Performance:
 
     def _direct(self, member: Member, cue: Cue) -> None:
         """In the background, since a daemon takes a while to start, but in order for each."""
-        self._errands[member] = asyncio.create_task(
-            self._act(member, cue, after=self._errands.get(member))
+        self._acts[member] = asyncio.create_task(
+            self._act(member, cue, after=self._acts.get(member))
         )
 
     async def _act(self, member: Member, cue: Cue, after: asyncio.Task[None] | None) -> None:
@@ -130,7 +130,7 @@ class Performance:
             return None
 
     def _idle(self, member: Member) -> bool:
-        return member.present and (member not in self._errands or self._errands[member].done())
+        return member.present and (member not in self._acts or self._acts[member].done())
 
     def _replay_ended_videos(self) -> None:
         for member in filter(self._idle, self.cast.everyone):

@@ -123,6 +123,15 @@ class Recording:
     cues: list[Cue] = field(default_factory=list)  # those that have happened
     duration_s: float = 0.0
 
+    def trades(self) -> list[Delivery]:
+        """The segments that came through a peer."""
+        tracks = self.together.values()
+        return [d for track in tracks for d in track.deliveries if d.helper != d.viewer]
+
+    def earned(self, name: str) -> float:
+        """In credits, less what the device paid."""
+        return sum(d.price * ((d.helper == name) - (d.viewer == name)) for d in self.trades())
+
     def json_lines(self) -> Iterator[str]:
         events: list[Json] = [
             {"t_s": cue.at_s, "event": "cue"}

@@ -181,6 +181,7 @@ def _config(value: object) -> Sections:
         raise BadValue("must hold sections of the config file, such as [config.viewer].")
     sections = {_normal(s): {_normal(k): v for k, v in keys.items()} for s, keys in value.items()}
     flat = {f"{s}.{key}": v for s, keys in sections.items() for key, v in keys.items()}
+    flat |= {section: {} for section, keys in sections.items() if not keys}
     if fixed := [key for key in flat if key in KEYS and not is_tunable(key)]:
         raise BadValue(f"cannot set {fixed[0]}, which the demo sets itself. Remove it.")
     try:

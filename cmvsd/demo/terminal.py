@@ -29,7 +29,8 @@ class TerminalView:
         self._performance = performance
         self._duration_s = duration_s
         self._recent: deque[Delivery] = deque(maxlen=_RECENT_DELIVERIES)
-        self._said: set[str] = set()
+        self._cues_told = 0
+        self._troubles_told: set[str] = set()
         self._live = Live(console=console, auto_refresh=False, transient=True)
 
     def __enter__(self) -> "TerminalView":
@@ -43,9 +44,7 @@ class TerminalView:
     def update(self, deliveries: Sequence[Delivery]) -> None:
         piped = not self._console.is_interactive
         for line in self._news():
-            if line not in self._said:
-                self._said.add(line)
-                self._console.print(Text(printable(line, 600), "italic"), soft_wrap=piped)
+            self._console.print(Text(printable(line, 600), "italic"), soft_wrap=piped)
         if piped:
             for delivery in deliveries:
                 self._console.print(self._sentence(delivery), soft_wrap=True)
@@ -54,7 +53,15 @@ class TerminalView:
             self._live.update(self._frame(), refresh=True)
 
     def _news(self) -> Iterator[str]:
-        yield from (cue.say for cue in self._performance.recording.cues if cue.say)
+        cues = self._performance.recording.cues
+        yield from (cue.say for cue in cues[self._cues_told :] if cue.say)
+        self._cues_told = len(cues)
+        for trouble in self._troubles():
+            if trouble not in self._troubles_told:
+                self._troubles_told.add(trouble)
+                yield trouble
+
+    def _troubles(self) -> Iterator[str]:
         yield from self._performance.complaints
         yield from self._performance.crashes
         for member in self._performance.cast.members:
@@ -72,7 +79,6 @@ class TerminalView:
     def _figures(self, member: Member) -> list[str]:
         if not member.present or member.status is None:
             return ["away"]
-        recording, name = self._performance.recording, member.role.name
         uplink, playback = member.status["uplink"], member.status["playback"]
         link = _mbps(link_rate(uplink)) if uplink["up"] else "down"
         playing = playback["state"] == "playing"
@@ -83,7 +89,7 @@ class TerminalView:
             f"{playback['stall_s']:.1f} s",
             str(playback["segments_own"]),
             str(playback["segments_from_peers"]),
-            f"{_earned(recording, name):+.3f}",
+            f"{self._performance.recording.earned(member.role.name):+.3f}",
         ]
 
     def _sentence(self, delivery: Delivery) -> Text:
@@ -99,7 +105,7 @@ class TerminalView:
 def summary(recording: Recording) -> RenderableType:
     alone_columns = ("Alone", "Stalled") if recording.alone else ()
     table = _table("Device", "Bitrate", "Stalled", *alone_columns, "Gave", "Took", "Credits")
-    trades = _trades(recording)
+    trades = recording.trades()
     for name, track in recording.together.items():
         viewing = []
         for run in (track, recording.alone.get(name))[: 1 + bool(recording.alone)]:
@@ -112,7 +118,7 @@ def summary(recording: Recording) -> RenderableType:
             *viewing,
             f"{sum(d.size_bytes for d in trades if d.helper == name) / 1e6:.1f} MB",
             f"{sum(d.size_bytes for d in trades if d.viewer == name) / 1e6:.1f} MB",
-            f"{_earned(recording, name):+.3f}",
+            f"{recording.earned(name):+.3f}",
         )
     total = sum(len(track.deliveries) for track in recording.together.values())
     return Group(
@@ -127,15 +133,6 @@ def summary(recording: Recording) -> RenderableType:
             "dim",
         ),
     )
-
-
-def _trades(recording: Recording) -> list[Delivery]:
-    tracks = recording.together.values()
-    return [d for track in tracks for d in track.deliveries if d.helper != d.viewer]
-
-
-def _earned(recording: Recording, name: str) -> float:
-    return sum(d.price * ((d.helper == name) - (d.viewer == name)) for d in _trades(recording))
 
 
 def _table(first: str, *others: str) -> Table:

@@ -1,8 +1,11 @@
 """What this machine offers a demo: a screen, addresses, and the clip."""
 
+import contextlib
 import ctypes.util
 import os
+import signal
 import socket
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
@@ -32,7 +35,8 @@ def lan_addresses(interface: str | None = None) -> list[str]:
 
 def clip_folder(clip: Clip, console: Console) -> Path:
     """Shows its progress if the clip has to be encoded."""
-    with Progress(console=console, transient=True, disable=not console.is_interactive) as progress:
+    progress = Progress(console=console, transient=True, disable=not console.is_interactive)
+    with _unwinding_at_signals(), progress:
         bar = progress.add_task("Encoding", total=1.0, visible=False)
         announced = False
 
@@ -44,3 +48,14 @@ def clip_folder(clip: Clip, console: Console) -> Path:
             progress.update(bar, completed=done, visible=True)
 
         return ensure_clip(clip, on_progress=advance)
+
+
+@contextlib.contextmanager
+def _unwinding_at_signals() -> Iterator[None]:
+    """As at Ctrl-C, so that neither a half-made clip nor the demo's folder stays on the disk."""
+    with contextlib.ExitStack() as handlers:
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) == signal.SIG_DFL:  # and not ignored, as under nohup
+                signal.signal(number, signal.default_int_handler)
+                handlers.callback(signal.signal, number, signal.SIG_DFL)
+        yield

@@ -161,6 +161,22 @@ def test_a_killed_demo_leaves_no_daemon(cmvsd, port):
     wait_until(lambda: gone(daemons))
 
 
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_during_the_encoding_leaves_nothing_behind(cmvsd, tmp_path, monkeypatch, number):
+    ffmpeg = tmp_path / "ffmpeg"
+    ffmpeg.write_text("#!/bin/sh\necho out_time_us=1\nexec sleep 600\n")
+    ffmpeg.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    demo = cmvsd("demo", "--headless", "--port", 0)
+    assert "Making the test clip" in demo.stdout.readline()
+    children = psutil.Process(demo.pid).children()
+    demo.send_signal(number)
+    assert demo.wait() == 1
+    wait_until(lambda: gone(children))
+    assert not [*tmp_path.glob("cmvsd-demo-*"), *tmp_path.rglob("*.draft")]
+
+
 @pytest.mark.parametrize(
     ("words", "remedy"),
     [

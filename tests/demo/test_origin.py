@@ -1,3 +1,5 @@
+import asyncio
+
 import aiohttp
 import pytest
 from yarl import URL
@@ -63,6 +65,14 @@ async def test_requests_are_logged(port, log):
     await get(port, "/a.m4s?token=1", Range="bytes=10-19")
     await get(port, "/gone")
     assert log == [Served("127.0.0.1", "/a.m4s", 206, 10, 10), Served("127.0.0.1", "/gone", 404)]
+
+
+async def test_a_malformed_request_leaves_no_traceback(port, caplog):
+    reader, writer = await asyncio.open_connection("127.0.0.1", port)
+    writer.write(b"GET /my clip.mpd HTTP/1.1\r\nHost: a\r\n\r\n")
+    assert b" 400 " in await reader.readline()
+    writer.close()
+    assert not caplog.records
 
 
 async def test_a_busy_port_is_explained(port, tmp_path):

@@ -89,6 +89,7 @@ def event(**keys):
         (TWO + 'config.api.listen = "0.0.0.0"', "cannot set api.listen"),
         (TWO + 'config.player.vlc_args = ["--lua-intf=x"]', "cannot set player.vlc_args"),
         (TWO + "config.auction.segments = 0", "auction.segments must be"),
+        (TWO + "[config.veiwer]", r"Did you mean viewer\?"),
         (event(), "needs both"),
         (event(device="a"), "needs both"),
         (event(device="c", action="cut"), "not a device"),

@@ -1,0 +1,32 @@
+import io
+
+from rich.console import Console
+
+from cmvsd.demo.cast import Cast
+from cmvsd.demo.performance import Performance
+from cmvsd.demo.recording import Delivery, Recording, Track
+from cmvsd.demo.scenario import Cue, Scenario
+from cmvsd.demo.terminal import TerminalView, summary
+
+
+def test_a_caption_is_told_at_each_of_its_cues_and_a_trouble_once():
+    output = io.StringIO()
+    performance = Performance(Scenario("title", 9, ()), Cast((), (), None), "")
+    performance.crashes.append("A crash.")
+    with TerminalView(Console(file=output, force_terminal=False), performance, 9) as view:
+        for at_s in (1, 5):
+            performance.recording.cues.append(Cue(at_s, say="A tunnel."))
+            view.update([])
+            view.update([])
+    assert output.getvalue().splitlines() == ["A tunnel.", "A crash.", "A tunnel."]
+
+
+def test_the_summary_counts_only_what_came_through_a_peer():
+    deliveries = [Delivery(1, "b", helper, 0, 1.0, 2_000_000, 0.5) for helper in "aab"]
+    recording = Recording("title", {"a": Track("a"), "b": Track("b", [], deliveries)}, {})
+    output = io.StringIO()
+    Console(file=output, force_terminal=False, width=100).print(summary(recording))
+    lines = [" ".join(line.split()) for line in output.getvalue().splitlines()]
+    assert "a - - 4.0 MB 0.0 MB +1.000" in lines
+    assert "b - - 0.0 MB 4.0 MB -1.000" in lines
+    assert "2 of 3 segments came through a peer." in lines
