@@ -96,13 +96,22 @@ async def test_an_unknown_option_points_at_the_config(viewer):
     [
         (HEADLESS_ARGS, set()),
         (("--no-video", "--no-audio"), set()),
+        (("--vout=dummy", "--no-audio"), set()),
+        (("--novideo", "-A", "none"), set()),
         (
             ("--vout=caca,none", "--aout=alsa,none", "--alsa-audio-device=none"),
             {"no-picture", "no-sound"},
         ),
         (("--vout=xcb_x11,none", "--aout=dummy"), {"no-picture"}),
     ],
-    ids=["headless", "turned-off", "letters-and-no-card", "no-display"],
+    ids=[
+        "headless",
+        "turned-off",
+        "sound-off",
+        "other-spellings",
+        "letters-and-no-card",
+        "no-display",
+    ],
 )
 async def test_outputs_that_reach_nobody_are_warned_of(viewer, monkeypatch, vlc_args, expected):
     for name in ("PYTHONPATH", "DISPLAY", "WAYLAND_DISPLAY"):

@@ -7,7 +7,8 @@ import subprocess
 import pytest
 
 from cmvsd.demo.children import die_with_parent
-from cmvsd.playback.child.window import Look
+from cmvsd.playback.child.options import Options
+from cmvsd.playback.child.window import wants_window
 from tests.playback.pattern import COLUMNS, FPS, ROWS, dash_clip, frame_number
 
 
@@ -52,9 +53,10 @@ async def test_the_window_keeps_its_size_and_last_picture_until_it_is_closed(
         (["--file-caching=9", "--width=wide"], True),
         (["--vout=dummy"], False),
         (["-f"], False),
+        (["-f", "--no-fullscreen"], True),
     ],
 )
 def test_a_window_is_opened_only_where_vlc_would_draw_in_it(arguments, wanted, monkeypatch):
     monkeypatch.setenv("DISPLAY", ":0")
     monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
-    assert Look.from_arguments(arguments).wants_window == wanted
+    assert wants_window(Options.from_arguments(arguments)) == wanted

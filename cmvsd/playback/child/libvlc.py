@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from cmvsd.errors import CmvsdError
-from cmvsd.playback.child.window import Look, open_window
+from cmvsd.playback.child.options import Options
+from cmvsd.playback.child.window import open_window, wants_window, x11_output
 from cmvsd.playback.remux.stream import CACHING_S
 
 _ARGUMENTS = ("--no-video-title-show", "--no-osd", "--video-title=cmvsd", "--text-renderer=none")
@@ -63,15 +64,9 @@ class Vlc:
         self._instance.log_set(self._log_callback, None)
         self._player = self._instance.media_player_new()
         self._media: Any = None
-        self.picture_wanted = not {"--no-video", "--vout=none"} & set(arguments)
-        self.sound_wanted = not {"--no-audio", "--aout=none"} & set(arguments)
-        self._look = Look.from_arguments(arguments)
-        self._window_wanted = self._look.wants_window
-        self._player.set_fullscreen(self._look.fullscreen)
-        # libvlc heeds `--avcodec-hw` only as an option of the stream.
-        self._decoder_options = [
-            ":" + word[2:] for word in arguments if word.startswith("--avcodec-")
-        ]
+        self.options = Options.from_arguments(arguments)
+        self._window_wanted = wants_window(self.options)
+        self._player.set_fullscreen(self.options.fullscreen)
         self._events = self._player.event_manager()
         for name in ("Buffering", "Vout", "TimeChanged", "EndReached", "EncounteredError"):
             kind = getattr(vlc.EventType, "MediaPlayer" + name)
@@ -80,15 +75,16 @@ class Vlc:
     def open_window(self) -> None:
         if self._window_wanted:
             self._window_wanted = False
-            if window := open_window(self._look, lambda: self._post(Event("closed", self.stream))):
+            window = open_window(self.options, lambda: self._post(Event("closed", self.stream)))
+            if window:
                 self._player.set_xwindow(window)
-                self._choose_output(self._look.x11_output)
+                self._choose_output(x11_output(self.options))
 
     def play(self, fd: int, options: Sequence[str]) -> None:
         """Play what comes through a pipe, in the window that is already open."""
         self.halt()
         self._media = self._instance.media_new_location(f"fd://{fd}")
-        for option in (*options, *_STREAM_OPTIONS, *self._decoder_options):
+        for option in (*options, *_STREAM_OPTIONS, *self.options.for_decoder):
             self._media.add_option(option)
         self._player.set_media(self._media)
         self._player.play()

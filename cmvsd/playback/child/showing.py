@@ -24,8 +24,8 @@ class Showing:
         self._pipe = Pipe()
         self._ended = False
         self._paused = False
-        self._expects_pictures = stream.has_picture and vlc.picture_wanted
-        self._expects_sound = vlc.sound_wanted
+        self._expects_pictures = stream.has_picture and vlc.options.picture_wanted
+        self._expects_sound = vlc.options.sound_wanted
         self._awaited = {"buffered", "picture"} if self._expects_pictures else {"buffered"}
         self._counts = Counts()
         self._time_s = stream.start_s

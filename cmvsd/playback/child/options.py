@@ -1,0 +1,61 @@
+"""What the owner asks for in `player.vlc_args`, read as VLC reads it.
+
+libvlc accepts some of these options and then ignores them, and tells nobody of the others.
+"""
+
+import argparse
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_WIDTH, _HEIGHT = 960, 540
+_MIN_SIDE, _MAX_SIDE = 16, 16384
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    width: int
+    height: int
+    video_x: int | None
+    video_y: int | None
+    video_title: str
+    fullscreen: bool
+    video: bool
+    audio: bool
+    vout: str | None
+    aout: str | None
+    for_decoder: tuple[str, ...]  # libvlc heeds `--avcodec-hw` only as an option of the stream
+
+    @staticmethod
+    def from_arguments(arguments: Sequence[str]) -> "Options":
+        parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+        for name in ("width", "height", "video-x", "video-y"):
+            parser.add_argument(f"--{name}", type=_coordinate)
+        parser.add_argument("--video-title", default="cmvsd")
+        for name, default in ("fullscreen", False), ("video", True), ("audio", True):
+            parser.add_argument(f"--{name}", action="store_true", default=default)
+            parser.add_argument(f"--no-{name}", f"--no{name}", dest=name, action="store_false")
+        parser.add_argument("-f", dest="fullscreen", action="store_true")
+        parser.add_argument("--vout", "-V")
+        parser.add_argument("--aout", "-A")
+        parser.add_argument("--avcodec-hw")
+        known, others = parser.parse_known_args(arguments)
+        values = vars(known)
+        if hardware := values.pop("avcodec_hw"):
+            others.append(f"--avcodec-hw={hardware}")
+        # To VLC, a size of 0 or -1 means "whatever suits".
+        values["width"] = max(known.width or _WIDTH, _MIN_SIDE)
+        values["height"] = max(known.height or _HEIGHT, _MIN_SIDE)
+        for_decoder = tuple(":" + word[2:] for word in others if word.startswith("--avcodec-"))
+        return Options(**values, for_decoder=for_decoder)
+
+    @property
+    def picture_wanted(self) -> bool:
+        return self.video and self.vout != "none"
+
+    @property
+    def sound_wanted(self) -> bool:
+        return self.audio and self.aout != "none"
+
+
+def _coordinate(text: str) -> int:
+    return min(int(text), _MAX_SIDE) if text.isdecimal() else 0
