@@ -47,13 +47,16 @@ class SegmentBuffer:
         return frozenset(self._held)
 
     def _skip_to(self, index: int) -> None:
-        sound_known = True
-        for passed in range(self.head, index):
-            loaded = self._held.pop(passed, None)
-            if loaded is None:
-                self.earlier, sound_known = None, False
-            elif sound := _sound_of(loaded):
+        first = index  # of the unbroken stretch that leads up to it
+        while first - 1 in self._held:
+            first -= 1
+        sound_known = first == self.head
+        if not sound_known:
+            self.earlier = None
+        for passed in range(first, index):
+            if sound := _sound_of(self._held[passed]):
                 self.earlier, sound_known = sound, True
+        self._held = {n: loaded for n, loaded in self._held.items() if n >= index}
         entry = self._held.get(index)
         if entry and entry.segment.audio and not sound_known:
             del self._held[index]  # to be fetched again as an entry, with the sound that it lacks

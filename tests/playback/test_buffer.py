@@ -29,3 +29,9 @@ def test_an_entry_whose_sound_never_came_is_given_up():
     buffer = holding(0, 2, 3, 4, silent=(2, 3))
     assert buffer.seek(3) == {4}
     assert buffer.earlier is None
+
+
+def test_a_seek_costs_the_same_however_far_it_goes():
+    buffer = holding(0, 1)
+    assert buffer.seek(10**15) == set()
+    assert buffer.earlier is None
