@@ -76,7 +76,7 @@ def _obstacle(tracks: Sequence[Representation]) -> str | None:
         name = "MPEG-TS" if track.container == "mp2t" else printable(track.container, 40)
         return f"is packaged as {name}, and cmvsd reads only MP4 and WebM"
     if not _codec(track).decodable:
-        return f"is in {_codec(track).name}, for which VLC has no decoder"
+        return f"is in {_codec(track).name}, which cmvsd cannot play"
     if not track.understood:
         return "depends on a DASH extension (an EssentialProperty) that cmvsd lacks"
     return None

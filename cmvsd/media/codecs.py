@@ -15,7 +15,7 @@ class Codec(NamedTuple):
         return self.rank < _NO_DECODER
 
 
-_NO_DECODER = 9  # in VLC 3
+_NO_DECODER = 9  # VLC 3 has none, or the remuxer cannot hand it the codec
 
 _UNKNOWN = Codec("an unknown codec", "unknown", 8)
 _H264_DEEP = Codec("H.264 with more than 8 bits or 4:2:0", "video", 3, switches=True)
@@ -38,8 +38,10 @@ _BY_SAMPLE_ENTRY = {
         "mp3": Codec("MP3", "audio", 2),
         "ac-3": Codec("AC-3", "audio", 3),
         "ec-3": Codec("E-AC-3", "audio", 4),
-        "flac alac": Codec("lossless audio", "audio", 5),
-        "dtsc dtsh dtsl mlpa": Codec("DTS or TrueHD", "audio", 6),
+        "flac": Codec("FLAC", "audio", 5),
+        "dtsc dtsh dtsl": Codec("DTS", "audio", 6),
+        "alac": Codec("ALAC", "audio", _NO_DECODER),
+        "mlpa": Codec("TrueHD", "audio", _NO_DECODER),
         "dtse dtsx dtsy": Codec("DTS Express or DTS:X", "audio", _NO_DECODER),
         "ac-4": Codec("AC-4", "audio", _NO_DECODER),
         "mhm1 mhm2 mha1 mha2": Codec("MPEG-H audio", "audio", _NO_DECODER),

@@ -123,7 +123,15 @@ def test_sound_is_modest_aac_where_there_is_a_choice():
     assert chosen(video(), audio(level("dolby"), codecs="ec-3"), audio(*rates))[1] == "aac128"
 
 
-@pytest.mark.parametrize(("sound", "cause"), [(audio(DRM), "DRM"), (audio(codecs="ac-4"), "AC-4")])
+@pytest.mark.parametrize(
+    ("sound", "cause"),
+    [
+        (audio(DRM), "DRM"),
+        (audio(codecs="ac-4"), "AC-4"),
+        (audio(codecs="alac"), "ALAC"),
+        (audio(codecs="mlpa"), "TrueHD"),
+    ],
+)
 def test_the_picture_plays_even_if_the_sound_cannot(sound, cause):
     ids, heard, notes = chosen(video(), sound)
     assert (ids, heard) == ("v", "")

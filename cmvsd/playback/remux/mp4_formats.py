@@ -13,7 +13,7 @@ _ENTRIES: dict[bytes, tuple[Codec, bytes | None]] = {
     b"mp4v": (Codec.MPEG4, b"esds"),
     b"vp08": (Codec.VP8, None),
     b"vp09": (Codec.VP9, None),
-    b"av01": (Codec.AV1, b"av1C"),
+    **dict.fromkeys((b"av01", b"dav1"), (Codec.AV1, b"av1C")),
     b"mp4a": (Codec.AAC, b"esds"),
     b".mp3": (Codec.MP3, None),
     b"ac-3": (Codec.AC3, None),
