@@ -20,13 +20,11 @@ PROBE_BYTES = 4096  # holds the usual head of a file, and an index of 250 segmen
 
 
 class RemoteFile:
-    """Remembers the ranges that it has read, so that none is paid for twice."""
+    """Remembers the first and the latest ranges that it read, so as not to pay for them twice."""
 
     def __init__(self, urls: tuple[str, ...]) -> None:
         self.urls = urls
-        self._pieces: list[
-            tuple[int, bytes, bool]
-        ] = []  # offset, data, whether the file ends there
+        self._pieces: list[tuple[int, bytes, bool]] = []  # offset, data, whether the file ends
 
     def read(self, offset: int, least: int, wanted: int = 0) -> Reading[bytes]:
         """At least `least` bytes from `offset`, unless the file ends sooner.

@@ -8,11 +8,9 @@ from cmvsd.text import marked_encoding
 
 HEAD_BYTES = 16 * 2**10  # room for a licence in a comment above the root element
 
-EBML_MAGIC = b"\x1a\x45\xdf\xa3"
-MP4_TOP_LEVEL = frozenset(
+_MP4_TOP_LEVEL = frozenset(
     b"ftyp styp moov moof mdat sidx ssix emsg prft free skip uuid meta mfra pdin wide".split()
 )
-
 _TS_PACKET_BYTES = 188
 _PROLOGUE = re.compile(r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
 _FIRST_TAG = re.compile(r"<(!doctype\s+)?(?:[\w.-]+:)?([\w.-]+)[\s/>\[]", re.IGNORECASE)
@@ -39,7 +37,7 @@ class Kind(Enum):
 
 
 _MAGIC = (
-    (EBML_MAGIC, Kind.WEBM),
+    (b"\x1a\x45\xdf\xa3", Kind.WEBM),
     ((b"RIFF", b"OggS", b"FLV\x01", b"ID3", b"fLaC", b"\0\0\x01\xba"), Kind.OTHER_MEDIA),
     (b"\x1f\x8b", Kind.GZIP),
 )
@@ -57,7 +55,7 @@ _REMEDIES = {
 def identify(head: bytes) -> Kind:
     """What a file that begins with `head` is. Only EMPTY and UNKNOWN may change with more of it."""
     head = head[:HEAD_BYTES]
-    if head[4:8] in MP4_TOP_LEVEL and head[0] < 0x09:  # no text begins with such a byte
+    if is_mp4(head):
         return Kind.MP4
     for magic, kind in _MAGIC:
         if head.startswith(magic):
@@ -65,6 +63,10 @@ def identify(head: bytes) -> Kind:
     if head[: 3 * _TS_PACKET_BYTES : _TS_PACKET_BYTES] == b"GGG":
         return Kind.TS
     return _identify_text(head.decode(marked_encoding(head) or "utf-8", "ignore").lstrip())
+
+
+def is_mp4(head: bytes) -> bool:
+    return head[4:8] in _MP4_TOP_LEVEL and head[0] < 0x09  # no text begins with such a byte
 
 
 def _identify_text(text: str) -> Kind:

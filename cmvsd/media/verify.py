@@ -9,7 +9,7 @@ from cmvsd.media import boxes, ebml
 from cmvsd.media.document import oversized
 from cmvsd.media.ebml import Id
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, MediaError, Role
-from cmvsd.media.sniff import HEAD_BYTES, MP4_TOP_LEVEL, Kind, identify, not_a_manifest
+from cmvsd.media.sniff import HEAD_BYTES, Kind, identify, is_mp4, not_a_manifest
 
 MAX_UNITS = 100_000  # boxes or elements; a WebM Cluster of unknown size is walked block by block
 
@@ -92,7 +92,7 @@ class Verifier:
     def _walker_for(self, head: bytes) -> "_Walker | None":
         if len(head) < 8:
             return None
-        if head[4:8] in MP4_TOP_LEVEL and head[0] < 0x09:  # no text begins with such a byte
+        if is_mp4(head):
             return _Mp4Walker(self._is_media)
         padding = (
             self._role is Role.INDEX
