@@ -1,6 +1,6 @@
 """From SegmentBase, SegmentList and SegmentTemplate to segments (ISO/IEC 23009-1, 5.3.9)."""
 
-import operator
+import json
 import re
 from array import array
 from collections.abc import Sequence
@@ -13,14 +13,14 @@ from cmvsd.media.segments import IndexedFile, Segments
 from cmvsd.media.template import Template
 from cmvsd.media.timeline import Timeline, ceil_div, read_timeline
 from cmvsd.media.urls import alternatives
-from cmvsd.media.values import Exact, byte_range, integer, number
+from cmvsd.media.values import Exact, byte_range, integer, length, number
 
 # Only a manifest that has many tracks read one long timeline, each in its own way, comes near.
 MAX_TIMELINE_BYTES = 16 * 2**20
 MAX_LISTED_SEGMENTS = 1_000_000  # likewise, for a SegmentList that many tracks inherit
 
 _FFMPEG_PRIMING = {"mp4a": 1024, "opus": 312, "ac-3": 256, "ec-3": 256}
-_PLAIN_RANGES = re.compile(r"(?:[0-9]{1,18}-[0-9]{1,18} )*+")
+_PLAIN_RANGES = re.compile(r"(?:(?:0|[1-9][0-9]{0,17}+)-[1-9][0-9]{0,17}+,)*+")
 
 
 class Addressing:
@@ -40,7 +40,7 @@ class Addressing:
         self._listed += len(media)
         if self._listed > MAX_LISTED_SEGMENTS:
             raise broken(f"its tracks list over {MAX_LISTED_SEGMENTS:,} segments")
-        firsts, lasts = _ranges(info.listing.media_ranges) if info.listing else ((), ())
+        offsets, sizes_bytes = _ranges(info.listing.media_ranges) if info.listing else ((), ())
         shift = 0 if info.timeline else number(info.get("eptDelta") or "0", "@eptDelta", None)
         return Segments(
             bases=track.bases,
@@ -50,8 +50,9 @@ class Addressing:
             origin=info.origin,
             template=template,
             media=media,
-            firsts=firsts,
-            lasts=lasts,
+            sizes_bytes=sizes_bytes,
+            marks=range(len(offsets)),
+            offsets=offsets,
             nominal=not info.timeline,
             template_shift=shift,
             priming=_FFMPEG_PRIMING.get(track.codecs.partition(".")[0].lower(), 0),
@@ -179,14 +180,15 @@ def _indexed_file(track: Representation, info: _Inherited) -> IndexedFile:
 
 
 def _ranges(texts: list[str]) -> tuple[Sequence[int], Sequence[int]]:
-    """The first and the last byte of each SegmentURL@mediaRange."""
+    """The offset and the size of each SegmentURL@mediaRange."""
     if not any(texts):
         return (), ()
-    joined = " ".join(texts) + " "
-    if _PLAIN_RANGES.fullmatch(joined):  # the usual case, read in bulk
-        bounds = array("q", [*map(int, joined.replace("-", " ").split())])
-        firsts, lasts = bounds[::2], bounds[1::2]
-        if len(firsts) == len(texts) and all(map(operator.le, firsts, lasts)):
-            return firsts, lasts
+    joined = ",".join(texts)
+    if _PLAIN_RANGES.fullmatch(joined + ","):  # the usual case, read in bulk
+        bounds = json.loads(f"[{joined.replace('-', ',')}]")  # twice as fast as int() on each
+        offsets = bounds[::2]
+        sizes = [last - first + 1 for first, last in zip(offsets, bounds[1::2], strict=True)]
+        if len(sizes) == len(texts) and min(sizes) > 0:
+            return array("q", offsets), array("q", sizes)
     spans = [byte_range(text, "SegmentURL@mediaRange") or (0, -1) for text in texts]
-    return array("q", (span[0] for span in spans)), array("q", (span[1] for span in spans))
+    return array("q", (span[0] for span in spans)), array("q", map(length, spans))

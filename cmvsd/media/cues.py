@@ -63,8 +63,9 @@ def read_webm_index(source: IndexedFile) -> Reading[Segments]:
         timeline=timeline,
         timescale=_NANOSECONDS,
         origin=source.origin_s * _NANOSECONDS,
-        firsts=array("q", offsets),
-        lasts=array("q", (offset - 1 for offset in [*offsets[1:], end])),
+        sizes_bytes=array("q", (later - start for start, later in pairwise([*offsets, end]))),
+        marks=range(len(offsets)),
+        offsets=array("q", offsets),
     )
 
 

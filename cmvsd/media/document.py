@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_URL_LENGTH, MediaError
+from cmvsd.media.series import PLAIN_ENTRIES, find_first, read_series
 from cmvsd.media.sniff import Kind, identify, not_a_manifest
 from cmvsd.text import marked_encoding, printable
 
@@ -19,6 +20,7 @@ MAX_DEPTH = 64  # the schema goes 8 deep
 MAX_TAG_BYTES = 2**20  # or of a comment; 8 MiB of attributes in one tag would take 240 MB
 
 _FEED_BYTES = 2**18
+_BLANKS = bytes(byte if byte in b"\r\n" else ord(" ") for byte in range(256))
 _BARE_START_TAG = re.compile(rb"<[\w:.-]+>")
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
@@ -101,6 +103,7 @@ class _Reader:
         self._open = [Element("", {})]
         self._count = 0
         self._prefix = ""  # DASH's own, taken from the root element
+        self._last_url_at: int | None = None  # the offset of the latest SegmentURL
         self._parser = expat.ParserCreate("utf-8")
         self._parser.StartDoctypeDeclHandler = self._refuse_doctype
         self._parser.buffer_text = True
@@ -108,14 +111,52 @@ class _Reader:
 
     def read(self) -> Element:
         try:
-            for start in range(0, len(self._xml), _FEED_BYTES):
+            start = 0
+            while start < len(self._xml):
                 if start - self._parser.CurrentByteIndex > MAX_TAG_BYTES:
                     raise broken(f"a tag or a comment is over {MAX_TAG_BYTES // 2**20} MiB long")
-                self._parser.Parse(self._xml[start : start + _FEED_BYTES], False)
+                stop = start + _FEED_BYTES
+                if first := find_first(self._xml, start, stop):
+                    start = self._feed_urls(start, first, stop)
+                else:
+                    start = self._feed_entries(start, stop)
             self._parser.Parse(b"", True)
         finally:
             del self._parser  # its handlers refer back to this object, and so to the whole text
         return self._open[0].children[0]
+
+    def _feed_urls(self, start: int, first: slice, stop: int) -> int:
+        """Parse to the end of a series of SegmentURLs, or else to `stop`. Returns which."""
+        self._feed(start, first.stop)
+        parent = self._open[-1]
+        taken = self._last_url_at == first.start and parent.name == "SegmentList"
+        in_text = self._parser.CharacterDataHandler is not None
+        if taken and not in_text and (rest := read_series(self._xml, first, stop)):
+            parent.media += rest.media
+            parent.media_ranges += rest.media_ranges
+            return self._pass_over(first.stop, rest.end)
+        return self._feed(first.stop, stop)
+
+    def _feed_entries(self, start: int, stop: int) -> int:
+        """Parse to `stop`, passing over the plain entries of flat timelines."""
+        parser = self._parser
+        for entries in PLAIN_ENTRIES.finditer(self._xml, start, stop):
+            start = self._feed(start, entries.start())
+            flat = parser.StartElementHandler is None and parser.CharacterDataHandler is None
+            if not flat or parser.CurrentByteIndex != start:
+                break  # or a long comment would be scanned again for each match in it
+            start = self._pass_over(start, entries.end())
+        return self._feed(start, stop)
+
+    def _feed(self, start: int, stop: int) -> int:
+        if start < stop:
+            self._parser.Parse(self._xml[start:stop], False)
+        return stop
+
+    def _pass_over(self, start: int, stop: int) -> int:
+        """Blanks in their place keep the parser's offsets, lines and columns true."""
+        self._parser.Parse(self._xml[start:stop].translate(_BLANKS), False)
+        return stop
 
     def _refuse_doctype(self, *_: object) -> None:
         raise not_a_manifest(Kind.DOCTYPE)
@@ -185,6 +226,7 @@ class _Reader:
                 raise broken("it has one SegmentURL inside another")
             else:
                 inside = True
+                self._last_url_at = self._parser.CurrentByteIndex
                 add_media(attributes.get("media", ""))
                 add_range(attributes.get("mediaRange", ""))
 

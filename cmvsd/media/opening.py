@@ -14,7 +14,7 @@ from cmvsd.media.period import PlayedPeriod, aligned
 from cmvsd.media.presentation import MediaError, Part, Presentation, Resource, Role
 from cmvsd.media.reading import Reading, together
 from cmvsd.media.segments import IndexedFile
-from cmvsd.media.sidx import read_mp4_index
+from cmvsd.media.sidx import Timelines, read_mp4_index
 from cmvsd.media.stream import Stream, usable
 from cmvsd.media.urls import check_url
 
@@ -40,12 +40,11 @@ def open_presentation(url: str, preferences: Preferences) -> Reading[Presentatio
     choices = [choose(period, preferences) for period in periods]
     tracks = [track for choice in choices for track in (*choice.ladder, choice.audio) if track]
     addressing = Addressing()
-    readers = [
-        _stream(
-            track, addressing, mpd.url if preferences.forward_query or track.wants_query else ""
-        )
-        for track in tracks
-    ]
+    timelines: Timelines = {}
+    readers = []
+    for track in tracks:
+        query_from = mpd.url if preferences.forward_query or track.wants_query else ""
+        readers.append(_stream(track, addressing, timelines, query_from))
     streams = dict(zip(tracks, (yield from _within_budget(together(readers))), strict=True))
 
     notes = [note for choice in choices for note in choice.notes]
@@ -69,7 +68,7 @@ def playable_periods(mpd: MPD) -> list[Period]:
 
 
 def _stream(
-    track: Representation, addressing: Addressing, query_from: str
+    track: Representation, addressing: Addressing, timelines: Timelines, query_from: str
 ) -> Reading[Stream | None]:
     segments = addressing.of(track)
     if isinstance(segments, IndexedFile):
@@ -78,8 +77,10 @@ def _stream(
             urls=usable(Resource(segments.urls), query_from).urls,
             separate_index=segments.separate_index and usable(segments.separate_index, query_from),
         )
-        read = read_webm_index if track.container == "webm" else read_mp4_index
-        segments = yield from read(source)
+        if track.container == "webm":
+            segments = yield from read_webm_index(source)
+        else:
+            segments = yield from read_mp4_index(source, timelines)
     return Stream(track, segments, query_from) if len(segments) else None
 
 

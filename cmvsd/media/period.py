@@ -110,7 +110,7 @@ class PlayedPeriod:
         largest_bytes = max(stream.largest_bytes for stream in self._ladder)
         if self._audio:
             sound = self._audio.segments
-            joinable = sound.lasts and len(set(sound.media)) <= 1
+            joinable = sound.sizes_bytes and len(set(sound.media)) <= 1
             most = MAX_AUDIO_RANGES if joinable else MAX_AUDIO_PARTS
             if sound.timeline.crowded(most - 1, math.ceil(longest_s * sound.timescale)):
                 raise broken("its audio is cut far finer than its video")

@@ -1,5 +1,6 @@
 """Where the segments of one track are: the three ways that DASH has of saying so."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -22,9 +23,10 @@ class Segments:
     origin: Exact  # the tick at which the Period starts
     template: Template | None = None
     media: Sequence[str] = ()  # references; where there is none, the segment is in the base itself
-    # Byte ranges, inclusive. Where `lasts[i]` is negative, the segment is the whole resource.
-    firsts: Sequence[int] = ()
-    lasts: Sequence[int] = ()
+    sizes_bytes: Sequence[int] = ()  # of byte ranges; 0 for a segment that is a whole resource
+    # Some segments, rising from 0, and where their ranges begin. The others follow the one before.
+    marks: Sequence[int] = ()
+    offsets: Sequence[int] = ()
     nominal: bool = False  # the times follow from one @duration, and the media only comes close
     template_shift: Exact = 0  # @eptDelta moves the segments in time, but not their $Time$
     priming: int = 0  # the audio encoder's delay, in samples
@@ -38,9 +40,11 @@ class Segments:
         return self.nominal and self.template is not None
 
     def byte_range(self, index: int) -> ByteRange | None:
-        if self.lasts and self.lasts[index] >= 0:
-            return self.firsts[index], self.lasts[index]
-        return None
+        if not (self.sizes_bytes and self.sizes_bytes[index]):
+            return None
+        mark = bisect_right(self.marks, index) - 1
+        first = self.offsets[mark] + sum(self.sizes_bytes[self.marks[mark] : index])
+        return first, first + self.sizes_bytes[index] - 1
 
     def resource(self, index: int) -> Resource:
         if self.template:

@@ -3,9 +3,9 @@
 import struct
 import sys
 from array import array
-from collections.abc import Sequence
-from itertools import accumulate, pairwise
-from typing import NamedTuple
+from collections.abc import Iterator
+from itertools import chain, pairwise
+from typing import NamedTuple, TypeAlias
 
 from cmvsd.media import boxes
 from cmvsd.media.presentation import MediaError, Resource
@@ -20,8 +20,14 @@ MAX_INDEX_DEPTH = 8  # not counting a chain
 MAX_INDEXED_SEGMENTS = 200_000  # of one track: 55 hours in 1 s segments
 
 _HEADER_BYTES = 16
-_FLAG = 1 << 31  # of a size: it is another index; of an access word: a decoder can start here
+_FLAG = 1 << 31  # of a size: it is another index
+_TOP_BIT = bytes(byte >> 7 for byte in range(256))
+_MARK_EVERY = 256  # segments; finding a byte range adds up at most so many sizes
 _NESTED_PROBE_BYTES = 1024
+
+Words: TypeAlias = "array[int]"
+# The levels of a ladder are mostly cut at the very same times, and then share one Timeline.
+Timelines = dict[tuple[tuple[int, str, bytes], ...], Timeline]
 
 
 class Run(NamedTuple):
@@ -29,8 +35,8 @@ class Run(NamedTuple):
 
     offset: int
     time: int
-    sizes_bytes: Sequence[int]
-    durations: Sequence[int]
+    sizes_bytes: Words
+    durations: Words
 
 
 class Branch(NamedTuple):
@@ -63,49 +69,49 @@ def parse_sidx(data: bytes, anchor: int | None, offset: int = 0) -> SegmentIndex
     table = box.body + struct.calcsize(">" + layout)
     if table + 12 * count > box.end:
         raise boxes.broken("its 'sidx' box is too short for its entries")
-    words = array("I", data[table : table + 12 * count])
+    rows = data[table : table + 12 * count]
+    words = array("I", rows)
     if sys.byteorder == "little":
         words.byteswap()
-    sizes, durations, access = words[::3], words[1::3], words[2::3]
+    sizes, durations = words[::3], words[1::3]
+    access = rows[8::12].translate(_TOP_BIT)  # 1 where a decoder can start
     position = (offset + box.end if anchor is None else anchor) + first_offset
-    nested = max(sizes, default=0) >= _FLAG
+    nested = 1 in rows[::12].translate(_TOP_BIT)
     if not all(sizes) or (nested and _FLAG in sizes) or position >= 2**61:
         raise boxes.broken("its 'sidx' box lists a segment that cannot exist")
 
     entries: list[Run | Branch] = []
     branches = [n for n, size in enumerate(sizes) if size & _FLAG] if nested else []
     for before, stop in pairwise([-1, *branches, count]):
+        leaves = slice(before + 1, stop)
         if before + 1 < stop:
-            leaves = slice(before + 1, stop)
             run = Run(position, time, *_decodable(sizes[leaves], durations[leaves], access[leaves]))
             entries += [run] if run.durations else []
+        if stop < count:
             position += sum(sizes[leaves])
             time += sum(durations[leaves])
-        if stop < count:
             entries.append(Branch(position, sizes[stop] - _FLAG))
             position += sizes[stop] - _FLAG
             time += durations[stop]
     return SegmentIndex(timescale, entries)
 
 
-def _decodable(
-    sizes: Sequence[int], durations: Sequence[int], access: Sequence[int]
-) -> tuple[Sequence[int], Sequence[int]]:
+def _decodable(sizes: Words, durations: Words, access: bytes) -> tuple[Words, Words]:
     """Join each stretch that a decoder cannot start at, or that takes no time, to a neighbour."""
-    marked = any(word & _FLAG for word in access[1:])  # some packagers mark none
-    if all(durations) and (not marked or min(access) >= _FLAG):
+    marked = 1 in access[1:]  # some packagers mark none
+    if all(durations) and (not marked or 0 not in access):
         return sizes, durations
-    joined_sizes, joined_durations = [0], [0]
-    for size, duration, word in zip(sizes, durations, access, strict=True):
-        if duration and joined_durations[-1] and (word & _FLAG or not marked):
+    joined_sizes, joined_durations = array("q", [0]), array("q", [0])
+    for size, duration, starts in zip(sizes, durations, access, strict=True):
+        if duration and joined_durations[-1] and (starts or not marked):
             joined_sizes.append(0)
             joined_durations.append(0)
         joined_sizes[-1] += size
         joined_durations[-1] += duration
-    return (joined_sizes, joined_durations) if joined_durations[0] else ((), ())
+    return (joined_sizes, joined_durations) if joined_durations[0] else (sizes[:0], durations[:0])
 
 
-def read_mp4_index(source: IndexedFile) -> Reading[Segments]:
+def read_mp4_index(source: IndexedFile, timelines: Timelines) -> Reading[Segments]:
     separate = source.separate_index
     file = RemoteFile(separate.urls if separate else source.urls)
     span = separate.byte_range if separate else source.index_range
@@ -125,19 +131,45 @@ def read_mp4_index(source: IndexedFile) -> Reading[Segments]:
         before_index = not separate and (after_moov or (span and span[0]))
         init_end = offset if before_index else runs[0].offset
         init = Resource(source.urls, (0, init_end - 1)) if init_end else None
-    timeline, firsts, lasts = Timeline(), array("q"), array("q")
+    times = tuple((run.time, run.durations.typecode, run.durations.tobytes()) for run in runs)
+    if times not in timelines:
+        timelines[times] = _timeline(runs)
+    sizes_bytes = runs[0].sizes_bytes
+    if len(runs) > 1:
+        sizes_bytes = array("q", chain.from_iterable(run.sizes_bytes for run in runs))
+    marks, offsets = zip(*_marks(runs), strict=True)
+    return Segments(
+        bases=source.urls,
+        init=init,
+        timeline=timelines[times],
+        timescale=index.timescale,
+        origin=source.origin_s * index.timescale,
+        sizes_bytes=sizes_bytes,
+        marks=marks,
+        offsets=offsets,
+    )
+
+
+def _marks(runs: list[Run]) -> Iterator[tuple[int, int]]:
+    """The index and the offset of each run's first segment, and of one every so often after it."""
+    index = 0
+    for run in runs:
+        offset = run.offset
+        for first in range(0, len(run.sizes_bytes), _MARK_EVERY):
+            yield index + first, offset
+            offset += sum(run.sizes_bytes[first : first + _MARK_EVERY])
+        index += len(run.sizes_bytes)
+
+
+def _timeline(runs: list[Run]) -> Timeline:
+    timeline = Timeline()
     for run in runs:
         regular, last = run.durations[:-1], run.durations[-1]
         if len(set(regular)) == 1:  # as a picture's usually are, and then two runs hold them all
             timeline.extend(run.time, [regular[0], last], [len(regular), 1])
         else:
             timeline.extend(run.time, run.durations)
-        firsts.extend(accumulate(run.sizes_bytes[:-1], initial=run.offset))
-        lasts.extend(accumulate(run.sizes_bytes[1:], initial=run.offset + run.sizes_bytes[0] - 1))
-    origin = source.origin_s * index.timescale
-    return Segments(
-        source.urls, init, timeline, index.timescale, origin, firsts=firsts, lasts=lasts
-    )
+    return timeline
 
 
 def _find(file: RemoteFile, offset: int, wanted: int) -> Reading[tuple[int, bytes, bool]]:

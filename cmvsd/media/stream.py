@@ -1,6 +1,5 @@
 """One chosen track, checked once so that asking for its segments later cannot fail."""
 
-import operator
 import re
 from collections.abc import Iterator
 from fractions import Fraction
@@ -77,7 +76,7 @@ class Stream:
     @property
     def largest_bytes(self) -> int:
         """Of the segments that have a byte range."""
-        return max(map(operator.sub, self.segments.lasts, self.segments.firsts), default=-1) + 1
+        return max(self.segments.sizes_bytes, default=0)
 
     def track(self, period_offset_s: Fraction) -> Track:
         """`period_offset_s` is the position in the presentation at which the Period starts."""
@@ -95,9 +94,9 @@ class Stream:
 
     def size_bytes(self, index: int, duration_s: float | None = None) -> int:
         """Exact where there is a byte range, and else what the bandwidth suggests."""
-        span = self.segments.byte_range(index)
-        if span and length(span) != OPEN_RANGE_BYTES:
-            return length(span)
+        sizes_bytes = self.segments.sizes_bytes
+        if sizes_bytes and sizes_bytes[index] not in (0, OPEN_RANGE_BYTES):
+            return sizes_bytes[index]
         if duration_s is None:
             timeline = self.segments.timeline
             duration_s = float(timeline.duration(index) / self.segments.timescale)

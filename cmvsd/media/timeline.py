@@ -8,6 +8,7 @@ from xml.parsers import expat
 
 from cmvsd.media.document import broken
 from cmvsd.media.presentation import MediaError
+from cmvsd.media.series import PLAIN_ENTRIES
 from cmvsd.media.values import Exact, integer, number
 
 MAX_SEGMENTS = 10**9  # repeat counts in the tens of millions exist; len() must fit 32 bits
@@ -115,8 +116,14 @@ def read_timeline(
     reader = _Reader(first_number)
     parser = expat.ParserCreate("utf-8")
     parser.StartElementHandler = reader.element
+    all_tags = b"<!" not in source and b"<?" not in source  # a comment may hold what looks like one
+    done = 0
     try:
-        parser.Parse(source, False)  # not final: the text stops short of its end tag
+        for entries in PLAIN_ENTRIES.finditer(source) if all_tags else ():
+            parser.Parse(source[done : entries.start()], False)
+            reader.plain_entries(entries[0].decode())
+            done = entries.end()
+        parser.Parse(source[done:], False)  # not final: the text stops short of its end tag
     except expat.ExpatError as error:
         raise broken(f"a SegmentTimeline is malformed ({error})") from None
     if end is None and reader.repeating and last_number is None:
@@ -141,11 +148,7 @@ class _Reader:
         if tag != "S" and not tag.endswith(":S"):
             return
         text = attributes.get("d", "")
-        duration = self._known.get(text)
-        if duration is None:
-            if len(self._known) >= MAX_DURATIONS:
-                raise broken(f"a SegmentTimeline has over {MAX_DURATIONS:,} different durations")
-            duration = self._known[text] = number(text, "S@d")
+        duration = self._known.get(text) or self._duration(text)
         count = 1 if len(attributes) == 1 and not self.repeating else self._place(attributes)
         if not duration:  # an empty segment only takes up a number
             self._flush()
@@ -156,6 +159,18 @@ class _Reader:
         else:
             self.repeating = duration
 
+    def plain_entries(self, text: str) -> None:
+        """As `element` for each, but an entry that recurs is read only once."""
+        self._place({})
+        entries = text.split("<")[1:]
+        durations, counts = {}, {}
+        for entry in set(entries):
+            duration, *repeats = entry.split('"')[1::2]
+            durations[entry] = self._duration(duration)
+            counts[entry] = 1 + sum(map(int, repeats))
+        self._durations += map(durations.__getitem__, entries)
+        self._counts += map(counts.__getitem__, entries)
+
     def close(self, end: Exact | None, last_number: int | None) -> None:
         self._flush()
         if end is None and last_number is not None:
@@ -163,6 +178,13 @@ class _Reader:
         self._move_to(end or 0)
         if last_number is not None:
             self.timeline.stop_at(last_number)
+
+    def _duration(self, text: str) -> Exact:
+        if text not in self._known:
+            if len(self._known) >= MAX_DURATIONS:
+                raise broken(f"a SegmentTimeline has over {MAX_DURATIONS:,} different durations")
+            self._known[text] = number(text, "S@d")
+        return self._known[text]
 
     def _place(self, attributes: dict[str, str]) -> int:
         """Follow an entry's @t and @n. Returns its count of segments: under 1 if open-ended."""

@@ -155,3 +155,9 @@ def test_webm_cues_are_found_through_the_seek_head():
 def test_broken_webm_is_refused(data, cause):
     with pytest.raises(MediaError, match=cause):
         opened(mpd(video(base_url("f"), mimeType="video/webm")), {"f": data})
+
+
+def test_a_long_index_gives_each_segment_its_own_bytes():
+    fragments = [fragment(100 + n) for n in range(600)]
+    data = INIT + sidx([(len(each), 2000) for each in fragments]) + b"".join(fragments)
+    assert fetched(data, origin_of(data).open()) == fragments
