@@ -12,7 +12,7 @@ PLAIN_ENTRIES = re.compile(
     rb'(?:<S d="[1-9][0-9]{0,17}+"(?: r="[0-9]{1,9}+")?+ ?/>[ \t\r\n]*+){8,4096}+'
 )
 
-_FIRST = re.compile(rb'SegmentURL(?:\s++[\w:]++="[^"<]*+"){1,8}+\s*+/>')
+_FIRST = re.compile(rb'SegmentURL(?:\s++[\w:]++="[^"<]*+"){1,8}+\s*+(?:/>|></[\w:]*SegmentURL>)')
 _GAP = re.compile(rb"[ \t\r\n]*")
 
 
@@ -31,17 +31,18 @@ def find_first(xml: bytes, start: int, stop: int) -> slice | None:
 
 
 def read_series(xml: bytes, first: slice, stop: int) -> Series | None:
-    """All elements from `first` up to the next end tag or `stop`; None unless they are alike.
+    """All elements from `first` up to the end of their list or `stop`; None unless they are alike.
 
     The parser must have taken the first. Those that differ from it only by plain text between the
     quotes are then well-formed too.
     """
-    end_tag = xml.find(b"</", first.stop, stop)
-    end = xml.rfind(b"/>", first.start, stop if end_tag < 0 else end_tag) + 2
+    *before_values, closing = xml[first].decode().split('"')[::2]
+    list_end = xml.find(b"SegmentList", first.stop, stop)
+    ending = b"/>" if closing.endswith("/>") else b"SegmentURL>"
+    end = xml.rfind(ending, first.start, stop if list_end < 0 else list_end) + len(ending)
     gap = _GAP.match(xml, first.stop, end)
     if end <= first.stop or not gap:
         return None
-    *before_values, closing = xml[first].decode().split('"')[::2]
     pieces = xml[gap.end() : end].decode().split('"')
     markup, values = pieces[::2], pieces[1::2]
     width = len(before_values)

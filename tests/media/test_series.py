@@ -18,6 +18,7 @@ ODD_ENTRIES = [
 ]
 URLS = [
     '<SegmentURL media="{n}"/>',
+    '<SegmentURL media="{n}.m4s"></SegmentURL> ',
     '<SegmentURL media="f" mediaRange="{n}00-{n}99" />\n\t',
     '<SegmentURL\nmediaRange="{n}00-{n}49" indexRange="0-1"/>',
 ]
