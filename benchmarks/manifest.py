@@ -37,6 +37,11 @@ def uneven(count, swing=90):
     return f'<S d="{180000 + swing}"/><S d="{180000 - swing}"/>' * (count // 2)
 
 
+def timed(count, track):
+    """Each S states its own start, so none is plain, and no two levels are alike."""
+    return template("".join(f'<S t="{n * 180000 + track}" d="180000"/>' for n in range(count)))
+
+
 def listed(count, track):
     size = 50_000 * (track + 1)
     urls = "".join(
@@ -68,11 +73,13 @@ FORMS = {
     "sidx": (None, indexed),
     "  of uneven segments": (None, indexed),
 }
+# Printed with the others, but no part of the figure in `opening.py`.
+KNOWN_SLOW = {"an S with @t per segment": (None, timed)}
 
 
 def manifest(form, hours):
     count = hours * 1800
-    shared, own = FORMS[form]
+    shared, own = (FORMS | KNOWN_SLOW)[form]
 
     def adaptation_set(attributes, tracks):
         levels = "".join(
@@ -127,7 +134,7 @@ def report_opening():
     print(
         f"{'':26}{'hours':>6}{'kB':>8}{'open ms':>9}{'MB':>6}{'growth':>8}{'parse ms':>10}{'MB':>6}"
     )
-    for form in FORMS:
+    for form in FORMS | KNOWN_SLOW:
         first_ms = None
         for hours in (3, 30):
             document = manifest(form, hours)

@@ -1,4 +1,4 @@
-"""The slowest form in `manifest.py`, which prints them all when it is run by itself."""
+"""The slowest of the `FORMS` in `manifest.py`, which prints them all when it is run by itself."""
 
 from functools import partial
 from xml.etree import ElementTree
