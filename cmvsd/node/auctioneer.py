@@ -19,7 +19,7 @@ from cmvsd.node.pricing import Tariff, lot_tariffs, marginal_scores, row_cost, s
 
 MIN_WINDOW_S = 0.25  # WiFi in power-saving mode needs more, which the round trips then show
 MAX_WINDOW_S = 1.5
-LEAD_S = 0.1  # margin for a download that ends sooner than estimated
+LEAD_S = 0.1  # the least margin for a download that ends sooner than estimated
 ORDER_WAIT_S = 1.0  # beyond the window, for a winner's orders
 MAX_IN_HAND = 3  # unfinished jobs at which no round opens, however short they look
 MAX_NO_SHOWS = 5
@@ -108,7 +108,8 @@ class Auctioneer:
                 return
             self._round = None
             self._close(current)
-        self._expire_lots()
+        if self._lots:
+            self._expire_lots()
         # Results to this device's own bidder come first, or it would bid with segments on hold.
         if not self._lots and not self._context.loopback:
             self._open()
@@ -128,14 +129,16 @@ class Auctioneer:
             for peer in self._peers.values()
             if peer.interested and self._lending.refusal(peer) is None
         ]
-        in_hand = sum(job.remaining_bytes > 0 and not job.errand for job in downloads.jobs.values())
-        if not bidders or in_hand >= MAX_IN_HAND or downloads.link.silent_s(context.now):
+        if not bidders or downloads.link.silent_s(context.now):
             return
         round_trip_s = max(bidder.round_trip_s for bidder in bidders)
-        backlog_s = downloads.backlog_s()
-        wait_s = backlog_s - (downloads.link.latency_s + 2 * round_trip_s + LEAD_S)
+        backlog_s, link = downloads.backlog_s(), downloads.link
+        wait_s = backlog_s - (link.latency_s + 2 * round_trip_s + max(LEAD_S, link.lump_s))
         if wait_s > 0:
             context.reached(context.now + max(wait_s, RECHECK_S))
+            return
+        in_hand = sum(job.remaining_bytes > 0 and not job.errand for job in downloads.jobs.values())
+        if in_hand >= MAX_IN_HAND:
             return
         window_s = min(max(4 * round_trip_s, MIN_WINDOW_S), MAX_WINDOW_S)
         terms = {bidder.id: self._lending.terms(bidder, backlog_s) for bidder in bidders}

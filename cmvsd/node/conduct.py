@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 from cmvsd.node.context import Context
 from cmvsd.node.peers import Peers
+from cmvsd.node.recent import entry
 
 STRIKES = 3
 STRIKE_MEMORY_S = 120.0
 FIRST_TERM_S = 30.0  # doubles with each repeat
 LONGEST_TERM_S = 900.0
 FORGIVEN_AFTER_S = 1800.0
-MAX_RECORDS = 256
 
 
 @dataclass(slots=True)
@@ -88,7 +88,4 @@ class Conduct:
         return now + record.term_s
 
     def _record(self, peer: str) -> _Record:
-        record = self._records[peer] = self._records.pop(peer, _Record())
-        if len(self._records) > MAX_RECORDS:
-            del self._records[next(iter(self._records))]
-        return record
+        return entry(self._records, peer, _Record)

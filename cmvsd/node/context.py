@@ -40,12 +40,15 @@ class Context:
         else:
             self.actions.append(Send(peer, message))
 
-    def reached(self, moment: float) -> bool:
-        """Whether `moment` has come. If not, the node will wake for it."""
+    def reached(self, moment: float, slack_s: float = 0.0) -> bool:
+        """Whether `moment` has come. If not, the node will wake for it, up to `slack_s` late.
+
+        With some slack, a chore is mostly done when another event wakes the node anyway.
+        """
         if moment <= self.now:
             return True
-        if moment < self.deadline:
-            self.deadline = moment
+        if moment + slack_s < self.deadline:
+            self.deadline = moment + slack_s
         return False
 
     def warn(self, code: str, subject: str, message: str, for_s: float = NOTICE_S) -> None:

@@ -1,7 +1,6 @@
 """The queue of jobs on this device's own uplink, for itself and for peers."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from cmvsd.media.presentation import Part
@@ -15,7 +14,8 @@ from cmvsd.node.messages import MICRO, Estimate, Failed, Fault, Progress
 from cmvsd.node.meter import Meter
 from cmvsd.node.pricing import Tariff
 
-PROGRESS_S = 0.7  # a client gives up on a helper after three of these are missing
+PROGRESS_S = 0.55  # a client gives up on a helper after three of these are missing
+PROGRESS_SLACK_S = 0.2
 MAX_OVERLAP = 2  # the next request goes out one round trip before the current download ends
 GIVE_BACK_S = 2.0  # of silence on the link, after which waiting jobs return to their clients
 TIMEOUT_S = 8.0  # without a byte; by then a new connection beats TCP's backoff
@@ -64,7 +64,8 @@ class Downloads:
 
     def backlog_s(self) -> float:
         """Until the link is free."""
-        return max((remaining_s for _, remaining_s in self._estimates()), default=0.0)
+        estimates = self._estimates()
+        return estimates[-1][1] if estimates else 0.0
 
     def room_bytes(self, before: Job | None = None) -> float:
         """Of the monthly cap, after the jobs in hand (or only those that go `before` one)."""
@@ -146,10 +147,12 @@ class Downloads:
                 self._fail(job, Fault.REFUSED, "The uplink has fallen silent.")
 
     def _start(self) -> None:
-        for job in [job for job in self.jobs.values() if not job.running and job.errand]:
-            self._launch(job)
-        for job in [job for job in self.jobs.values() if not job.running and not job.errand]:
-            if not (self._link_is_free() and self._launch(job)):
+        waiting = [job for job in self.jobs.values() if not job.running]
+        for job in waiting:
+            if job.errand:
+                self._launch(job)
+        for job in waiting:
+            if not job.errand and not (self._link_is_free() and self._launch(job)):
                 break
 
     def _link_is_free(self) -> bool:
@@ -186,22 +189,22 @@ class Downloads:
         return True
 
     def _report(self) -> None:
-        if not self._context.reached(self._progress_at):
+        if not self._context.reached(self._progress_at, PROGRESS_SLACK_S):
             return
         self._progress_at = self._context.now + PROGRESS_S
-        self._context.reached(self._progress_at)
+        self._context.reached(self._progress_at, PROGRESS_SLACK_S)
         by_client: dict[str, list[Estimate]] = {}
         for job, remaining_s in self._estimates():
             by_client.setdefault(job.client, []).append(Estimate(job.id, to_ms(remaining_s)))
         for client, estimates in by_client.items():
             self._context.send(client, Progress(tuple(estimates)))
 
-    def _estimates(self) -> Iterator[tuple[Job, float]]:
+    def _estimates(self) -> list[tuple[Job, float]]:
         """Each live job, with the time until it ends."""
         now = self._context.now
         seconds_per_byte = 8e-6 / self.link.rate_mbps(now)
         silent = self.link.silent_s(now) > 0
-        total_s = 0.0
+        estimates, total_s = [], 0.0
         for job in self.jobs.values():
             if job.aborted:
                 continue
@@ -211,7 +214,8 @@ class Downloads:
             elif not job.received_bytes:
                 total_s = max(total_s, self.link.latency_s)
             total_s += transfer_s
-            yield job, total_s
+            estimates.append((job, total_s))
+        return estimates
 
     def _others(self, before: Job | None) -> list[Job]:
         return [job for job in self.jobs.values() if before is None or job.running]
@@ -222,9 +226,11 @@ class Downloads:
 
     def _count(self, job: Job, size_bytes: int) -> None:
         if (increase := size_bytes - job.received_bytes) > 0:
-            job.received_bytes, job.active_at = size_bytes, self._context.now
+            now = self._context.now
             self._meter.count(increase, own=job.client == self._context.id)
-            self.link.on_bytes(increase, self._context.now)
+            self.link.on_bytes(increase, now)
+            self.link.on_lump(increase, now - job.active_at)
+            job.received_bytes, job.active_at = size_bytes, now
 
     def _fail(self, job: Job, fault: Fault, detail: str) -> None:
         if not job.aborted:

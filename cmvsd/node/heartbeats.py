@@ -53,7 +53,7 @@ class Heartbeats:
 
     def on_heartbeat(self, peer: Peer, heartbeat: Heartbeat) -> None:
         if heartbeat.terms and not peer.terms:
-            self._viewer.bidder.reconsider()
+            self._viewer.demand.reconsider()
         peer.terms, peer.terms_at = heartbeat.terms, self._context.now
         peer.refusal = heartbeat.refusal
         peer.watching, peer.interested = heartbeat.watching, heartbeat.wants

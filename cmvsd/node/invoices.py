@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from cmvsd.node.conduct import Conduct
 from cmvsd.node.context import Context
 from cmvsd.node.peers import Peers
+from cmvsd.node.recent import entry
 
 PAYMENT_TERM_S = 15.0  # a batched commit, and one repeat of a lost receipt
 # A client that cancels just before the end gets most of the bytes free. Rescues and seeks waste
 # some too, so this much may go unbilled, and each billed byte excuses one more.
 MAX_UNBILLED_BYTES = 48 * 2**20
-MAX_DEBTORS = 256
 
 
 @dataclass(slots=True)
@@ -88,7 +88,4 @@ class Invoices:
                 del debtor.open[job]
 
     def _debtor(self, peer: str) -> _Debtor:
-        debtor = self._debtors[peer] = self._debtors.pop(peer, _Debtor())
-        if len(self._debtors) > MAX_DEBTORS:
-            del self._debtors[next(iter(self._debtors))]
-        return debtor
+        return entry(self._debtors, peer, _Debtor)

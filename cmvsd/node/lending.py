@@ -6,7 +6,7 @@ from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Role
 from cmvsd.node.conduct import Conduct
 from cmvsd.node.context import Context, to_ms
 from cmvsd.node.downloads import Downloads, Job
-from cmvsd.node.messages import MAX_PRICE, MICRO, Errand, Failed, Fault, Refusal, Terms
+from cmvsd.node.messages import MAX_KBPS, MAX_PRICE, MICRO, Errand, Failed, Fault, Refusal, Terms
 from cmvsd.node.meter import Meter
 from cmvsd.node.peers import Peer
 from cmvsd.node.pricing import errand_tariff, size_limit
@@ -66,7 +66,7 @@ class Lending:
             k=settings.segments,
             cost_per_mb=min(round(price_per_gb * MICRO / 1000), MAX_PRICE),
             cost_per_s=min(round(settings.energy_price_per_hour * MICRO / 3600), MAX_PRICE),
-            rate_kbps=min(max(round(link.rate_mbps(self._context.now) * 1000), 1), 10**8),
+            rate_kbps=min(max(round(link.rate_mbps(self._context.now) * 1000), 1), MAX_KBPS),
             latency_ms=to_ms(link.latency_s + client.round_trip_s),
             queued_ms=to_ms(queued_s),
         )

@@ -11,6 +11,8 @@ SILENCE_S = 1.0  # progress is reported four times a second, so this gap means n
 HALF_LIFE_S = 2.0  # short: the buffer smooths the bitrate, so the estimate is free to be current
 USUAL_HALF_LIFE_S = 60.0
 RECOVERY_HALF_LIFE_S = 20.0
+MAX_LUMP_S = 0.5
+LUMP_HALF_LIFE_S = 20.0
 
 
 @dataclass(slots=True)
@@ -35,6 +37,7 @@ class _Average:
 class LinkEstimate:
     def __init__(self) -> None:
         self.latency_s = PRIOR_LATENCY_S
+        self.lump_s = 0.0  # by which a download may end sooner than estimated
         self._recent = _Average(HALF_LIFE_S)
         self._usual = _Average(USUAL_HALF_LIFE_S)  # outages left out
         self._busy = False
@@ -62,6 +65,12 @@ class LinkEstimate:
                 return
             elapsed_s -= min(self.latency_s, elapsed_s / 2)
         self._add(size_bytes, elapsed_s)
+
+    def on_lump(self, size_bytes: int, elapsed_s: float) -> None:
+        """One download's latest bytes. TCP holds back all behind a lost packet, then frees it."""
+        ahead_s = size_bytes * 8e-6 / max(self._recent.read(), FLOOR_MBPS) - elapsed_s
+        faded_s = self.lump_s * 0.5 ** (elapsed_s / LUMP_HALF_LIFE_S)
+        self.lump_s = max(faded_s, min(ahead_s, MAX_LUMP_S))
 
     def silent_s(self, now: float) -> float:
         """For how long a busy link has brought nothing, if that is long enough to tell."""

@@ -28,6 +28,7 @@ MAX_TOTAL = 2**62
 MAX_PEERS = 32  # connected at once
 MAX_JOBS = 64  # open between two devices
 MAX_MS = 3_600_000
+MAX_KBPS = 10**8
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +44,7 @@ Price = Annotated[int, Within(0, MAX_PRICE)]
 Score = Annotated[int, Within(-MAX_PRICE * 2**10, MAX_PRICE * 2**10)]
 Total = Annotated[int, Within(0, MAX_TOTAL)]
 Millis = Annotated[int, Within(0, MAX_MS)]
-Kbps = Annotated[int, Within(1, 10**8)]
+Kbps = Annotated[int, Within(1, MAX_KBPS)]
 Parts = Annotated[tuple[Part, ...], Within(1, MAX_PARTS)]
 
 

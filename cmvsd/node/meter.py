@@ -20,7 +20,7 @@ class Meter:
         self.own_bytes = stored.usage.own_bytes
         self.lent_bytes = stored.usage.lent_bytes
         self.month_mark_bytes = stored.month_mark_bytes
-        self._usage = stored.usage
+        self.usage = stored.usage
         self._ceiling = 0  # `lent_bytes` may grow to this once the lease is on disk
         self._durable_ceiling = 0
         self._lease_serial: int | None = None  # of the record that carries a new lease
@@ -31,6 +31,10 @@ class Meter:
     @property
     def month_bytes(self) -> int:
         return max(0, self.lent_bytes - self.month_mark_bytes)
+
+    @property
+    def leased(self) -> bool:
+        return self._ceiling > 0
 
     def room_bytes(self) -> float:
         """What is left of the monthly cap."""
@@ -64,8 +68,8 @@ class Meter:
         return capped and self._context.reached(self._waiting_since + LEASE_WAIT_S)
 
     def on_idle(self, *, closing: bool) -> None:
-        """Nothing is being fetched for a peer."""
-        if self._ceiling and (closing or self._context.reached(self._leased_at + LEASE_IDLE_S)):
+        """There is a lease, and nothing is being fetched for a peer."""
+        if closing or self._context.reached(self._leased_at + LEASE_IDLE_S):
             self._ceiling = self._durable_ceiling = 0
             self._lease_serial = None
             self.take_reading()
@@ -73,11 +77,7 @@ class Meter:
     def take_reading(self) -> None:
         """Bring `usage` up to date, which makes the node write it."""
         reserved = max(0, self._ceiling - self.lent_bytes)
-        self._usage = Usage(self.own_bytes, self.lent_bytes, reserved)
-
-    @property
-    def usage(self) -> Usage:
-        return self._usage
+        self.usage = Usage(self.own_bytes, self.lent_bytes, reserved)
 
     def on_writing(self, serial: int) -> None:
         if self.urgent:

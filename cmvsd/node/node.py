@@ -133,7 +133,7 @@ class Node:
                 self._conduct.set_aside(peer_id, offence)
             case events.UplinkChanged(up):
                 self._downloads.up = up
-                viewer.bidder.reconsider()
+                viewer.demand.reconsider()
             case events.DocumentWanted(request, part):
                 viewer.errands.want(request, part)
             case events.Opened(presentation):
@@ -146,7 +146,7 @@ class Node:
                     peer.failures, peer.resting_until = 0, -math.inf
             case events.Configured(settings):
                 self._context.settings = settings
-                viewer.bidder.configure()
+                viewer.demand.reconsider()
             case events.MonthChanged(mark_bytes):
                 self._meter.month_mark_bytes = mark_bytes
             case events.Settled(peer_id):
@@ -213,17 +213,17 @@ class Node:
     def _advance(self) -> bool:
         """Returns whether one part changed something that an earlier one has yet to see."""
         context, downloads = self._context, self._downloads
-        for client in {job.client: None for job in downloads.jobs.values() if not job.aborted}:
-            if self._lending.has_turned_away(client):
-                self._stop_serving(client)
+        for job in list(downloads.jobs.values()):
+            if not job.aborted and self._lending.has_turned_away(job.client):
+                self._stop_serving(job.client)
         for auctioneer in self._viewer.advance():
             self._heartbeats.ask(auctioneer)
         downloads.advance()
         self._auctioneer.advance()
         self._invoices.advance()
-        if all(job.client == context.id for job in downloads.jobs.values()):
+        if self._meter.leased and all(job.client == context.id for job in downloads.jobs.values()):
             self._meter.on_idle(closing=self._lending.closing)
-        linkless = self._viewer.watching and not downloads.up and not self._suppliers.willing()
+        linkless = not downloads.up and self._viewer.watching and not self._suppliers.willing()
         self._linkless_since = min(self._linkless_since, context.now) if linkless else math.inf
         silent = self._heartbeats.advance()
         for peer in silent:

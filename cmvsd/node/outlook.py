@@ -3,7 +3,7 @@
 from collections.abc import Container, Sequence
 from functools import cached_property
 
-from cmvsd.auction.market import Offer, Outlook, Quality, Want
+from cmvsd.auction.market import Offer, Outlook, Pick, Quality, Want
 from cmvsd.node.context import Context
 from cmvsd.node.peers import Peer
 from cmvsd.node.purchases import Purchase, Purchases
@@ -77,27 +77,33 @@ class Survey:
             turn_s=min(sum(lengths_s) / len(lengths_s), MAX_TURN_S),
         )
 
-    def worth_abandoning(self, offers: dict[str, Offer]) -> list[Purchase]:
-        """Downloads that will stall the picture, where their link would bring a small copy sooner.
+    def on_full_ladder(self, pick: Pick) -> Pick:
+        """A want leaves out the levels that the origin lacks, so its numbering is its own."""
+        levels = self._schedule.troubles.levels(self._schedule.slots[pick.index].segment)
+        return Pick(pick.index, levels[pick.level]) if levels else pick
+
+    def slipping(self) -> list[Purchase]:
+        """The only copies of their segments that have fallen behind, and could be smaller."""
+        if self._context.settings.valuation != "lookahead":
+            return []
+        sole = (copies[0] for copies in self._copies.values() if len(copies) == 1)
+        return [purchase for purchase in sole if purchase.level and self._has_slipped(purchase)]
+
+    def is_worth_abandoning(self, purchase: Purchase, offers: dict[str, Offer]) -> bool:
+        """Whether it will stall the picture, where its link would bring a small copy sooner.
 
         A helper is not paid for what is abandoned, so its download is left to be rescued if any
         other link could do that.
         """
-        if self._context.settings.valuation != "lookahead":
-            return []
-        doomed = []
-        for index, (purchase, *rivals) in self._copies.items():
-            link = offers.get(purchase.helper)
-            spared = purchase.helper != self._context.id and len(offers) > 1
-            if rivals or link is None or spared or purchase.level == 0:
-                continue
-            segment = self._schedule.slots[index].segment
-            remaining_s = purchase.remaining_s(self._context.now)
-            afresh_s = link.latency_s + link.transfer_s(self._schedule.sizes_bytes(segment)[0])
-            late = remaining_s > segment.start_s - self._position_s - RESCUE_MARGIN_S
-            if late and self._has_slipped(purchase) and afresh_s < ABANDON_RATIO * remaining_s:
-                doomed.append(purchase)
-        return doomed
+        link = offers.get(purchase.helper)
+        spared = purchase.helper != self._context.id and len(offers) > 1
+        if link is None or spared or purchase.index is None:
+            return False
+        segment = self._schedule.slots[purchase.index].segment
+        remaining_s = purchase.remaining_s(self._context.now)
+        afresh_s = link.latency_s + link.transfer_s(self._schedule.sizes_bytes(segment)[0])
+        late = remaining_s > segment.start_s - self._position_s - RESCUE_MARGIN_S
+        return late and afresh_s < ABANDON_RATIO * remaining_s
 
     def _room_s(self) -> float:
         """The buffer's limit, or less where memory has cut the window short."""

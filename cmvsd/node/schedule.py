@@ -43,6 +43,7 @@ class Schedule:
         self.revision = 0  # changes when there may be something new to bid for
         self._entry = 0
         self._next = 0  # the first segment after the slots
+        self._gap = 0  # every slot before this one is held
         self._upcoming: Segment | None = None
         self._position_s = presentation.segment(0).start_s
         self._moving_since: float | None = None
@@ -53,9 +54,9 @@ class Schedule:
     def complete(self) -> bool:
         """Nothing is left to fetch."""
         return (
-            self.presentation.final
+            self.first_missing() is None
+            and self.presentation.final
             and self._next >= len(self.presentation)
-            and all(slot.level is not None for slot in self.slots.values())
         )
 
     @property
@@ -64,7 +65,9 @@ class Schedule:
         return self.presentation.duration_s / len(self.presentation)
 
     def first_missing(self) -> Slot | None:
-        return next((slot for slot in self.slots.values() if slot.level is None), None)
+        while (slot := self.slots.get(self._gap)) and slot.level is not None:
+            self._gap += 1
+        return slot
 
     def playable_until_s(self) -> float:
         if missing := self.first_missing():
@@ -92,7 +95,7 @@ class Schedule:
 
     def seek(self, index: int, kept: frozenset[int]) -> None:
         old, self.slots = self.slots, {}
-        self._entry = self._next = index
+        self._entry = self._next = self._gap = index
         self._upcoming = None
         self._position_s = self.presentation.segment(index).start_s
         self._moving_since = self.played = None
@@ -108,9 +111,10 @@ class Schedule:
     def sizes_bytes(self, segment: Segment) -> tuple[int, ...]:
         """The best guess at each level's size."""
         scale = self._size_ratio * self.troubles.size_factor(segment.index)
-        return tuple(
-            min(max(round(size * scale), 1), MAX_SEGMENT_BYTES) for size in segment.sizes_bytes
-        )
+        sizes = tuple([round(size * scale) or 1 for size in segment.sizes_bytes])
+        if max(sizes) > MAX_SEGMENT_BYTES:
+            return tuple(min(size, MAX_SEGMENT_BYTES) for size in sizes)
+        return sizes
 
     def parts_to_fetch(self, index: int, level: int) -> tuple[Part, ...]:
         parts = self.presentation.parts(index, level, entry=index == self._entry)
@@ -154,6 +158,7 @@ class Schedule:
             if slot.level is None or slot.segment.end_s > position_s + _EPSILON_S:
                 break
             self.played = slot.ladder[slot.level]
+            self._gap = max(self._gap, index + 1)
             del self.slots[index]
         while self._next < len(self.presentation) and len(self.slots) < MAX_WINDOW:
             segment = self._upcoming = self._upcoming or self.presentation.segment(self._next)

@@ -6,6 +6,7 @@ from cmvsd.node.bidder import Bidder
 from cmvsd.node.books import Books
 from cmvsd.node.conduct import Conduct
 from cmvsd.node.context import Context
+from cmvsd.node.demand import Demand
 from cmvsd.node.errands import Errands
 from cmvsd.node.events import Delivered, DeliveryFailed
 from cmvsd.node.messages import Failed, Fault
@@ -25,6 +26,7 @@ class Viewer:
         self.purchases = Purchases(context, suppliers, books, conduct)
         self.errands = Errands(context, suppliers, self.purchases)
         self.bidder = Bidder(context, peers, suppliers, self.purchases, conduct)
+        self.demand = Demand(context, suppliers, self.purchases, self.bidder)
         self.schedule: Schedule | None = None
 
     @property
@@ -108,11 +110,12 @@ class Viewer:
             # What is in the buffer still plays, and only the player knows when that has ended.
             if reason and missing and schedule.is_waiting_for(missing):
                 if schedule.troubles.reprieve(missing.segment.index):
-                    self.bidder.reconsider()
+                    self.demand.reconsider()
                 else:
                     self.stop()
                     self._context.actions.append(VideoFailed(reason))
-        return self.bidder.advance()
+        self.bidder.advance()
+        return self.demand.advance(self.schedule)
 
     def _fail(self, purchase: Purchase, failed: Failed) -> None:
         self.purchases.fail(purchase, failed)

@@ -1,0 +1,78 @@
+"""Decides which auctioneers to ask for an invitation, since an idle one does not poll."""
+
+import math
+
+from cmvsd.node.bidder import Bidder
+from cmvsd.node.context import Context
+from cmvsd.node.outlook import is_comfortable
+from cmvsd.node.peers import Peer
+from cmvsd.node.purchases import Purchases
+from cmvsd.node.schedule import Schedule
+from cmvsd.node.suppliers import Suppliers
+
+RECONSIDER_S = 0.4  # how often links that were passed over are weighed again
+RECONSIDER_SLACK_S = 0.2
+STRANDED_S = 2.0  # after which the links that were asked in vain are not counted on
+
+
+class Demand:
+    def __init__(
+        self, context: Context, suppliers: Suppliers, purchases: Purchases, bidder: Bidder
+    ) -> None:
+        self._context = context
+        self._suppliers = suppliers
+        self._purchases = purchases
+        self._bidder = bidder
+        self._considered: tuple[int, int, int] | None = None  # the revisions at the last look
+        self._reconsider_at = -math.inf
+        self._stranded_since = math.inf
+
+    def reconsider(self) -> None:
+        self._considered = None
+
+    def advance(self, schedule: Schedule | None) -> list[Peer]:
+        """Returns the auctioneers that must now be told of demand."""
+        context = self._context
+        if schedule is None or schedule.first_missing() is None:
+            self._stranded_since = math.inf
+            return []
+        revisions = (schedule.revision, self._purchases.revision, self._bidder.revision)
+        if revisions == self._considered and not self._is_due():
+            return []
+        self._considered, self._reconsider_at = revisions, context.now + RECONSIDER_S
+        self._is_due()
+
+        prospects = self._bidder.prospects(schedule)
+        for purchase in prospects.survey.slipping():
+            if prospects.survey.is_worth_abandoning(purchase, prospects.offers):
+                self._purchases.cancel(purchase)
+        needy = not is_comfortable(schedule)
+        links = [
+            link
+            for link in prospects.links
+            if not link.asked
+            and (needy or link.outbid_until <= context.now)
+            and prospects.bid(link.id, self._suppliers.terms(link))
+        ]
+        if not links:
+            self._break_deadlock(schedule, prospects.links)
+        return links
+
+    def _is_due(self) -> bool:
+        return self._context.reached(self._reconsider_at, RECONSIDER_SLACK_S)
+
+    def _break_deadlock(self, schedule: Schedule, links: list[Peer]) -> None:
+        """Acts when the picture waits, and nothing is under way that could move it."""
+        now, missing = self._context.now, schedule.first_missing()
+        if not (missing and schedule.is_waiting_for(missing)) or self._purchases.open:
+            self._stranded_since = math.inf
+            return
+        self._stranded_since = min(self._stranded_since, now)
+        asked = [link for link in links if link.asked]
+        if not asked:
+            # A step down may cost more than any segment is worth, but it beats a still picture.
+            schedule.forget_quality()
+        elif now - self._stranded_since >= STRANDED_S:
+            # A link that quotes well and never sells must not keep this viewer from the others.
+            for link in asked:
+                link.doubted = True
