@@ -1,8 +1,6 @@
 """`cmvsd demo`."""
 
-import importlib.util
 import json
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +9,7 @@ from rich.console import Console
 
 from cmvsd.cli import layout
 from cmvsd.cli.options import config_option, echo_json, json_option
+from cmvsd.cli.outputs import check_plot, check_writable
 from cmvsd.config.document import read_text
 from cmvsd.config.loading import load_config
 from cmvsd.config.schema import KEYS, Config
@@ -22,7 +21,6 @@ from cmvsd.demo.terminal import summary
 from cmvsd.demo.toml_writer import Sections, merged
 from cmvsd.errors import CmvsdError, UsageError
 
-_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _output_file = click.Path(dir_okay=False, writable=True, readable=False, path_type=Path)
 
 
@@ -89,7 +87,10 @@ def command(
         if not 0 < duration_s <= scenario_file.MAX_DURATION_S:
             raise UsageError(f"--duration must be above 0, up to {scenario_file.MAX_DURATION_S}.")
         scenario = replace(scenario, duration_s=duration_s)
-    _check_outputs(events, plot)
+    if events:
+        check_writable(events)
+    if plot:
+        check_plot(plot)
 
     console = Console(stderr=as_json, markup=False, highlight=False, emoji=False)
     windows = not headless and _can_open_windows(console)
@@ -130,19 +131,6 @@ def _tuning_in(config: Config) -> Sections:
     keys, default = (key for name, key in KEYS.items() if scenario_file.is_tunable(name)), Config()
     changed = (key for key in keys if key.value_in(config) != key.value_in(default))
     return merged(*({key.section: {key.name: key.value_in(config)}} for key in changed))
-
-
-def _check_outputs(events: Path | None, plot: Path | None) -> None:
-    """Before the run, so that it is not in vain."""
-    for path in filter(None, (events, plot)):
-        if not (path.exists() or os.access(f"{path.parent}/", os.W_OK)):
-            raise UsageError(f"{path} cannot be written. Choose a folder that exists and is yours.")
-    if plot is None:
-        return
-    if plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise UsageError(f"--plot needs a name that ends in {', '.join(_PLOT_SUFFIXES)}.")
-    if importlib.util.find_spec("matplotlib") is None:
-        raise CmvsdError("--plot needs matplotlib. Install it with: pip install matplotlib")
 
 
 def _save(recording: Recording, events: Path | None, plot: Path | None, console: Console) -> None:

@@ -60,7 +60,7 @@ def _url(text: str) -> str:
 def _fetch(config: Config, url: str) -> Body:
     import asyncio  # with aiohttp, most of the start-up time, and a file needs neither
 
-    from cmvsd.net.requester import fetch_document
+    from cmvsd.net.documents import fetch_document
 
     return asyncio.run(fetch_document(config, Part(Role.MANIFEST, Resource((url,)))))
 

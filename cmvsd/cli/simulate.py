@@ -1,8 +1,6 @@
 """`cmvsd simulate`."""
 
-import importlib.util
 import math
-import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +12,7 @@ from rich.progress import Progress
 from rich.table import Table
 
 from cmvsd.cli.options import config_option, echo_json, json_option
+from cmvsd.cli.outputs import check_plot
 from cmvsd.config.loading import load_config
 from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.node.messages import MAX_PEERS
@@ -27,7 +26,6 @@ from cmvsd.text import printable
 from cmvsd.traces import read_traces
 
 GENERATED_TRACES = 200
-PLOT_FORMATS = (".png", ".svg", ".pdf")
 
 _GROUPS = {"qoe": 100, "methods": 500, "overhead": 500}
 _ONLY_FOR = {
@@ -107,7 +105,7 @@ def command(
     """
     _check_options(experiment)
     if plot:
-        _check_plot(plot)
+        check_plot(plot)
     settings = Settings()
     if config_path:
         settings = load_config(config_path, need_secrets=False).node_settings()
@@ -146,16 +144,6 @@ def _check_options(experiment: str) -> None:
         if given and experiment not in _ONLY_FOR.get(name, (experiment,)):
             users = ", ".join(_ONLY_FOR[name])
             raise UsageError(f"{option} is for {users}, and not for {experiment}. Leave it out.")
-
-
-def _check_plot(path: Path) -> None:
-    """Before the run, so that minutes are not spent on a plot that cannot be drawn."""
-    if path.suffix.lower() not in PLOT_FORMATS:
-        raise UsageError(f"The name of the plot must end in one of {', '.join(PLOT_FORMATS)}.")
-    if not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
-        raise UsageError(f"Cannot write in {printable(str(path.parent))}. Choose another folder.")
-    if importlib.util.find_spec("matplotlib") is None:
-        raise CmvsdError('--plot needs matplotlib. Run `pip install ".[plot]"` in the checkout.')
 
 
 def _run(experiment: str, study: Study, sizes: Path | None) -> Report:

@@ -66,10 +66,10 @@ def read_entries(path: Path) -> list[Entry]:
             found += [(f"{section}.{name}", value) for name, value in table.items()]
         else:
             found.append((section, table))
-    return [Entry(_normal(name), value, lines.get(name)) for name, value in found]
+    return [Entry(normal_name(name), value, lines.get(name)) for name, value in found]
 
 
-def _normal(name: str) -> str:
+def normal_name(name: str) -> str:
     return name.strip().lower().replace("-", "_")
 
 

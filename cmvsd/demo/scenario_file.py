@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from cmvsd.config import values
-from cmvsd.config.document import read_entries
+from cmvsd.config.document import normal_name, read_entries
 from cmvsd.config.loading import MAX_PROBLEMS, ConfigError, with_values
 from cmvsd.config.schema import KEYS, Config
 from cmvsd.config.values import BadValue, Reader, number, suggestion
@@ -137,7 +137,7 @@ class _ScenarioReader:
     def _keys(
         self, place: str, table: Mapping[str, object], needed: str = "", **readers: Reader
     ) -> dict[str, Any]:
-        given = {_normal(name): value for name, value in table.items()}
+        given = {normal_name(name): value for name, value in table.items()}
         if needed and needed not in given:
             self.problems.append(f"{place}{needed} is missing. Add it.")
         keys = {}
@@ -150,10 +150,6 @@ class _ScenarioReader:
             except BadValue as problem:
                 self.problems.append(f"{place}{printable(name, 40)} {problem}")
         return keys
-
-
-def _normal(name: str) -> str:
-    return name.strip().lower().replace("-", "_")
 
 
 def _tables(name: str, limit: int) -> Reader:
@@ -179,7 +175,9 @@ def _rates(value: object) -> float | tuple[float, ...]:
 def _config(value: object) -> Sections:
     if not isinstance(value, dict) or not all(isinstance(keys, dict) for keys in value.values()):
         raise BadValue("must hold sections of the config file, such as [config.viewer].")
-    sections = {_normal(s): {_normal(k): v for k, v in keys.items()} for s, keys in value.items()}
+    sections = {
+        normal_name(s): {normal_name(k): v for k, v in keys.items()} for s, keys in value.items()
+    }
     flat = {f"{s}.{key}": v for s, keys in sections.items() for key, v in keys.items()}
     flat |= {section: {} for section, keys in sections.items() if not keys}
     if fixed := [key for key in flat if key in KEYS and not is_tunable(key)]:

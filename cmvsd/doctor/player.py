@@ -8,10 +8,13 @@ from pathlib import Path
 
 from cmvsd.config.schema import PlayerConfig
 from cmvsd.doctor.finding import Finding, note, ok, problem
+from cmvsd.errors import CmvsdError
+from cmvsd.playback.child.options import Options
 
 # libvlc can crash or hang, so it is tried in a process of its own, as the daemon runs it.
 _TRY_VLC = """
 import os, sys
+from cmvsd.errors import CmvsdError
 from cmvsd.errors import CmvsdError
 from cmvsd.playback.child.libvlc import Vlc
 try:
@@ -29,7 +32,11 @@ def check_player(player: PlayerConfig) -> Iterator[Finding]:
         yield ok("player", 'player.output is "none", so neither VLC nor a display is needed.')
         return
     yield _libvlc(player.vlc_args)
-    if {"--vout=dummy", "--vout=none", "--no-video"} & set(player.vlc_args):
+    try:
+        options = Options.from_arguments(player.vlc_args)
+    except CmvsdError:
+        return  # the trial above has said so
+    if not options.picture_wanted or options.vout == "dummy":
         yield note("display", "player.vlc_args turns the picture off.")
     else:
         yield check_display(Path("/"), _installed_display())

@@ -10,13 +10,10 @@ from urllib.parse import urljoin
 import aiohttp
 from yarl import URL
 
-from cmvsd.config.schema import Config
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, MediaError, Part, Role
+from cmvsd.media.presentation import Body, MediaError, Part, Role
 from cmvsd.media.verify import Verifier
 from cmvsd.net.faults import FetchError, status_error, transport_error
 from cmvsd.net.frames import MAX_CHUNK_BYTES
-from cmvsd.net.interfaces import read_interfaces
-from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.origins import Origins, web_url
 from cmvsd.net.response import Extract, arrived_bytes, let_gather
 from cmvsd.net.uplink import BarredAddressError, Uplink
@@ -27,7 +24,6 @@ MAX_CONCURRENT_PARTS = 6  # as many connections as a browser opens to one host
 MAX_SKIP_BYTES = 32 * 2**20  # in one job, on the way to its ranges, where a server ignores Range
 FAILOVER_S = 3.0  # to wait for an answer, where there is another URL to try
 _STALLED_S = 1.0
-_DOCUMENT_TIMEOUT_S = 60.0
 _REDIRECTS = (301, 302, 303, 307, 308)
 _TRANSPORT_ERRORS = (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError, ValueError)
 
@@ -250,25 +246,3 @@ def _forbidden(url: URL, why: str, key: str) -> FetchError:
         f"The helper will not fetch from {url.host}, which {why}. "
         f"Its owner can add it to sharing.{key}.",
     )
-
-
-async def fetch_document(config: Config, part: Part) -> Body:
-    """One manifest or index over this device's own uplink, with no daemon. Raises CmvsdError."""
-    uplink = Uplink(config, NoticeBoard())
-    uplink.observe(read_interfaces(), None)
-    if not uplink.up:
-        raise FetchError(
-            Fault.LINK,
-            f'This device has no working uplink (uplink.interface is "{uplink.name}"). '
-            "Connect one, or give a file in place of the URL.",
-        )
-    collector = Collector()
-    try:
-        async with asyncio.timeout(_DOCUMENT_TIMEOUT_S):
-            await Download(uplink, Origins(), (part,), Limits(MAX_DOCUMENT_BYTES)).run(collector)
-    except TimeoutError as error:
-        raise transport_error(error, "The server") from None
-    finally:
-        if session := uplink.retire(guarded=False):
-            await session.close()
-    return collector.bodies()[0]

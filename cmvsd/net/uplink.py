@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from ipaddress import ip_network
+from pathlib import Path
 
 import aiohttp
 import psutil
@@ -18,7 +19,7 @@ from cmvsd.net.guard import Guard
 from cmvsd.net.interfaces import Interface, bound_socket, list_names
 from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.shaper import Shaper
-from cmvsd.traces import read_trace
+from cmvsd.traces import Trace, read_trace
 
 _KEEP_ALIVE_S = 45.0
 _DNS_CACHE_S = 120
@@ -47,11 +48,12 @@ class Uplink:
         self._board = board
         self._interface: Interface | None = None
         self._sessions: dict[bool, aiohttp.ClientSession] = {}
+        self._trace: tuple[object, Trace] | None = None  # with the state of its file
         self.configure(config)
 
     def configure(self, config: Config) -> None:
         """Raises UsageError, and changes nothing, if the trace is bad."""
-        trace = read_trace(config.uplink.trace) if config.uplink.trace else None
+        trace = self._read_trace(config.uplink.trace) if config.uplink.trace else None
         self.shaper.configure(config.uplink.limit_mbps, trace)
         sharing = config.sharing
         self.guard = replace(
@@ -104,6 +106,17 @@ class Uplink:
         counters = psutil.net_io_counters(pernic=True).get(self.name) if self._interface else None
         received, sent = (counters.bytes_recv, counters.bytes_sent) if counters else (None, None)
         return UplinkReport(self.up, self.name, self.shaper.limit_mbps, received, sent)
+
+    def _read_trace(self, path: Path) -> Trace:
+        """Only if the file has changed: a long one holds up the loop, and sliders move often."""
+        try:
+            status = path.stat()
+        except OSError:
+            return read_trace(path)  # which says what is wrong
+        state = (path, status.st_ino, status.st_size, status.st_ctime_ns)
+        if self._trace is None or self._trace[0] != state:
+            self._trace = (state, read_trace(path))
+        return self._trace[1]
 
     def _resolver(self) -> AbstractResolver:
         if self._interface is None or self.name == "lo":

@@ -78,7 +78,7 @@ def test_a_config_file_changes_the_devices(simulate, tmp_path):
         ("qoe --traces nowhere", "Cannot read the trace nowhere"),
         ("methods --sizes sizes.csv", "--sizes is for qoe"),
         ("qoe --plot plot.doc", "must end in"),
-        ("qoe --plot nowhere/plot.png", "Cannot write in nowhere"),
+        ("qoe --plot nowhere/plot.png", "nowhere/plot.png cannot be written"),
         ("qoe --in-range nan", "must be a number"),
     ],
 )

@@ -20,6 +20,7 @@ from cmvsd.demo.ports import Reservation
 from cmvsd.errors import CmvsdError
 from cmvsd.media.presentation import MAX_PARTS, Role
 from cmvsd.net import requester
+from cmvsd.net.documents import fetch_document
 from cmvsd.node.actions import Abort
 from cmvsd.node.events import Delivered, FetchEnded, FetchProgressed, UplinkChanged
 from cmvsd.node.messages import Fault
@@ -354,13 +355,13 @@ async def test_without_its_uplink_a_device_uses_no_other(station, origin, interf
     wanted = part(origin.serve(MANIFEST), role=Role.MANIFEST)
     ended, _ = await device.fetch(wanted)
     with pytest.raises(CmvsdError, match="no working uplink"):
-        await requester.fetch_document(device.config, wanted)
+        await fetch_document(device.config, wanted)
     assert device.seen(UplinkChanged) == [UplinkChanged(False)]
     assert (ended.fault, origin.requests) == (Fault.LINK, [])
 
 
 async def test_one_document_can_be_fetched_with_no_daemon(origin):
     wanted = part(origin.serve(MANIFEST), role=Role.MANIFEST)
-    assert (await requester.fetch_document(Config(), wanted)).data == MANIFEST
+    assert (await fetch_document(Config(), wanted)).data == MANIFEST
     with pytest.raises(CmvsdError, match="HTTP 404"):
-        await requester.fetch_document(Config(), part(origin.serve(status=404)))
+        await fetch_document(Config(), part(origin.serve(status=404)))

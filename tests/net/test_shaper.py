@@ -8,8 +8,9 @@ import pytest
 from cmvsd.config.schema import UplinkConfig
 from cmvsd.errors import UsageError
 from cmvsd.net import shaper as module
+from cmvsd.net import uplink
 from cmvsd.node.events import Delivered, FetchProgressed, UplinkChanged
-from cmvsd.traces import Trace
+from cmvsd.traces import Trace, read_trace
 from tests.net.origin import segment
 from tests.net.stations import part
 
@@ -78,3 +79,15 @@ async def test_a_bad_trace_at_a_reload_leaves_the_limit_as_it_was(station, tmp_p
     with pytest.raises(UsageError, match=r"absent\.csv"):
         device.reconfigure("uplink", limit_mbps=1.0, trace=tmp_path / "absent.csv")
     assert device.network.uplink().limit_mbps == 2.0
+
+
+async def test_a_trace_is_read_again_only_when_it_has_changed(station, tmp_path, monkeypatch):
+    path, reads = tmp_path / "bus.csv", []
+    monkeypatch.setattr(uplink, "read_trace", lambda path: reads.append(path) or read_trace(path))
+    path.write_text("600,2")
+    device = await station(key=None, uplink=UplinkConfig(trace=path))
+    device.reconfigure("uplink", limit_mbps=9.0)
+    assert (device.network.limit_mbps, len(reads)) == (2.0, 1)
+    path.write_text("600,3.5")
+    device.reconfigure("uplink", limit_mbps=9.0)
+    assert (device.network.limit_mbps, len(reads)) == (3.5, 2)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from cmvsd.errors import CmvsdError
 from cmvsd.playback.child.options import Options
 
 
@@ -45,3 +46,9 @@ def test_the_decoders_options_go_to_the_stream(hardware):
 def test_the_window_has_a_usable_size(arguments, size):
     options = read(arguments)
     assert (options.width, options.height) == size
+
+
+@pytest.mark.parametrize("arguments", ["--vout", "-fv", "--no-video=1", "--video-title -x"])
+def test_an_option_that_cannot_be_read_is_named_with_the_remedy(arguments):
+    with pytest.raises(CmvsdError, match=r"player\.vlc_args has -.*--name=value"):
+        read(arguments)

@@ -7,6 +7,8 @@ import argparse
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from cmvsd.errors import CmvsdError
+
 _WIDTH, _HEIGHT = 960, 540
 _MIN_SIDE, _MAX_SIDE = 16, 16384
 
@@ -27,7 +29,7 @@ class Options:
 
     @staticmethod
     def from_arguments(arguments: Sequence[str]) -> "Options":
-        parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+        parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
         for name in ("width", "height", "video-x", "video-y"):
             parser.add_argument(f"--{name}", type=_coordinate)
         parser.add_argument("--video-title", default="cmvsd")
@@ -38,7 +40,13 @@ class Options:
         parser.add_argument("--vout", "-V")
         parser.add_argument("--aout", "-A")
         parser.add_argument("--avcodec-hw")
-        known, others = parser.parse_known_args(arguments)
+        try:
+            known, others = parser.parse_known_args(arguments)
+        except argparse.ArgumentError as error:
+            raise CmvsdError(
+                f"player.vlc_args has {error.argument_name} in a form that cannot be read. "
+                "Give each option by itself, as --name or --name=value."
+            ) from None
         values = vars(known)
         if hardware := values.pop("avcodec_hw"):
             others.append(f"--avcodec-hw={hardware}")
