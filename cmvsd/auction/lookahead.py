@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 from cmvsd.auction.market import Offer, Outlook, Quality, Row, Want
 from cmvsd.auction.matrix import Stage, best_rows, worthwhile
-from cmvsd.auction.plan import plan_for, turn_worth
+from cmvsd.auction.plan import plan_for, rent_per_mb, turn_worth
 from cmvsd.auction.policies import Policy, allowed_levels
 from cmvsd.auction.worth import SECOND_WORTH, STALL_WORTH, arrival_s, stall_cost
 
@@ -38,6 +38,9 @@ class Lookahead:
         appraisal = Appraisal(self, offer, outlook)
         stages = appraisal.stages()
         return worthwhile(offer, stages, best_rows(offer, stages, appraisal.switching_loss))
+
+    def rent_per_mb(self, own: Offer, outlook: Outlook) -> float:
+        return rent_per_mb(plan_for(own, outlook, self.theta), outlook, self.theta)
 
 
 @dataclass(frozen=True, slots=True)

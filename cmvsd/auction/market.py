@@ -84,3 +84,6 @@ class Row:
 class Valuation(Protocol):
     def bid(self, offer: Offer, outlook: Outlook) -> tuple[Row, ...]:
         """Rows for 1, 2, ... up to at most K segments. None at all is a pass."""
+
+    def rent_per_mb(self, own: Offer, outlook: Outlook) -> float:
+        """What it costs this viewer when its own link carries a megabyte for somebody else."""

@@ -26,6 +26,10 @@ class Paper:
         stages = self.stages(offer, outlook)
         return worthwhile(offer, stages, best_rows(offer, stages, degradation_loss))
 
+    def rent_per_mb(self, own: Offer, outlook: Outlook) -> float:
+        """Eq. 1 has no such term."""
+        return 0.0
+
     def stages(self, offer: Offer, outlook: Outlook) -> list[Stage]:
         """The next segments in playing order. The paper has no rescue."""
         stages: list[Stage] = []

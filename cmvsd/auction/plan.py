@@ -9,17 +9,22 @@ KEPT = 0.2  # of its own link, that a viewer counts as its own; the rest is pool
 CROWDED_FILL = 0.85  # a buffer that is fuller than this shows that rivals leave capacity unused
 
 TARGET_S = 30.0  # the buffer that the plan steers for
-TARGET_FILL = 0.7  # or this share of a buffer that is too small for that
+POOLED_TARGET_S = 22.5  # or this with several links, which seldom fail together
+POOLED_TARGET_SEGMENTS = 3  # but not under this many segments, as several are on their way
+TARGET_FILL = 0.7  # or this share of a buffer that is too small for either
 HORIZON = 2.0  # the time over which it does so, as a multiple of the target
 AMPLE = 0.35  # of the top level; the target shrinks as the share grows past this
 END_SLOPE = 0.2  # towards the end, the target is this share of what is left to buy
 END_SEGMENTS = 0.6  # plus this many segments
 MIN_PACE = 0.3  # of the share, however empty the buffer
 
-FAIR = 0.7  # of a turn's marginal worth, so that the second price comes out near all of it
+# A turn's marginal worth has two parts, so that a seller is paid about what it gives up. Together
+# they stay under 1, since the price is the second bid and urgency comes on top.
+PREMIUM = 0.45  # is bid, for a segment of any size
+RENT = 0.45  # is part of the seller's s(r), so that a large segment pays more than a small one
 SATED_FILL = 0.6  # of the buffer, from where that worth may fade
-HOME = 0.05  # on top, on the viewer's own link, which cannot walk away
-URGENT = 1.5  # turns' worth on top, for a segment that is due now
+HOME = 0.05  # on top of the premium, on the viewer's own link, which cannot walk away
+URGENT = 1.2  # turns' worth on top, for a segment that is due now
 URGENT_S = 3.0  # for one due in this time, a quarter of that is left
 
 
@@ -39,7 +44,8 @@ def plan_for(offer: Offer, outlook: Outlook, theta: float) -> Plan:
     usual_s = _usual_target_s(outlook)
     # Buffer is bought with bitrate, and near the top level or the end it cannot be sold back.
     target_s = min(
-        usual_s * min(1.0, AMPLE * top / share_mbps),
+        usual_s,
+        _lone_target_s(outlook) * AMPLE * top / share_mbps,
         END_SLOPE * left_s + END_SEGMENTS * first.duration_s,
     )
     pace = max(MIN_PACE, 1 + (bought_s - target_s) / min(HORIZON * usual_s, left_s))
@@ -52,19 +58,27 @@ def plan_for(offer: Offer, outlook: Outlook, theta: float) -> Plan:
 
 
 def turn_worth(plan: Plan, outlook: Outlook, theta: float, bought_s: float, due_s: float) -> float:
-    """Of getting a segment now, over its cost: the part of a bid that rivals compete on.
-
-    A turn brings a share's worth of bytes, and with logarithmic quality their marginal worth is
-    theta / pace at any bitrate. So the emptiest buffer wins among equals, more desire buys more
-    bitrate in proportion, and a seller is paid about what it gives up. That worth fades for a
-    viewer whose buffer is filling and whose share is more than it can use.
-    """
-    top = outlook.wants[0].ladder[-1].bitrate_mbps
-    pace = 1 + (bought_s / _usual_target_s(outlook) - 1) / HORIZON
-    scarcity = max(_hunger(outlook, SATED_FILL), min(1.0, top / plan.share_mbps) ** 4)
-    steady = FAIR * theta / pace * scarcity * (1 + HOME * outlook.own_offer)
+    """Of getting a segment now, over its cost: the part of a bid that rivals compete on."""
+    steady = PREMIUM * _need(plan, outlook, theta, bought_s) * (1 + HOME * outlook.own_offer)
     urgent = URGENT * (URGENT_S / (URGENT_S + due_s)) ** 2
     return SECOND_WORTH * outlook.turn_s * (steady + urgent)
+
+
+def rent_per_mb(plan: Plan, outlook: Outlook, theta: float) -> float:
+    """What a viewer gives up with each megabyte of its own link, beyond the turn."""
+    worth = RENT * _need(plan, outlook, theta, outlook.bought_s)
+    return SECOND_WORTH * worth * 8 / max(plan.share_mbps, outlook.wants[0].ladder[0].bitrate_mbps)
+
+
+def _need(plan: Plan, outlook: Outlook, theta: float, bought_s: float) -> float:
+    """The marginal worth of a share's bytes, which with logarithmic quality is theta / pace.
+
+    So the emptiest buffer wins among equals, and more desire buys more bitrate in proportion. It
+    fades for a viewer whose buffer is filling and whose share is more than it can use.
+    """
+    pace = 1 + (bought_s / _usual_target_s(outlook) - 1) / HORIZON
+    usable = min(1.0, outlook.wants[0].ladder[-1].bitrate_mbps / plan.share_mbps)
+    return theta / pace * max(_hunger(outlook, SATED_FILL), usable**4)
 
 
 def _share_mbps(offer: Offer, outlook: Outlook) -> float:
@@ -82,8 +96,16 @@ def _room_s(outlook: Outlook) -> float:
     return max(segment_s, outlook.max_buffer_s - segment_s)
 
 
-def _usual_target_s(outlook: Outlook) -> float:
+def _lone_target_s(outlook: Outlook) -> float:
     return min(TARGET_S, TARGET_FILL * _room_s(outlook))
+
+
+def _usual_target_s(outlook: Outlook) -> float:
+    target_s = _lone_target_s(outlook)
+    if not outlook.elsewhere:
+        return target_s
+    segments_s = POOLED_TARGET_SEGMENTS * outlook.wants[0].duration_s
+    return min(target_s, max(POOLED_TARGET_S, segments_s))
 
 
 def _hunger(outlook: Outlook, fill: float) -> float:

@@ -77,11 +77,13 @@ class Bidder:
         auctioneer.terms, auctioneer.terms_at = announce.terms, context.now
         auctioneer.refusal = None
         self._holds.pop(auctioneer.id, None)
-        schedule = self._schedule
-        choices = self.prospects(schedule).bid(auctioneer.id, announce.terms) if schedule else ()
-        if not choices:
+        prospects = self.prospects(self._schedule) if self._schedule else None
+        choices = prospects.bid(auctioneer.id, announce.terms) if prospects else ()
+        if not (prospects and choices):
             self._pass(auctioneer, announce.auction)
             return
+        if auctioneer.id == context.id and len(self._peers) > 1:
+            auctioneer.rent_per_mb = prospects.rent_per_mb(announce.terms)
         expires_at = context.now + announce.window_ms / 1000 + RESULT_WAIT_S
         self._holds[auctioneer.id] = _Hold(announce.auction, announce.terms, choices, expires_at)
         auctioneer.asked = True
@@ -150,7 +152,7 @@ class Bidder:
             self._pass(auctioneer, auction)
 
     def _pass(self, auctioneer: Peer, auction: int) -> None:
-        auctioneer.asked = False
+        auctioneer.asked, auctioneer.rent_per_mb = False, 0.0
         self._context.send(auctioneer.id, Pass(auction))
 
 

@@ -13,6 +13,10 @@ from cmvsd.node.suppliers import Suppliers
 RECONSIDER_S = 0.4  # how often links that were passed over are weighed again
 RECONSIDER_SLACK_S = 0.2
 STRANDED_S = 2.0  # after which the links that were asked in vain are not counted on
+_TOO_DEAR = (
+    "The video waits, because every link asks more for the next segment than it is worth. "
+    "Have an owner lower sharing.price_per_gb, or raise viewer.quality_desire."
+)
 
 
 class Demand:
@@ -68,11 +72,13 @@ class Demand:
             self._stranded_since = math.inf
             return
         self._stranded_since = min(self._stranded_since, now)
-        asked = [link for link in links if link.asked]
-        if not asked:
-            # A step down may cost more than any segment is worth, but it beats a still picture.
-            schedule.forget_quality()
-        elif now - self._stranded_since >= STRANDED_S:
+        stranded = now - self._stranded_since >= STRANDED_S
+        if asked := [link for link in links if link.asked]:
             # A link that quotes well and never sells must not keep this viewer from the others.
             for link in asked:
-                link.doubted = True
+                link.doubted |= stranded
+            return
+        # A step down may cost more than any segment is worth, but it beats a still picture.
+        schedule.forget_quality()
+        if stranded and links and not schedule.troubles.concern(missing.segment.index):
+            self._context.warn("no-link", "price", _TOO_DEAR, STRANDED_S)

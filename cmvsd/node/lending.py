@@ -18,9 +18,10 @@ REMEMBERED_ERRANDS = 256  # so that a repeated request is not fetched again
 
 class Lending:
     def __init__(
-        self, context: Context, downloads: Downloads, meter: Meter, conduct: Conduct
+        self, context: Context, own: Peer, downloads: Downloads, meter: Meter, conduct: Conduct
     ) -> None:
         self._context = context
+        self._own = own
         self._meter = meter
         self._downloads = downloads
         self._conduct = conduct
@@ -57,16 +58,21 @@ class Lending:
         )
 
     def terms(self, client: Peer, queued_s: float) -> Terms:
-        """The efficient score function (eq. 19): s(r) is this device's true cost (eq. 1)."""
+        """The efficient score function (eq. 19): s(r) is this device's true cost (eq. 1).
+
+        To a peer, that includes the link time which this device's own video goes without.
+        """
         settings, link = self._context.settings, self._downloads.link
-        price_per_gb = settings.price_per_gb
+        rate_mbps = link.rate_mbps(self._context.now)
+        price_per_gb, price_per_s = settings.price_per_gb, settings.energy_price_per_hour / 3600
         if client.id != self._context.id:
             price_per_gb += settings.wifi_price_per_gb
+            price_per_s += self._own.rent_per_mb * rate_mbps / 8
         return Terms(
             k=settings.segments,
             cost_per_mb=min(round(price_per_gb * MICRO / 1000), MAX_PRICE),
-            cost_per_s=min(round(settings.energy_price_per_hour * MICRO / 3600), MAX_PRICE),
-            rate_kbps=min(max(round(link.rate_mbps(self._context.now) * 1000), 1), MAX_KBPS),
+            cost_per_s=min(round(price_per_s * MICRO), MAX_PRICE),
+            rate_kbps=min(max(round(rate_mbps * 1000), 1), MAX_KBPS),
             latency_ms=to_ms(link.latency_s + client.round_trip_s),
             queued_ms=to_ms(queued_s),
         )

@@ -42,7 +42,7 @@ class Node:
         self._meter = Meter(context, stored)
         self._invoices = Invoices(context, peers, conduct)
         downloads = self._downloads = Downloads(context, self._meter, books, self._invoices)
-        lending = self._lending = Lending(context, downloads, self._meter, conduct)
+        lending = self._lending = Lending(context, self._self, downloads, self._meter, conduct)
         self._auctioneer = Auctioneer(context, peers, lending, downloads, conduct)
         self._suppliers = Suppliers(context, peers, lending, downloads, conduct)
         self._viewer = Viewer(context, peers, self._suppliers, books, conduct)

@@ -62,6 +62,12 @@ class Suppliers:
             replace(link.terms, queued_ms=to_ms(queued_s)) if link.terms.queued_ms else link.terms
         )
 
+    def is_another_failing(self, helper: str) -> bool:
+        return any(link.failures for link in self.willing() if link.id != helper)
+
+    def own_is_on_trial(self) -> bool:
+        return self._downloads.link.is_on_trial(self._context.now)
+
     def explain(self, helper: str, failed: Failed) -> str:
         if helper == self._context.id:
             return failed.detail

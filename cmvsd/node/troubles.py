@@ -73,6 +73,9 @@ class Troubles:
         trouble = self._segments.pop(index, None)
         return list(trouble.barred_until) if trouble else []
 
+    def concern(self, index: int) -> bool:
+        return index in self._segments
+
     def allows(self, index: int, helper: str) -> bool:
         trouble = self._segments.get(index)
         return trouble is None or (

@@ -73,8 +73,9 @@ class Viewer:
             self._context.actions.append(Enqueue(loaded, purchase.helper, event.size_bytes, price))
             for rival in self._copies(index):
                 self.purchases.outrun(rival)
-            for helper in schedule.troubles.resolve(index):
-                if helper != purchase.helper:
+            failed = schedule.troubles.resolve(index)
+            if purchase.helper not in failed:  # or the origin was at fault, and has recovered
+                for helper in failed:
                     self._conduct.broke_promise(helper)
 
     def on_delivery_failed(self, event: DeliveryFailed) -> None:

@@ -139,3 +139,14 @@ def test_the_owner_is_told_of_a_carriers_page_that_a_helper_makes_up_for(group):
     viewer.play(film(20))
     assert group.play_out(30)
     assert "download-failing" in group.warnings("viewer")
+
+
+@pytest.mark.parametrize("fault", [Fault.LINK, Fault.BUSY])
+def test_an_origin_outage_is_not_held_against_the_helpers(group, fault):
+    group.join("one", 3.0)
+    group.join("other", 3.0)
+    player = group.join("viewer", 0.2).play(film())
+    group.origin_fault = lambda device, fetch: fault if 5 < group.clock.now < 20 else None
+    while not player.ended:
+        group.wait(1)
+        assert "peer-set-aside" not in group.warnings("viewer")

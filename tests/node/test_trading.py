@@ -167,3 +167,47 @@ def test_a_steep_step_down_is_taken_rather_than_a_stall_without_end(group, valua
     viewer = group.add("viewer", link, Settings(valuation=valuation, max_buffer_s=6.0))
     viewer.play(Video.constant((0.3, 8.0), 1.0, 40))
     assert group.play_out(120)
+
+
+@pytest.mark.parametrize("valuation", ["lookahead", "paper"])
+def test_a_viewer_that_finds_every_link_too_dear_says_so(group, valuation):
+    helper = group.join("helper", 6.0, price_per_gb=10**6)
+    player = group.join("viewer", valuation=valuation).play(film(10))
+    group.wait(5)
+    assert not player.played
+    assert "sharing.price_per_gb" in group.warnings("viewer")["no-link"]
+    helper.handle(events.Configured(Settings()))
+    assert group.play_out(30)
+    assert not group.warnings("viewer")
+
+
+def test_a_helper_asks_rent_only_while_its_own_video_wants_the_link(group):
+    helper = group.join("helper", 2.0, energy_price_per_hour=0)
+    helper.play(film())
+    group.join("viewer").play(film(120))
+    group.wait(20)
+    assert group.said("helper", messages.Announce)[-1].terms.cost_per_s > 0
+    helper.handle(events.Stopped())
+    group.wait(10)
+    assert group.said("helper", messages.Announce)[-1].terms.cost_per_s == 0
+
+
+def test_no_peer_is_paid_while_the_own_link_is_about_to_prove_as_good(group):
+    video = Video.constant([0.3, 4.3], 4.0, 20)
+    rates_mbps = {"fast": 40.0, "faster": 60.0, "plain": 15.0}
+    devices = [group.join(name, rate) for name, rate in rates_mbps.items()]
+    group.wait(0.1)
+    players = [device.play(video) for device in devices]
+    assert group.play_out(100)
+    assert sum(arrival.price for player in players for arrival in player.played) == 0
+
+
+def test_a_download_that_ends_in_a_lump_finds_the_next_one_awarded(group):
+    lumpy = Trace([(0.53, 1.0), (0.4, 0.0), (0.01, 41.0)])  # as while TCP mends a loss
+    helper = group.add("helper", Link(lumpy, round_trip_s=0.001))
+    group.wifi.latency_s = 0.02
+    group.join("viewer").play(Video.constant([1.2], 2.0, 100))
+    group.wait(10)
+    before_s = helper.requester.busy_s
+    group.wait(60)
+    assert helper.requester.busy_s - before_s > 0.998 * 60
