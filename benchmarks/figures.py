@@ -31,7 +31,8 @@ class Figure:
 
     @property
     def ratio(self):
-        return self.value / self.baseline if self.baseline else None
+        """None beside a baseline that shows as zero."""
+        return self.value / self.baseline if round(self.baseline or 0, 2) > 0 else None
 
     @property
     def verdict(self):

@@ -1,8 +1,12 @@
 """How much of each link becomes video."""
 
 import json
+import random
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
+from ipaddress import IPv4Address
+from pathlib import Path
 
 from benchmarks.figures import Figure, Goal
 from benchmarks.gauges import curl_mbps, endless_file, segments, watch_until
@@ -17,6 +21,8 @@ RIVALS_MBPS = (3, 3, 2, 2)  # none has enough for the top level, so demand never
 WIFI_RTT_MS = 20
 WARM_UP_S = 10
 BUSY_S = 150
+SAMPLE_S = 0.02
+ESTABLISHED = "01"
 
 
 def pooling(workshop, name, ladder_mbps):
@@ -48,7 +54,6 @@ def alone(workshop):
 
 
 def waiting(workshop):
-    """All the capacity that went unused, whatever the cause: a bound on waiting for auctions."""
     with workshop.lab() as lab:
         with workshop.setting_up():
             url = workshop.serve(lab, 300, SEGMENT_S, LADDER_MBPS)
@@ -58,13 +63,17 @@ def waiting(workshop):
         hosts = [device.host for device in lab.devices]
         for device in lab.devices:
             device.play(url)
-        ours = _idle_percent(lab.network, BUSY_S)
+        ours = _idle_percents(lab.network, BUSY_S)
         for device in lab.devices:
             device.kill()
         with ThreadPoolExecutor(1) as beside:
             beside.submit(curl_mbps, hosts, endless_file(lab), WARM_UP_S + CURL_S + 2)
-            curl = _idle_percent(lab.network, CURL_S)
-    return [Figure("Links idle while 4 viewers want more, %", ours, curl, "curl", Goal(0.5, 0.05))]
+            curl = _idle_percents(lab.network, CURL_S)
+    goal = Goal(0.5, 0.05)
+    return [
+        Figure("Links waiting for a request, 4 viewers, %", ours[0], curl[0], "curl", goal),
+        Figure("Their capacity left unused, by TCP too, %", ours[1], curl[1], "curl"),
+    ]
 
 
 def _goodput_mbps(viewer, url):
@@ -76,8 +85,8 @@ def _goodput_mbps(viewer, url):
     return playback["bytes_received"] * 8e-6 / (time.monotonic() - ago_s - began), playback
 
 
-def _idle_percent(network, duration_s):
-    """By the shapers' own counters, which take in every header."""
+def _idle_percents(network, duration_s):
+    """The time for which the links wait, and all that their shapers' counters show unused."""
 
     def reading():
         queues = json.loads(network.internet.run("tc", "-s", "-j", "qdisc", "show"))
@@ -85,14 +94,41 @@ def _idle_percent(network, duration_s):
 
     time.sleep(WARM_UP_S)
     first_bytes, began = reading()
-    time.sleep(duration_s)
+    addresses = {host.uplink_address for host in network.hosts}
+    waited = network.internet.call(lambda: _waiting_share(addresses, duration_s))
     last_bytes, ended = reading()
-    return 100 * (1 - (last_bytes - first_bytes) * 8e-6 / (ended - began) / sum(RIVALS_MBPS))
+    used = (last_bytes - first_bytes) * 8e-6 / (ended - began) / sum(RIVALS_MBPS)
+    return 100 * waited, 100 * (1 - used)
+
+
+def _waiting_share(addresses, duration_s):
+    """Of the time, in which the origin's kernel has nothing for a link, sent or unsent.
+
+    A link that waits on an auction is in that state, and so is one that waits on the origin.
+    """
+    began = now = time.monotonic()
+    waited_s = 0.0
+    while now - began < duration_s:
+        time.sleep(random.uniform(0, 2 * SAMPLE_S))  # out of step with any timer of the daemons
+        idle = addresses - _owed_data()
+        before, now = now, time.monotonic()
+        waited_s += (now - before) * len(idle)
+    return waited_s / (now - began) / len(addresses)
+
+
+def _owed_data():
+    """The addresses that have yet to acknowledge something written in this namespace."""
+    rows = map(str.split, Path("/proc/thread-self/net/tcp").read_text().splitlines()[1:])
+    return {
+        str(IPv4Address(socket.ntohl(int(remote[:8], 16))))
+        for _, _, remote, state, queues, *_ in rows
+        if state == ESTABLISHED and int(queues[:8], 16)
+    }
 
 
 TRIALS = [
     Trial(pooling, ("one level", (9.2,)), cores=0.1),
     Trial(pooling, ("a ladder", (2.2, 5.0, 9.2, 12.0)), cores=0.1),
     Trial(alone, cores=0.05),
-    Trial(waiting, cores=0.15),
+    Trial(waiting, cores=0.3),
 ]
