@@ -18,7 +18,7 @@ from cmvsd.auction.market import Offer, Outlook, Quality, Row, Want
 from cmvsd.auction.matrix import Stage, best_rows, worthwhile
 from cmvsd.auction.plan import plan_for, rent_per_mb, turn_worth
 from cmvsd.auction.policies import Policy, allowed_levels
-from cmvsd.auction.worth import SECOND_WORTH, STALL_WORTH, arrival_s, stall_cost
+from cmvsd.auction.worth import GUARD_S, SECOND_WORTH, STALL_WORTH, arrival_s, stall_cost
 
 SWITCH = 0.28  # the plan must pass the midpoint of two levels by this share before it switches
 RESIZE = 0.02  # of a segment's worth, for the frames that VLC loses at a new resolution
@@ -77,15 +77,23 @@ class Appraisal:
         stages: list[Stage] = []
         wants, theta = self._outlook.wants, self._valuation.theta
         wait_s, bought_s = 0.0, self._outlook.bought_s
+        passed = list(self._outlook.staked)  # they may yet need this link, and would queue behind
         while len(stages) < self._offer.k and (chosen := self._choose(wants, wait_s)):
             want, turn = chosen.want, 0.0
+            wait_s += self._offer.transfer_s(want.sizes_bytes[chosen.level])
+            passed += [earlier for earlier in wants if earlier.index < want.index]
+            if stages and not all(self._is_in_time(other, wait_s) for other in passed):
+                break
             if want.rival_s is None:
                 turn = turn_worth(self._plan, self._outlook, theta, bought_s, want.due_s)
                 bought_s += want.duration_s
             stages.append(Stage(want, {level: turn + gain for level, gain in chosen.gains.items()}))
-            wait_s += self._offer.transfer_s(want.sizes_bytes[chosen.level])
             wants = tuple(later for later in wants if later.index > want.index)
         return stages
+
+    def _is_in_time(self, want: Want, wait_s: float) -> bool:
+        size_bytes = _size_at(want, self._plan.bitrate_mbps)
+        return wait_s + arrival_s(self._offer, size_bytes) + GUARD_S <= want.due_s
 
     def _choose(self, wants: Sequence[Want], wait_s: float) -> _Candidate | None:
         """The earliest segment that this link brings about as well as any: a slow one's is late."""

@@ -60,6 +60,7 @@ class Outlook:
     viewers: int  # that compete for these links, itself included
     rivals_mbps: float  # the part of these links that belongs to the other viewers
     turn_s: float  # the mean length of their segments
+    staked: tuple[Want, ...] = ()  # left out of `wants` while a bid elsewhere names them
 
     @property
     def elsewhere(self) -> tuple[Offer, ...]:

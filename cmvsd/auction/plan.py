@@ -48,6 +48,8 @@ def plan_for(offer: Offer, outlook: Outlook, theta: float) -> Plan:
         _lone_target_s(outlook) * AMPLE * top / share_mbps,
         END_SLOPE * left_s + END_SEGMENTS * first.duration_s,
     )
+    if outlook.viewers > 1:  # a rival's turn may last K segments
+        target_s = min(target_s + (offer.k - 1) * outlook.turn_s, TARGET_FILL * _room_s(outlook))
     pace = max(MIN_PACE, 1 + (bought_s - target_s) / min(HORIZON * usual_s, left_s))
 
     # One more megabit is worth theta * SECOND_WORTH / r, which must cover its price.

@@ -41,9 +41,8 @@ class Survey:
     def wants(self) -> list[Want]:
         wants = []
         before = self._schedule.played
-        for index, slot in self._schedule.slots.items():
-            wanted = slot.level is None and index not in self._on_hold
-            if wanted and (want := self._want(slot, before)):
+        for slot in self._schedule.slots.values():
+            if slot.level is None and (want := self._want(slot, before)):
                 wants.append(want)
             before = self._quality(slot) or before
         return wants
@@ -56,7 +55,8 @@ class Survey:
         wants = tuple(
             want
             for want in self.wants
-            if schedule.troubles.allows(want.index, helper)
+            if want.index not in self._on_hold
+            and schedule.troubles.allows(want.index, helper)
             and all(copy.helper != helper for copy in self._copies.get(want.index, ()))
         )
         if not wants:
@@ -75,6 +75,7 @@ class Survey:
             viewers=1 + len(rivals),
             rivals_mbps=sum(offers[rival.id].rate_mbps for rival in rivals if rival.id in offers),
             turn_s=min(sum(lengths_s) / len(lengths_s), MAX_TURN_S),
+            staked=tuple(want for want in self.wants if want.index in self._on_hold),
         )
 
     def on_full_ladder(self, pick: Pick) -> Pick:

@@ -130,3 +130,9 @@ def test_a_rescue_that_would_come_no_sooner_gets_no_bid():
 def test_k_segments_are_bid_for_in_order():
     rows = bid(peer_link(3, k=3), 20)
     assert [[p.index for p in row.picks] for row in rows] == [[10], [10, 11], [10, 11, 12]]
+
+
+def test_a_batch_leaves_the_link_free_in_time_for_a_segment_that_is_staked_elsewhere():
+    offer = peer_link(3, k=4)
+    assert len(bid(offer, 8, staked=(want(9, due_s=40),))) == 4
+    assert len(bid(offer, 8, staked=(want(9, due_s=4),))) == 1

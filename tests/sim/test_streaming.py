@@ -139,3 +139,10 @@ def test_on_real_3g_traces_a_group_stalls_far_less_than_robustmpc_alone():
     ideal_mbps = fmean(video.ladder_mbps[level] for level in ideal)
     assert fmean(mbps for o in group for mbps in o.bitrates_mbps) >= 0.92 * ideal_mbps
     assert sum(o.fetched_bytes for o in group) < 1.05 * sum(o.played_bytes for o in group)
+
+
+@pytest.mark.parametrize("name", ["fig6", "fig7"])
+@pytest.mark.parametrize(("segment_s", "k"), [(2.0, 4), (2.0, 8), (4.0, 4)])
+def test_auctions_of_several_segments_stall_nobody(name, segment_s, k):
+    _, outcomes = SCENARIOS[name].play(papers_video(segment_s, 280), Settings(segments=k))
+    assert sum(outcome.stall_s for outcome in outcomes) == 0
