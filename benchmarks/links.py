@@ -22,6 +22,7 @@ WIFI_RTT_MS = 20
 WARM_UP_S = 10
 BUSY_S = 150
 SAMPLE_S = 0.02
+PACKET_BYTES = 1448
 ESTABLISHED = "01"
 
 
@@ -104,7 +105,8 @@ def _idle_percents(network, duration_s):
 def _waiting_share(addresses, duration_s):
     """Of the time, in which the origin's kernel has nothing for a link, sent or unsent.
 
-    A link that waits on an auction is in that state, and so is one that waits on the origin.
+    A link that waits on an auction is in that state, and so is one that waits on the origin. It
+    shows only once the last packets are acknowledged, so these links add no delay.
     """
     began = now = time.monotonic()
     waited_s = 0.0
@@ -117,12 +119,12 @@ def _waiting_share(addresses, duration_s):
 
 
 def _owed_data():
-    """The addresses that have yet to acknowledge something written in this namespace."""
+    """The addresses that have more to acknowledge than the one packet whose ACK may be delayed."""
     rows = map(str.split, Path("/proc/thread-self/net/tcp").read_text().splitlines()[1:])
     return {
         str(IPv4Address(socket.ntohl(int(remote[:8], 16))))
         for _, _, remote, state, queues, *_ in rows
-        if state == ESTABLISHED and int(queues[:8], 16)
+        if state == ESTABLISHED and int(queues[:8], 16) > PACKET_BYTES
     }
 
 

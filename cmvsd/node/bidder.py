@@ -57,11 +57,16 @@ class Bidder:
         """Bid for another video, or for another place in it, or for none."""
         self._schedule = schedule
         self._holds.clear()
+        self.waive_rent()
         self.revision += 1
 
     def forget(self, peer: str) -> None:
         if self._holds.pop(peer, None):
             self.revision += 1
+
+    def waive_rent(self) -> None:
+        """Until this device next bids on its own link."""
+        self._peers[self._context.id].rent_per_mb = 0.0
 
     def prospects(self, schedule: Schedule) -> Prospects:
         choices = (choice for hold in self._holds.values() for choice in hold.choices)
@@ -110,6 +115,8 @@ class Bidder:
         self._order(self._schedule, auctioneer, hold, result)
 
     def advance(self) -> None:
+        if self._schedule and self._schedule.first_missing() is None:
+            self.waive_rent()
         for auctioneer, hold in list(self._holds.items()):
             if self._context.reached(hold.expires_at):
                 self.forget(auctioneer)

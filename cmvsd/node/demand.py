@@ -15,7 +15,7 @@ RECONSIDER_SLACK_S = 0.2
 STRANDED_S = 2.0  # after which the links that were asked in vain are not counted on
 _TOO_DEAR = (
     "The video waits, because every link asks more for the next segment than it is worth. "
-    "Have an owner lower sharing.price_per_gb, or raise viewer.quality_desire."
+    "Raise viewer.quality_desire here, or have an owner lower theirs, or sharing.price_per_gb."
 )
 
 
@@ -33,6 +33,10 @@ class Demand:
 
     def reconsider(self) -> None:
         self._considered = None
+
+    def restart(self) -> None:
+        """For another video, or another place in it."""
+        self._stranded_since = math.inf
 
     def advance(self, schedule: Schedule | None) -> list[Peer]:
         """Returns the auctioneers that must now be told of demand."""
@@ -80,5 +84,6 @@ class Demand:
             return
         # A step down may cost more than any segment is worth, but it beats a still picture.
         schedule.forget_quality()
-        if stranded and links and not schedule.troubles.concern(missing.segment.index):
+        tried_all = 0 < len(links) == len(self._suppliers.willing())
+        if stranded and tried_all and not schedule.troubles.concern(missing.segment.index):
             self._context.warn("no-link", "price", _TOO_DEAR, STRANDED_S)

@@ -146,6 +146,7 @@ class Node:
                     peer.failures, peer.resting_until = 0, -math.inf
             case events.Configured(settings):
                 self._context.settings = settings
+                viewer.bidder.waive_rent()
                 viewer.demand.reconsider()
             case events.MonthChanged(mark_bytes):
                 self._meter.month_mark_bytes = mark_bytes

@@ -26,6 +26,7 @@ class Peer:
     rent_per_mb: float = 0.0  # of this device's own link, for as long as it bids there itself
     last_auction: int = -1
     failures: int = 0  # in a row
+    failed_at: float = -math.inf
     resting_until: float = -math.inf  # not to be used, after a failure
 
     # As a bidder, to this device's auctioneer.

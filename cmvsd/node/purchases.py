@@ -92,11 +92,12 @@ class Purchases:
 
     def fail(self, purchase: Purchase, failed: Failed) -> None:
         self.cancel(purchase)
-        self._suppliers.on_failed(purchase.helper, failed)
-        # A helper is not to blame for a mistyped manifest's host, or for one that others miss too.
-        excused = purchase.index is None or self._suppliers.is_another_failing(purchase.helper)
-        if failed.fault is Fault.WIFI or (failed.fault is Fault.LINK and not excused):
+        # A manifest's host may be mistyped, and a helper that cannot reach it is not to blame.
+        unreached = failed.fault is Fault.LINK and purchase.index is not None
+        alone = self._suppliers.is_failing_alone(purchase.helper)
+        if (unreached and alone) or failed.fault is Fault.WIFI:
             self._conduct.broke_promise(purchase.helper)
+        self._suppliers.on_failed(purchase.helper, failed)
 
     def expired(self) -> list[Purchase]:
         """Marks the jobs that have gone quiet, and returns those to give up."""

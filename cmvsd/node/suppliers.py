@@ -1,5 +1,6 @@
 """The links that this device can buy from, its own among them."""
 
+import math
 from dataclasses import replace
 
 from cmvsd.node.conduct import Conduct
@@ -36,6 +37,7 @@ class Suppliers:
         self._lending = lending
         self._downloads = downloads
         self._conduct = conduct
+        self._delivered_at = -math.inf
 
     def willing(self) -> list[Peer]:
         """Those that would fetch for this device, its own link first, resting or not."""
@@ -62,8 +64,9 @@ class Suppliers:
             replace(link.terms, queued_ms=to_ms(queued_s)) if link.terms.queued_ms else link.terms
         )
 
-    def is_another_failing(self, helper: str) -> bool:
-        return any(link.failures for link in self.willing() if link.id != helper)
+    def is_failing_alone(self, helper: str) -> bool:
+        """Whether anything has come since this link last failed. If not, the origin may be down."""
+        return helper not in self._peers or self._peers[helper].failed_at < self._delivered_at
 
     def own_is_on_trial(self) -> bool:
         return self._downloads.link.is_on_trial(self._context.now)
@@ -75,6 +78,7 @@ class Suppliers:
         return f"Through {name}: {failed.detail}"
 
     def on_delivered(self, helper: str) -> None:
+        self._delivered_at = self._context.now
         self._conduct.kept_promise(helper)
         self._context.withdraw("download-failing", helper)
         if link := self._peers.get(helper):
@@ -85,7 +89,7 @@ class Suppliers:
         if link is None or failed.fault not in (*PATH_FAULTS, Fault.BUSY):
             return
         rest_s = max(backoff_s(link.failures), min(failed.retry_ms / 1000, LONGEST_RETRY_AFTER_S))
-        link.failures += 1
+        link.failures, link.failed_at = link.failures + 1, context.now
         if failed.fault is Fault.FORBIDDEN:
             rest_s = FORBIDDEN_REST_S
             context.warn("help-refused", helper, self.explain(helper, failed))

@@ -45,12 +45,14 @@ class Viewer:
             self.purchases.cancel(purchase)
         self.schedule = None
         self.bidder.follow(None)
+        self.demand.restart()
 
     def seek(self, index: int, kept: frozenset[int]) -> None:
         if (schedule := self.schedule) is None:
             return
         schedule.seek(index, kept)
         self.bidder.follow(schedule)
+        self.demand.restart()
         # With the new place not at hand, whatever is under way would only be in front of it.
         for purchase in list(self.purchases.open.values()):
             if purchase.index is None:

@@ -188,8 +188,9 @@ def test_a_helper_asks_rent_only_while_its_own_video_wants_the_link(group):
     group.wait(20)
     assert group.said("helper", messages.Announce)[-1].terms.cost_per_s > 0
     helper.handle(events.Stopped())
+    group.log.clear()
     group.wait(10)
-    assert group.said("helper", messages.Announce)[-1].terms.cost_per_s == 0
+    assert {each.terms.cost_per_s for each in group.said("helper", messages.Announce)} == {0}
 
 
 def test_no_peer_is_paid_while_the_own_link_is_about_to_prove_as_good(group):
