@@ -146,7 +146,7 @@ def growth(workshop):
 TRIALS = [
     Trial(relay, (4,), cores=0.1),
     Trial(relay, (40,), cores=0.2),
-    Trial(growth, cores=0.3, repeated=False),
+    Trial(growth, repeated=False),
     Trial(idle, cores=0.05),
     Trial(start),
 ]

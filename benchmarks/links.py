@@ -132,5 +132,5 @@ TRIALS = [
     Trial(pooling, ("one level", (9.2,)), cores=0.1),
     Trial(pooling, ("a ladder", (2.2, 5.0, 9.2, 12.0)), cores=0.1),
     Trial(alone, cores=0.05),
-    Trial(waiting, cores=0.3),
+    Trial(waiting),
 ]

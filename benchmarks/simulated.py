@@ -27,6 +27,7 @@ from cmvsd.traces import read_traces
 K = 8
 LEVELS = 10
 BIDDERS = 32
+STEP_S = 0.5
 CROWD_VIDEO = Video.constant(PENSIEVE_VIDEO.ladder_mbps, SEGMENT_S, 15)
 
 
@@ -87,7 +88,11 @@ def arithmetic(_workshop):
 def scale(_workshop):
     """The large crowd has ten copies of the small one's links, so only the size differs."""
     links = [Link(trace) for trace in generate_traces(30, seed=0)]
-    small, large = _crowd(links), _crowd(links * 10)
+    crowds = _Crowd(links), _Crowd(links * 10)
+    while not all(crowd.ended for crowd in crowds):  # in turns, as the machine's speed drifts
+        for crowd in crowds:
+            crowd.step()
+    small, large = (crowd.figures() for crowd in crowds)
     flat = Goal(1.2, of_baseline=True)
     goals = (flat, flat, flat, Goal(round(small[-1] + 0.5, 1)))
     labels = ("events handled", "CPU (ms)", "control traffic (kB)", "stall (s)")
@@ -105,30 +110,44 @@ def _cpu_ms(call, number=50):
     return min(timeit.repeat(call, timer=time.process_time, number=number)) * 1000 / number
 
 
-def _crowd(links):
-    world, sent = World(), []
-    for number, link in enumerate(links):
-        world.add(sha256(b"%d" % number).hexdigest()[:16], link)
-    for device in world.devices:
-        for neighbour in sorted(choose_neighbours(device, world.devices)):
-            world.wifi.meet(device, neighbour, dial_s=0.0)
+class _Crowd:
+    def __init__(self, links):
+        world = self._world = World()
+        self._sent_bytes, self._cpu_s = 0, 0.0
+        for number, link in enumerate(links):
+            world.add(sha256(b"%d" % number).hexdigest()[:16], link)
+        for device in world.devices:
+            for neighbour in sorted(choose_neighbours(device, world.devices)):
+                world.wifi.meet(device, neighbour, dial_s=0.0)
+        world.action_observers.append(self._weigh)
+        world.run(SETTLE_S)
+        self._players = [device.play(CROWD_VIDEO) for device in world.devices.values()]
 
-    def weigh(_device, action):
+    @property
+    def ended(self):
+        return all(player.ended for player in self._players)
+
+    def step(self):
+        if self.ended:
+            return
+        if self._world.clock.now > 10 * CROWD_VIDEO.duration_s:
+            raise RuntimeError("not every device played to the end")
+        began_s = time.process_time()
+        self._world.run(self._world.clock.now + STEP_S)
+        self._cpu_s += time.process_time() - began_s
+
+    def figures(self):
+        count = len(self._players)
+        return (
+            fmean(device.events_handled for device in self._world.devices.values()),
+            self._cpu_s * 1000 / count,
+            self._sent_bytes / 1000 / count,
+            fmean(player.stall_s for player in self._players),
+        )
+
+    def _weigh(self, _device, action):
         if isinstance(action, Send):
-            sent.append(len(encode(action.message)))
-
-    world.action_observers.append(weigh)
-    began_s = time.process_time()
-    world.run(SETTLE_S)
-    players = [device.play(CROWD_VIDEO) for device in world.devices.values()]
-    if not world.play_out(10 * CROWD_VIDEO.duration_s):
-        raise RuntimeError("not every device played to the end")
-    return (
-        fmean(device.events_handled for device in world.devices.values()),
-        (time.process_time() - began_s) * 1000 / len(links),
-        sum(sent) / 1000 / len(links),
-        fmean(player.stall_s for player in players),
-    )
+            self._sent_bytes += len(encode(action.message))
 
 
 TRIALS = [
