@@ -29,6 +29,7 @@ class Device:
         self.config_path = folder / "cmvsd.toml"
         self.config = {"device": {"name": name, "state_dir": str(self.state_dir)}}
         self.environment = {}  # added to the daemon's
+        self.python = (sys.executable,)  # whose cmvsd it runs, from its next start
         self.process = None
         self.explain = self.describe  # what a failed wait prints
         self._log_path = folder / "log.txt"
@@ -162,5 +163,5 @@ class Device:
         return json.loads(answer)
 
     def _command(self, *words):
-        words = [sys.executable, "-m", "cmvsd", *map(str, words), "-c", str(self.config_path)]
+        words = [*self.python, "-m", "cmvsd", *map(str, words), "-c", str(self.config_path)]
         return self.host.command(*words) if self.host else words

@@ -1,0 +1,94 @@
+"""A release's daemon beside the checkout's, and replaced by it."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.lab.waiting import wait_until
+from tests.release.comparing import assert_kept
+from tests.release.versions import CHECKOUT
+
+
+def pair(lab, helper_version, viewer_version):
+    helper = lab.device("helper", 50, {"sharing": {"price_per_gb": 23, "credit_limit": 70}})
+    viewer = lab.device("viewer", None)
+    helper.python, viewer.python = helper_version.python, viewer_version.python
+    return helper, viewer
+
+
+def account(device):
+    accounts = device.get("ledger")["accounts"]
+    return accounts[0] if accounts else {"paid": 0, "earned": 0}
+
+
+def trade(lab, helper, viewer, film):
+    """Play a film to its end, and return all that the viewer has paid, once the books agree."""
+    before = account(viewer)["paid"]
+    viewer.play(lab.origin.add_synthetic(film, duration_s=2))
+    playback = viewer.wait_for_state("ended")["playback"]
+    assert (playback["segments_own"], playback["segments_from_peers"]) == (0, 2)
+    wait_until(lambda: account(helper)["earned"] == account(viewer)["paid"], explain=lab.describe)
+    assert account(viewer)["paid"] > before
+    return account(viewer)["paid"]
+
+
+def test_each_daemon_runs_the_code_of_its_own_version(lab, release, monkeypatch):
+    monkeypatch.chdir(CHECKOUT.source)
+    monkeypatch.setenv("PYTHONPATH", str(CHECKOUT.source))
+    monkeypatch.setenv("PYTHONVERBOSE", "1")  # logs the file of each module
+    old, new = pair(lab, release, CHECKOUT)
+    lab.start()
+    venv = Path(release.executable).parents[1]
+    for device, home in ((old, venv), (new, CHECKOUT.source / "cmvsd")):
+        loaded = re.findall(r"# code object from '?(/[^'\n]+)", device.log())
+        ours = [Path(f) for f in loaded if re.search(r"/cmvsd/(__pycache__/)?__(init|main)__\.", f)]
+        assert ours
+        assert all(file.is_relative_to(home) for file in ours), ours
+
+
+@pytest.mark.parametrize("released", ["helper", "viewer"])
+def test_a_released_device_trades_with_a_new_one_and_their_books_agree(lab, release, released):
+    versions = (release, CHECKOUT) if released == "helper" else (CHECKOUT, release)
+    helper, viewer = pair(lab, *versions)
+    viewer.configure({"api": {"allow_remote_control": True}})
+    lab.start()
+    paid = trade(lab, helper, viewer, "film")
+    assert helper.status()["peers"][0]["balance"] == paid / 1e6
+    assert viewer.status()["peers"][0]["balance"] == -paid / 1e6
+
+    helper.post("tune", device=viewer.id, quality_desire=3)
+    assert viewer.get("report")["tuning"]["quality_desire"] == 3
+    wait_until(lambda: len(helper.get("group")["devices"]) == 2, explain=lab.describe)
+
+    assert helper.post("ledger/settle", peer="viewer")["settled"] == paid / 1e6
+    viewer.wait_until(lambda status: status["peers"][0]["balance"] == 0)
+
+
+def test_devices_upgraded_in_place_keep_their_ids_configs_and_balances(lab, release):
+    def kept(device):
+        settings = device.get("config")
+        (books,) = json.loads(device.cli("ledger", "--json").stdout)["peers"]
+        return [
+            f"id = {device.id}",
+            f"file = {device.config_path.read_text()}",
+            *(f"{s}.{key} = {settings[s][key]}" for s in settings for key in settings[s]),
+            *(f"account.{key} = {value}" for key, value in books.items()),
+            *(f"usage.{key} = {value}" for key, value in device.get("ledger")["usage"].items()),
+        ]
+
+    helper, viewer = pair(lab, release, release)
+    lab.start()
+    trade(lab, helper, viewer, "before")
+    before = {device: kept(device) for device in lab.devices}
+    for device in lab.devices:
+        assert device.stop() == 0
+        device.python = CHECKOUT.python
+    for device in lab.devices:  # each alone, so that no peer's receipt can mend a lost ledger
+        device.start()
+        assert_kept(before[device], kept(device))
+        if device is helper:
+            assert device.stop() == 0
+    lab.start()
+    trade(lab, helper, viewer, "after")
