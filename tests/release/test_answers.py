@@ -53,7 +53,8 @@ def busy_pair(lab, version):
     viewer.play(url)
     viewer.wait_for_state("playing")
     helper.wait_until(lambda status: status["peers"][0]["balance"] > 0)
-    helper.post("link", limit_mbps=0)
+    helper.configure({"sharing": {"enabled": False}})
+    helper.post("config/reload")
 
     def filled():
         seen = helper.get("group")["devices"]
@@ -97,7 +98,6 @@ def observe(version, routes, folder):
             seen["commands"][words] = json.loads(viewer.cli(*words.split(), "--json").stdout)
         seen["columns"] = viewer.cli("ledger", "--csv").stdout.splitlines()[0].split(",")
 
-        helper.post("link", limit_mbps=None)
         helper.configure({"device": {"name": "renamed"}, "viewer": {"max_height": 720}})
         arguments = ARGUMENTS | {"play": {"url": url}}
         posts = [call for call in calls if call[0] != "GET"]
