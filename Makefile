@@ -3,11 +3,14 @@ BIN := .venv/bin
 # Tests start hundreds of processes, and without bytecode each would compile cmvsd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test chaos test-service test-packaging test-kills lint lock
+.PHONY: demo quick test chaos test-service test-packaging test-kills lint lock
 
 demo: .venv/.runtime  ## Three devices on this machine share their links
 	@scripts/system-packages.sh runtime
 	$(BIN)/cmvsd demo $(ARGS)
+
+quick: lint  ## The linters, and the tests that need no real time, in about a minute
+	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal -m 'not realtime and not lengthy'
 
 # Most tests wait on video playing in real time, so more workers than cores pays.
 test: lint  ## Everything that CI runs

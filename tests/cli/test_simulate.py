@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.lengthy
 SCHEMES = ["alone-bba", "alone-robustmpc", "alone", "group-paper", "group", "ideal-bonding"]
 
 

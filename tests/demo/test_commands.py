@@ -19,6 +19,7 @@ from cmvsd.demo.ports import Reservation
 from cmvsd.demo.show import clip_for
 from tests.lab.waiting import wait_until
 
+pytestmark = pytest.mark.realtime
 SCENARIO = """
 title = "[bold]$x^$"
 [config.viewer]

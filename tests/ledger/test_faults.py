@@ -71,6 +71,7 @@ def kill_100_times(folder):
     print("survived")
 
 
+@pytest.mark.realtime
 def test_100_sigkills_lose_no_acknowledged_record_and_tear_no_commit(tmp_path):
     assert in_new_process(kill_100_times, tmp_path) == "survived\n"
 

@@ -13,6 +13,7 @@ DURATION_S = 4
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.lengthy
 def test_every_frame_and_all_the_sound_arrive_once_and_on_time(form, tmp_path, unavailable):
     if not shutil.which("ffmpeg"):
         unavailable("ffmpeg is not installed")

@@ -5,6 +5,7 @@ from tests.node.chaos import Chaos, failure
 
 
 @pytest.mark.parametrize("first", range(0, 100, 25))
+@pytest.mark.lengthy
 def test_every_promise_holds_under_random_faults(first):
     reports = [report for seed in range(first, first + 25) if (report := failure(seed))]
     assert not reports, "\n".join(reports)
