@@ -14,7 +14,7 @@ from pathlib import Path
 import cmvsd
 from benchmarks.figures import median_of, table
 from benchmarks.trials import run_trials
-from benchmarks.workshop import Workshop
+from benchmarks.workspace import Workspace
 
 PARTS = ("paper", "links", "viewer", "crowds", "footprint", "simulated", "opening")
 
@@ -70,7 +70,7 @@ def _carry_out(plan, traces):
     """Ctrl-C keeps what has been measured so far."""
     results, skipped, failed, loads = [[] for _ in plan], [], [], [os.getloadavg()[0]]
     with tempfile.TemporaryDirectory(prefix="cmvsd-bench-", ignore_cleanup_errors=True) as folder:
-        ended = run_trials([trial for _, trial in plan], Workshop(Path(folder), traces))
+        ended = run_trials([trial for _, trial in plan], Workspace(Path(folder), traces))
         try:
             for count, (place, outcome) in enumerate(ended, 1):
                 part, trial = plan[place]

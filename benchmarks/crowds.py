@@ -11,7 +11,7 @@ from statistics import fmean
 from benchmarks.figures import Figure, Goal
 from benchmarks.gauges import cpu_s
 from benchmarks.trials import Trial
-from cmvsd.net.neighbours import NEIGHBOURS
+from cmvsd.net.discovery.neighbours import NEIGHBOURS
 from cmvsd.sim.scenarios import LADDER_MBPS
 
 LINKS_MBPS = (3.5, 1.2)  # the paper's strong and weak links, in turn
@@ -32,16 +32,16 @@ class Crowd:
         return 100 * size_bytes / fmean(playback["bytes_received"] for playback in self.playbacks)
 
 
-def ten(workshop):
-    return _figures(workshop, 10, 120, Goal(1, 0.3))
+def ten(workspace):
+    return _figures(workspace, 10, 120, Goal(1, 0.3))
 
 
-def thirty(workshop):
-    return _figures(workshop, 30, 60, None)
+def thirty(workspace):
+    return _figures(workspace, 30, 60, None)
 
 
-def _figures(workshop, count, watch_s, control_goal):
-    seen = _watch(workshop, count, watch_s)
+def _figures(workspace, count, watch_s, control_goal):
+    seen = _watch(workspace, count, watch_s)
     playbacks, name = seen.playbacks, f"{count} viewers"
     playing = sum(p["state"] == "playing" and p["position_s"] > watch_s / 2 for p in playbacks)
     control = seen.percent_of_video(seen.control_bytes)
@@ -57,10 +57,10 @@ def _figures(workshop, count, watch_s, control_goal):
     ]
 
 
-def _watch(workshop, count, watch_s):
-    with workshop.lab() as lab:
-        with workshop.setting_up():
-            url = workshop.serve(lab, 300, SEGMENT_S, LADDER_MBPS)
+def _watch(workspace, count, watch_s):
+    with workspace.lab() as lab:
+        with workspace.setting_up():
+            url = workspace.serve(lab, 300, SEGMENT_S, LADDER_MBPS)
             for number, mbps in zip(range(count), itertools.cycle(LINKS_MBPS)):
                 lab.device(f"viewer{number}", mbps).start()
             devices = lab.devices

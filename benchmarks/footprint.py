@@ -12,7 +12,7 @@ from statistics import fmean, median
 from benchmarks.figures import Figure, Goal
 from benchmarks.gauges import cpu_s, resident_mb, running, segments, watch_until
 from benchmarks.trials import Trial, UnavailableError
-from cmvsd.net.identity import issue, load_identity
+from cmvsd.net.channel.identity import issue, load_identity
 from tests.lab.waiting import wait_until
 
 RELAY_PORT = 8443
@@ -31,11 +31,11 @@ print(flush=True)
 """
 
 
-def relay(workshop, link_mbps):
+def relay(workspace, link_mbps):
     """A helper fills a viewer's buffer; then the bare relay passes on the same files."""
-    with workshop.lab() as lab:
-        with workshop.setting_up():
-            url = workshop.serve(lab, RELAYED_S, SEGMENT_S, (link_mbps / 2,))
+    with workspace.lab() as lab:
+        with workspace.setting_up():
+            url = workspace.serve(lab, RELAYED_S, SEGMENT_S, (link_mbps / 2,))
             helper = lab.device("helper", link_mbps)
             viewer = lab.device("viewer", config={"viewer": {"quality_desire": 10}})
             lab.start()
@@ -75,9 +75,9 @@ def _bare_relay(lab, folder_url, helper, viewer):
         return (cpu_s(process) - before_s) * 1e9 / size_bytes
 
 
-def idle(workshop):
-    with workshop.lab() as lab:
-        with workshop.setting_up():
+def idle(workspace):
+    with workspace.lab() as lab:
+        with workspace.setting_up():
             processes = [lab.device(f"idle{number}", 4).start().process for number in range(5)]
             lab.start()
         time.sleep(5)  # until the opening mDNS announcements are over
@@ -87,9 +87,9 @@ def idle(workshop):
     return [Figure("Idle with 4 peers: CPU, % of a core", percent, goal=Goal(0.5, 0.1))]
 
 
-def start(workshop):
+def start(workspace):
     """From the process's launch. The baseline is a process that only finds the helper."""
-    with workshop.lab() as lab:
+    with workspace.lab() as lab:
         url = lab.origin.add_synthetic("film")
         helper = lab.device("helper", 8).start()
         viewer = lab.device("viewer")
@@ -109,7 +109,7 @@ def start(workshop):
     return [Figure(label, ours_s, bare_s, "mDNS alone", Goal(3, 2))]
 
 
-def growth(workshop):
+def growth(workspace):
     """Two hours of video on clocks that run `SPEED` times as fast, timers and heartbeats included.
 
     The viewer fetches some segments and buys the rest. Ten more minutes come before, in which the
@@ -118,9 +118,9 @@ def growth(workshop):
     libraries = glob.glob("/usr/lib/*/faketime/libfaketimeMT.so.1")
     if not libraries:
         raise UnavailableError("it needs Debian's faketime package")
-    with workshop.lab() as lab:
-        with workshop.setting_up():
-            url = workshop.serve(lab, FILM_S + 1200, SEGMENT_S, (0.1, 0.3))
+    with workspace.lab() as lab:
+        with workspace.setting_up():
+            url = workspace.serve(lab, FILM_S + 1200, SEGMENT_S, (0.1, 0.3))
             lab.device("helper", 0.4 * SPEED)
             viewer = lab.device("viewer", 0.2 * SPEED)
             for device in lab.devices:

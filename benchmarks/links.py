@@ -26,11 +26,11 @@ PACKET_BYTES = 1448
 ESTABLISHED = "01"
 
 
-def pooling(workshop, name, ladder_mbps):
+def pooling(workspace, name, ladder_mbps):
     """The viewer has the second link."""
-    with workshop.lab() as lab:
-        with workshop.setting_up():
-            url = workshop.serve(lab, DURATION_S, SEGMENT_S, ladder_mbps)
+    with workspace.lab() as lab:
+        with workspace.setting_up():
+            url = workspace.serve(lab, DURATION_S, SEGMENT_S, ladder_mbps)
             devices = [lab.device(f"link{mbps}", mbps) for mbps in POOL_MBPS]
             lab.start()
         ours, playback = _goodput_mbps(devices[1], url)
@@ -42,10 +42,10 @@ def pooling(workshop, name, ladder_mbps):
     ]
 
 
-def alone(workshop):
-    with workshop.lab() as lab:
-        with workshop.setting_up():
-            url = workshop.serve(lab, DURATION_S, SEGMENT_S, LADDER_MBPS)
+def alone(workspace):
+    with workspace.lab() as lab:
+        with workspace.setting_up():
+            url = workspace.serve(lab, DURATION_S, SEGMENT_S, LADDER_MBPS)
             device = lab.device("alone", 3, uplink_rtt_ms=80)
             lab.start()
         ours, _ = _goodput_mbps(device, url)
@@ -54,10 +54,10 @@ def alone(workshop):
     return [Figure("Alone on 3 Mbps with 80 ms round trips, Mbps", ours, curl, "curl", goal)]
 
 
-def waiting(workshop):
-    with workshop.lab() as lab:
-        with workshop.setting_up():
-            url = workshop.serve(lab, 300, SEGMENT_S, LADDER_MBPS)
+def waiting(workspace):
+    with workspace.lab() as lab:
+        with workspace.setting_up():
+            url = workspace.serve(lab, 300, SEGMENT_S, LADDER_MBPS)
             for number, mbps in enumerate(RIVALS_MBPS):
                 lab.device(f"viewer{number}", mbps, wifi_rtt_ms=WIFI_RTT_MS / 2)
             lab.start()

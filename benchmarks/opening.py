@@ -9,7 +9,7 @@ from benchmarks.trials import Trial
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES
 
 
-def manifests(_workshop):
+def manifests(_workspace):
     short_ms = {form: _open_ms(form, 3) for form in FORMS}
     slowest = max(short_ms, key=short_ms.get)
     parse_ms = median_ms(partial(ElementTree.fromstring, manifest(slowest, 3)))

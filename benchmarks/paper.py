@@ -6,8 +6,8 @@ from statistics import fmean
 from benchmarks.figures import Figure, Goal
 from benchmarks.gauges import has_ended, sleep_until, watch_until
 from benchmarks.trials import Trial
-from cmvsd.node.messages import MICRO
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.messages import MICRO
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim import scenarios
 from cmvsd.sim.scenarios import DURATION_S, LADDER_MBPS
 
@@ -15,11 +15,11 @@ TCP_SHARE = 1448 / 1514  # the simulator's rates are of payload, and the kernel'
 OUTAGE_S = (50, 220)
 
 
-def weak_links(workshop, segment_s):
+def weak_links(workspace, segment_s):
     """Fig. 6."""
     name = f"Fig. 6, {segment_s} s segments"
-    with workshop.lab() as lab:
-        url, predicted = _set_up(workshop, lab, "fig6", (3.5, 3.5, 1.2, 1.2), segment_s)
+    with workspace.lab() as lab:
+        url, predicted = _set_up(workspace, lab, "fig6", (3.5, 3.5, 1.2, 1.2), segment_s)
         helpers, viewers = lab.devices[:2], lab.devices[2:]
         for viewer in viewers:
             viewer.play(url)
@@ -30,10 +30,10 @@ def weak_links(workshop, segment_s):
     return [*figures, Figure(label, payoff, simulated, "simulated", goal)]
 
 
-def outage(workshop, segment_s):
+def outage(workspace, segment_s):
     """Fig. 7."""
-    with workshop.lab() as lab:
-        url, predicted = _set_up(workshop, lab, "fig7", (3.6, 3.6), segment_s)
+    with workspace.lab() as lab:
+        url, predicted = _set_up(workspace, lab, "fig7", (3.6, 3.6), segment_s)
         began, unlucky = time.monotonic(), lab.devices[1].host
         for viewer in lab.devices:
             viewer.play(url)
@@ -44,10 +44,10 @@ def outage(workshop, segment_s):
         return _viewing(f"Fig. 7, {segment_s} s segments", lab.devices, predicted)
 
 
-def _set_up(workshop, lab, scenario, links_mbps, segment_s):
-    with workshop.setting_up():
+def _set_up(workspace, lab, scenario, links_mbps, segment_s):
+    with workspace.setting_up():
         predicted = scenarios.run(scenario, Settings(), segment_s, DURATION_S).rows
-        url = workshop.serve(lab, DURATION_S, segment_s, LADDER_MBPS, audio=False)
+        url = workspace.serve(lab, DURATION_S, segment_s, LADDER_MBPS, audio=False)
         for letter, mbps in zip("ABCD", links_mbps, strict=False):
             lab.device(letter, mbps / TCP_SHARE)
         lab.start()

@@ -30,11 +30,11 @@ class Viewing:
     bitrate_mbps: float
 
 
-def serve_clip(workshop, lab):
+def serve_clip(workspace, lab):
     """Real H.264 and AAC, padded to the paper's ladder. Call it while setting up."""
     if reason := why_no_vlc():
         raise UnavailableError(reason)
-    link = workshop.folder / "pattern"
+    link = workspace.folder / "pattern"
     if not link.exists():
         link.symlink_to(pattern.encode(_ffmpeg_outputs(), DURATION_S))
     return lab.origin.add_folder("pattern", link, pattern.MANIFEST)
@@ -56,8 +56,8 @@ def _ffmpeg_outputs():
 class Watched(Screen):
     """`play(url)` starts the clock."""
 
-    def __init__(self, workshop, host):
-        self.folder = Path(tempfile.mkdtemp(dir=workshop.folder))
+    def __init__(self, workspace, host):
+        self.folder = Path(tempfile.mkdtemp(dir=workspace.folder))
         super().__init__(self.folder)
         self.host = host
         self.began = None
@@ -80,11 +80,11 @@ class Watched(Screen):
 
 
 class Daemon(Watched):
-    def __init__(self, workshop, lab, name, link_mbps, *, in_group, **delays):
+    def __init__(self, workspace, lab, name, link_mbps, *, in_group, **delays):
         group = {} if in_group else {"key": None}
         config = {"player": {"output": "vlc"}, "group": group}
         self.device = lab.device(name, link_mbps, config, **delays)
-        super().__init__(workshop, self.device.host)
+        super().__init__(workspace, self.device.host)
         self.device.environment = self.environment
 
     def play(self, url):
@@ -93,8 +93,8 @@ class Daemon(Watched):
 
 
 class PlainVlc(Watched):
-    def __init__(self, workshop, lab, link_mbps, **delays):
-        super().__init__(workshop, lab.network.add_host(link_mbps, **delays))
+    def __init__(self, workspace, lab, link_mbps, **delays):
+        super().__init__(workspace, lab.network.add_host(link_mbps, **delays))
         self.host.ip(f"route delete default via {GATEWAY_ADDRESS}")  # VLC cannot choose a link
         self._process = None
 

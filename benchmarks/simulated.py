@@ -11,10 +11,10 @@ from benchmarks.trials import Trial, UnavailableError
 from cmvsd.auction import clear
 from cmvsd.auction.market import Offer, Outlook, Quality, Want
 from cmvsd.auction.valuations import valuation_for
-from cmvsd.net.neighbours import choose_neighbours
-from cmvsd.net.wire import encode
-from cmvsd.node.actions import Send
-from cmvsd.node.settings import Settings
+from cmvsd.net.channel.wire import encode
+from cmvsd.net.discovery.neighbours import choose_neighbours
+from cmvsd.node.contract.actions import Send
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.groups import SETTLE_S, form_group, watch
 from cmvsd.sim.link import Link
 from cmvsd.sim.qoe import PENSIEVE_VIDEO, SEGMENT_S
@@ -22,7 +22,7 @@ from cmvsd.sim.study import Study
 from cmvsd.sim.synthetic import generate_traces
 from cmvsd.sim.video import Video
 from cmvsd.sim.world import World
-from cmvsd.traces import read_traces
+from cmvsd.traces.throughput import read_traces
 
 K = 8
 LEVELS = 10
@@ -31,16 +31,16 @@ STEP_S = 0.5
 CROWD_VIDEO = Video.constant(PENSIEVE_VIDEO.ladder_mbps, SEGMENT_S, 15)
 
 
-def wasted_bytes(workshop):
-    if workshop.traces is None:
+def wasted_bytes(workspace):
+    if workspace.traces is None:
         raise UnavailableError("give --traces DIR")
-    groups = Study(read_traces(workshop.traces), devices=3, groups=50).run(_watch_together)
+    groups = Study(read_traces(workspace.traces), devices=3, groups=50).run(_watch_together)
     outcomes = [outcome for group in groups for outcome in group]
     ratio = sum(o.fetched_bytes for o in outcomes) / sum(o.played_bytes for o in outcomes)
     return [Figure("LTE bytes never played (% of played)", 100 * (ratio - 1), goal=Goal(5, 2))]
 
 
-def idle_links(_workshop):
+def idle_links(_workspace):
     """Four viewers want more than their links carry, so any capacity left unused was waiting."""
     figures = []
     for round_trip_ms in (10, 150):
@@ -63,7 +63,7 @@ def idle_links(_workshop):
     return figures
 
 
-def arithmetic(_workshop):
+def arithmetic(_workspace):
     ladder = tuple(Quality(0.2 * 1.5**level, 144 * (level + 1)) for level in range(LEVELS))
     sizes = tuple(round(quality.bitrate_mbps * 250_000) for quality in ladder)
     wants = tuple(Want(i, 2.0, 16.0 + 2 * i, ladder, sizes, ladder[4]) for i in range(22))
@@ -85,7 +85,7 @@ def arithmetic(_workshop):
     ]
 
 
-def scale(_workshop):
+def scale(_workspace):
     """The large crowd has ten copies of the small one's links, so only the size differs."""
     links = [Link(trace) for trace in generate_traces(30, seed=0)]
     crowds = _Crowd(links), _Crowd(links * 10)

@@ -21,7 +21,7 @@ class UnavailableError(Exception):
 
 @dataclass(frozen=True, slots=True)
 class Trial:
-    measure: Callable  # (workshop, *arguments) -> figures
+    measure: Callable  # (workspace, *arguments) -> figures
     arguments: tuple = ()
     cores: float = ALONE  # that it keeps busy; most trials only wait on shaped links
     repeated: bool = True  # false if it is seeded, or takes a median by itself
@@ -34,7 +34,7 @@ class Outcome:
     failed: str = ""  # the traceback
 
 
-def run_trials(trials, workshop):
+def run_trials(trials, workspace):
     """Yields each trial's place in `trials`, and its `Outcome`, as it ends."""
     budget = USABLE_SHARE * len(os.sched_getaffinity(0))
     waiting = sorted(enumerate(trials), key=lambda entry: entry[1].cores == ALONE)
@@ -43,7 +43,7 @@ def run_trials(trials, workshop):
         for place, trial in list(waiting):
             busy = sum(trials[other].cores for other in running.values())
             if not running or busy + trial.cores <= budget:
-                running[_launch(trial, workshop)] = place
+                running[_launch(trial, workspace)] = place
                 waiting.remove((place, trial))
         for pipe in wait(running):
             outcome = Outcome(failed="Its process died.")
@@ -52,23 +52,23 @@ def run_trials(trials, workshop):
             yield running.pop(pipe), outcome
 
 
-def _launch(trial, workshop):
+def _launch(trial, workspace):
     arm = die_with_parent()
     ours, theirs = multiprocessing.Pipe(duplex=False)
 
     def work():
         arm()
         with contextlib.suppress(KeyboardInterrupt):
-            theirs.send(_attempt(trial, workshop))
+            theirs.send(_attempt(trial, workspace))
 
     with theirs:
         multiprocessing.get_context("fork").Process(target=work).start()
     return ours
 
 
-def _attempt(trial, workshop):
+def _attempt(trial, workspace):
     try:
-        return Outcome(tuple(trial.measure(workshop, *trial.arguments)))
+        return Outcome(tuple(trial.measure(workspace, *trial.arguments)))
     except UnavailableError as reason:
         return Outcome(skipped=str(reason))
     except Exception:

@@ -9,7 +9,7 @@ from benchmarks.figures import Figure, Goal
 from benchmarks.screens import Daemon, PlainVlc, serve_clip
 from benchmarks.shaping import Shaper
 from benchmarks.trials import Trial, UnavailableError
-from cmvsd.traces import Trace, read_traces
+from cmvsd.traces.throughput import Trace, read_traces
 from tests.lab.waiting import wait_until
 
 WATCH_S = screens.DURATION_S - 5
@@ -20,32 +20,32 @@ WEAK = Trace([(60, 1.2)])
 OUTAGE = Trace([(40, 3.6), (90, 0.0), (600, 3.6)])
 
 
-def weak_link(workshop):
-    return _compare(workshop, {"Steady 1.2 Mbps": WEAK}, [STRONG, STRONG])
+def weak_link(workspace):
+    return _compare(workspace, {"Steady 1.2 Mbps": WEAK}, [STRONG, STRONG])
 
 
-def outage(workshop):
-    return _compare(workshop, {"3.6 Mbps with a 90 s outage": OUTAGE}, [STRONG, STRONG])
+def outage(workspace):
+    return _compare(workspace, {"3.6 Mbps with a 90 s outage": OUTAGE}, [STRONG, STRONG])
 
 
-def real_traces(workshop):
+def real_traces(workspace):
     """Those at the quartiles of the folder, by their mean rate while the video plays."""
-    if workshop.traces is None:
+    if workspace.traces is None:
         raise UnavailableError("it needs --traces DIR")
-    ranked = sorted(read_traces(workshop.traces), key=lambda trace: trace.carried_mbit(WATCH_S))
+    ranked = sorted(read_traces(workspace.traces), key=lambda trace: trace.carried_mbit(WATCH_S))
     chosen = [ranked[len(ranked) * quartile // 4] for quartile in (1, 2, 3)]
     names = (
         f"Trace {i}, {t.carried_mbit(WATCH_S) / WATCH_S:.2f} Mbps" for i, t in enumerate(chosen, 1)
     )
-    return _compare(workshop, dict(zip(names, chosen, strict=True)), [])
+    return _compare(workspace, dict(zip(names, chosen, strict=True)), [])
 
 
-def first_frame(workshop):
+def first_frame(workspace):
     """On 3 Mbps with 80 ms round trips. Plain VLC is spared the start of Python; ours is not."""
-    with workshop.lab() as lab:
-        url = serve_clip(workshop, lab)
-        ours = Daemon(workshop, lab, "alone", 3, in_group=False, uplink_rtt_ms=80)
-        plain = PlainVlc(workshop, lab, 3, uplink_rtt_ms=80)
+    with workspace.lab() as lab:
+        url = serve_clip(workspace, lab)
+        ours = Daemon(workspace, lab, "alone", 3, in_group=False, uplink_rtt_ms=80)
+        plain = PlainVlc(workspace, lab, 3, uplink_rtt_ms=80)
         lab.start()
         with plain.loaded():
             ours_s = _startup_s(ours, url)
@@ -61,23 +61,23 @@ def _startup_s(player, url):
     return player.viewing().startup_s
 
 
-def _compare(workshop, links, companions):
+def _compare(workspace, links, companions):
     """Each of `links` exists once for each kind of player.
 
     `companions` make the group up to three. They watch too.
     """
-    with workshop.lab() as lab, contextlib.ExitStack() as stack:
+    with workspace.lab() as lab, contextlib.ExitStack() as stack:
 
         def vlc(*options):
-            return stack.enter_context(PlainVlc(workshop, lab, 1).loaded(*options))
+            return stack.enter_context(PlainVlc(workspace, lab, 1).loaded(*options))
 
-        with workshop.setting_up():
-            url = serve_clip(workshop, lab)
-            group = [Daemon(workshop, lab, f"member{n}", 1, in_group=True) for n in range(3)]
+        with workspace.setting_up():
+            url = serve_clip(workspace, lab)
+            group = [Daemon(workspace, lab, f"member{n}", 1, in_group=True) for n in range(3)]
             kinds = {
                 "VLC": [vlc() for _ in links],
                 "VLC with --adaptive-logic=rate": [vlc("--adaptive-logic=rate") for _ in links],
-                "cmvsd alone": [Daemon(workshop, lab, "alone", 1, in_group=False) for _ in links],
+                "cmvsd alone": [Daemon(workspace, lab, "alone", 1, in_group=False) for _ in links],
                 "cmvsd in a group": group,
             }
             lab.start(meet=False)

@@ -12,8 +12,8 @@ from cmvsd.cli import layout
 from cmvsd.cli.options import config_option
 from cmvsd.config import values
 from cmvsd.config.loading import load_config
-from cmvsd.demo import venue
 from cmvsd.demo.clip import MANIFEST, Clip
+from cmvsd.demo.host import clip_folder, lan_addresses
 from cmvsd.demo.origin import Origin, Served
 from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.text import printable
@@ -47,7 +47,7 @@ Examples:
 def command(duration_s: int, listen: str | None, config_path: Path | None) -> None:
     """Serve the demo's clip to real devices, for a venue with no internet."""
     host, port = _address(listen) if listen else (_wifi_address(config_path), PORT)
-    folder = venue.clip_folder(Clip(duration_s), Console(stderr=True, highlight=False))
+    folder = clip_folder(Clip(duration_s), Console(stderr=True, highlight=False))
     asyncio.run(_serve(folder, host, port))
 
 
@@ -65,7 +65,7 @@ def _wifi_address(config_path: Path | None) -> str:
     interface = load_config(config_path, need_secrets=False).group.interface
     if interface is None:
         return "0.0.0.0"
-    for address in venue.lan_addresses(interface):
+    for address in lan_addresses(interface):
         return address
     raise CmvsdError(f"{interface} has no address. Join the WiFi first, or use --listen.")
 
@@ -77,7 +77,7 @@ async def _serve(folder: Path, host: str, port: int) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
     everywhere = ipaddress.ip_address(host).is_unspecified
-    addresses = (venue.lan_addresses() or ["127.0.0.1"]) if everywhere else [host]
+    addresses = (lan_addresses() or ["127.0.0.1"]) if everywhere else [host]
     networks = ", ".join(f'"{ipaddress.ip_network(address)}"' for address in addresses)
     click.echo(
         "Serving the clip until Ctrl-C. Put this in each device's config, and restart it:\n\n"

@@ -11,7 +11,7 @@ from cmvsd.cli.options import config_option, echo_json, json_option
 from cmvsd.config.loading import load_config, masked
 from cmvsd.config.schema import KEYS
 from cmvsd.text import printable
-from cmvsd.traces import read_trace
+from cmvsd.traces.throughput import read_trace
 
 
 @click.group(

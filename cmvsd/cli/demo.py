@@ -13,10 +13,10 @@ from cmvsd.cli.outputs import check_plot, check_writable
 from cmvsd.config.document import read_text
 from cmvsd.config.loading import load_config
 from cmvsd.config.schema import KEYS, Config
-from cmvsd.demo import scenario_file, venue
-from cmvsd.demo.cast import Staging
+from cmvsd.demo import host, scenario_file
+from cmvsd.demo.launcher import LaunchOptions
+from cmvsd.demo.main import run_demo
 from cmvsd.demo.recording import Recording
-from cmvsd.demo.show import put_on
 from cmvsd.demo.terminal import summary
 from cmvsd.demo.toml_writer import Sections, merged
 from cmvsd.errors import CmvsdError, UsageError
@@ -95,17 +95,17 @@ def command(
     console = Console(stderr=as_json, markup=False, highlight=False, emoji=False)
     windows = not headless and _can_open_windows(console)
     config = load_config(config_path, need_secrets=False) if config_path else Config()
-    staging = Staging(port, lan, windows, compare, _tuning_in(config), config.player.vlc_args)
-    performance = put_on(scenario, staging, console)
+    options = LaunchOptions(port, lan, windows, compare, _tuning_in(config), config.player.vlc_args)
+    runner = run_demo(scenario, options, console)
 
-    cast = performance.cast
+    fleet = runner.fleet
     if as_json:
-        runs = {"devices": cast.members} | ({"alone": cast.twins} if compare else {})
+        runs = {"devices": fleet.devices} | ({"alone": fleet.twins} if compare else {})
         echo_json({run: [m.status for m in some if m.status] for run, some in runs.items()})
-    console.print(summary(performance.recording))
-    _save(performance.recording, events, plot, console)
-    if performance.crashes:
-        raise CmvsdError(performance.crashes[0])
+    console.print(summary(runner.recording))
+    _save(runner.recording, events, plot, console)
+    if runner.crashes:
+        raise CmvsdError(runner.crashes[0])
 
 
 def _list_scenarios(as_json: bool) -> None:
@@ -118,9 +118,9 @@ def _list_scenarios(as_json: bool) -> None:
 
 
 def _can_open_windows(console: Console) -> bool:
-    if not venue.has_display():
+    if not host.has_display():
         console.print("There is no display, so the videos play with no picture.")
-    elif not venue.has_vlc():
+    elif not host.has_vlc():
         console.print("VLC is missing, so the videos play with no picture: sudo apt install vlc")
     else:
         return True

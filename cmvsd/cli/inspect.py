@@ -12,10 +12,12 @@ from cmvsd.cli.options import config_option, echo_json, json_option
 from cmvsd.config.loading import load_config
 from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError, UsageError
-from cmvsd.media.mpd import parse_mpd
-from cmvsd.media.opening import Preferences, check_url
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, MediaError, Part, Resource, Role
+from cmvsd.media.choice import Preferences
+from cmvsd.media.errors import MediaError
+from cmvsd.media.opening import read_manifest
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, Part, Resource, Role
 from cmvsd.media.summary import Summary, TrackSummary, summarise
+from cmvsd.media.urls import check_url
 from cmvsd.text import printable
 
 _SCHEME = re.compile(r"\s*[A-Za-z][A-Za-z0-9+.-]*://")
@@ -43,7 +45,7 @@ def command(config_path: Path | None, source: str, base_url: str | None, as_json
     base_url = None if base_url is None else _url(base_url)
     body = _fetch(config, _url(source)) if _SCHEME.match(source) else _read(Path(source))
     preferences = Preferences(config.viewer.max_height, config.viewer.language)
-    summary = summarise(parse_mpd(body.data, base_url or body.url), preferences)
+    summary = summarise(read_manifest(body.data, base_url or body.url), preferences)
     if as_json:
         echo_json(asdict(summary))
     else:
@@ -60,7 +62,7 @@ def _url(text: str) -> str:
 def _fetch(config: Config, url: str) -> Body:
     import asyncio  # with aiohttp, most of the start-up time, and a file needs neither
 
-    from cmvsd.net.documents import fetch_document
+    from cmvsd.net.requester.documents import fetch_document
 
     return asyncio.run(fetch_document(config, Part(Role.MANIFEST, Resource((url,)))))
 

@@ -14,8 +14,8 @@ from cmvsd.cli.client import Client, Unreachable
 from cmvsd.cli.options import config_option, echo_json, json_option
 from cmvsd.errors import UsageError
 from cmvsd.ledger.store import read_stored
-from cmvsd.node.messages import MICRO
-from cmvsd.node.records import Account, Stored, Usage
+from cmvsd.node.contract.messages import MICRO
+from cmvsd.node.contract.records import Account, Stored, Usage
 from cmvsd.text import printable
 
 _MONEY = ("balance", "earned", "paid", "settled", "forgiven")

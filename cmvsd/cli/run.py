@@ -13,11 +13,11 @@ import click
 from cmvsd import __version__
 from cmvsd.cli.journal import start_logging
 from cmvsd.cli.options import config_option
-from cmvsd.cli.supervisor import Supervisor
+from cmvsd.cli.systemd import Systemd
 from cmvsd.config.loading import load_config
 from cmvsd.config.schema import Config
 from cmvsd.config.values import join_address
-from cmvsd.daemon import Daemon
+from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import CmvsdError
 from cmvsd.web.server import ApiServer
 
@@ -51,7 +51,7 @@ def command(config_path: Path | None, url: str | None, verbose: bool) -> None:
 
 async def _serve(config: Config, url: str | None) -> None:
     loop = asyncio.get_running_loop()
-    supervisor = Supervisor()
+    systemd = Systemd()
     signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in (*_STOP_SIGNALS, signal.SIGHUP):
         loop.add_signal_handler(number, signals.put_nowait, number)
@@ -65,16 +65,16 @@ async def _serve(config: Config, url: str | None) -> None:
         await server.start()
         address = join_address(config.api.address[0], server.port)
         log.info("The dashboard is at http://%s/", address)
-        supervisor.ready()
-        supervisor.feed_watchdog()
+        systemd.ready()
+        systemd.feed_watchdog()
         if url is not None:
             _play(daemon, url)
         while await signals.get() == signal.SIGHUP:
-            supervisor.reloading()
+            systemd.reloading()
             _reload(daemon)
-            supervisor.ready()
+            systemd.ready()
         log.info("Stopping.")
-        supervisor.stopping()
+        systemd.stopping()
         for number in _STOP_SIGNALS:
             loop.remove_signal_handler(number)
             signal.signal(number, signal.SIG_DFL)

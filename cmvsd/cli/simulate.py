@@ -15,15 +15,15 @@ from cmvsd.cli.options import config_option, echo_json, json_option
 from cmvsd.cli.outputs import check_plot
 from cmvsd.config.loading import load_config
 from cmvsd.errors import CmvsdError, UsageError
-from cmvsd.node.messages import MAX_PEERS
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.messages import MAX_PEERS
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim import qoe, scenarios, welfare
 from cmvsd.sim.report import Report
 from cmvsd.sim.sizes import read_sizes
 from cmvsd.sim.study import Study
 from cmvsd.sim.synthetic import generate_traces
 from cmvsd.text import printable
-from cmvsd.traces import read_traces
+from cmvsd.traces.throughput import read_traces
 
 GENERATED_TRACES = 200
 

@@ -15,7 +15,7 @@ from typing import Any, Literal, TypeVar
 from cmvsd.auction.market import MAX_SEGMENTS
 from cmvsd.config import values
 from cmvsd.config.values import Network, Reader, choice, flag, list_of, number, whole_number
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.settings import Settings
 
 FORMAT_VERSION = 1
 GROUP_PORT = 7630

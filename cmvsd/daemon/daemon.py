@@ -11,19 +11,19 @@ from cmvsd.config.loading import load_config, reloaded, with_values
 from cmvsd.config.schema import Config
 from cmvsd.daemon import commands, reports
 from cmvsd.daemon.driver import Driver
-from cmvsd.daemon.group import GroupView
 from cmvsd.daemon.heap import release_free_memory
 from cmvsd.daemon.history import History, Json
+from cmvsd.daemon.peer_reports import PeerReports
 from cmvsd.daemon.settlement import debt_of
 from cmvsd.daemon.viewing import Viewing, ViewingAction
 from cmvsd.doctor.running import running_notices
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.ledger.ledger import Ledger
-from cmvsd.net.identity import load_identity
+from cmvsd.net.channel.identity import load_identity
 from cmvsd.net.network import Network
 from cmvsd.net.tasks import Tasks
-from cmvsd.node import actions, events
-from cmvsd.node.messages import MICRO
+from cmvsd.node.contract import actions, events
+from cmvsd.node.contract.messages import MICRO
 from cmvsd.node.node import Node
 from cmvsd.node.report import NodeReport
 from cmvsd.text import printable, redact_urls
@@ -54,7 +54,7 @@ class Daemon:
         self._network = Network(config, identity, self._driver.emit, self._answer)
         self._viewing = Viewing(self.id, config, self._driver.emit)
         self._history = History(self.id)
-        self._group = GroupView(self._network.call)
+        self._peer_reports = PeerReports(self._network.call)
         self._checkup: tuple[Notice, ...] = ()
         self._tasks = Tasks()
         self._last_record = 0
@@ -69,7 +69,7 @@ class Daemon:
 
     async def close(self) -> None:
         await self._tasks.close()
-        self._group.close()
+        self._peer_reports.close()
         self._driver.emit(events.Closing())
         await self._viewing.close()
         if self._last_record:
@@ -120,7 +120,7 @@ class Daemon:
 
     async def group(self) -> list[Json]:
         """A report on each device, this one first."""
-        others = await self._group.reports([peer.id for peer in self._driver.report().peers])
+        others = await self._peer_reports.reports([peer.id for peer in self._driver.report().peers])
         return [self.report(), *others]
 
     def report(self) -> Json:

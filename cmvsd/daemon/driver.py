@@ -6,8 +6,8 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from cmvsd.node.actions import Action
-from cmvsd.node.events import Event, Tick
+from cmvsd.node.contract.actions import Action
+from cmvsd.node.contract.events import Event, Tick
 from cmvsd.node.node import Node
 from cmvsd.node.report import NodeReport
 

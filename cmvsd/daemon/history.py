@@ -3,8 +3,8 @@
 from collections import deque
 from typing import Any
 
-from cmvsd.node.actions import AuctionHeld, Enqueue
-from cmvsd.node.messages import MICRO
+from cmvsd.node.contract.actions import AuctionHeld, Enqueue
+from cmvsd.node.contract.messages import MICRO
 
 SPAN_S = 120.0
 MAX_SAMPLES = 120

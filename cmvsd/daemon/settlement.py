@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from cmvsd.errors import CmvsdError
-from cmvsd.node.messages import MICRO
-from cmvsd.node.records import Account
+from cmvsd.node.contract.messages import MICRO
+from cmvsd.node.contract.records import Account
 from cmvsd.text import printable
 
 _SHOWN_ID_LENGTH = 8  # as `cmvsd ledger` lists an id

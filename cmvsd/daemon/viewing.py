@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError, Notice
-from cmvsd.media.opening import Preferences, check_url, open_presentation
-from cmvsd.media.presentation import Body, MediaError, Part, Presentation
-from cmvsd.media.urls import shown_url
-from cmvsd.node import actions, events
+from cmvsd.media.choice import Preferences
+from cmvsd.media.errors import MediaError
+from cmvsd.media.opening import open_presentation
+from cmvsd.media.presentation import Body, Part, Presentation
+from cmvsd.media.urls import check_url, shown_url
+from cmvsd.node.contract import actions, events
 from cmvsd.playback.player import Player
 from cmvsd.text import printable, redact_urls
 
@@ -59,7 +61,7 @@ class Viewing:
             url = check_url(url)
         except MediaError as error:
             if self.player.report().state in ("idle", "ended", "failed"):
-                self.player.fail(_safe(str(error)))
+                self._fail(str(error))
                 self._logged_state = "failed"  # the caller reports this one
             raise
         self._drop()
@@ -181,7 +183,7 @@ class Viewing:
 
     def _fail(self, reason: str) -> None:
         self._drop()
-        self.player.fail(_safe(reason))
+        self.player.fail(printable(redact_urls(reason), 500))
 
     def _drop(self) -> None:
         if self._opening and self._opening is not asyncio.current_task():
@@ -197,7 +199,3 @@ def _advance(opening: _Opening, bodies: tuple[Body, ...] | None) -> tuple[Part, 
     except StopIteration as done:
         presentation: Presentation = done.value
         return presentation
-
-
-def _safe(text: str) -> str:
-    return printable(redact_urls(text), 500)

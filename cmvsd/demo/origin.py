@@ -1,7 +1,6 @@
 """A static origin, as plain as a CDN's edge: GET, Range and keep-alive, with a log of requests."""
 
 import asyncio
-import logging
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,9 +8,9 @@ from pathlib import Path
 from typing import BinaryIO
 
 from aiohttp import hdrs, web
-from aiohttp.http import HttpProcessingError
 
 from cmvsd.errors import CmvsdError
+from cmvsd.net.server_log import server_logger
 
 _CHUNK_BYTES = 64 * 1024
 _CONTENT_TYPES = {
@@ -22,9 +21,7 @@ _CONTENT_TYPES = {
     ".html": "text/html",
 }
 
-# aiohttp would print a traceback, with the client's own bytes in it, for each malformed request.
-_log = logging.getLogger(__name__)
-_log.addFilter(lambda r: not (r.exc_info and isinstance(r.exc_info[1], HttpProcessingError)))
+_log = server_logger(__name__)
 
 
 @dataclass(slots=True)

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 
-from cmvsd.demo.member import Json
+from cmvsd.demo.daemon_process import Json
 from cmvsd.demo.scenario import Cue
 
 FORMAT_VERSION = 1

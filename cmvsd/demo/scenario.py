@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from cmvsd.demo.toml_writer import Sections
-from cmvsd.traces import Trace
+from cmvsd.traces.throughput import Trace
 
 Action = Literal["cut", "cap", "restore", "leave", "join", "play", "pause", "resume", "stop"]
 

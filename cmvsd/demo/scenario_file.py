@@ -12,9 +12,9 @@ from cmvsd.config.values import BadValue, Reader, number, suggestion
 from cmvsd.demo.scenario import Action, Cue, Role, Scenario
 from cmvsd.demo.toml_writer import Sections
 from cmvsd.errors import UsageError
-from cmvsd.net.neighbours import NEIGHBOURS
+from cmvsd.net.discovery.neighbours import NEIGHBOURS
 from cmvsd.text import printable
-from cmvsd.traces import Trace, read_trace
+from cmvsd.traces.throughput import Trace, read_trace
 
 FORMAT_VERSION = 1
 DEFAULT_SCENARIO = "no-uplink"

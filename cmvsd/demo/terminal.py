@@ -12,9 +12,9 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from cmvsd.demo.member import Member
-from cmvsd.demo.performance import Performance
+from cmvsd.demo.daemon_process import DaemonProcess
 from cmvsd.demo.recording import Delivery, Recording, link_rate
+from cmvsd.demo.runner import Runner
 from cmvsd.text import printable
 
 _COLOURS = ("dodger_blue1", "dark_orange", "green3", "hot_pink", "medium_purple1", "gold3")
@@ -24,13 +24,13 @@ _RECENT_DELIVERIES = 10
 class TerminalView:
     """Redraws itself on a terminal. To a pipe it writes a line for each segment."""
 
-    def __init__(self, console: Console, performance: Performance, duration_s: float) -> None:
+    def __init__(self, console: Console, runner: Runner, duration_s: float) -> None:
         self._console = console
-        self._performance = performance
+        self._runner = runner
         self._duration_s = duration_s
         self._recent: deque[Delivery] = deque(maxlen=_RECENT_DELIVERIES)
         self._cues_told = 0
-        self._troubles_told: set[str] = set()
+        self._problems_told: set[str] = set()
         self._live = Live(console=console, auto_refresh=False, transient=True)
 
     def __enter__(self) -> "TerminalView":
@@ -53,47 +53,47 @@ class TerminalView:
             self._live.update(self._frame(), refresh=True)
 
     def _news(self) -> Iterator[str]:
-        cues = self._performance.recording.cues
+        cues = self._runner.recording.cues
         yield from (cue.say for cue in cues[self._cues_told :] if cue.say)
         self._cues_told = len(cues)
-        for trouble in self._troubles():
-            if trouble not in self._troubles_told:
-                self._troubles_told.add(trouble)
-                yield trouble
+        for problem in self._problems():
+            if problem not in self._problems_told:
+                self._problems_told.add(problem)
+                yield problem
 
-    def _troubles(self) -> Iterator[str]:
-        yield from self._performance.complaints
-        yield from self._performance.crashes
-        for member in self._performance.cast.members:
-            if member.status and (error := member.status["playback"]["error"]):
-                yield f"{member.role.name}: {error}"
+    def _problems(self) -> Iterator[str]:
+        yield from self._runner.complaints
+        yield from self._runner.crashes
+        for daemon in self._runner.fleet.devices:
+            if daemon.status and (error := daemon.status["playback"]["error"]):
+                yield f"{daemon.role.name}: {error}"
 
     def _frame(self) -> RenderableType:
-        recording = self._performance.recording
+        recording = self._runner.recording
         title = f"{_clock(recording.duration_s)} of {_clock(self._duration_s)}"
         table = _table(title, "Link", "Video", "Buffer", "Stalled", "Own", "From peers", "Credits")
-        for member in self._performance.cast.members:
-            table.add_row(_name(recording, member.role.name), *self._figures(member))
+        for daemon in self._runner.fleet.devices:
+            table.add_row(_name(recording, daemon.role.name), *self._figures(daemon))
         return Group("", table, *map(self._sentence, self._recent))
 
-    def _figures(self, member: Member) -> list[str]:
-        if not member.present or member.status is None:
+    def _figures(self, daemon: DaemonProcess) -> list[str]:
+        if not daemon.present or daemon.status is None:
             return ["away"]
-        uplink, playback = member.status["uplink"], member.status["playback"]
+        uplink, playback = daemon.status["uplink"], daemon.status["playback"]
         link = _mbps(link_rate(uplink)) if uplink["up"] else "down"
         playing = playback["state"] == "playing"
         return [
-            "none" if member.role.uplink is None else link,
+            "none" if daemon.role.uplink is None else link,
             _mbps(playback["bitrate_mbps"]) if playing else playback["state"],
             f"{playback['buffer_s']:.0f} s",
             f"{playback['stall_s']:.1f} s",
             str(playback["segments_own"]),
             str(playback["segments_from_peers"]),
-            f"{self._performance.recording.earned(member.role.name):+.3f}",
+            f"{self._runner.recording.earned(daemon.role.name):+.3f}",
         ]
 
     def _sentence(self, delivery: Delivery) -> Text:
-        recording = self._performance.recording
+        recording = self._runner.recording
         what = f" fetched segment {delivery.index} at {_mbps(delivery.bitrate_mbps)} for "
         whom: list[str | Text] = ["itself"]
         if delivery.helper != delivery.viewer:

@@ -8,7 +8,7 @@ from aiohttp.resolver import ThreadedResolver
 
 from cmvsd.doctor.finding import Finding, note, ok, problem
 from cmvsd.net.interfaces import Interface
-from cmvsd.net.resolver import UplinkResolver, name_servers
+from cmvsd.net.requester.resolver import UplinkResolver, name_servers
 from cmvsd.text import printable
 
 _REMEDY = (

@@ -13,12 +13,12 @@ from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZerocon
 from cmvsd.config.schema import GroupConfig
 from cmvsd.config.values import join_address
 from cmvsd.doctor.finding import Finding, note, ok, problem
-from cmvsd.net import dial_advice
-from cmvsd.net.connection import Address, Connector
-from cmvsd.net.discovery import SERVICE_TYPE
-from cmvsd.net.identity import load_identity
+from cmvsd.net.channel.connection import Address, Connector
+from cmvsd.net.channel.identity import load_identity
+from cmvsd.net.channel.tls import make_credentials
+from cmvsd.net.discovery import dial_advice
+from cmvsd.net.discovery.mdns import SERVICE_TYPE
 from cmvsd.net.interfaces import Interface
-from cmvsd.net.tls import make_credentials
 
 LISTEN_S = 3.0  # long enough for a second query, should power saving swallow the first
 MAX_SEEN = 64

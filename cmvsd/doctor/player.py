@@ -9,14 +9,14 @@ from pathlib import Path
 from cmvsd.config.schema import PlayerConfig
 from cmvsd.doctor.finding import Finding, note, ok, problem
 from cmvsd.errors import CmvsdError
-from cmvsd.playback.child.options import Options
+from cmvsd.playback.vlc.child.options import Options
 
 # libvlc can crash or hang, so it is tried in a process of its own, as the daemon runs it.
 _TRY_VLC = """
 import os, sys
 from cmvsd.errors import CmvsdError
 from cmvsd.errors import CmvsdError
-from cmvsd.playback.child.libvlc import Vlc
+from cmvsd.playback.vlc.child.libvlc import Vlc
 try:
     player = Vlc(sys.argv[1:], lambda event: None)
 except CmvsdError as error:

@@ -15,8 +15,8 @@ from cmvsd.ledger import folder
 from cmvsd.ledger.clock import ClockReading, read_clock
 from cmvsd.ledger.month import Month, month_number
 from cmvsd.ledger.store import FILE_NAME, Books, Damaged, Store
-from cmvsd.node.actions import Record
-from cmvsd.node.events import MonthChanged, Recorded
+from cmvsd.node.contract.actions import Record
+from cmvsd.node.contract.events import MonthChanged, Recorded
 
 log = logging.getLogger(__name__)
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from cmvsd.errors import CmvsdError
 from cmvsd.ledger.month import Month
-from cmvsd.node.records import Account, Stored, Usage
+from cmvsd.node.contract.records import Account, Stored, Usage
 
 FILE_NAME = "ledger.sqlite"
 SCHEMA_VERSION = 1

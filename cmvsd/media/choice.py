@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cmvsd.media import languages
-from cmvsd.media.codecs import Codec, main_codec
-from cmvsd.media.mpd import Period, Representation
-from cmvsd.media.presentation import MAX_LEVELS, MediaError
+from cmvsd.media.codecs import Profile, main_codec
+from cmvsd.media.errors import MediaError, drm_error
+from cmvsd.media.presentation import MAX_LEVELS
+from cmvsd.media.tracks.manifest import Encoding, Period
 from cmvsd.text import printable
 
 FIXED_VIDEO_BPS = 1_500_000  # a level that cannot adapt has to be one that a fair LTE link holds
@@ -26,13 +27,9 @@ class Preferences:
 
 @dataclass(frozen=True, slots=True)
 class Choice:
-    ladder: tuple[Representation, ...]  # by rising bandwidth
-    audio: Representation | None
+    ladder: tuple[Encoding, ...]  # by rising bandwidth
+    audio: Encoding | None
     notes: tuple[str, ...]
-
-
-def drm_error() -> MediaError:
-    return MediaError("This video is protected by DRM, which cmvsd cannot play. Try one without.")
 
 
 def choose(period: Period, preferences: Preferences) -> Choice:
@@ -40,7 +37,7 @@ def choose(period: Period, preferences: Preferences) -> Choice:
     notes: list[str] = []
     if not period.video:
         sound = _audio(_playable(period.audio), preferences, "mp4", notes)
-        if sum(track.adaptation_set == sound.adaptation_set for track in period.audio) > 1:
+        if sum(track.group == sound.group for track in period.audio) > 1:
             notes.append("This is sound alone, and plays at one fixed level.")
         return Choice((sound,), None, tuple(notes))
 
@@ -54,11 +51,11 @@ def choose(period: Period, preferences: Preferences) -> Choice:
     return Choice(ladder, audio, tuple(notes))
 
 
-def _codec(track: Representation) -> Codec:
+def _codec(track: Encoding) -> Profile:
     return main_codec(track.codecs)[1]
 
 
-def _playable(tracks: Sequence[Representation]) -> list[Representation]:
+def _playable(tracks: Sequence[Encoding]) -> list[Encoding]:
     playable = [track for track in tracks if not track.protected and not _obstacle([track])]
     if playable:
         return playable
@@ -67,7 +64,7 @@ def _playable(tracks: Sequence[Representation]) -> list[Representation]:
     raise MediaError(f"The {tracks[0].content} {_obstacle(tracks)}. Try one in H.264, AAC and MP4.")
 
 
-def _obstacle(tracks: Sequence[Representation]) -> str | None:
+def _obstacle(tracks: Sequence[Encoding]) -> str | None:
     """Why the first of these that is free of DRM does not play."""
     track = next((track for track in tracks if not track.protected), None)
     if track is None:
@@ -77,24 +74,22 @@ def _obstacle(tracks: Sequence[Representation]) -> str | None:
         return f"is packaged as {name}, and cmvsd reads only MP4 and WebM"
     if not _codec(track).decodable:
         return f"is in {_codec(track).name}, which cmvsd cannot play"
-    if not track.understood:
-        return "depends on a DASH extension (an EssentialProperty) that cmvsd lacks"
-    return None
+    return f"depends on {track.needs} that cmvsd lacks" if track.needs else None
 
 
-def _distance(track: Representation, preferences: Preferences) -> int:
+def _distance(track: Encoding, preferences: Preferences) -> int:
     return languages.distance(preferences.language, track.language) if preferences.language else 0
 
 
-def _aside(track: Representation) -> bool:
+def _aside(track: Encoding) -> bool:
     return "description" in track.roles or bool(
         track.roles & _SIDE_ROLES and "main" not in track.roles
     )
 
 
 def _ladder(
-    tracks: list[Representation], preferences: Preferences, notes: list[str]
-) -> tuple[Representation, ...]:
+    tracks: list[Encoding], preferences: Preferences, notes: list[str]
+) -> tuple[Encoding, ...]:
     tracks = [track for track in tracks if not _aside(track)] or tracks
     if preferences.max_height:
         lowest = min(track.height for track in tracks)
@@ -105,18 +100,18 @@ def _ladder(
             )
         tracks = [track for track in tracks if track.height <= max(preferences.max_height, lowest)]
 
-    def merit(track: Representation) -> tuple[int, ...]:
+    def merit(track: Encoding) -> tuple[int, ...]:
         spoken = _distance(track, preferences) if track.muxed else languages.OTHER_LANGUAGE
         return spoken, track.container != "mp4", track.hdr, _codec(track).rank
 
-    def content(track: Representation) -> tuple[object, ...]:
+    def content(track: Encoding) -> tuple[object, ...]:
         return merit(track), _codec(track), track.muxed, track.viewpoint, track.language
 
-    # ffmpeg, among others, gives each level an AdaptationSet of its own, so sets are joined
+    # ffmpeg, among others, gives each level a group of its own, so groups are joined
     # unless something says that their pictures differ.
     best = min(tracks, key=lambda track: (merit(track), "main" not in track.roles))
     alike = [track for track in tracks if content(track) == content(best)]
-    own = [track for track in alike if track.adaptation_set == best.adaptation_set]
+    own = [track for track in alike if track.group == best.group]
     heights = {track.height for track in own} if len(own) > 1 else set()
     joined = own + [track for track in alike if track.height not in heights]
     ladder = sorted({t.bandwidth: t for t in reversed(joined)}.values(), key=lambda t: t.bandwidth)
@@ -135,9 +130,9 @@ def _ladder(
 
 
 def _audio(
-    tracks: list[Representation], preferences: Preferences, container: str, notes: list[str]
-) -> Representation:
-    def merit(track: Representation) -> tuple[int, ...]:
+    tracks: list[Encoding], preferences: Preferences, container: str, notes: list[str]
+) -> Encoding:
+    def merit(track: Encoding) -> tuple[int, ...]:
         distance = _distance(track, preferences)
         foreign = distance == languages.OTHER_LANGUAGE
         return foreign, _aside(track), distance, "main" not in track.roles
@@ -156,7 +151,7 @@ def _audio(
     return chosen
 
 
-def _best_within(tracks: Sequence[Representation], limit_bps: int) -> Representation:
+def _best_within(tracks: Sequence[Encoding], limit_bps: int) -> Encoding:
     within = [track for track in tracks if track.bandwidth <= limit_bps]
     if within:
         return max(within, key=lambda track: track.bandwidth)

@@ -4,21 +4,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from cmvsd.media.addressing import Addressing
-from cmvsd.media.choice import Choice, Preferences, choose, drm_error
-from cmvsd.media.cues import read_webm_index
-from cmvsd.media.document import broken
-from cmvsd.media.mpd import MPD, Period, Representation, parse_mpd
-from cmvsd.media.on_demand import OnDemand
-from cmvsd.media.period import PlayedPeriod, aligned
-from cmvsd.media.presentation import MediaError, Part, Presentation, Resource, Role
+from cmvsd.media.choice import Choice, Preferences, choose
+from cmvsd.media.containers.cues import read_webm_index
+from cmvsd.media.containers.sidx import Timelines, read_mp4_index
+from cmvsd.media.dash.mpd import parse_mpd
+from cmvsd.media.errors import MediaError, broken, drm_error
+from cmvsd.media.presentation import Part, Presentation, Resource, Role
 from cmvsd.media.reading import Reading, together
-from cmvsd.media.segments import IndexedFile
-from cmvsd.media.sidx import Timelines, read_mp4_index
-from cmvsd.media.stream import Stream, usable
+from cmvsd.media.tracks.manifest import Encoding, Manifest, Period
+from cmvsd.media.tracks.on_demand import OnDemand
+from cmvsd.media.tracks.period import PlayedPeriod, aligned
+from cmvsd.media.tracks.rendition import Rendition, usable
+from cmvsd.media.tracks.segments import IndexedFile
 from cmvsd.media.urls import check_url
-
-__all__ = ["Preferences", "check_url", "open_presentation"]
+from cmvsd.media.verify import Verifier
 
 # Indexes come over a metered link before the first picture. A film in ten levels takes 11 requests
 # and 500 kB.
@@ -34,43 +33,48 @@ def open_presentation(url: str, preferences: Preferences) -> Reading[Presentatio
     Raises MediaError. Once it has returned, the Presentation raises none.
     """
     (body,) = yield (Part(Role.MANIFEST, Resource((check_url(url),))),)
-    mpd = parse_mpd(body.data, body.url)
+    manifest = read_manifest(body.data, body.url)
     del body
-    periods = playable_periods(mpd)
+    periods = playable_periods(manifest)
     choices = [choose(period, preferences) for period in periods]
     tracks = [track for choice in choices for track in (*choice.ladder, choice.audio) if track]
-    addressing = Addressing()
     timelines: Timelines = {}
     readers = []
     for track in tracks:
-        query_from = mpd.url if preferences.forward_query or track.wants_query else ""
-        readers.append(_stream(track, addressing, timelines, query_from))
-    streams = dict(zip(tracks, (yield from _within_budget(together(readers))), strict=True))
+        query_from = manifest.url if preferences.forward_query or track.wants_query else ""
+        readers.append(_rendition(track, timelines, query_from))
+    renditions = dict(zip(tracks, (yield from _within_budget(together(readers))), strict=True))
 
     notes = [note for choice in choices for note in choice.notes]
-    if any(period.remote for period in mpd.periods):
+    if any(period.remote for period in manifest.periods):
         notes.append(
             "Periods that the manifest only links to, such as advertisements, are skipped."
         )
-    return OnDemand(_end_to_end(periods, choices, streams, notes), notes)
+    return OnDemand(_end_to_end(periods, choices, renditions, notes), notes)
 
 
-def playable_periods(mpd: MPD) -> list[Period]:
+def read_manifest(data: bytes, url: str) -> Manifest:
+    """The one place that knows the formats. `url` is where it came from, after redirects."""
+    verifier = Verifier(Role.MANIFEST)  # a file has not been through one
+    verifier.feed(data)
+    verifier.finish()
+    return parse_mpd(data, url)
+
+
+def playable_periods(manifest: Manifest) -> list[Period]:
     """Those that have something in them. Raises MediaError for a video that cmvsd does not play."""
-    if mpd.live:
+    if manifest.live:
         raise MediaError("This is a live stream, which cmvsd does not play yet. Try one on demand.")
-    if mpd.protected:
+    if manifest.protected:
         raise drm_error()
-    periods = [p for p in mpd.periods if (p.video or p.audio) and p.duration_s != 0]
+    periods = [p for p in manifest.periods if (p.video or p.audio) and p.duration_s != 0]
     if not periods:
         raise broken("it has no video or audio")
     return periods
 
 
-def _stream(
-    track: Representation, addressing: Addressing, timelines: Timelines, query_from: str
-) -> Reading[Stream | None]:
-    segments = addressing.of(track)
+def _rendition(track: Encoding, timelines: Timelines, query_from: str) -> Reading[Rendition | None]:
+    segments = track.locate()
     if isinstance(segments, IndexedFile):
         source = replace(
             segments,
@@ -81,10 +85,10 @@ def _stream(
             segments = yield from read_webm_index(source)
         else:
             segments = yield from read_mp4_index(source, timelines)
-    return Stream(track, segments, query_from) if len(segments) else None
+    return Rendition(track, segments, query_from) if len(segments) else None
 
 
-def _within_budget(reader: Reading[list[Stream | None]]) -> Reading[list[Stream | None]]:
+def _within_budget(reader: Reading[list[Rendition | None]]) -> Reading[list[Rendition | None]]:
     requests = size_bytes = 0
     try:
         parts = next(reader)
@@ -99,25 +103,25 @@ def _within_budget(reader: Reading[list[Stream | None]]) -> Reading[list[Stream 
                 )
             parts = reader.send((yield parts))
     except StopIteration as done:
-        streams: list[Stream | None] = done.value
-        return streams
+        renditions: list[Rendition | None] = done.value
+        return renditions
 
 
 def _end_to_end(
     periods: Sequence[Period],
     choices: Sequence[Choice],
-    streams: dict[Representation, Stream | None],
+    renditions: dict[Encoding, Rendition | None],
     notes: list[str],
 ) -> list[PlayedPeriod]:
     played: list[PlayedPeriod] = []
     position_s = Fraction()
     for period, choice in zip(periods, choices, strict=True):
-        levels = [stream for track in choice.ladder if (stream := streams[track])]
+        levels = [rendition for track in choice.ladder if (rendition := renditions[track])]
         if not levels:
             continue
         result = PlayedPeriod(
             _switchable(levels, notes),
-            streams[choice.audio] if choice.audio else None,
+            renditions[choice.audio] if choice.audio else None,
             number=len(played),
             position_s=position_s,
             declared_s=period.duration_s,
@@ -136,9 +140,9 @@ def _end_to_end(
     return played
 
 
-def _switchable(levels: list[Stream], notes: list[str]) -> list[Stream]:
+def _switchable(levels: list[Rendition], notes: list[str]) -> list[Rendition]:
     """The largest set of levels that are cut at the same times; of equal ones, the lowest."""
-    groups: list[list[Stream]] = []
+    groups: list[list[Rendition]] = []
     for level in sorted(levels, key=lambda level: level.bandwidth):
         for group in groups:
             if aligned(group[0], level):

@@ -4,18 +4,12 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal, Protocol
 
-from cmvsd.errors import CmvsdError
-
 MAX_DOCUMENT_BYTES = 8 * 2**20  # a manifest or an index; a long film's timeline takes about 1 MiB
 MAX_SEGMENT_BYTES = 64 * 2**20  # all parts together: 10 s at 50 Mbps
 MAX_LEVELS = 32
 MAX_PARTS = 32  # of one segment: video, the audio that starts during it, and initialization
 MAX_URLS = 4  # alternatives for one resource
 MAX_URL_LENGTH = 4096
-
-
-class MediaError(CmvsdError):
-    """A manifest or a media file is broken, or is of a kind that cmvsd does not play."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,15 +3,8 @@
 from collections.abc import Generator, Sequence
 from typing import TypeVar
 
-from cmvsd.media.presentation import (
-    MAX_DOCUMENT_BYTES,
-    MAX_PARTS,
-    Body,
-    MediaError,
-    Part,
-    Resource,
-    Role,
-)
+from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_PARTS, Body, Part, Resource, Role
 
 T = TypeVar("T")
 Reading = Generator[tuple[Part, ...], tuple[Body, ...], T]

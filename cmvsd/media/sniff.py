@@ -3,7 +3,7 @@
 import re
 from enum import Enum
 
-from cmvsd.media.presentation import MediaError
+from cmvsd.media.errors import MediaError
 from cmvsd.text import marked_encoding
 
 HEAD_BYTES = 16 * 2**10  # room for a licence in a comment above the root element

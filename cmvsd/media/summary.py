@@ -3,13 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from cmvsd.media.addressing import Addressing
 from cmvsd.media.choice import Preferences, choose
-from cmvsd.media.mpd import MPD, Representation
+from cmvsd.media.errors import MediaError
 from cmvsd.media.opening import playable_periods
-from cmvsd.media.presentation import MediaError, Resource
-from cmvsd.media.segments import IndexedFile, Segments
-from cmvsd.media.values import OPEN_RANGE_BYTES, ByteRange, length
+from cmvsd.media.presentation import Resource
+from cmvsd.media.tracks.manifest import Encoding, Manifest
+from cmvsd.media.tracks.segments import OPEN_RANGE_BYTES, ByteRange, IndexedFile, Segments, length
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,16 +47,15 @@ class Summary:
     audio: tuple[TrackSummary, ...]
 
 
-def summarise(mpd: MPD, preferences: Preferences) -> Summary:
+def summarise(manifest: Manifest, preferences: Preferences) -> Summary:
     try:
-        choices = [choose(period, preferences) for period in playable_periods(mpd)]
+        choices = [choose(period, preferences) for period in playable_periods(manifest)]
         refusal = None
     except MediaError as error:
         choices, refusal = [], str(error)
     chosen = {track for choice in choices for track in (*choice.ladder, choice.audio)}
-    addressing = Addressing()
 
-    def describe(period: int, track: Representation) -> TrackSummary:
+    def describe(period: int, track: Encoding) -> TrackSummary:
         summary = TrackSummary(
             period=period,
             id=track.id,
@@ -70,25 +68,29 @@ def summarise(mpd: MPD, preferences: Preferences) -> Summary:
             protected=track.protected,
             chosen=track in chosen,
         )
-        if mpd.live or mpd.protected:
+        if manifest.live or manifest.protected:
             return summary
         try:
-            return _located(summary, addressing.of(track))
+            return _located(summary, track.locate())
         except MediaError:
             if track in chosen:
                 raise
             return summary  # a fault in a track that is not played is no fault in the video
 
-    durations_s = [period.duration_s for period in mpd.periods if not period.remote]
-    known = not mpd.live and None not in durations_s
+    durations_s = [period.duration_s for period in manifest.periods if not period.remote]
+    known = not manifest.live and None not in durations_s
     return Summary(
-        outcome="live" if mpd.live else "drm" if mpd.protected else "ok",
+        outcome="live" if manifest.live else "drm" if manifest.protected else "ok",
         duration_s=float(sum(filter(None, durations_s))) if known else None,
-        periods=len(mpd.periods),
+        periods=len(manifest.periods),
         refusal=refusal,
         notes=tuple(dict.fromkeys(note for choice in choices for note in choice.notes)),
-        video=tuple(describe(n, track) for n, p in enumerate(mpd.periods) for track in p.video),
-        audio=tuple(describe(n, track) for n, p in enumerate(mpd.periods) for track in p.audio),
+        video=tuple(
+            describe(n, track) for n, p in enumerate(manifest.periods) for track in p.video
+        ),
+        audio=tuple(
+            describe(n, track) for n, p in enumerate(manifest.periods) for track in p.audio
+        ),
     )
 
 

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 from urllib.parse import urlsplit
 
-from cmvsd.media.presentation import MAX_URL_LENGTH, MAX_URLS, MediaError
+from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import MAX_URL_LENGTH, MAX_URLS
 from cmvsd.text import printable, redact_urls
 
 # RFC 3986, appendix B. Each part keeps its delimiter, since an empty query differs from none.

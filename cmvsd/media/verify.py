@@ -5,10 +5,10 @@ nobody pays for a carrier's "out of credit" page or for half a segment. Only the
 top-level boxes and elements are read. What is inside them is the decoder's business.
 """
 
-from cmvsd.media import boxes, ebml
-from cmvsd.media.document import oversized
-from cmvsd.media.ebml import Id
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, MediaError, Role
+from cmvsd.media.containers import boxes, ebml
+from cmvsd.media.containers.ebml import Id
+from cmvsd.media.errors import MediaError, oversized
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, Role
 from cmvsd.media.sniff import HEAD_BYTES, Kind, identify, is_mp4, not_a_manifest
 
 MAX_UNITS = 100_000  # boxes or elements; a WebM Cluster of unknown size is walked block by block

@@ -8,15 +8,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import Body
-from cmvsd.net.faults import FetchError
 from cmvsd.net.notices import NoticeBoard
-from cmvsd.net.origins import Origins
-from cmvsd.net.requester import Collector, Download, Limits
-from cmvsd.net.transmitter import Transmitter
-from cmvsd.net.uplink import Uplink
-from cmvsd.node.actions import Fetch
-from cmvsd.node.events import Delivered, Event, FetchEnded, FetchProgressed
-from cmvsd.node.messages import Fault
+from cmvsd.net.requester.faults import FetchError
+from cmvsd.net.requester.origins import Origins
+from cmvsd.net.requester.requester import Collector, Download, Limits
+from cmvsd.net.requester.uplink import Uplink
+from cmvsd.net.transfer.transmitter import Transmitter
+from cmvsd.node.contract.actions import Fetch
+from cmvsd.node.contract.events import Delivered, Event, FetchEnded, FetchProgressed
+from cmvsd.node.contract.messages import Fault
 
 log = logging.getLogger(__name__)
 

@@ -6,20 +6,18 @@ from collections.abc import Callable, Mapping
 
 from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError, Notice
-from cmvsd.net.faults import FetchError
-from cmvsd.net.group import Group
-from cmvsd.net.identity import Identity
+from cmvsd.net.channel.identity import Identity
+from cmvsd.net.dispatcher.peer_session import Answer
 from cmvsd.net.interfaces import Interface, group_interface, watch_interfaces
 from cmvsd.net.jobs import Jobs
-from cmvsd.net.link import Answer
 from cmvsd.net.notices import NoticeBoard
+from cmvsd.net.presence import Presence
+from cmvsd.net.requester.faults import FetchError
+from cmvsd.net.requester.uplink import Uplink, UplinkReport
 from cmvsd.net.tasks import Tasks
-from cmvsd.net.uplink import Uplink, UplinkReport
-from cmvsd.node.actions import Abort, Disconnect, Expect, Fetch, Forget, NetworkAction, Send
-from cmvsd.node.events import Event, UplinkChanged
-from cmvsd.node.messages import Fault
-
-__all__ = ["Network", "UplinkReport"]
+from cmvsd.node.contract import actions
+from cmvsd.node.contract.events import Event, UplinkChanged
+from cmvsd.node.contract.messages import Fault
 
 
 class Network:
@@ -31,8 +29,8 @@ class Network:
         self._emit = emit
         self._board = NoticeBoard()
         self._uplink = Uplink(config, self._board)
-        self._group = Group(config, identity, emit, answer, self._serves, self._board)
-        self._jobs = Jobs(identity.id, self._uplink, self._group.transmitter, emit, self._board)
+        self._presence = Presence(config, identity, emit, answer, self._serves, self._board)
+        self._jobs = Jobs(identity.id, self._uplink, self._presence.transmitter, emit, self._board)
         self._jobs.capped = config.sharing.monthly_cap_mb is not None
         self._reported_up: bool | None = None
         self._watching = Tasks()
@@ -41,7 +39,7 @@ class Network:
     @property
     def port(self) -> int | None:
         """Where it listens for peers, if it does."""
-        return self._group.port
+        return self._presence.port
 
     @property
     def limit_mbps(self) -> float | None:
@@ -50,7 +48,7 @@ class Network:
 
     async def start(self) -> None:
         """Emits the first `UplinkChanged`. What is missing now is taken up when it comes."""
-        await self._group.prepare()
+        await self._presence.prepare()
         changes = watch_interfaces()
         await self._observe(await anext(changes))
 
@@ -61,35 +59,35 @@ class Network:
 
         self._watching.spawn(watch())
 
-    def perform(self, action: NetworkAction) -> None:
+    def perform(self, action: actions.NetworkAction) -> None:
         """Never blocks, and emits nothing before it has returned."""
         match action:
-            case Send():
-                self._group.dispatcher.send(action.peer, action.message)
-            case Disconnect():
-                self._group.dispatcher.forget(action.peer)
-            case Fetch():
+            case actions.Send():
+                self._presence.dispatcher.send(action.peer, action.message)
+            case actions.Disconnect():
+                self._presence.dispatcher.forget(action.peer)
+            case actions.Fetch():
                 self._jobs.start(action)
-            case Abort():
+            case actions.Abort():
                 self._jobs.abort(action.client, action.job)
-            case Expect():
-                self._group.receiver.expect(action)
-            case Forget():
-                self._group.receiver.forget(action.job)
+            case actions.Expect():
+                self._presence.receiver.expect(action)
+            case actions.Forget():
+                self._presence.receiver.forget(action.job)
 
     async def call(self, peer: str, name: str, body: bytes) -> bytes:
         """Ask a connected peer, whose `answer` replies. Raises CmvsdError, its own included."""
-        link = self._group.dispatcher.links.get(peer)
-        if link is None:
+        session = self._presence.dispatcher.sessions.get(peer)
+        if session is None:
             raise CmvsdError("That device is not connected. Check that it is on, and in range.")
-        return await link.call(name, body)
+        return await session.call(name, body)
 
     def configure(self, config: Config) -> None:
         """Raises UsageError, and changes nothing, if the trace is bad."""
         allowed = set(self._uplink.guard.allow_networks)
         self._uplink.configure(config)
         self._jobs.capped = config.sharing.monthly_cap_mb is not None
-        self._group.dialler.set_static(config.group.peer_addresses)
+        self._presence.dialler.set_static(config.group.peer_addresses)
         if not allowed <= set(config.sharing.allow_networks):  # open connections may lead there
             error = FetchError(Fault.REFUSED, "The helper's settings have changed.")
             self._drop_connections(error, own=False)
@@ -108,7 +106,7 @@ class Network:
         await self._watching.close()
         await self._jobs.close()
         self._drop_connections(FetchError(Fault.REFUSED, "The device is stopping."), own=True)
-        await asyncio.gather(self._group.leave(), *self._closing)
+        await asyncio.gather(self._presence.leave(), *self._closing)
 
     async def _observe(self, interfaces: Mapping[str, Interface]) -> None:
         wifi = group_interface(self._config, interfaces)
@@ -118,7 +116,7 @@ class Network:
         if self._uplink.up != self._reported_up:
             self._reported_up = self._uplink.up
             self._emit(UplinkChanged(self._uplink.up))
-        await self._group.observe(interfaces, wifi)
+        await self._presence.observe(interfaces, wifi)
 
     def _drop_connections(self, error: FetchError, *, own: bool) -> None:
         self._jobs.fail(error, own=own)

@@ -2,13 +2,13 @@
 
 import math
 
-from cmvsd.node.books import Books
-from cmvsd.node.context import Context, to_ms
-from cmvsd.node.downloads import Downloads
-from cmvsd.node.lending import Lending
-from cmvsd.node.messages import Heartbeat
-from cmvsd.node.peers import Peer, Peers
-from cmvsd.node.viewer import Viewer
+from cmvsd.node.buying.viewer import Viewer
+from cmvsd.node.common.books import Books
+from cmvsd.node.common.context import Context, to_ms
+from cmvsd.node.common.peers import Peer
+from cmvsd.node.contract.messages import Heartbeat
+from cmvsd.node.selling.downloads import Downloads
+from cmvsd.node.selling.terms import TermsOfSale
 
 # Slow, to spare WiFi and the CPU. A helper with a job in hand reports on it far more often.
 HEARTBEAT_S = 2.0
@@ -20,15 +20,13 @@ class Heartbeats:
     def __init__(
         self,
         context: Context,
-        peers: Peers,
-        lending: Lending,
+        terms_of_sale: TermsOfSale,
         downloads: Downloads,
         viewer: Viewer,
         books: Books,
     ) -> None:
         self._context = context
-        self._peers = peers
-        self._lending = lending
+        self._terms_of_sale = terms_of_sale
         self._downloads = downloads
         self._viewer = viewer
         self._books = books
@@ -37,8 +35,12 @@ class Heartbeats:
         self._watching = False
 
     def send(self, peer: Peer) -> None:
-        refusal = peer.told = self._lending.refusal(peer)
-        terms = self._lending.terms(peer, self._downloads.backlog_s()) if refusal is None else None
+        refusal = peer.told = self._terms_of_sale.refusal(peer)
+        terms = (
+            self._terms_of_sale.terms(peer, self._downloads.backlog_s())
+            if refusal is None
+            else None
+        )
         segment_ms = to_ms(self._viewer.schedule.segment_s) if self._viewer.schedule else 0
         heartbeat = Heartbeat(terms, refusal, self._watching, peer.asked, segment_ms)
         self._context.send(peer.id, heartbeat)
@@ -62,7 +64,7 @@ class Heartbeats:
     def advance(self) -> list[Peer]:
         """Sends what is due or has changed, and returns the peers that have fallen silent."""
         context = self._context
-        others = [peer for peer in self._peers.values() if peer.id != context.id]
+        others = [peer for peer in self._context.peers.values() if peer.id != context.id]
         watching = self._viewer.watching and context.settings.cooperating
         changed, self._watching = watching != self._watching, watching
         if not others:
@@ -73,7 +75,7 @@ class Heartbeats:
             self._next_at = context.now + HEARTBEAT_S
             context.reached(self._next_at)
         for peer in others:
-            if due or changed or self._lending.refusal(peer) != peer.told:
+            if due or changed or self._terms_of_sale.refusal(peer) != peer.told:
                 self.send(peer)
             if due and self._beats % BEATS_PER_RECEIPT == 0:
                 self._books.send_receipt(peer.id)

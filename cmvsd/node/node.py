@@ -9,23 +9,23 @@ import math
 from typing import assert_never
 
 from cmvsd.errors import Notice
-from cmvsd.node import events, messages
-from cmvsd.node.actions import Action, Disconnect, Send
-from cmvsd.node.auctioneer import Auctioneer
-from cmvsd.node.books import Books
-from cmvsd.node.conduct import Conduct
-from cmvsd.node.context import Context
-from cmvsd.node.downloads import Downloads
+from cmvsd.node.buying.suppliers import Suppliers
+from cmvsd.node.buying.viewer import Viewer
+from cmvsd.node.common.books import Books
+from cmvsd.node.common.context import Context
+from cmvsd.node.common.peers import Peer
+from cmvsd.node.common.penalties import Penalties
+from cmvsd.node.contract import events, messages
+from cmvsd.node.contract.actions import Action, Disconnect, Send
+from cmvsd.node.contract.records import Stored
+from cmvsd.node.contract.settings import Settings
 from cmvsd.node.heartbeats import Heartbeats
-from cmvsd.node.invoices import Invoices
-from cmvsd.node.lending import Lending
-from cmvsd.node.meter import Meter
-from cmvsd.node.peers import Peer, Peers
-from cmvsd.node.records import Stored
 from cmvsd.node.report import NO_LINK, NO_LINK_ALONE, NodeReport, PeerReport, refusal_notice
-from cmvsd.node.settings import Settings
-from cmvsd.node.suppliers import Suppliers
-from cmvsd.node.viewer import Viewer
+from cmvsd.node.selling.auctioneer import Auctioneer
+from cmvsd.node.selling.downloads import Downloads
+from cmvsd.node.selling.invoices import Invoices
+from cmvsd.node.selling.meter import Meter
+from cmvsd.node.selling.terms import TermsOfSale
 
 NO_LINK_GRACE_S = 3.0  # finding peers takes about half of this
 
@@ -34,19 +34,18 @@ class Node:
     def __init__(self, device_id: str, settings: Settings, stored: Stored, boot: int) -> None:
         """`boot` is a random number, new for each start."""
         context = self._context = Context(device_id, settings, boot)
-        self._self = Peer(device_id, "this device")
-        peers: Peers = {device_id: self._self}
-        self._peers = peers
-        conduct = self._conduct = Conduct(context, peers)
-        books = self._books = Books(context, peers, stored)
+        penalties = self._penalties = Penalties(context)
+        books = self._books = Books(context, stored)
         self._meter = Meter(context, stored)
-        self._invoices = Invoices(context, peers, conduct)
+        self._invoices = Invoices(context, penalties)
         downloads = self._downloads = Downloads(context, self._meter, books, self._invoices)
-        lending = self._lending = Lending(context, self._self, downloads, self._meter, conduct)
-        self._auctioneer = Auctioneer(context, peers, lending, downloads, conduct)
-        self._suppliers = Suppliers(context, peers, lending, downloads, conduct)
-        self._viewer = Viewer(context, peers, self._suppliers, books, conduct)
-        self._heartbeats = Heartbeats(context, peers, lending, downloads, self._viewer, books)
+        terms_of_sale = self._terms_of_sale = TermsOfSale(
+            context, downloads, self._meter, penalties
+        )
+        self._auctioneer = Auctioneer(context, terms_of_sale, downloads, penalties)
+        self._suppliers = Suppliers(context, terms_of_sale, downloads, penalties)
+        self._viewer = Viewer(context, self._suppliers, books, penalties)
+        self._heartbeats = Heartbeats(context, terms_of_sale, downloads, self._viewer, books)
         self._linkless_since = math.inf
 
     @property
@@ -60,7 +59,7 @@ class Node:
         self._apply(event)
         while True:
             while context.loopback:
-                self._hear(self._self, context.loopback.popleft())
+                self._hear(self._context.own, context.loopback.popleft())
             context.deadline = math.inf
             again = self._advance()
             if not (again or context.loopback):
@@ -68,11 +67,11 @@ class Node:
         urgent = self._meter.urgent or isinstance(event, events.Closing)
         self._meter.on_writing(self._books.write(self._meter.usage, urgent=urgent))
         actions, context.actions = context.actions, []
-        return [a for a in actions if not isinstance(a, Send) or a.peer in self._peers]
+        return [a for a in actions if not isinstance(a, Send) or a.peer in self._context.peers]
 
     def report(self, now: float) -> NodeReport:
         self._context.now = max(now, self._context.now)
-        others = [peer for peer in self._peers.values() if peer is not self._self]
+        others = [peer for peer in self._context.peers.values() if peer is not self._context.own]
         notices: list[Notice] = self._context.notices()
         cooperating = self._context.settings.cooperating
         if self._viewer.watching and cooperating:
@@ -99,7 +98,7 @@ class Node:
             peer.name,
             self._books.account(peer.id),
             peer.terms.rate_kbps / 1000 if peer.terms else None,
-            self._conduct.is_aside(peer.id) or self._conduct.is_unreliable(peer.id),
+            self._penalties.is_aside(peer.id) or self._penalties.is_unreliable(peer.id),
         )
 
     def _apply(self, event: events.Event) -> None:  # noqa: C901 (a flat table)
@@ -110,7 +109,7 @@ class Node:
             case events.FetchProgressed():
                 self._downloads.on_progress(event)
             case events.Heard(peer_id, message):
-                if (peer := self._peers.get(peer_id)) and peer is not self._self:
+                if (peer := self._context.peers.get(peer_id)) and peer is not self._context.own:
                     peer.heard_at = self._context.now
                     self._hear(peer, message)
             case events.FetchEnded():
@@ -130,19 +129,19 @@ class Node:
             case events.PeerLeft(peer_id):
                 self._leave(peer_id)
             case events.PeerOffended(peer_id, offence):
-                self._conduct.set_aside(peer_id, offence)
+                self._penalties.set_aside(peer_id, offence)
             case events.UplinkChanged(up):
                 self._downloads.up = up
                 viewer.demand.reconsider()
             case events.DocumentWanted(request, part):
-                viewer.errands.want(request, part)
+                viewer.documents.want(request, part)
             case events.Opened(presentation):
                 viewer.open(presentation)
             case events.Sought(index, kept):
                 viewer.seek(index, kept)
             case events.Stopped():
                 viewer.stop()
-                for peer in self._peers.values():  # another video may have another origin
+                for peer in self._context.peers.values():  # another video may have another origin
                     peer.failures, peer.resting_until = 0, -math.inf
             case events.Configured(settings):
                 self._context.settings = settings
@@ -154,7 +153,7 @@ class Node:
                 self._books.settle(peer_id)
                 self._invoices.write_off(peer_id)
             case events.Closing():
-                self._lending.closing = True
+                self._terms_of_sale.closing = True
                 viewer.stop()
             case _:
                 assert_never(event)
@@ -176,7 +175,7 @@ class Node:
             case messages.Order():
                 self._auctioneer.on_order(peer, message)
             case messages.Errand():
-                self._lending.on_errand(peer, message)
+                self._terms_of_sale.on_errand(peer, message)
             case messages.Cancel(job):
                 self._downloads.cancel(peer.id, job)
             case messages.Failed():
@@ -187,25 +186,25 @@ class Node:
                 assert_never(message)
 
     def _join(self, event: events.PeerJoined) -> None:
-        known = self._peers.get(event.peer)
-        if known is self._self:
+        known = self._context.peers.get(event.peer)
+        if known is self._context.own:
             return
         if known and known.boot != event.boot:
             self._leave(event.peer)
-        if event.peer not in self._peers and len(self._peers) > messages.MAX_PEERS:
+        if event.peer not in self._context.peers and len(self._context.peers) > messages.MAX_PEERS:
             self._context.actions.append(Disconnect(event.peer))
             return
-        peer = self._peers.setdefault(event.peer, Peer(event.peer, event.name, event.boot))
+        peer = self._context.peers.setdefault(event.peer, Peer(event.peer, event.name, event.boot))
         peer.heard_at = self._context.now
         self._invoices.on_joined(peer.id)
         self._books.send_receipt(peer.id)
         self._heartbeats.send(peer)
 
     def _leave(self, peer_id: str) -> None:
-        if peer_id in self._peers and peer_id != self._context.id:
+        if peer_id in self._context.peers and peer_id != self._context.id:
             self._stop_serving(peer_id)
             self._viewer.forget(peer_id)
-            del self._peers[peer_id]
+            del self._context.peers[peer_id]
 
     def _stop_serving(self, peer_id: str) -> None:
         self._auctioneer.forget(peer_id)
@@ -214,16 +213,16 @@ class Node:
     def _advance(self) -> bool:
         """Returns whether one part changed something that an earlier one has yet to see."""
         context, downloads = self._context, self._downloads
-        for job in list(downloads.jobs.values()):
-            if not job.aborted and self._lending.has_turned_away(job.client):
-                self._stop_serving(job.client)
+        for client in {job.client: None for job in downloads.jobs.values() if not job.aborted}:
+            if self._terms_of_sale.has_turned_away(client):
+                self._stop_serving(client)
         for auctioneer in self._viewer.advance():
             self._heartbeats.ask(auctioneer)
         downloads.advance()
         self._auctioneer.advance()
         self._invoices.advance()
-        if self._meter.leased and all(job.client == context.id for job in downloads.jobs.values()):
-            self._meter.on_idle(closing=self._lending.closing)
+        if all(job.client == context.id for job in downloads.jobs.values()):
+            self._meter.on_idle(closing=self._terms_of_sale.closing)
         linkless = not downloads.up and self._viewer.watching and not self._suppliers.willing()
         self._linkless_since = min(self._linkless_since, context.now) if linkless else math.inf
         silent = self._heartbeats.advance()

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from cmvsd.errors import Notice
-from cmvsd.node.messages import Refusal
-from cmvsd.node.peers import Peer
-from cmvsd.node.records import Account
+from cmvsd.node.common.peers import Peer
+from cmvsd.node.contract.messages import Refusal
+from cmvsd.node.contract.records import Account
 
 _REFUSALS = {
     Refusal.DISABLED: "its sharing is turned off. Its owner can turn it on with sharing.enabled "

@@ -14,8 +14,6 @@ from cmvsd.playback.output import Output
 from cmvsd.playback.report import PlayerReport, State, Tally
 from cmvsd.playback.silent import SilentOutput
 
-__all__ = ["Player", "PlayerReport"]
-
 TICK_S = 1.0
 FEED_AHEAD_S = 4.0  # several ticks, so that a busy loop never starves the output
 
@@ -180,7 +178,7 @@ class Player:
     def _make_output(self, name: OutputName, vlc_args: tuple[str, ...]) -> Output:
         if name == "none":
             return SilentOutput(self)
-        from cmvsd.playback.supervisor import VlcOutput
+        from cmvsd.playback.vlc.supervisor import VlcOutput
 
         return VlcOutput(self, vlc_args)
 

@@ -11,7 +11,7 @@ from itertools import cycle, pairwise
 
 from cmvsd.sim.link import Link
 from cmvsd.sim.video import Video
-from cmvsd.traces import Trace
+from cmvsd.traces.throughput import Trace
 
 STALL_PENALTY = 4.3  # of QoE_lin, for each second
 MAX_BUFFER_S = 60.0

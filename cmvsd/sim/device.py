@@ -3,29 +3,41 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from random import Random
 
 from cmvsd.media.presentation import Body
-from cmvsd.node import actions, events
-from cmvsd.node.messages import Fault
+from cmvsd.node.contract import actions, events
+from cmvsd.node.contract.messages import Fault
+from cmvsd.node.contract.records import Stored
+from cmvsd.node.contract.settings import Settings
 from cmvsd.node.node import Node
-from cmvsd.node.records import Stored
-from cmvsd.node.settings import Settings
-from cmvsd.sim.clock import Alarm
+from cmvsd.sim.clock import Alarm, Clock
 from cmvsd.sim.link import Download, Link, Requester
 from cmvsd.sim.player import Player
 from cmvsd.sim.video import Video
-
-if TYPE_CHECKING:
-    from cmvsd.sim.world import World
+from cmvsd.sim.wifi import Wifi
 
 URGENT_WRITE_S = 0.02
 BATCH_WRITE_S = 2.0
 MAX_TICKS_AT_ONCE = 1000  # a deadline that never moves on would spin the real daemon too
 
 
+class Surroundings:
+    """What the devices of one simulation share."""
+
+    def __init__(self, seed: int = 0) -> None:
+        self.random = Random(seed)
+        self.clock = Clock()
+        self.wifi = Wifi(self.clock)
+        self.devices: dict[str, Device] = {}
+        self.event_observers: list[Callable[[Device, events.Event], None]] = []
+        self.action_observers: list[Callable[[Device, actions.Action], None]] = []
+        self.origin_fault: Callable[[Device, actions.Fetch], Fault | None] | None = None
+        self.make_node: Callable[[str, Settings, Stored, int], Node] = Node
+
+
 class Device:
-    def __init__(self, world: "World", device_id: str, link: Link | None, settings: Settings):
+    def __init__(self, world: Surroundings, device_id: str, link: Link | None, settings: Settings):
         self.id = device_id
         self.settings = settings
         self.stored = Stored()  # what the ledger has on disk

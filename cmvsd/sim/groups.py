@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from random import Random
 
-from cmvsd.node.messages import MICRO
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.messages import MICRO
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.device import Device
 from cmvsd.sim.link import Link
 from cmvsd.sim.video import Video

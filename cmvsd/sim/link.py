@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cmvsd.node.actions import Fetch
-from cmvsd.node.events import FetchProgressed
-from cmvsd.node.messages import Fault
+from cmvsd.node.contract.actions import Fetch
+from cmvsd.node.contract.events import FetchProgressed
+from cmvsd.node.contract.messages import Fault
 from cmvsd.sim.clock import Alarm, Clock
 from cmvsd.sim.video import size_of
-from cmvsd.traces import Trace
+from cmvsd.traces.throughput import Trace
 
 PROGRESS_S = 0.25  # between the requester's reports
 PACKET_BYTES = 1400

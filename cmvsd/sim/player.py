@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cmvsd.node.actions import Enqueue
-from cmvsd.node.events import PlayheadMoved
+from cmvsd.node.contract.actions import Enqueue
+from cmvsd.node.contract.events import PlayheadMoved
 from cmvsd.sim.clock import Alarm, Clock
 from cmvsd.sim.video import Video
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from statistics import fmean
 
 from cmvsd.auction.worth import SECOND_WORTH
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.baselines import Rule, bba, bonded, qoe_lin, robust_mpc, stream
 from cmvsd.sim.groups import MAX_STALL_S, Outcome, form_group, watch
 from cmvsd.sim.link import Link

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.groups import Outcome, form_group, watch
 from cmvsd.sim.link import Link
 from cmvsd.sim.report import Estimate, Figure, Report
 from cmvsd.sim.video import Video
 from cmvsd.sim.welfare import utility
 from cmvsd.sim.world import World
-from cmvsd.traces import Trace
+from cmvsd.traces.throughput import Trace
 
 LADDER_MBPS = (0.5, 1.0, 2.2, 5.0)
 SEGMENT_S = 10.0

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from cmvsd.errors import UsageError
 from cmvsd.media.presentation import MAX_LEVELS, MAX_SEGMENT_BYTES
-from cmvsd.sheets import LineError, read_sheet, split_table
 from cmvsd.sim.video import Video
 from cmvsd.text import printable
+from cmvsd.traces.sheets import LineError, read_sheet, split_table
 
 MAX_SIZES_BYTES = 2**20
 MAX_CHUNKS = 2000

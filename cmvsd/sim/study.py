@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from random import Random
 from typing import TypeVar
 
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.link import Link
-from cmvsd.traces import Trace
+from cmvsd.traces.throughput import Trace
 
 _T = TypeVar("_T")
 

@@ -7,7 +7,7 @@ Halvorsen, MMSys 2013), in bins of a second. A second under 0.1 Mbps counts as a
 import math
 from random import Random
 
-from cmvsd.traces import Trace
+from cmvsd.traces.throughput import Trace
 
 LOG_MEAN = (-0.04, 0.49)  # mean and deviation, across traces, of a trace's mean ln(Mbps)
 LOG_DEVIATION = 0.73  # within a trace

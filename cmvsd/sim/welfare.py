@@ -8,7 +8,7 @@ from cmvsd.auction.market import Quality
 from cmvsd.auction.paper import buffer_gain, degradation_loss, quality_gain
 from cmvsd.auction.policies import Policy
 from cmvsd.auction.worth import SECOND_WORTH
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.groups import form_group, outcome_of
 from cmvsd.sim.player import Player
 from cmvsd.sim.report import Figure, Report, gain_of, mean_of

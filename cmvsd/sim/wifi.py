@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Protocol
 
-from cmvsd.node.events import Event, Heard, PeerJoined, PeerLeft
-from cmvsd.node.messages import Message
+from cmvsd.node.contract.events import Event, Heard, PeerJoined, PeerLeft
+from cmvsd.node.contract.messages import Message
 from cmvsd.sim.clock import Clock
 
 LATENCY_S = 0.005  # one way

@@ -13,32 +13,13 @@ scheduled with `world.clock.at`: `wifi.part` and `wifi.meet` for partitions, `De
 """
 
 import itertools
-from collections.abc import Callable
-from random import Random
 
-from cmvsd.node.actions import Action, Fetch
-from cmvsd.node.events import Event
-from cmvsd.node.messages import Fault
-from cmvsd.node.node import Node
-from cmvsd.node.records import Stored
-from cmvsd.node.settings import Settings
-from cmvsd.sim.clock import Clock
-from cmvsd.sim.device import Device
+from cmvsd.node.contract.settings import Settings
+from cmvsd.sim.device import Device, Surroundings
 from cmvsd.sim.link import Link
-from cmvsd.sim.wifi import Wifi
 
 
-class World:
-    def __init__(self, seed: int = 0) -> None:
-        self.random = Random(seed)
-        self.clock = Clock()
-        self.wifi = Wifi(self.clock)
-        self.devices: dict[str, Device] = {}
-        self.event_observers: list[Callable[[Device, Event], None]] = []
-        self.action_observers: list[Callable[[Device, Action], None]] = []
-        self.origin_fault: Callable[[Device, Fetch], Fault | None] | None = None  # at a fetch's end
-        self.make_node: Callable[[str, Settings, Stored, int], Node] = Node
-
+class World(Surroundings):
     def add(self, device_id: str, link: Link | None, settings: Settings | None = None) -> Device:
         """Start a device, in range of nobody."""
         device = self.devices[device_id] = Device(self, device_id, link, settings or Settings())

@@ -5,16 +5,15 @@ most, and only until the kernel gives up on it.
 """
 
 import asyncio
-import logging
 import os
 import socket
 
 from aiohttp import web
-from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import CmvsdError, UsageError
+from cmvsd.net.server_log import server_logger
 from cmvsd.web.access import Refused, check_access
 from cmvsd.web.routes import Routes
 
@@ -39,15 +38,7 @@ _SENTENCES = {
     413: f"The request is larger than {MAX_BODY_BYTES // 1024} KiB. Send less.",
 }
 
-
-def _is_our_fault(record: logging.LogRecord) -> bool:
-    """aiohttp logs a client's malformed request with a traceback, and may quote its token."""
-    theirs = HttpProcessingError | web.RequestPayloadError | ConnectionError
-    return not (record.exc_info and isinstance(record.exc_info[1], theirs))
-
-
-_log = logging.getLogger(__name__)
-_log.addFilter(_is_our_fault)
+_log = server_logger(__name__)
 
 
 class ApiServer:

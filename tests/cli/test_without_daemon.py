@@ -19,8 +19,8 @@ from cmvsd.cli.main import cmvsd
 from cmvsd.config.group_key import parse_group_key
 from cmvsd.config.loading import load_config, masked
 from cmvsd.ledger.ledger import Ledger
-from cmvsd.node.actions import Record
-from cmvsd.node.records import Account, Usage
+from cmvsd.node.contract.actions import Record
+from cmvsd.node.contract.records import Account, Usage
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from cmvsd.config.group_key import new_group_key
 from cmvsd.config.loading import ConfigError, load_config, masked, reloaded, with_values
 from cmvsd.config.schema import KEYS, Config
 from cmvsd.errors import UsageError
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.settings import Settings
 
 KEY = new_group_key()
 SAMPLE = '[device]\nname = "küche"\n\n[auction]\nsegments = 3\nvaluation = "paper"\n'

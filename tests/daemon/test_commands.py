@@ -5,7 +5,7 @@ import pytest
 from cmvsd.daemon import commands
 from cmvsd.daemon.settlement import debt_of
 from cmvsd.errors import CmvsdError, UsageError
-from cmvsd.node.records import Account
+from cmvsd.node.contract.records import Account
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import asyncio
 import math
 
 from cmvsd.daemon.driver import Driver
-from cmvsd.node.events import Tick
+from cmvsd.node.contract.events import Tick
 
 
 class EchoNode:

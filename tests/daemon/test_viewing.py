@@ -7,7 +7,7 @@ from cmvsd.config.loading import with_values
 from cmvsd.config.schema import Config
 from cmvsd.daemon.viewing import Viewing
 from cmvsd.errors import CmvsdError
-from cmvsd.node import actions, events
+from cmvsd.node.contract import actions, events
 
 
 @pytest.fixture

@@ -2,20 +2,20 @@ import io
 
 from rich.console import Console
 
-from cmvsd.demo.cast import Cast
-from cmvsd.demo.performance import Performance
+from cmvsd.demo.launcher import Fleet
 from cmvsd.demo.recording import Delivery, Recording, Track
+from cmvsd.demo.runner import Runner
 from cmvsd.demo.scenario import Cue, Scenario
 from cmvsd.demo.terminal import TerminalView, summary
 
 
 def test_a_caption_is_told_at_each_of_its_cues_and_a_trouble_once():
     output = io.StringIO()
-    performance = Performance(Scenario("title", 9, ()), Cast((), (), None), "")
-    performance.crashes.append("A crash.")
-    with TerminalView(Console(file=output, force_terminal=False), performance, 9) as view:
+    runner = Runner(Scenario("title", 9, ()), Fleet((), (), None), "")
+    runner.crashes.append("A crash.")
+    with TerminalView(Console(file=output, force_terminal=False), runner, 9) as view:
         for at_s in (1, 5):
-            performance.recording.cues.append(Cue(at_s, say="A tunnel."))
+            runner.recording.cues.append(Cue(at_s, say="A tunnel."))
             view.update([])
             view.update([])
     assert output.getvalue().splitlines() == ["A tunnel.", "A crash.", "A tunnel."]

@@ -115,7 +115,7 @@ def test_it_plays_through_libvlc_in_the_sandbox_and_reloads_meanwhile(pi, film):
     pi.edit(CONFIG, "#vlc_args = []", NO_SCREEN)
     pi.must(f"cmvsd config reload && cmvsd play {film}?token=hush")
     pi.wait_until(playing_past(1))
-    player = pi.must("pgrep -u cmvsd -f cmvsd.playback.child")
+    player = pi.must("pgrep -u cmvsd -f cmvsd.playback.vlc.child")
     assert "libavcodec" in pi.must(f"sudo cat /proc/{player}/maps")
     assert re.search(r"NoNewPrivs:\t1\nSeccomp:\t2", pi.must(f"cat /proc/{player}/status"))
 

@@ -3,7 +3,7 @@
 import shutil
 
 from cmvsd.config.group_key import new_group_key
-from cmvsd.net.identity import IDENTITY_FILE, load_identity
+from cmvsd.net.channel.identity import IDENTITY_FILE, load_identity
 
 
 def messages(status, code):
@@ -35,7 +35,7 @@ def test_a_device_with_another_key_gets_no_peer_and_no_byte(netlab):
 
 def test_a_device_with_another_protocol_version_is_told_whom_to_upgrade(netlab, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
-        "import cmvsd.net.frames\ncmvsd.net.frames.PROTOCOL_VERSION += 1\n"
+        "import cmvsd.net.channel.frames\ncmvsd.net.channel.frames.PROTOCOL_VERSION += 1\n"
     )
     older, newer = netlab.device("older"), netlab.device("newer")
     newer.environment["PYTHONPATH"] = str(tmp_path)

@@ -13,7 +13,7 @@ import atheris
 with atheris.instrument_imports(include=["cmvsd"]):
     from tests.fuzz import targets
     from tests.fuzz.targets import EDGE_VALUES, MANIFESTS
-    from tests.net import fuzzing
+    from tests.net.channel import fuzzing
 
 TARGETS = targets.TARGETS | {"wire": (fuzzing.message, fuzzing.SEEDS)}
 

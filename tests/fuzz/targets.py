@@ -4,19 +4,14 @@ import contextlib
 import math
 import struct
 
-from cmvsd.media import boxes
-from cmvsd.media.ebml import Id
-from cmvsd.media.mpd import parse_mpd
-from cmvsd.media.opening import Preferences, check_url
-from cmvsd.media.presentation import (
-    MAX_LEVELS,
-    MAX_PARTS,
-    MAX_SEGMENT_BYTES,
-    MAX_URLS,
-    MediaError,
-    Role,
-)
+from cmvsd.media.choice import Preferences
+from cmvsd.media.containers import boxes
+from cmvsd.media.containers.ebml import Id
+from cmvsd.media.errors import MediaError
+from cmvsd.media.opening import read_manifest
+from cmvsd.media.presentation import MAX_LEVELS, MAX_PARTS, MAX_SEGMENT_BYTES, MAX_URLS, Role
 from cmvsd.media.summary import summarise
+from cmvsd.media.urls import check_url
 from cmvsd.media.verify import Verifier
 from tests.media.making import (
     INIT,
@@ -107,7 +102,7 @@ def _open(files):
 
 def manifest(data):
     with contextlib.suppress(MediaError):
-        summarise(parse_mpd(data, URL), Preferences())
+        summarise(read_manifest(data, URL), Preferences())
     _open({"video.mpd": data, "f.mp4": MP4, "f.webm": webm()})
 
 

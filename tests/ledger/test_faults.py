@@ -14,8 +14,8 @@ from pathlib import Path
 import pytest
 
 from cmvsd.ledger.ledger import Ledger
-from cmvsd.node.actions import Record
-from cmvsd.node.records import Account, Usage
+from cmvsd.node.contract.actions import Record
+from cmvsd.node.contract.records import Account, Usage
 
 
 def in_new_process(function, folder, *wrapper):

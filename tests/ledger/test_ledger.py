@@ -9,9 +9,9 @@ from cmvsd.ledger import ledger as ledger_module
 from cmvsd.ledger.clock import ClockReading
 from cmvsd.ledger.ledger import Ledger
 from cmvsd.ledger.store import FILE_NAME, Store, read_stored
-from cmvsd.node.actions import Record
-from cmvsd.node.events import MonthChanged, Recorded
-from cmvsd.node.records import Account, Stored, Usage
+from cmvsd.node.contract.actions import Record
+from cmvsd.node.contract.events import MonthChanged, Recorded
+from cmvsd.node.contract.records import Account, Stored, Usage
 
 HALL = Account("aa", "hall'); DROP TABLE accounts;--", 1, 2, 2**62, 4, 5, 6)
 ATTIC = Account("bb", "ättic", paid=123_456_789)

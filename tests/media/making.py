@@ -2,8 +2,10 @@
 
 import struct
 
-from cmvsd.media.opening import Preferences, open_presentation
-from cmvsd.media.presentation import MAX_PARTS, Body, MediaError, Role
+from cmvsd.media.choice import Preferences
+from cmvsd.media.errors import MediaError
+from cmvsd.media.opening import open_presentation
+from cmvsd.media.presentation import MAX_PARTS, Body, Role
 from cmvsd.media.verify import Verifier
 
 FOLDER = "http://origin.test/show/"

@@ -3,7 +3,7 @@
 import re
 import subprocess
 
-from cmvsd.media.boxes import require
+from cmvsd.media.containers.boxes import require
 from tests.media.making import audio, base_url, element, level, mpd, video
 
 MANIFEST = "video.mpd"

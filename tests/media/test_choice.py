@@ -1,6 +1,7 @@
 import pytest
 
-from cmvsd.media.presentation import MAX_LEVELS, MediaError, Role
+from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import MAX_LEVELS, Role
 from tests.media.making import audio, element, level, mpd, names, opened, template, video
 
 DRM = element("ContentProtection", schemeIdUri="urn:mpeg:dash:mp4protection:2011")

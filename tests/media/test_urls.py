@@ -1,6 +1,7 @@
 import pytest
 
-from cmvsd.media.presentation import MAX_URL_LENGTH, MediaError
+from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import MAX_URL_LENGTH
 from cmvsd.media.urls import check_url, resolve, with_query_of
 
 

@@ -1,7 +1,8 @@
 import pytest
 
-from cmvsd.media.ebml import Id
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MediaError, Role
+from cmvsd.media.containers.ebml import Id
+from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Role
 from cmvsd.media.verify import Verifier
 from tests.fuzz.targets import CLUSTER, MP4, verdict, webm
 from tests.media.making import INIT, box, ebml, fragment, mpd, sidx, video

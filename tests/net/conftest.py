@@ -4,7 +4,7 @@ import logging
 
 import pytest
 
-from tests.net.origin import Origin
+from tests.net.requester.origin import Origin
 from tests.net.stations import Puppet, Station
 
 

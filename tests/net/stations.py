@@ -12,13 +12,13 @@ from unittest import mock
 from cmvsd.config.group_key import new_group_key
 from cmvsd.config.schema import Config, DeviceConfig, GroupConfig, SharingConfig, UplinkConfig
 from cmvsd.media.presentation import Part, Resource, Role
-from cmvsd.net import tls
-from cmvsd.net.connection import Connector
-from cmvsd.net.frames import PROTOCOL_VERSION, Hello
-from cmvsd.net.identity import load_identity
+from cmvsd.net.channel import tls
+from cmvsd.net.channel.connection import Connector
+from cmvsd.net.channel.frames import PROTOCOL_VERSION, Hello
+from cmvsd.net.channel.identity import load_identity
 from cmvsd.net.network import Network
-from cmvsd.node.actions import Expect, Fetch
-from cmvsd.node.events import Delivered, FetchEnded, PeerJoined
+from cmvsd.node.contract.actions import Expect, Fetch
+from cmvsd.node.contract.events import Delivered, FetchEnded, PeerJoined
 
 KEY, OTHER_KEY = new_group_key(), new_group_key()
 LOOPBACK = (ip_network("127.0.0.1/32"),)
@@ -59,7 +59,7 @@ class Station:
         self.network = Network(self.config, self.identity, self.events.append, self._answer)
 
     async def start(self):
-        with mock.patch("cmvsd.net.group.make_credentials", credentials):
+        with mock.patch("cmvsd.net.presence.make_credentials", credentials):
             await self.network.start()
         self.port = self.network.port
         return self

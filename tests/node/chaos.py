@@ -14,13 +14,13 @@ from dataclasses import replace
 from functools import partial
 
 from cmvsd.media.presentation import Role
-from cmvsd.node import actions, events, messages
-from cmvsd.node.records import Usage
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract import actions, events, messages
+from cmvsd.node.contract.records import Usage
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.link import Link
 from cmvsd.sim.video import Video, size_of, sized_part
 from cmvsd.sim.world import World
-from cmvsd.traces import Trace
+from cmvsd.traces.throughput import Trace
 
 FAULTS_END_S = 16.0
 LIMIT_S = 400.0

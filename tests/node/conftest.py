@@ -1,6 +1,6 @@
 import pytest
 
-from tests.node.group import Group
+from tests.node.simulated import Group
 
 
 @pytest.fixture

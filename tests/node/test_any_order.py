@@ -14,13 +14,13 @@ from typing import Annotated, Union, get_args, get_origin, get_type_hints
 import pytest
 
 from cmvsd.media.presentation import Part, Role
-from cmvsd.net import wire
-from cmvsd.node import actions, events, messages
-from cmvsd.node.conduct import LONGEST_TERM_S
-from cmvsd.node.messages import Fault
-from cmvsd.node.settings import Settings
+from cmvsd.net.channel import wire
+from cmvsd.node.common.penalties import LONGEST_TERM_S
+from cmvsd.node.contract import actions, events, messages
+from cmvsd.node.contract.messages import Fault
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.video import Video, sized_part
-from tests.node.group import Group, film
+from tests.node.simulated import Group, film
 
 STEPS = 120
 NAMES = ("a", "b")

@@ -1,6 +1,7 @@
 import pytest
 
-from cmvsd.node import books, downloads, pricing
+from cmvsd.node.common import books, pricing
+from cmvsd.node.selling import downloads
 from tests.node.chaos import Chaos, failure
 
 

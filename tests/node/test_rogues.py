@@ -5,10 +5,10 @@ from dataclasses import replace
 import pytest
 
 from cmvsd.media.presentation import Role
-from cmvsd.node import actions, events, messages
-from cmvsd.node.messages import Fault
+from cmvsd.node.contract import actions, events, messages
+from cmvsd.node.contract.messages import Fault
 from cmvsd.sim.video import sized_part
-from tests.node.group import film
+from tests.node.simulated import film
 
 
 def plays_on_without_paying_the_rogue(group, offence):

@@ -4,12 +4,12 @@ from collections import Counter
 
 import pytest
 
-from cmvsd.node import actions, events, messages
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract import actions, events, messages
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.link import Link
 from cmvsd.sim.video import Video
-from cmvsd.traces import Trace
-from tests.node.group import film
+from cmvsd.traces.throughput import Trace
+from tests.node.simulated import film
 
 
 @pytest.mark.parametrize("k", [1, 2, 5])

@@ -3,7 +3,7 @@
 import re
 import shutil
 
-from cmvsd.media.boxes import require
+from cmvsd.media.containers.boxes import require
 from tests.playback.pattern import FPS, H264, MANIFEST, dash_clip
 
 WIDTHS = (128, 256)

@@ -11,7 +11,7 @@ from cmvsd.sim.baselines import Session, bba, best_first_level, bonded, qoe_lin,
 from cmvsd.sim.link import Link
 from cmvsd.sim.qoe import PENSIEVE_VIDEO as VIDEO
 from cmvsd.sim.sizes import read_sizes
-from cmvsd.traces import Trace, read_traces
+from cmvsd.traces.throughput import Trace, read_traces
 
 TRACES = Path(__file__).parents[3] / "shared" / "traces"
 

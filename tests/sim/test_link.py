@@ -5,12 +5,12 @@ from itertools import pairwise
 import pytest
 
 from cmvsd.media.presentation import Role
-from cmvsd.node.actions import Fetch
-from cmvsd.node.messages import Fault
+from cmvsd.node.contract.actions import Fetch
+from cmvsd.node.contract.messages import Fault
 from cmvsd.sim.clock import Clock
 from cmvsd.sim.link import Link, Requester
 from cmvsd.sim.video import sized_part
-from cmvsd.traces import Trace
+from cmvsd.traces.throughput import Trace
 
 MEGABIT = 125_000
 

@@ -5,8 +5,8 @@ from statistics import fmean
 
 import pytest
 
-from cmvsd.node.messages import Bid
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.messages import Bid
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim import qoe
 from cmvsd.sim.baselines import bonded, robust_mpc, stream
 from cmvsd.sim.groups import form_group, watch
@@ -16,7 +16,7 @@ from cmvsd.sim.sizes import read_sizes
 from cmvsd.sim.study import Study
 from cmvsd.sim.video import Video
 from cmvsd.sim.world import World
-from cmvsd.traces import Trace, read_traces
+from cmvsd.traces.throughput import Trace, read_traces
 
 TRACES = Path(__file__).parents[3] / "shared" / "traces"
 VIDEO = qoe.PENSIEVE_VIDEO

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cmvsd.node.settings import Settings
+from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.groups import form_group, watch
 from cmvsd.sim.link import Link
 from cmvsd.sim.synthetic import generate_traces

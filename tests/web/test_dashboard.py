@@ -6,7 +6,7 @@ import pytest
 from selenium.common import NoAlertPresentException
 from selenium.webdriver import ActionChains, Keys
 
-from cmvsd.daemon.group import conform
+from cmvsd.daemon.peer_reports import conform
 from tests.lab.browser import emulate, open_browser, why_no_browser
 from tests.lab.waiting import wait_until
 

@@ -9,7 +9,7 @@ import aiohttp
 import pytest
 
 from cmvsd.config.loading import load_config, with_values
-from cmvsd.daemon import Daemon
+from cmvsd.daemon.daemon import Daemon
 from cmvsd.demo.toml_writer import to_toml
 from cmvsd.errors import CmvsdError
 from cmvsd.web import routes

@@ -87,5 +87,5 @@ def attach(folder):
     vlc.Instance.media_player_new = make_probed
 
 
-if "cmvsd.playback.child" in sys.orig_argv:
+if "cmvsd.playback.vlc.child" in sys.orig_argv:
     attach(os.environ["CMVSD_TEST_SCREEN"])

@@ -1,0 +1,1 @@
+"""Reads and writes MP4, WebM and MPEG-TS."""

@@ -1,0 +1,54 @@
+"""Coded frames, apart from any container."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cmvsd.media.codecs import Codec
+from cmvsd.media.errors import MediaError
+from cmvsd.text import printable
+
+MAX_SAMPLES = 500_000  # in one piece: nearly three hours of AAC
+
+
+@dataclass(frozen=True, slots=True)
+class Format:
+    codec: Codec
+    config: bytes = b""  # as Matroska's CodecPrivate: avcC, hvcC, AudioSpecificConfig, OpusHead...
+    size: tuple[int, int] = (0, 0)
+    display_size: tuple[int, int] = (0, 0)  # differs from `size` where pixels are not square
+    rate_hz: int = 0
+    channels: int = 0
+
+    @property
+    def video(self) -> bool:
+        return self.codec.startswith("V_")
+
+
+class Sample(NamedTuple):
+    """One frame. A track's samples are listed in decoding order."""
+
+    dts_s: float
+    pts_s: float
+    duration_s: float
+    key: bool
+    data: memoryview
+    format: Format
+
+    @property
+    def end_s(self) -> float:
+        return self.pts_s + self.duration_s
+
+
+def unplayable(reason: str) -> MediaError:
+    return MediaError(f"The video cannot be played: {reason}. Try another video.")
+
+
+def unknown_codec(name: bytes) -> MediaError:
+    if name in (b"encv", b"enca"):
+        return unplayable("it is encrypted (DRM)")
+    return unplayable(f"its codec '{printable(name.decode('latin-1'), 32)}' is not supported")
+
+
+def check_count(count: int) -> None:
+    if count > MAX_SAMPLES:
+        raise unplayable(f"one of its segments has more than {MAX_SAMPLES:,} frames")

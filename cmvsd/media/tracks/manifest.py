@@ -1,0 +1,53 @@
+"""What a manifest offers. Each format's parser produces this, and nothing after it knows which."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+from cmvsd.media.tracks.segments import IndexedFile, Segments
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Encoding:
+    """One form in which the picture or the sound is offered."""
+
+    id: str
+    content: Literal["video", "audio"]
+    bandwidth: int  # bits a second
+    codecs: str
+    container: str  # "mp4", "webm", "mp2t" ...
+    width: int
+    height: int
+    language: str
+    roles: frozenset[str]  # "main", "commentary", "description" ...
+    group: int  # those of one group in a Period are meant to be switched between
+    viewpoint: str
+    hdr: bool
+    muxed: bool  # video that carries its own sound
+    protected: bool
+    needs: str  # an extension of the format that cmvsd lacks, if it depends on one
+    wants_query: bool  # the manifest asks that its URL's query go with each request
+    locate: Callable[[], Segments | IndexedFile]  # costly, and may raise MediaError
+
+
+@dataclass(frozen=True, slots=True)
+class Period:
+    duration_s: Fraction | None
+    video: tuple[Encoding, ...]
+    audio: tuple[Encoding, ...]
+    remote: bool  # its content is in another document, as inserted advertisements are
+
+
+@dataclass(frozen=True, slots=True)
+class Manifest:
+    url: str
+    live: bool
+    periods: tuple[Period, ...]
+
+    @property
+    def protected(self) -> bool:
+        """All its video is under DRM; or, where it has none, all its audio."""
+        video = [track for period in self.periods for track in period.video]
+        tracks = video or [track for period in self.periods for track in period.audio]
+        return bool(tracks) and all(track.protected for track in tracks)

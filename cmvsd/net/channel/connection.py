@@ -1,0 +1,129 @@
+"""A TLS connection to a member of the group, carrying length-prefixed messages."""
+
+import asyncio
+import asyncio.sslproto
+import ipaddress
+import socket
+import ssl
+from dataclasses import dataclass
+from typing import Self
+
+from cmvsd.net.channel import wire
+from cmvsd.net.channel.frames import Frame
+from cmvsd.net.channel.tls import certified_id
+from cmvsd.net.interfaces import bound_socket
+from cmvsd.node.contract.messages import Message
+
+Address = tuple[str, int]
+
+HANDSHAKE_S = 10.0
+IDLE_S = 60.0  # for which an accepted connection may wait for its next job
+_CONNECT_S = 3.5  # outlasts the loss of two SYNs
+_GOODBYE_S = 2.0
+_LENGTH_BYTES = 4
+
+# asyncio keeps a buffer of this size for each TLS connection. At its own 256 KiB, a full set of
+# neighbours would take 5 MB more. A release that lacks the attribute loses only that saving.
+asyncio.sslproto.SSLProtocol.max_size = 32 * 1024
+
+
+class Connection:
+    """Whatever breaks it is raised as an OSError, and a breach of the protocol as a WireError."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader = reader
+        self._writer = writer
+        self.received_bytes = 0
+        try:
+            certificate = writer.get_extra_info("ssl_object").getpeercert(binary_form=True)
+            self.peer = certified_id(certificate)
+            address = ipaddress.ip_address(writer.get_extra_info("peername")[0])
+        except (ValueError, AttributeError, TypeError) as error:  # the last two: already closed
+            self.abort()
+            raise ConnectionError("the peer did not identify itself") from error
+        self.host = str(getattr(address, "ipv4_mapped", None) or address)
+
+    @classmethod
+    async def accept(cls, sock: socket.socket, context: ssl.SSLContext) -> Self:
+        loop = asyncio.get_running_loop()
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        reader = asyncio.StreamReader()
+        transport, protocol = await loop.connect_accepted_socket(
+            lambda: asyncio.StreamReaderProtocol(reader),
+            sock,
+            ssl=context,
+            ssl_handshake_timeout=HANDSHAKE_S,
+            ssl_shutdown_timeout=_GOODBYE_S,
+        )
+        return cls(reader, asyncio.StreamWriter(transport, protocol, reader, loop))
+
+    @property
+    def closed(self) -> bool:
+        return self._writer.is_closing() or self._reader.at_eof()
+
+    @property
+    def backlog_bytes(self) -> int:
+        return 0 if self.closed else self._writer.transport.get_write_buffer_size()
+
+    async def receive(self, limit_bytes: int = wire.MAX_FRAME_BYTES) -> Message | Frame | None:
+        try:
+            length = int.from_bytes(await self._reader.readexactly(_LENGTH_BYTES))
+            if length > limit_bytes:
+                raise wire.WireError("sent an oversized message")
+            data = await self._reader.readexactly(length)
+        except asyncio.IncompleteReadError:
+            raise ConnectionResetError("the peer closed the connection") from None
+        self.received_bytes += _LENGTH_BYTES + length
+        return wire.decode(data)
+
+    def send(self, message: Message | Frame) -> None:
+        if not self._writer.is_closing():
+            data = wire.encode(message)
+            self._writer.write(len(data).to_bytes(_LENGTH_BYTES) + data)
+
+    async def drain(self) -> None:
+        await self._writer.drain()
+
+    def close(self) -> None:
+        """Close once what was sent has left."""
+        if not self._writer.is_closing():
+            self._writer.close()
+
+    def abort(self) -> None:
+        self._writer.transport.abort()
+
+
+@dataclass(frozen=True, slots=True)
+class Connector:
+    """Opens connections over the WiFi interface, and never over another."""
+
+    interface: str
+    context: ssl.SSLContext
+
+    async def connect(self, address: Address) -> Connection:
+        async with asyncio.timeout(_CONNECT_S):
+            sock = await self._reach(*address)
+        reader, writer = await asyncio.open_connection(
+            sock=sock,
+            ssl=self.context,
+            server_hostname="",
+            ssl_handshake_timeout=HANDSHAKE_S,
+            ssl_shutdown_timeout=_GOODBYE_S,
+        )
+        return Connection(reader, writer)
+
+    async def _reach(self, host: str, port: int) -> socket.socket:
+        loop = asyncio.get_running_loop()
+        try:
+            found = socket.getaddrinfo(host, port, 0, socket.SOCK_STREAM, 0, socket.AI_NUMERICHOST)
+        except socket.gaierror:  # a name, which takes a thread to look up
+            found = await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        family, kind, _, _, address = min(found, key=lambda info: info[0] != socket.AF_INET)
+        sock = bound_socket(self.interface, family, kind)
+        try:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            await loop.sock_connect(sock, address)
+        except BaseException:
+            sock.close()
+            raise
+        return sock

@@ -1,0 +1,1 @@
+"""Finds the group's devices, and decides which of them to dial."""

@@ -1,0 +1,1 @@
+"""Carries the node's messages to and from each peer."""

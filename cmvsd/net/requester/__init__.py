@@ -1,0 +1,1 @@
+"""Downloads from origins, over the uplink and nothing else."""

@@ -1,0 +1,83 @@
+"""Why a download failed, in words that the viewer can act on and that hold no URL token."""
+
+import ssl
+import time
+from email.utils import parsedate_to_datetime
+
+import aiohttp
+
+from cmvsd.errors import CmvsdError
+from cmvsd.node.contract.messages import Fault
+from cmvsd.text import printable
+
+MAX_RETRY_S = 600.0
+_NOT_YET_VALID, _EXPIRED = 9, 10  # OpenSSL's verification results
+
+
+class FetchError(CmvsdError):
+    def __init__(self, fault: Fault, detail: str, retry_s: float = 0.0) -> None:
+        super().__init__(printable(detail, 400))
+        self.fault = fault
+        self.retry_s = retry_s
+
+
+def status_error(response: aiohttp.ClientResponse) -> FetchError:
+    status, host = response.status, response.url.host
+    if status in (404, 410, 416):
+        return FetchError(
+            Fault.NOT_FOUND, f"{host} does not have this file (HTTP {status}). Check the URL."
+        )
+    if status in (408, 425, 429) or status >= 500:
+        detail = f"{host} is busy or out of order (HTTP {status}). Try again later."
+        return FetchError(Fault.BUSY, detail, _retry_after_s(response))
+    return FetchError(
+        Fault.DENIED,
+        f"{host} refused the request (HTTP {status}). The link may have expired, or need a login.",
+    )
+
+
+def transport_error(error: Exception, host: str) -> FetchError:
+    if isinstance(error, aiohttp.ClientConnectorDNSError):
+        return FetchError(
+            Fault.DNS,
+            f"Cannot look up {host}. Check the name, and run `cmvsd doctor` to check DNS.",
+        )
+    if isinstance(error, aiohttp.ClientSSLError | ssl.SSLError):
+        return FetchError(Fault.TLS, _tls_detail(error, host))
+    if isinstance(error, aiohttp.ClientConnectorError):
+        cause = "refused" if isinstance(error.os_error, ConnectionRefusedError) else "unreachable"
+        return FetchError(
+            Fault.LINK, f"Cannot connect to {host} ({cause}). Check the URL and the uplink."
+        )
+    if isinstance(error, TimeoutError):
+        return FetchError(Fault.LINK, f"{host} did not answer in time. Check the uplink.")
+    if isinstance(error, ValueError):
+        return FetchError(Fault.DENIED, f"The address of a file on {host} is malformed. Check it.")
+    if isinstance(error, aiohttp.ClientResponseError):
+        return FetchError(Fault.DENIED, f"{host} did not answer in HTTP. Check the URL.")
+    return FetchError(Fault.LINK, f"The connection to {host} broke. Check the uplink.")
+
+
+def _tls_detail(error: Exception, host: str) -> str:
+    clock = f"this device's clock, which says {time.strftime('%Y-%m-%d')}"
+    cause = getattr(error, "certificate_error", error)
+    if not isinstance(cause, ssl.SSLCertVerificationError):
+        return f"Cannot set up TLS with {host}. Check that it serves https, and check {clock}."
+    if cause.verify_code in (_NOT_YET_VALID, _EXPIRED):
+        return f"The certificate of {host} is not valid on this date. Check {clock}."
+    return (
+        f"The certificate of {host} is not trusted ({cause.verify_message.rstrip('.')}). "
+        f"Check that the network needs no login, and check {clock}."
+    )
+
+
+def _retry_after_s(response: aiohttp.ClientResponse) -> float:
+    text = response.headers.get("Retry-After", "").strip()
+    try:
+        if text.isdecimal():
+            return float(min(int(text), MAX_RETRY_S))
+        # Counted from the origin's own date, since this device's may be wrong.
+        wait = parsedate_to_datetime(text) - parsedate_to_datetime(response.headers.get("Date", ""))
+    except (ValueError, TypeError, OverflowError):
+        return 0.0
+    return min(max(wait.total_seconds(), 0.0), MAX_RETRY_S)

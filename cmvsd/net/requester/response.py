@@ -1,0 +1,127 @@
+"""The bytes that were asked for, out of a response as an origin really sends it."""
+
+import asyncio
+import contextlib
+import fcntl
+import re
+import sys
+import termios
+import time
+import zlib
+from collections.abc import Iterator
+
+import aiohttp
+
+from cmvsd.net.channel.frames import MAX_CHUNK_BYTES
+from cmvsd.net.requester.faults import FetchError
+from cmvsd.node.contract.messages import Fault
+
+_CONTENT_RANGE = re.compile(r"(?i)\s*bytes[ =]\s*([0-9]{1,19})-([0-9]{1,19})(?:/.*)?")
+_GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
+_BATCH_BYTES = 32 * 1024  # half of TCP's first window
+_SLOW_START_S = 0.3  # the window grows only as fast as it is emptied, so at first nothing waits
+_MIN_BATCH_S, _MAX_BATCH_S = 0.002, 0.04
+
+
+class Extract:
+    """Undoes compression, and cuts out the wanted range where the server sent more than that."""
+
+    def __init__(self, response: aiohttp.ClientResponse, wanted: tuple[int, int] | None) -> None:
+        self._host = response.url.host
+        encoding = response.headers.get("Content-Encoding", "").strip().lower()
+        if encoding in ("br", "zstd", "compress"):
+            raise self._refusal(f"compressed the file with {encoding}, unasked")
+        compressed = encoding in ("gzip", "x-gzip", "deflate")
+        self._inflater = zlib.decompressobj(_GZIP_OR_ZLIB) if compressed else None
+        first, last = wanted or (0, None)
+        sent_from = self._start_of(response)
+        if sent_from > first:
+            raise self._refusal("sent another part of the file than was asked for")
+        self.skip_bytes = self._to_skip = first - sent_from
+        self._to_take = None if last is None else last - first + 1
+        self.expected_bytes = response.content_length  # over the uplink
+        self.payload_bytes = None  # where it is known
+        if self.expected_bytes is not None and not compressed:
+            if last is not None:
+                self.expected_bytes = min(self.expected_bytes, last + 1 - sent_from)
+            self.payload_bytes = max(0, self.expected_bytes - self.skip_bytes)
+
+    @property
+    def satisfied(self) -> bool:
+        return self._to_take == 0
+
+    def feed(self, data: bytes) -> Iterator[bytes]:
+        for piece in self._inflate(data) if self._inflater else (data,):
+            if self._to_skip:
+                skipped = min(self._to_skip, len(piece))
+                self._to_skip -= skipped
+                piece = piece[skipped:]
+            if self._to_take is not None:
+                piece = piece[: self._to_take]
+                self._to_take -= len(piece)
+            if piece:
+                yield piece
+            if self.satisfied:
+                return
+
+    def finish(self) -> None:
+        if self._inflater and not self._inflater.eof and not self.satisfied:
+            raise FetchError(Fault.LINK, f"A file from {self._host} was cut short. Try again.")
+        if self._to_skip:
+            detail = f"A file on {self._host} is shorter than the manifest says. Try another video."
+            raise FetchError(Fault.NOT_FOUND, detail)
+
+    def _inflate(self, data: bytes) -> Iterator[bytes]:
+        """In pieces, so that a small bomb meets the job's limit before it fills the memory."""
+        assert self._inflater
+        try:
+            while not self._inflater.eof:
+                piece = self._inflater.decompress(data, MAX_CHUNK_BYTES)
+                if not piece:
+                    return
+                yield piece
+                data = self._inflater.unconsumed_tail
+        except zlib.error:
+            raise self._refusal("sent a file that is not compressed as it says") from None
+
+    def _start_of(self, response: aiohttp.ClientResponse) -> int:
+        if response.status != 206:
+            return 0
+        if stated := _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", "")):
+            return int(stated[1])
+        raise self._refusal("sent part of a file without saying which")
+
+    def _refusal(self, what: str) -> FetchError:
+        return FetchError(Fault.DENIED, f"{self._host} {what}. Try the video on another server.")
+
+
+async def let_gather(response: aiohttp.ClientResponse, began_at: float) -> None:
+    """Leave packets in the kernel for a moment, since waking for each one is most of the CPU.
+
+    The wait shrinks to nothing towards the end of the body, so it does not delay the last byte.
+    """
+    elapsed_s = time.monotonic() - began_at
+    transport = response.connection and response.connection.transport
+    if elapsed_s < _SLOW_START_S or not response.content_length or not transport:
+        return
+    received = max(response.content.total_bytes, 1)
+    batch_bytes = min(_BATCH_BYTES, (response.content_length - received) / 2)
+    wait_s = min(elapsed_s * batch_bytes / received, _MAX_BATCH_S)
+    if wait_s >= _MIN_BATCH_S and not transport.is_closing() and transport.is_reading():
+        transport.pause_reading()
+        try:
+            await asyncio.sleep(wait_s)
+        finally:
+            if not transport.is_closing():
+                transport.resume_reading()
+
+
+def arrived_bytes(response: aiohttp.ClientResponse) -> int:
+    """Of the body, read or not: what waits in aiohttp or in the kernel has been paid for too."""
+    waiting = 0
+    transport = response.connection and response.connection.transport
+    if transport and (sock := transport.get_extra_info("socket")):
+        with contextlib.suppress(OSError, ValueError):
+            unread = fcntl.ioctl(sock.fileno(), termios.FIONREAD, bytes(4))
+            waiting = int.from_bytes(unread, sys.byteorder)
+    return response.content.total_bytes + waiting

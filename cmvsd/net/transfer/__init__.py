@@ -1,0 +1,1 @@
+"""Moves a download across the WiFi, from its helper to its viewer."""

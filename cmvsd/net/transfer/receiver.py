@@ -1,0 +1,149 @@
+"""Takes in the streams that helpers push: only those expected, and only once each."""
+
+import asyncio
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import MAX_URLS, Body
+from cmvsd.media.verify import Verifier
+from cmvsd.net.channel.connection import IDLE_S, Connection
+from cmvsd.net.channel.frames import MAX_OPENING_BYTES, Begin, Chunk, End, Push, Verdict
+from cmvsd.net.channel.wire import WireError
+from cmvsd.net.requester.faults import FetchError
+from cmvsd.net.requester.origins import web_url
+from cmvsd.node.contract.actions import Expect
+from cmvsd.node.contract.events import Delivered, DeliveryFailed, Event
+from cmvsd.node.contract.messages import Fault
+
+MAX_STREAMS = 96
+MAX_STREAMS_PER_PEER = 24  # two segments, and each level's index
+
+
+@dataclass(slots=True)
+class _Piece:
+    url: str
+    verifier: Verifier
+    data: bytearray = field(default_factory=bytearray)
+
+
+class _Assembly:
+    """One job's parts as they arrive. Raises MediaError, WireError or FetchError at junk."""
+
+    def __init__(self, expected: Expect) -> None:
+        self.size_bytes = 0
+        self._expected = expected
+        self._pieces: dict[int, _Piece] = {}
+        self._beginnings: Counter[int] = Counter()
+
+    def begin(self, begin: Begin) -> None:
+        self._beginnings[begin.part] += 1
+        if begin.part >= len(self._expected.parts) or self._beginnings[begin.part] > MAX_URLS:
+            raise WireError("began a part that was not ordered")
+        if earlier := self._pieces.get(begin.part):
+            self.size_bytes -= len(earlier.data)
+        web_url(begin.url)  # a manifest's relative addresses are resolved against it
+        self._pieces[begin.part] = _Piece(
+            begin.url, Verifier(self._expected.parts[begin.part].role)
+        )
+
+    def add(self, chunk: Chunk) -> None:
+        piece = self._pieces.get(chunk.part)
+        if piece is None:
+            raise WireError("sent a part that it had not begun")
+        self.size_bytes += len(chunk.data)
+        if self.size_bytes > self._expected.max_bytes:
+            raise FetchError(Fault.TOO_LARGE, "The helper sent more than was agreed.")
+        piece.verifier.feed(chunk.data)
+        piece.data += chunk.data
+
+    def finish(self) -> tuple[Body, ...]:
+        bodies = []
+        for number, part in enumerate(self._expected.parts):
+            piece = self._pieces.pop(number, None)
+            if piece is None:
+                raise WireError("left out a part")
+            piece.verifier.finish()
+            wanted = part.resource.byte_range
+            if wanted and len(piece.data) > wanted[1] - wanted[0] + 1:
+                raise FetchError(Fault.TOO_LARGE, "The helper sent more than the range.")
+            bodies.append(Body(bytes(piece.data), piece.url))
+        return tuple(bodies)
+
+
+class Receiver:
+    def __init__(self, emit: Callable[[Event], None]) -> None:
+        self._emit = emit
+        self._expected: dict[int, Expect] = {}
+        self._arriving: dict[int, Connection] = {}
+        self._streams: Counter[str] = Counter()
+
+    def expect(self, expected: Expect) -> None:
+        self.forget(expected.job)
+        self._expected[expected.job] = expected
+
+    def forget(self, job: int) -> None:
+        self._expected.pop(job, None)
+        if connection := self._arriving.pop(job, None):
+            connection.abort()
+
+    def awaits(self, helper: str) -> bool:
+        return any(expected.helper == helper for expected in self._expected.values())
+
+    async def serve(self, connection: Connection, push: Push) -> None:
+        """Receive one job after another, until one does not end well. May raise what broke it."""
+        peer = connection.peer
+        if self._streams[peer] >= MAX_STREAMS_PER_PEER or self._streams.total() >= MAX_STREAMS:
+            return
+        self._streams[peer] += 1
+        try:
+            while await self._receive(connection, push.job):
+                async with asyncio.timeout(IDLE_S):
+                    following = await connection.receive(MAX_OPENING_BYTES)
+                if not isinstance(following, Push):
+                    return
+                push = following
+        finally:
+            self._streams -= Counter([peer])
+
+    async def _receive(self, connection: Connection, job: int) -> bool:
+        expected = self._expected.get(job)
+        if expected is None or expected.helper != connection.peer or job in self._arriving:
+            connection.send(Verdict(accepted=False))
+            return False
+        self._arriving[job] = connection
+        outcome = await _assemble(connection, expected)
+        if self._arriving.get(job) is not connection:  # forgotten meanwhile
+            return False
+        del self._arriving[job], self._expected[job]
+        accepted = isinstance(outcome, Delivered)
+        connection.send(Verdict(accepted))
+        if outcome:
+            self._emit(outcome)
+        return accepted
+
+
+async def _assemble(connection: Connection, expected: Expect) -> Delivered | DeliveryFailed | None:
+    """None if the helper gave up, since it then sends the reason itself."""
+    assembly = _Assembly(expected)
+    try:
+        while True:
+            match await connection.receive():
+                case Chunk() as chunk:
+                    assembly.add(chunk)
+                case Begin() as begin:
+                    assembly.begin(begin)
+                case End(complete=True):
+                    return Delivered(expected.job, assembly.size_bytes, assembly.finish())
+                case End():
+                    return None
+                case _:
+                    raise WireError("sent a message that does not belong in a stream")
+    except OSError:
+        fault = Fault.WIFI
+    except FetchError as error:
+        fault = Fault.TOO_LARGE if error.fault is Fault.TOO_LARGE else Fault.NOT_MEDIA
+    except (MediaError, WireError):
+        fault = Fault.NOT_MEDIA
+    return DeliveryFailed(expected.job, fault)

@@ -1,0 +1,167 @@
+"""Bids for this device's video in every auction that it is invited to, and orders what it wins.
+
+Several auctions can be open at once. The segments in a bid are on hold until its result, so no
+other bid names them, and a hold whose result is lost lapses by itself.
+"""
+
+from dataclasses import dataclass
+
+from cmvsd.auction import displaced
+from cmvsd.node.buying.forecast import Forecast, is_comfortable
+from cmvsd.node.buying.offers import Choice, Offers
+from cmvsd.node.buying.purchases import Purchase, Purchases
+from cmvsd.node.buying.schedule import Schedule
+from cmvsd.node.buying.suppliers import Suppliers
+from cmvsd.node.common.context import Context
+from cmvsd.node.common.peers import Peer
+from cmvsd.node.common.penalties import Penalties
+from cmvsd.node.common.pricing import lot_tariffs, row_cost, size_limit
+from cmvsd.node.contract.messages import Announce, Bid, Order, Pass, Result, Terms
+
+RESULT_WAIT_S = 0.75  # beyond the announced window
+# If every viewer bid at every link, messages would grow with the square of the group. So a loser
+# stays away from that link for some segments for each link beyond the first few.
+FEW_LINKS = 3
+STAY_AWAY_SEGMENTS = 0.75
+MAX_STAY_AWAY_S = 20.0
+
+
+@dataclass(frozen=True, slots=True)
+class _Hold:
+    auction: int
+    terms: Terms
+    choices: tuple[Choice, ...]
+    expires_at: float
+
+
+class Bidder:
+    def __init__(
+        self, context: Context, suppliers: Suppliers, purchases: Purchases, penalties: Penalties
+    ) -> None:
+        self._context = context
+        self._suppliers = suppliers
+        self._purchases = purchases
+        self._penalties = penalties
+        self._schedule: Schedule | None = None
+        self._holds: dict[str, _Hold] = {}  # by auctioneer
+        self.revision = 0  # changes when a hold ends without a purchase
+        self.won = 0
+
+    def follow(self, schedule: Schedule | None) -> None:
+        self._schedule = schedule
+        self._holds.clear()
+        self.waive_rent()
+        self.revision += 1
+
+    def forget(self, peer: str) -> None:
+        if self._holds.pop(peer, None):
+            self.revision += 1
+
+    def waive_rent(self) -> None:
+        """Until this device next bids on its own link."""
+        self._context.own.rent_per_mb = 0.0
+
+    def offers(self, schedule: Schedule) -> Offers:
+        choices = (choice for hold in self._holds.values() for choice in hold.choices)
+        on_hold = {pick.index for choice in choices for pick in choice.picks}
+        forecast = Forecast(self._context, schedule, self._purchases, on_hold)
+        return Offers(self._context, self._suppliers, forecast)
+
+    def on_announce(self, auctioneer: Peer, announce: Announce) -> None:
+        if announce.auction <= auctioneer.last_auction:
+            return
+        context = self._context
+        auctioneer.last_auction = announce.auction
+        auctioneer.terms, auctioneer.terms_at = announce.terms, context.now
+        auctioneer.refusal = None
+        self._holds.pop(auctioneer.id, None)
+        offers = self.offers(self._schedule) if self._schedule else None
+        choices = offers.bid(auctioneer.id, announce.terms) if offers else ()
+        if not (offers and choices):
+            self._pass(auctioneer, announce.auction)
+            return
+        if auctioneer.id == context.id and len(self._context.peers) > 1:
+            auctioneer.rent_per_mb = offers.rent_per_mb(announce.terms)
+        expires_at = context.now + announce.window_ms / 1000 + RESULT_WAIT_S
+        self._holds[auctioneer.id] = _Hold(announce.auction, announce.terms, choices, expires_at)
+        auctioneer.asked = True
+        context.send(auctioneer.id, Bid(announce.auction, tuple(each.row for each in choices)))
+
+    def on_result(self, auctioneer: Peer, result: Result) -> None:
+        hold = self._holds.get(auctioneer.id)
+        if hold is None or hold.auction != result.auction or self._schedule is None:
+            if result.count:
+                self._pass(auctioneer, result.auction)
+            return
+        del self._holds[auctioneer.id]
+        if result.count < len(hold.choices):
+            self.revision += 1
+        if not result.count:
+            self._stay_away(self._schedule, auctioneer, result.auction)
+            return
+        if not _is_fair(hold, result):
+            self._penalties.set_aside(auctioneer.id, "charged more than the auction's rules allow")
+            self._pass(auctioneer, result.auction)
+            return
+        self.won += 1
+        auctioneer.doubted = False
+        self._order(self._schedule, auctioneer, hold, result)
+
+    def advance(self) -> None:
+        if self._schedule and self._schedule.first_missing() is None:
+            self.waive_rent()
+        for auctioneer, hold in list(self._holds.items()):
+            if self._context.reached(hold.expires_at):
+                self.forget(auctioneer)
+
+    def _order(self, schedule: Schedule, helper: Peer, hold: _Hold, result: Result) -> None:
+        context, offer = self._context, hold.terms.offer()
+        choice = hold.choices[result.count - 1]
+        row, picks = choice.row, choice.picks
+        tariffs = lot_tariffs(hold.terms, row, result.damage)
+        promised_at = context.now + offer.queued_s + offer.latency_s
+        declined = False
+        for number, (pick, lot, tariff) in enumerate(zip(picks, row.lots, tariffs, strict=True)):
+            slot = schedule.slots.get(pick.index)
+            if slot is None or slot.level is not None:  # the copy to be rescued came meanwhile
+                declined = True
+                continue
+            promised_at += offer.transfer_s(lot.size_bytes)
+            parts = schedule.parts_to_fetch(pick.index, pick.level)
+            purchase = Purchase(
+                context.new_id(),
+                helper.id,
+                parts,
+                tariff,
+                context.now,
+                promised_at,
+                pick.index,
+                pick.level,
+                lot.size_bytes,
+            )
+            self._purchases.add(purchase, size_limit(lot.size_bytes))
+            context.send(helper.id, Order(hold.auction, number, purchase.job, parts))
+        if declined:
+            self._pass(helper, hold.auction)
+
+    def _stay_away(self, schedule: Schedule, auctioneer: Peer, auction: int) -> None:
+        surplus = len(self._suppliers.usable()) - FEW_LINKS
+        if surplus > 0 and auctioneer.id != self._context.id and is_comfortable(schedule):
+            away_s = min(surplus * STAY_AWAY_SEGMENTS * schedule.segment_s, MAX_STAY_AWAY_S)
+            auctioneer.outbid_until = self._context.now + away_s
+            self._pass(auctioneer, auction)
+
+    def _pass(self, auctioneer: Peer, auction: int) -> None:
+        auctioneer.asked, auctioneer.rent_per_mb = False, 0.0
+        self._context.send(auctioneer.id, Pass(auction))
+
+
+def _is_fair(hold: _Hold, result: Result) -> bool:
+    """The price follows from the losing scores (eq. 16), and is within the bid."""
+    if result.count > len(hold.choices):
+        return False
+    row = hold.choices[result.count - 1].row
+    return (
+        result.damage <= displaced(result.rivals, hold.terms.k, result.count)
+        and row_cost(hold.terms, row) + result.damage <= row.price
+    )

@@ -1,0 +1,124 @@
+"""Gets manifests and indexes: over the device's own link if that works, else through a peer."""
+
+import math
+from dataclasses import dataclass, field
+
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, Part
+from cmvsd.node.buying.purchases import Purchase, Purchases
+from cmvsd.node.buying.suppliers import Suppliers
+from cmvsd.node.common.context import Context
+from cmvsd.node.common.peers import Peer
+from cmvsd.node.common.pricing import document_tariff
+from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched
+from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault
+from cmvsd.node.selling.terms import MAX_DOCUMENT_JOBS
+
+HEDGE_S = 2.5  # without an answer, after which another link is asked as well
+MAX_COPIES = 3
+MAX_TRIES = 5  # on one link: with the backoff, long enough for a new daemon to find its peers
+MAX_COST_PER_MB = 10 * MICRO  # there is no bid to bound a document's price, so this does
+_TOO_DEAR = (
+    "Nothing can be fetched: this device has no working uplink, and every peer asks over "
+    f"{MAX_COST_PER_MB * 1000 // MICRO:,} credits a GB. Have an owner lower sharing.price_per_gb."
+)
+_TOO_DEAR_S = 5.0  # outlasts the gap between heartbeats, at which it is renewed
+_FINAL = (Fault.NOT_FOUND, Fault.DENIED, Fault.NOT_MEDIA, Fault.TOO_LARGE, Fault.FORBIDDEN)
+
+
+@dataclass(slots=True)
+class _Request:
+    part: Part
+    copies: list[Purchase] = field(default_factory=list)
+    tries: dict[str, int] = field(default_factory=dict)
+    asked_at: float = -math.inf
+    reason: str = ""
+
+
+class Documents:
+    def __init__(self, context: Context, suppliers: Suppliers, purchases: Purchases) -> None:
+        self._context = context
+        self._suppliers = suppliers
+        self._purchases = purchases
+        self.requests: dict[int, _Request] = {}
+
+    def want(self, request: int, part: Part) -> None:
+        self.requests[request] = _Request(part)
+
+    def clear(self) -> None:
+        for request in list(self.requests):
+            self._finish(request)
+
+    def on_delivered(self, purchase: Purchase, body: Body) -> None:
+        request = self._take(purchase)
+        self._finish(request)
+        self._context.actions.append(DocumentFetched(request, body))
+
+    def on_failed(self, purchase: Purchase, failed: Failed) -> None:
+        request = self.requests[self._take(purchase)]
+        helper, own = purchase.helper, purchase.helper == self._context.id
+        tries = request.tries.get(helper, 0) + 1
+        request.tries[helper] = MAX_TRIES if failed.fault in _FINAL else tries
+        if not request.reason or (own and failed.fault is not Fault.REFUSED):
+            request.reason = self._suppliers.explain(helper, failed)
+        if own and failed.fault in (Fault.NOT_FOUND, Fault.TOO_LARGE):  # the same on any link
+            request.tries |= {link.id: MAX_TRIES for link in self._suppliers.willing()}
+
+    def advance(self) -> None:
+        if not self.requests:
+            return
+        willing = [link for link in self._suppliers.willing() if self._is_affordable(link)]
+        if not willing and self._suppliers.willing():
+            self._context.warn("no-link", "document price", _TOO_DEAR, _TOO_DEAR_S)
+        usable = [link for link in self._suppliers.usable() if self._is_affordable(link)]
+        usable.sort(key=self._preference)
+        for number, request in list(self.requests.items()):
+            spent = {helper for helper, tries in request.tries.items() if tries >= MAX_TRIES}
+            if spent and not request.copies and all(link.id in spent for link in willing):
+                self._finish(number)
+                self._context.actions.append(DocumentFailed(number, request.reason))
+            elif not request.copies or (
+                len(request.copies) < MAX_COPIES
+                and self._context.reached(request.asked_at + HEDGE_S)
+            ):
+                spent.update(copy.helper for copy in request.copies)
+                links = (link for link in usable if link.id not in spent and self._has_room(link))
+                if link := next(links, None):
+                    self._ask(request, link)
+
+    def _is_affordable(self, link: Peer) -> bool:
+        own = link.id == self._context.id
+        return own or self._suppliers.terms(link).cost_per_mb <= MAX_COST_PER_MB
+
+    def _preference(self, link: Peer) -> tuple[int, bool, int, int]:
+        terms = self._suppliers.terms(link)
+        return link.failures, link.id != self._context.id, terms.cost_per_mb, -terms.rate_kbps
+
+    def _has_room(self, link: Peer) -> bool:
+        """Stays under the helper's limit, which also counts jobs that are just ending."""
+        open_jobs = self._purchases.open.values()
+        return (
+            sum(p.helper == link.id and p.index is None for p in open_jobs) < MAX_DOCUMENT_JOBS - 2
+        )
+
+    def _ask(self, request: _Request, link: Peer) -> None:
+        context = self._context
+        cost_per_mb = self._suppliers.terms(link).cost_per_mb
+        tariff = document_tariff(cost_per_mb)
+        purchase = Purchase(
+            context.new_id(), link.id, (request.part,), tariff, context.now, context.now + HEDGE_S
+        )
+        request.copies.append(purchase)
+        request.asked_at = context.now
+        context.reached(context.now + HEDGE_S)
+        self._purchases.add(purchase, MAX_DOCUMENT_BYTES)
+        context.send(link.id, Errand(purchase.job, request.part, cost_per_mb))
+
+    def _take(self, purchase: Purchase) -> int:
+        """Detach a finished job from its request, and return the request's number."""
+        number = next(n for n, request in self.requests.items() if purchase in request.copies)
+        self.requests[number].copies.remove(purchase)
+        return number
+
+    def _finish(self, request: int) -> None:
+        for copy in self.requests.pop(request).copies:
+            self._purchases.cancel(copy)

@@ -1,0 +1,194 @@
+"""One video's segments: which are held, which there is room for, and where the playhead is."""
+
+from dataclasses import dataclass
+
+from cmvsd.auction.market import Quality
+from cmvsd.media.presentation import (
+    MAX_LEVELS,
+    MAX_SEGMENT_BYTES,
+    Body,
+    LoadedSegment,
+    Part,
+    Presentation,
+    Role,
+    Segment,
+)
+from cmvsd.node.buying.failures import Failures
+from cmvsd.node.common.context import Context
+
+MAX_BUFFER_BYTES = 96 * 2**20  # whatever `max_buffer_s` says: a Pi Zero 2 W has 512 MB
+MAX_WINDOW = 256  # segments
+MAX_INIT_BYTES = 4 * 2**20  # of initialization segments kept for reuse
+_INIT_ROLES = (Role.VIDEO_INIT, Role.AUDIO_INIT)
+_EPSILON_S = 1e-6
+
+
+@dataclass(slots=True)
+class Slot:
+    """A segment that the buffer has room for."""
+
+    segment: Segment
+    ladder: tuple[Quality, ...]
+    level: int | None = None  # once it is held
+    size_bytes: int = 0
+
+
+class Schedule:
+    def __init__(self, context: Context, presentation: Presentation) -> None:
+        self._context = context
+        self.presentation = presentation
+        self.failures = Failures(context)
+        self.slots: dict[int, Slot] = {}  # consecutive, from the one at the playhead
+        self.played: Quality | None = None  # of the segment before the first slot
+        self.revision = 0  # changes when there may be something new to bid for
+        self._entry = 0
+        self._next = 0  # the first segment after the slots
+        self._gap = 0  # every slot before this one is held
+        self._upcoming: Segment | None = None
+        self._position_s = presentation.segment(0).start_s
+        self._moving_since: float | None = None
+        self._inits: dict[Part, bytes] = {}
+        self._size_ratio = 1.0  # real sizes to those that the manifest implies
+
+    @property
+    def complete(self) -> bool:
+        """Nothing is left to fetch."""
+        return (
+            self.first_missing() is None
+            and self.presentation.final
+            and self._next >= len(self.presentation)
+        )
+
+    @property
+    def segment_s(self) -> float:
+        """The mean length of a segment."""
+        return self.presentation.duration_s / len(self.presentation)
+
+    def first_missing(self) -> Slot | None:
+        while (slot := self.slots.get(self._gap)) and slot.level is not None:
+            self._gap += 1
+        return slot
+
+    def playable_until_s(self) -> float:
+        if missing := self.first_missing():
+            return missing.segment.start_s
+        last = next(reversed(self.slots.values()), None)
+        return last.segment.end_s if last else self._position_s
+
+    def position_s(self) -> float:
+        if self._moving_since is None:
+            return self._position_s
+        running_s = self._position_s + self._context.now - self._moving_since
+        return max(self._position_s, min(running_s, self.playable_until_s()))
+
+    def is_waiting_for(self, slot: Slot) -> bool:
+        """Whether the picture has stopped at this segment. A decoder stops a little early."""
+        return self._moving_since is None and slot.segment.start_s - self._position_s < 1.0
+
+    def forget_quality(self) -> None:
+        """Value the next segment as if it were the first."""
+        self.played = None
+
+    def on_playhead(self, position_s: float, moving: bool) -> None:
+        self._position_s = position_s
+        self._moving_since = self._context.now if moving else None
+
+    def seek(self, index: int, kept: frozenset[int]) -> None:
+        old, self.slots = self.slots, {}
+        self._entry = self._next = self._gap = index
+        self._upcoming = None
+        self._position_s = self.presentation.segment(index).start_s
+        self._moving_since = self.played = None
+        self.failures = Failures(self._context)
+        while self._next <= max(kept, default=-1):
+            number = self._next
+            self._extend(self.presentation.segment(number))
+            if number in kept:
+                self.slots[number] = old.get(number) or self.slots[number]
+                self.slots[number].level = self.slots[number].level or 0
+        self.advance()
+
+    def sizes_bytes(self, segment: Segment) -> tuple[int, ...]:
+        """The best guess at each level's size."""
+        scale = self._size_ratio * self.failures.size_factor(segment.index)
+        sizes = tuple([round(size * scale) or 1 for size in segment.sizes_bytes])
+        if max(sizes) > MAX_SEGMENT_BYTES:
+            return tuple(min(size, MAX_SEGMENT_BYTES) for size in sizes)
+        return sizes
+
+    def parts_to_fetch(self, index: int, level: int) -> tuple[Part, ...]:
+        parts = self.presentation.parts(index, level, entry=index == self._entry)
+        if self.failures.lacks_audio(index):
+            last = next((part for part in reversed(parts) if part.role is Role.AUDIO), None)
+            parts = tuple(part for part in parts if part is not last)
+        return tuple(part for part in parts if part not in self._inits)
+
+    def store(
+        self, index: int, level: int, parts: tuple[Part, ...], bodies: tuple[Body, ...]
+    ) -> LoadedSegment:
+        slot = self.slots[index]
+        fetched = {part: body.data for part, body in zip(parts, bodies, strict=False)}
+        pieces = []
+        for part in self.presentation.parts(index, level, entry=index == self._entry):
+            data = self._inits.get(part, fetched.get(part))
+            if data is not None:
+                pieces.append((part.role, data))
+                if part.role in _INIT_ROLES:
+                    self._keep_init(part, data)
+        slot.level = level
+        return LoadedSegment(slot.segment, level, tuple(pieces))
+
+    def learn_size(self, index: int, level: int, size_bytes: int) -> None:
+        slot = self.slots[index]
+        slot.size_bytes = size_bytes
+        ratio = size_bytes / max(slot.segment.sizes_bytes[level], 1)
+        # A still scene says little about the next one, so the guess never falls far.
+        self._size_ratio += 0.2 * (min(max(ratio, 0.6), 4.0) - self._size_ratio)
+
+    def skip(self, index: int) -> LoadedSegment:
+        slot = self.slots[index]
+        slot.level = 0
+        return LoadedSegment(slot.segment, 0, ())
+
+    def advance(self) -> None:
+        """Drop the slots that are played, and add those that now have room."""
+        position_s = self.position_s()
+        while self.slots:
+            index, slot = next(iter(self.slots.items()))
+            if slot.level is None or slot.segment.end_s > position_s + _EPSILON_S:
+                break
+            self.played = slot.ladder[slot.level]
+            self._gap = max(self._gap, index + 1)
+            del self.slots[index]
+        while self._next < len(self.presentation) and len(self.slots) < MAX_WINDOW:
+            segment = self._upcoming = self._upcoming or self.presentation.segment(self._next)
+            wait_s = segment.end_s - position_s - self._context.settings.max_buffer_s
+            if len(self.slots) >= 2 and (wait_s > _EPSILON_S or not self._fits(segment)):
+                if self._moving_since is not None and position_s < self.playable_until_s():
+                    first = next(iter(self.slots.values())).segment
+                    wait_s = wait_s if wait_s > _EPSILON_S else first.end_s - position_s
+                    self._context.reached(self._context.now + max(wait_s, 0.001))
+                break
+            self._extend(segment)
+
+    def _fits(self, segment: Segment) -> bool:
+        """Whether memory allows one more slot, if every open one is filled at the top level."""
+        sizes = (slot.size_bytes or slot.segment.sizes_bytes[-1] for slot in self.slots.values())
+        return sum(sizes) + segment.sizes_bytes[-1] <= MAX_BUFFER_BYTES
+
+    def _extend(self, segment: Segment) -> None:
+        ladder = tuple(Quality(track.bitrate_mbps, track.height) for track in segment.ladder)
+        self.slots[self._next] = Slot(segment, ladder)
+        self._next += 1
+        self._upcoming = None
+        self.revision += 1
+
+    def _keep_init(self, part: Part, data: bytes) -> None:
+        self._inits.pop(part, None)
+        self._inits[part] = data
+        # The least recently used go first, and those of any job under way are far from that.
+        while (
+            len(self._inits) > 2 * MAX_LEVELS
+            and sum(map(len, self._inits.values())) > MAX_INIT_BYTES
+        ):
+            del self._inits[next(iter(self._inits))]

@@ -1,0 +1,1 @@
+"""All that a driver of the node needs to know."""

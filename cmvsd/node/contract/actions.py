@@ -1,0 +1,118 @@
+"""What the node asks of its driver."""
+
+from dataclasses import dataclass
+
+from cmvsd.media.presentation import Body, LoadedSegment, Part
+from cmvsd.node.contract.messages import Message
+from cmvsd.node.contract.records import Account, Usage
+
+
+@dataclass(frozen=True, slots=True)
+class Send:
+    peer: str
+    message: Message
+
+
+@dataclass(frozen=True, slots=True)
+class Disconnect:
+    """Close the connection to a silent peer. The node has already forgotten it."""
+
+    peer: str
+
+
+@dataclass(frozen=True, slots=True)
+class Fetch:
+    """Download over the uplink now. For a peer, apply the guards and forward while downloading."""
+
+    client: str
+    job: int
+    parts: tuple[Part, ...]
+    max_bytes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Abort:
+    client: str
+    job: int
+
+
+@dataclass(frozen=True, slots=True)
+class Expect:
+    """Accept one stream from this helper for this job."""
+
+    helper: str
+    job: int
+    parts: tuple[Part, ...]
+    max_bytes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Forget:
+    """Withdraw an `Expect`, and drop what has come of it."""
+
+    job: int
+
+
+NetworkAction = Send | Disconnect | Fetch | Abort | Expect | Forget
+
+
+@dataclass(frozen=True, slots=True)
+class Enqueue:
+    """Put a segment in the player's buffer. Segments come in any order, each once."""
+
+    loaded: LoadedSegment
+    helper: str
+    size_bytes: int
+    price: int  # microcredits
+
+
+@dataclass(frozen=True, slots=True)
+class DocumentFetched:
+    request: int
+    body: Body
+
+
+@dataclass(frozen=True, slots=True)
+class DocumentFailed:
+    request: int
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class VideoFailed:
+    reason: str
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """Write these to the ledger, and then answer with `Recorded`."""
+
+    serial: int
+    accounts: tuple[Account, ...]  # those that changed
+    usage: Usage
+    urgent: bool  # something waits for it, so do not hold it back for a batch
+
+
+@dataclass(frozen=True, slots=True)
+class BidOutcome:
+    """A bid's winning row, or a loser's first. Money is in microcredits."""
+
+    bidder: str
+    bitrates_mbps: tuple[float, ...]
+    price: int
+    cost: int  # s(r); the score is the price less this
+    won: bool
+    payment: int  # s(r) plus the damage, if the segments are as large as expected
+
+
+@dataclass(frozen=True, slots=True)
+class AuctionHeld:
+    """For the record: an auction of this device's link that sold something."""
+
+    k: int
+    bids: tuple[BidOutcome, ...]
+
+
+Action = (
+    NetworkAction | Enqueue | DocumentFetched | DocumentFailed | VideoFailed | Record | AuctionHeld
+)

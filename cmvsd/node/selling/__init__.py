@@ -1,0 +1,1 @@
+"""The auctioneer's side: for whom this device's uplink downloads, and on what terms."""

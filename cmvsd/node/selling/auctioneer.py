@@ -1,0 +1,232 @@
+"""Sells the next K downloads of this device's link: the paper's Mechanisms 1 and 2.
+
+A round opens shortly before the link falls free, so that the link does not idle, and only if
+somebody has asked for one. It closes when all who were invited have answered, or at its window.
+"""
+
+from dataclasses import dataclass, field
+
+from cmvsd.auction import Award, clear
+from cmvsd.media.presentation import Role
+from cmvsd.node.common.context import Context, to_ms
+from cmvsd.node.common.peers import Peer
+from cmvsd.node.common.penalties import Penalties
+from cmvsd.node.common.pricing import Tariff, lot_tariffs, marginal_scores, row_cost, size_limit
+from cmvsd.node.contract.actions import AuctionHeld, BidOutcome
+from cmvsd.node.contract.messages import Announce, Bid, BidRow, Failed, Fault, Order, Result, Terms
+from cmvsd.node.selling.downloads import RECHECK_S, Downloads, Job
+from cmvsd.node.selling.terms import TermsOfSale
+
+MIN_WINDOW_S = 0.25  # WiFi in power-saving mode needs more, which the round trips then show
+MAX_WINDOW_S = 1.5
+LEAD_S = 0.1  # the least margin for a download that ends sooner than estimated
+ORDER_WAIT_S = 1.0  # beyond the window, for a winner's orders
+MAX_IN_HAND = 3  # unfinished jobs at which no round opens, however short they look
+MAX_NO_SHOWS = 5
+
+
+@dataclass(slots=True)
+class _Round:
+    id: int
+    opened_at: float
+    closes_at: float
+    terms: dict[str, Terms]  # for each invited bidder
+    awaited: set[str]
+    bids: dict[str, tuple[BidRow, ...]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class _Lot:
+    """Awarded, and waiting for the winner to say what to fetch."""
+
+    size_bytes: int
+    tariff: Tariff
+    expires_at: float
+
+
+class Auctioneer:
+    def __init__(
+        self,
+        context: Context,
+        terms_of_sale: TermsOfSale,
+        downloads: Downloads,
+        penalties: Penalties,
+    ) -> None:
+        self._context = context
+        self._terms_of_sale = terms_of_sale
+        self._downloads = downloads
+        self._penalties = penalties
+        self._round: _Round | None = None
+        self._lots: dict[tuple[str, int, int], _Lot] = {}  # by winner, auction and lot
+        self.held = 0
+
+    def on_bid(self, bidder: Peer, bid: Bid) -> None:
+        bidder.interested = True
+        if current := self._answered(bidder, bid.auction):
+            k = current.terms[bidder.id].k
+            if [len(row.lots) for row in bid.rows] == list(range(1, k + 1))[: len(bid.rows)]:
+                current.bids[bidder.id] = bid.rows
+            else:
+                self._penalties.set_aside(bidder.id, "sent a malformed bid")
+
+    def on_pass(self, bidder: Peer, auction: int) -> None:
+        bidder.interested = False
+        self._answered(bidder, auction)
+        self._lots = {
+            key: lot for key, lot in self._lots.items() if key[:2] != (bidder.id, auction)
+        }
+
+    def on_order(self, client: Peer, order: Order) -> None:
+        if (client.id, order.job) in self._downloads.jobs:
+            return
+        lot = self._lots.pop((client.id, order.auction, order.lot), None)
+        if any(part.role in (Role.MANIFEST, Role.INDEX) for part in order.parts):
+            self._penalties.set_aside(client.id, "ordered something other than media")
+            lot = None
+        if lot is None:
+            failed = Failed(order.job, Fault.REFUSED, "It holds no award for this order.", 0)
+            self._context.send(client.id, failed)
+            return
+        client.no_shows = 0
+        limit = size_limit(lot.size_bytes)
+        self._downloads.add(
+            Job(client.id, order.job, order.parts, lot.size_bytes, limit, lot.tariff)
+        )
+
+    def forget(self, peer: str) -> None:
+        """Strike a bidder from the current round, and withdraw its awards."""
+        self._lots = {key: lot for key, lot in self._lots.items() if key[0] != peer}
+        if self._round:
+            self._round.awaited.discard(peer)
+            self._round.bids.pop(peer, None)
+
+    def advance(self) -> None:
+        if current := self._round:
+            if current.awaited and not self._context.reached(current.closes_at):
+                return
+            self._round = None
+            self._close(current)
+        if self._lots:
+            self._expire_lots()
+        # Results to this device's own bidder come first, or it would bid with segments on hold.
+        if not self._lots and not self._context.loopback:
+            self._open()
+
+    def _answered(self, bidder: Peer, auction: int) -> _Round | None:
+        current = self._round
+        if current is None or current.id != auction or bidder.id not in current.awaited:
+            return None
+        current.awaited.remove(bidder.id)
+        bidder.round_trip_s += 0.25 * (self._context.now - current.opened_at - bidder.round_trip_s)
+        return current
+
+    def _open(self) -> None:
+        context, downloads = self._context, self._downloads
+        bidders = [
+            peer
+            for peer in self._context.peers.values()
+            if peer.interested and self._terms_of_sale.refusal(peer) is None
+        ]
+        if not bidders or downloads.link.silent_s(context.now):
+            return
+        round_trip_s = max(bidder.round_trip_s for bidder in bidders)
+        backlog_s, link = downloads.backlog_s(), downloads.link
+        wait_s = backlog_s - (link.latency_s + 2 * round_trip_s + max(LEAD_S, link.lump_s))
+        if wait_s > 0:
+            context.reached(context.now + max(wait_s, RECHECK_S))
+            return
+        in_hand = sum(
+            job.remaining_bytes > 0 and not job.document for job in downloads.jobs.values()
+        )
+        if in_hand >= MAX_IN_HAND:
+            return
+        window_s = min(max(4 * round_trip_s, MIN_WINDOW_S), MAX_WINDOW_S)
+        terms = {bidder.id: self._terms_of_sale.terms(bidder, backlog_s) for bidder in bidders}
+        current = _Round(context.new_id(), context.now, context.now + window_s, terms, set(terms))
+        self._round = current
+        context.reached(current.closes_at)
+        for bidder, its_terms in terms.items():
+            context.send(bidder, Announce(current.id, its_terms, to_ms(window_s)))
+
+    def _close(self, current: _Round) -> None:
+        context = self._context
+        window_s = current.closes_at - current.opened_at
+        for late in current.awaited:
+            peer = self._context.peers[late]
+            peer.interested = False
+            peer.round_trip_s = max(peer.round_trip_s, window_s / 2)
+        # This device goes first, so that a tie sends nothing over WiFi.
+        scores = {
+            bidder: marginal_scores(current.terms[bidder], current.bids[bidder])
+            for bidder in sorted(current.bids, key=lambda bidder: bidder != context.id)
+        }
+        k = next(iter(current.terms.values())).k
+        awards = self._award(current, scores, k)
+        for bidder in current.terms:
+            if award := awards.get(bidder):
+                damage = round(award.damage)
+                row = current.bids[bidder][award.count - 1]
+                expires_at = context.now + window_s + ORDER_WAIT_S
+                for i, tariff in enumerate(lot_tariffs(current.terms[bidder], row, damage)):
+                    lot = _Lot(row.lots[i].size_bytes, tariff, expires_at)
+                    self._lots[bidder, current.id, i] = lot
+                rivals = tuple(theirs for other, theirs in scores.items() if other != bidder)
+                context.send(bidder, Result(current.id, award.count, damage, rivals))
+            elif bidder in current.bids or bidder in current.awaited:
+                context.send(bidder, Result(current.id, 0, 0, ()))
+        if awards:
+            self.held += 1
+            outcomes = (self._outcome(current, bidder, awards.get(bidder)) for bidder in scores)
+            context.actions.append(AuctionHeld(k, tuple(outcomes)))
+        else:
+            for bidder in current.bids:  # nobody's bid will do, so asking again would be polling
+                self._context.peers[bidder].interested = False
+
+    def _award(
+        self, current: _Round, scores: dict[str, tuple[int, ...]], k: int
+    ) -> dict[str, Award]:
+        """Clear, trimming from `scores` each win that the owner's limits cannot cover."""
+        while True:
+            awards = dict(clear(scores, k))
+            bidder = self._first_unaffordable(current, awards)
+            if bidder is None:
+                return awards
+            scores[bidder] = scores[bidder][: awards[bidder].count - 1]
+            if not scores[bidder]:
+                del scores[bidder]
+
+    def _first_unaffordable(self, current: _Round, awards: dict[str, Award]) -> str | None:
+        room_bytes = self._downloads.room_bytes()
+        for bidder, award in awards.items():
+            if bidder == self._context.id:
+                continue
+            peer, row = self._context.peers[bidder], current.bids[bidder][award.count - 1]
+            size_bytes = sum(lot.size_bytes for lot in row.lots)
+            payment = row_cost(current.terms[bidder], row) + round(award.damage)
+            room_bytes -= size_bytes
+            short_of_credit = payment > self._downloads.credit_room(bidder)
+            peer.unmet_bytes = size_bytes if room_bytes < 0 else 0
+            peer.unmet_price = payment if short_of_credit else 0
+            if room_bytes < 0 or short_of_credit:
+                return bidder
+        return None
+
+    @staticmethod
+    def _outcome(current: _Round, bidder: str, award: Award | None) -> BidOutcome:
+        row = current.bids[bidder][award.count - 1 if award else 0]
+        cost = row_cost(current.terms[bidder], row)
+        bitrates = tuple(lot.bitrate_kbps / 1000 for lot in row.lots)
+        payment = cost + round(award.damage) if award else 0
+        return BidOutcome(bidder, bitrates, row.price, cost, award is not None, payment)
+
+    def _expire_lots(self) -> None:
+        for winner in {
+            key[0]: None for key, lot in self._lots.items() if self._context.reached(lot.expires_at)
+        }:
+            self.forget(winner)
+            peer = self._context.peers[winner]
+            peer.interested = False
+            peer.no_shows += 1
+            if peer.no_shows >= MAX_NO_SHOWS:
+                peer.no_shows = 0
+                self._penalties.set_aside(winner, "won auctions and ordered nothing")

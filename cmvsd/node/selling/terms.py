@@ -1,0 +1,117 @@
+"""Whom this device fetches for, on what terms, and the documents that it fetches at cost."""
+
+from collections import deque
+
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Role
+from cmvsd.node.common.context import Context, to_ms
+from cmvsd.node.common.peers import Peer
+from cmvsd.node.common.penalties import Penalties
+from cmvsd.node.common.pricing import document_tariff, size_limit
+from cmvsd.node.contract import messages
+from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault, Refusal, Terms
+from cmvsd.node.selling.downloads import Downloads, Job
+from cmvsd.node.selling.meter import Meter
+
+DOCUMENT_GUESS_BYTES = 16_000
+MAX_DOCUMENT_JOBS = 8  # at once, for one client
+REMEMBERED_DOCUMENT_JOBS = 256  # so that a repeated request is not fetched again
+
+
+class TermsOfSale:
+    def __init__(
+        self, context: Context, downloads: Downloads, meter: Meter, penalties: Penalties
+    ) -> None:
+        self._context = context
+        self._meter = meter
+        self._downloads = downloads
+        self._penalties = penalties
+        self._requested: deque[tuple[str, int]] = deque(maxlen=REMEMBERED_DOCUMENT_JOBS)
+        self.closing = False
+
+    def refusal(self, client: Peer) -> Refusal | None:
+        settings = self._context.settings
+        if not self._downloads.up or self.closing:
+            return Refusal.NO_UPLINK
+        if client.id == self._context.id:
+            return None
+        if not (settings.sharing and settings.cooperating):
+            return Refusal.DISABLED
+        if self._penalties.is_aside(client.id):
+            return Refusal.SET_ASIDE
+        if self._meter.is_stuck():
+            return Refusal.NO_LEDGER
+        if self._downloads.room_bytes() < max(client.unmet_bytes, 1):
+            return Refusal.MONTHLY_CAP
+        if settings.credit_limit is not None:
+            # One bid above the whole limit must not shut out a client that owes nothing.
+            needed = min(client.unmet_price, settings.credit_limit * MICRO)
+            if self._downloads.credit_room(client.id) < max(needed, 1):
+                return Refusal.CREDIT_LIMIT
+        return None
+
+    def has_turned_away(self, client: str) -> bool:
+        """Whether even the jobs in hand must stop. Under the limits, those have their room."""
+        settings = self._context.settings
+        return self.closing or (
+            client != self._context.id
+            and (
+                not (settings.sharing and settings.cooperating) or self._penalties.is_aside(client)
+            )
+        )
+
+    def terms(self, client: Peer, queued_s: float) -> Terms:
+        """The efficient score function (eq. 19): s(r) is this device's true cost (eq. 1).
+
+        To a peer, that includes the link time which this device's own video goes without.
+        """
+        settings, link = self._context.settings, self._downloads.link
+        rate_mbps = link.rate_mbps(self._context.now)
+        price_per_gb, price_per_s = settings.price_per_gb, settings.energy_price_per_hour / 3600
+        if client.id != self._context.id:
+            price_per_gb += settings.wifi_price_per_gb
+            price_per_s += self._context.own.rent_per_mb * rate_mbps / 8
+        return Terms(
+            k=settings.segments,
+            cost_per_mb=min(round(price_per_gb * MICRO / 1000), messages.MAX_PRICE),
+            cost_per_s=min(round(price_per_s * MICRO), messages.MAX_PRICE),
+            rate_kbps=min(max(round(rate_mbps * 1000), 1), messages.MAX_KBPS),
+            latency_ms=to_ms(link.latency_s + client.round_trip_s),
+            queued_ms=to_ms(queued_s),
+        )
+
+    def on_errand(self, client: Peer, errand: Errand) -> None:
+        if (client.id, errand.job) in self._requested:
+            return
+        self._requested.append((client.id, errand.job))
+        if errand.part.role not in (Role.MANIFEST, Role.INDEX):
+            self._penalties.set_aside(client.id, "asked for media without an award")
+        if objection := self._objection(client, errand):
+            self._context.send(client.id, Failed(errand.job, Fault.REFUSED, objection, 0))
+            return
+        tariff = document_tariff(errand.cost_per_mb)
+        # A running job holds its whole limit of the cap and of the client's credit.
+        max_bytes = MAX_DOCUMENT_BYTES
+        if span := errand.part.resource.byte_range:
+            max_bytes = min(size_limit(span[1] - span[0] + 1), max_bytes)
+        self._downloads.add(
+            Job(
+                client.id,
+                errand.job,
+                (errand.part,),
+                DOCUMENT_GUESS_BYTES,
+                max_bytes,
+                tariff,
+                document=True,
+            )
+        )
+
+    def _objection(self, client: Peer, errand: Errand) -> str | None:
+        if self.refusal(client) is not None:
+            return "It does not fetch for this device now."
+        if errand.cost_per_mb < self.terms(client, 0).cost_per_mb:
+            return "Its price has risen."
+        jobs = self._downloads.jobs
+        running = sum(job.document and job.client == client.id for job in jobs.values())
+        if running >= MAX_DOCUMENT_JOBS or (client.id, errand.job) in jobs:
+            return "It is fetching too many documents for this device already."
+        return None

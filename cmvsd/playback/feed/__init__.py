@@ -1,0 +1,1 @@
+"""Turns segments into the streams that VLC is fed."""

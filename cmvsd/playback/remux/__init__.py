@@ -1,1 +1,0 @@
-"""Turns segments of changing bitrate into one continuous stream. Nothing is decoded; no I/O."""

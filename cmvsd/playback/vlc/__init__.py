@@ -1,0 +1,1 @@
+"""VLC in a process of its own, and the daemon's hold on it."""

@@ -1,0 +1,153 @@
+"""Every call into libvlc. Its callbacks only post events: calling it from one would deadlock."""
+
+import contextlib
+import ctypes
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from cmvsd.errors import CmvsdError
+from cmvsd.playback.feed.stream import CACHING_S
+from cmvsd.playback.vlc.child.options import Options
+from cmvsd.playback.vlc.child.window import open_window, wants_window, x11_output
+
+_ARGUMENTS = ("--no-video-title-show", "--no-osd", "--video-title=cmvsd", "--text-renderer=none")
+_STREAM_OPTIONS = (
+    f":file-caching={CACHING_S * 1000:.0f}",
+    f":network-caching={CACHING_S * 1000:.0f}",
+    ":clock-jitter=0",  # after a hiccup, neither flush the decoders nor read further ahead
+    ":no-avcodec-hurry-up",  # it would skip reference frames, and show garbage
+    ":prefetch-buffer-size=1024",  # KiB, in place of 16 MiB
+    ":no-sub-autodetect-file",
+    ":no-lua",  # spares trying each of its playlist scripts on the stream
+)
+_LOG_ERROR = 4
+_VLC_VAR_STRING = 0x40
+_CHOSE_MODULE = b'using %s module "%s"'
+
+EventKind = Literal["buffered", "picture", "time", "ended", "error", "closed", "log", "module"]
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    kind: EventKind
+    stream: int  # counts the calls of `Vlc.play` and `Vlc.halt`
+    time_s: float = 0.0
+    text: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Counts:
+    """Since the stream began."""
+
+    pictures_shown: int = 0
+    sounds_played: int = 0
+
+
+class Vlc:
+    def __init__(self, arguments: Sequence[str], post: Callable[[Event], None]) -> None:
+        self.stream = 0
+        self._post = post
+        self._vlc = vlc = _load()
+        # With no display, VLC falls back on drawing with letters, which crashes with no terminal.
+        os.environ.setdefault("CACA_DRIVER", "null")
+        self._instance = vlc.Instance([*_ARGUMENTS, *arguments])
+        if self._instance is None:
+            raise CmvsdError(
+                "VLC would not start. Check `player.vlc_args` in the config file against "
+                "`vlc --full-help`, and that the package vlc-plugin-base is installed."
+            )
+        self._format = ctypes.CDLL(None).vsnprintf
+        self._format.argtypes = (ctypes.c_char_p, ctypes.c_size_t, ctypes.c_char_p, ctypes.c_void_p)
+        self._log_callback = vlc.CallbackDecorators.LogCb(self._on_log)
+        self._instance.log_set(self._log_callback, None)
+        self._player = self._instance.media_player_new()
+        self._media: Any = None
+        self.options = Options.from_arguments(arguments)
+        self._window_wanted = wants_window(self.options)
+        self._player.set_fullscreen(self.options.fullscreen)
+        self._events = self._player.event_manager()
+        for name in ("Buffering", "Vout", "TimeChanged", "EndReached", "EncounteredError"):
+            kind = getattr(vlc.EventType, "MediaPlayer" + name)
+            self._events.event_attach(kind, self._on_event, name)
+
+    def open_window(self) -> None:
+        if self._window_wanted:
+            self._window_wanted = False
+            window = open_window(self.options, lambda: self._post(Event("closed", self.stream)))
+            if window:
+                self._player.set_xwindow(window)
+                self._choose_output(x11_output(self.options))
+
+    def play(self, fd: int, options: Sequence[str]) -> None:
+        """Play what comes through a pipe, in the window that is already open."""
+        self.halt()
+        self._media = self._instance.media_new_location(f"fd://{fd}")
+        for option in (*options, *_STREAM_OPTIONS, *self.options.for_decoder):
+            self._media.add_option(option)
+        self._player.set_media(self._media)
+        self._player.play()
+
+    def halt(self) -> None:
+        """Unlike libvlc's `stop`, this leaves the last picture on the screen."""
+        if self._media is not None:
+            self._player.set_media(None)
+            self._media.release()
+            self._media = None
+        self.stream += 1
+
+    def set_paused(self, paused: bool) -> None:
+        """Only for a stream that has begun to play: libvlc would stop any other."""
+        self._player.set_pause(paused)
+
+    def drop_picture(self) -> None:
+        self._player.video_set_track(-1)
+
+    def drop_sound(self) -> None:
+        self._player.audio_set_track(-1)
+
+    def counts(self) -> Counts:
+        statistics = self._vlc.MediaStats()
+        self._media.get_stats(statistics)
+        return Counts(statistics.displayed_pictures, statistics.played_abuffers)
+
+    def _choose_output(self, name: str) -> None:
+        """`set_xwindow` clears the choice of output, and only libvlc's core can set it again."""
+        text = ctypes.create_string_buffer(name.encode())
+        value = ctypes.c_uint64(ctypes.addressof(text))  # a vlc_value_t; the core copies the text
+        with contextlib.suppress(OSError):
+            core = ctypes.CDLL("libvlccore.so.9")
+            core.var_SetChecked(self._player, b"vout", _VLC_VAR_STRING, value)
+
+    def _on_event(self, event: Any, name: str) -> None:
+        if name == "TimeChanged":
+            self._post(Event("time", self.stream, event.u.new_time / 1000))
+        elif name == "Buffering" and event.u.new_cache == 100:
+            self._post(Event("buffered", self.stream))
+        elif name == "Vout" and event.u.new_count > 0:
+            self._post(Event("picture", self.stream))
+        elif name in ("EndReached", "EncounteredError"):
+            self._post(Event("ended" if name == "EndReached" else "error", self.stream))
+
+    def _on_log(self, _data: int, level: int, _source: Any, template: bytes, values: int) -> None:
+        if level == _LOG_ERROR or template == _CHOSE_MODULE:
+            line = ctypes.create_string_buffer(300)
+            self._format(line, len(line), template, values)
+            kind: EventKind = "log" if level == _LOG_ERROR else "module"
+            self._post(Event(kind, self.stream, text=line.value.decode(errors="replace")))
+
+
+def _load() -> Any:
+    try:
+        import vlc
+
+        version = vlc.libvlc_get_version().decode()
+    except (ImportError, OSError, NameError, NotImplementedError, SystemExit):
+        raise CmvsdError(
+            "VLC is not installed. Run `sudo apt install libvlc5 libvlc-bin vlc-plugin-base "
+            'vlc-plugin-video-output`, or set `player.output = "none"` to play without a picture.'
+        ) from None
+    if not version.startswith("3."):
+        raise CmvsdError(f"cmvsd needs VLC 3, but this is VLC {version}. Install VLC 3.")
+    return vlc

@@ -1,0 +1,137 @@
+"""Plays the daemon's segments as a series of streams, and watches over VLC while it does.
+
+VLC is never left waiting for data, since it would then ignore a pause and come back out of step.
+A stream that is about to run dry is ended instead: its last frames play, the last picture stays,
+and the next segment begins a new stream, with picture and sound started together.
+"""
+
+import contextlib
+import time
+from collections import deque
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
+
+from cmvsd.errors import CmvsdError, Notice
+from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import LoadedSegment
+from cmvsd.playback.feed.remuxer import Remuxer
+from cmvsd.playback.feed.stream import Stream
+from cmvsd.playback.vlc.child import warnings
+from cmvsd.playback.vlc.child.libvlc import Event, Vlc
+from cmvsd.playback.vlc.child.progress import Progress
+from cmvsd.playback.vlc.ipc import HEARTBEAT_S, Cue, Order, Pause, Report
+
+MAX_BROKEN_SEGMENTS = 3  # in a row; fewer are skipped
+
+
+class Session:
+    def __init__(self, vlc: Vlc, report: Callable[[Report], None]) -> None:
+        self._vlc = vlc
+        self._report = report
+        self._serial = 0
+        self._paused = False
+        self._remuxer = Remuxer(0.0, None)
+        self._waiting: deque[Stream | int] = deque()  # a number is a segment to be skipped
+        self._progress: Progress | None = None
+        self._broken_in_a_row = 0
+
+    def run(self, inbox: "SimpleQueue[Order | Event]") -> None:
+        """Returns if VLC is stuck."""
+        beat_at = 0.0
+        while True:
+            now = time.monotonic()
+            if now >= beat_at:
+                beat_at = now + HEARTBEAT_S
+                self._report(Report("alive"))
+            dry_at = self._progress.dry_at() if self._progress else beat_at
+            with contextlib.suppress(Empty):
+                self._handle(inbox.get(timeout=max(0.0, min(beat_at, dry_at) - now)))
+            if inbox.empty():
+                if self._progress and (symptom := self._progress.symptom()):
+                    self._report(Report("stuck", text=symptom))
+                    return
+                self._advance()
+
+    def _handle(self, message: Order | Event) -> None:
+        match message:
+            case Cue():
+                self._halt()
+                self._waiting.clear()
+                self._serial = message.serial
+                self._remuxer = Remuxer(0.0, None)
+                with contextlib.suppress(MediaError):  # the picture can do without that sound
+                    self._remuxer = Remuxer(message.position_s, message.earlier)
+            case LoadedSegment():
+                self._add(message)
+            case Pause():
+                self._paused = message.paused
+                if self._progress:
+                    self._progress.set_paused(message.paused)
+            case Event(kind="closed"):
+                raise CmvsdError("The video's window was closed. Play it again to go on watching.")
+            case Event(kind="log" | "module"):
+                self._on_log(message)
+            case Event() if self._progress and message.stream == self._vlc.stream:
+                self._on_event(self._progress, message)
+
+    def _add(self, loaded: LoadedSegment) -> None:
+        try:
+            stream = self._remuxer.add(loaded)
+        except MediaError as error:
+            self._broken_in_a_row += 1
+            if self._broken_in_a_row >= MAX_BROKEN_SEGMENTS or loaded.segment.index == 0:
+                raise
+            text = f"The segment at {loaded.segment.start_s:.0f} s is broken, and was skipped."
+            self._warn(Notice("segment-broken", text))
+            self._report(Report("log", text=str(error)))
+            self._remuxer.finish()
+            self._waiting.append(loaded.segment.index)
+            return
+        self._broken_in_a_row = 0
+        if stream not in self._waiting and not (self._progress and self._progress.stream is stream):
+            self._waiting.append(stream)
+
+    def _advance(self) -> None:
+        while self._progress is None and self._waiting and not self._paused:
+            following = self._waiting.popleft()
+            if isinstance(following, int):
+                self._report(Report("dry", self._serial, following))
+            else:
+                self._progress = Progress(self._vlc, following)
+        if self._progress:
+            if not self._progress.stream.finished and time.monotonic() >= self._progress.dry_at():
+                self._remuxer.finish()
+            self._progress.pump()
+
+    def _halt(self) -> None:
+        if self._progress:
+            self._progress.close()
+            self._progress = None
+
+    def _on_event(self, progress: Progress, event: Event) -> None:
+        if event.kind == "error" or (event.kind == "ended" and not progress.stream.finished):
+            raise CmvsdError(
+                "VLC cannot play this video; the log has its reasons. Check that the package "
+                "vlc-plugin-base is installed, or try another video."
+            )
+        if event.kind == "ended":
+            self._halt()
+            self._report(Report("dry", self._serial, progress.stream.last_segment.index))
+        elif (position_s := progress.follow(event)) is not None:
+            self._report(Report("moved", self._serial, position_s))
+            if progress.lacks_picture():
+                self._warn(warnings.NO_PICTURE)
+            if progress.lacks_sound():
+                self._warn(warnings.NO_SOUND)
+                progress.drop_sound()
+
+    def _on_log(self, event: Event) -> None:
+        if notice := warnings.notice_for(event.text):
+            self._warn(notice)
+        if event.kind == "log" and not warnings.is_expected(event.text):
+            self._report(Report("log", text=event.text))
+
+    def _warn(self, notice: Notice) -> None:
+        self._report(Report("notice", code=notice.code, text=notice.message))
+        if self._progress and notice is warnings.NO_PICTURE:
+            self._progress.drop_picture()

@@ -1,0 +1,117 @@
+"""`output = "vlc"`: runs VLC in a child process, and replaces it when it crashes or hangs."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+
+from cmvsd.errors import Notice
+from cmvsd.media.presentation import LoadedSegment
+from cmvsd.playback.output import Listener
+from cmvsd.playback.vlc.ipc import Cue, Order, Pause, Report
+from cmvsd.playback.vlc.process import ChildProcess
+from cmvsd.text import printable
+
+log = logging.getLogger(__name__)
+
+MAX_RESTARTS = 3  # with no progress between them
+_PROGRESS_S = 5.0
+_MAX_LOG_LINES = 50  # for one video
+_TRUSTED_S = 0.7  # how far past its last report the picture is taken to have moved
+
+
+class VlcOutput:
+    def __init__(self, listener: Listener, vlc_args: Sequence[str]) -> None:
+        self._listener = listener
+        self._vlc_args = vlc_args
+        self._child: ChildProcess | None = None
+        self._exits: set[asyncio.Task[None]] = set()
+        self._serial = 0
+        self._paused = False
+        self._notices: dict[str, Notice] = {}
+        self._logged: set[str] = set()
+        self._position_s = 0.0
+        self._restarts = 0
+        self._restarted_at_s = 0.0
+
+    def prepare(self) -> None:
+        self._notices.clear()
+        self._logged.clear()
+        self._restarts = 0
+        self._paused = False
+        if self._child is not None:
+            self._send(Pause(False))
+        self.cue(0.0, None)
+
+    def cue(self, position_s: float, earlier: LoadedSegment | None) -> None:
+        if self._child is None:
+            self._child = ChildProcess(self._vlc_args, self._on_report, self._on_lost)
+            self._exits.add(self._child.exited)
+            self._child.exited.add_done_callback(self._exits.discard)
+            self._send(Pause(self._paused))
+        self._serial += 1
+        self._position_s = position_s
+        self._send(Cue(self._serial, position_s, earlier))
+
+    def feed(self, loaded: LoadedSegment) -> None:
+        self._send(loaded)
+
+    def set_paused(self, paused: bool) -> None:
+        self._paused = paused
+        self._send(Pause(paused))
+
+    def stop(self) -> None:
+        self._paused = False
+        self._end_child()
+
+    def notices(self) -> tuple[Notice, ...]:
+        return tuple(self._notices.values())
+
+    async def wait_stopped(self) -> None:
+        await asyncio.gather(*self._exits)
+
+    def _send(self, order: Order) -> None:
+        if self._child is not None:
+            self._child.send(order)
+
+    def _end_child(self) -> None:
+        if self._child is not None:
+            self._child.end()
+            self._child = None
+
+    def _on_report(self, report: Report) -> None:
+        text = printable(" ".join(report.text.split()), 400)
+        match report.kind:
+            case "moved" if report.serial == self._serial:
+                self._position_s = report.number
+                self._listener.moved(report.number, report.number + _TRUSTED_S)
+            case "dry" if report.serial == self._serial:
+                self._listener.ran_dry(int(report.number))
+            case "log":
+                self._log(text)
+            case "notice":
+                self._notices[report.code] = Notice(report.code, text)
+            case "stuck":
+                self._on_lost(text)
+            case "failed":
+                self._listener.failed(text)
+
+    def _log(self, line: str) -> None:
+        """VLC and its libraries repeat a complaint for every frame."""
+        if line not in self._logged and len(self._logged) < _MAX_LOG_LINES:
+            self._logged.add(line)
+            log.info("VLC: %s", line)
+
+    def _on_lost(self, symptom: str) -> None:
+        self._end_child()
+        if abs(self._position_s - self._restarted_at_s) > _PROGRESS_S:
+            self._restarts = 0
+        self._restarts += 1
+        self._restarted_at_s = self._position_s
+        advice = "Try `--avcodec-hw=none` or another `--vout=` in `player.vlc_args`."
+        if self._restarts > MAX_RESTARTS:
+            self._listener.failed(f"VLC keeps failing at the same place: {symptom}. {advice}")
+            return
+        text = f"VLC was restarted at {self._position_s:.0f} s, because {symptom}."
+        log.warning("%s", text)
+        self._notices["vlc-restarted"] = Notice("vlc-restarted", f"{text} If it recurs: {advice}")
+        self._listener.lost(self._position_s)

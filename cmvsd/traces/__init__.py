@@ -1,0 +1,1 @@
+"""Recorded links, and the tables that they are kept in."""

@@ -1,0 +1,367 @@
+import asyncio
+import contextlib
+import datetime
+import gc
+import gzip
+import ipaddress
+import socket
+import ssl
+import weakref
+import zlib
+
+import pytest
+from aiohttp import web
+from cryptography import x509
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
+
+from cmvsd.config.schema import Config, UplinkConfig
+from cmvsd.demo.ports import Reservation
+from cmvsd.errors import CmvsdError
+from cmvsd.media.presentation import MAX_PARTS, Role
+from cmvsd.net.requester import requester
+from cmvsd.net.requester.documents import fetch_document
+from cmvsd.node.contract.actions import Abort
+from cmvsd.node.contract.events import Delivered, FetchEnded, FetchProgressed, UplinkChanged
+from cmvsd.node.contract.messages import Fault
+from tests.net.requester.origin import INIT, MANIFEST, segment
+from tests.net.stations import part, until
+
+
+@pytest.fixture
+async def device(station):
+    return await station(key=None, allow_networks=())
+
+
+async def test_a_device_with_no_key_does_not_listen_and_its_own_fetches_are_unguarded(
+    device, origin
+):
+    video, audio = segment(300_000), segment(9_000, seed=1)
+    ended, bodies = await device.fetch(
+        part(origin.serve(INIT), role=Role.VIDEO_INIT),
+        part(origin.serve(video)),
+        part(origin.serve(audio), role=Role.AUDIO),
+    )
+    assert device.port is None
+    assert [body.data for body in bodies] == [INIT, video, audio]
+    assert ended.size_bytes == ended.payload_bytes == len(INIT + video + audio)
+    assert [type(event) for event in device.events[-2:]] == [Delivered, FetchEnded]
+
+
+async def test_a_finished_download_is_freed_without_the_cycle_collector(device, origin):
+    gc.disable()
+    try:
+        device.order(part(origin.serve(segment())))
+        (task,) = (weakref.ref(job.task) for job in device.network._jobs._jobs.values())
+        await device.event(FetchEnded)
+        await until(lambda: task() is None, timeout_s=10)  # its result is the whole segment
+    finally:
+        gc.enable()
+
+
+async def test_parts_download_together_on_a_few_connections_that_are_kept(device, origin):
+    gate = asyncio.Event()
+    parts = [part(origin.serve_halves(segment(2000, seed), gate)) for seed in range(MAX_PARTS)]
+    job = device.order(*parts)
+    await until(lambda: len(origin.requests) == requester.MAX_CONCURRENT_PARTS)
+    gate.set()
+    delivered = await device.event(Delivered, job=job)
+    await device.fetch(*parts)
+    assert [b.data for b in delivered.bodies] == [segment(2000, s) for s in range(MAX_PARTS)]
+    assert len(origin.connections) == requester.MAX_CONCURRENT_PARTS
+
+
+async def test_progress_is_reported_before_the_end_with_the_stated_total(device, origin):
+    job = device.order(part(origin.serve_halves(segment(40_000), asyncio.Event())))
+    progress = await device.event(FetchProgressed, job=job)
+    assert 0 < progress.size_bytes <= 20_000
+    assert progress.total_bytes == 40_000
+
+
+@pytest.mark.parametrize("started", [False, True])
+async def test_an_aborted_job_ends_once_and_never_inside_perform(device, origin, started):
+    job = device.order(part(origin.serve_halves(segment(), asyncio.Event())))
+    if started:
+        await device.event(FetchProgressed, job=job)
+    device.network.perform(Abort(device.id, job))
+    device.network.perform(Abort(device.id, job))
+    assert not device.seen(FetchEnded)
+    ended = await device.event(FetchEnded, job=job)
+    await device.network.close()
+    assert device.seen(FetchEnded) == [ended]
+    assert (ended.fault, ended.size_bytes > 0) == (Fault.REFUSED, started)
+
+
+async def test_bytes_that_arrived_unread_count_as_spent(device, origin):
+    device.network.override_limit(0.02)
+    job = device.order(part(origin.serve(segment(30_000))))
+    progress = await device.event(FetchProgressed, job=job)
+    device.network.perform(Abort(device.id, job))
+    assert progress.size_bytes < (await device.event(FetchEnded)).size_bytes == 30_000
+
+
+async def test_a_redirect_is_followed_and_the_final_url_reported(device, origin):
+    final = origin.serve(MANIFEST)
+    first = origin.serve(status=302, Location=final.replace(origin.root, ".."))
+    _, (body,) = await device.fetch(part(first, role=Role.MANIFEST))
+    assert (body.data, body.url) == (MANIFEST, final)
+
+
+@pytest.mark.parametrize("target", ["file:///dev/null", "ftp://ORIGIN/a", "http://["])
+async def test_nothing_but_http_is_followed(device, origin, target):
+    target = target.replace("ORIGIN", f"127.0.0.1:{origin.port}")
+    for url in (target, origin.serve(status=301, Location=target)):
+        ended, _ = await device.fetch(part(url))
+        assert ended.fault is Fault.DENIED
+
+
+async def test_a_login_in_the_url_is_sent_and_kept_for_relative_addresses(device, origin):
+    url = origin.serve(MANIFEST).replace("//", "//me:secret@")
+    _, (body,) = await device.fetch(part(url, role=Role.MANIFEST))
+    assert origin.requests[0].headers["Authorization"] == "Basic bWU6c2VjcmV0"
+    assert body.url == url
+
+
+async def test_a_name_that_cannot_be_looked_up_is_a_fault_of_its_own(device, origin, monkeypatch):
+    async def unknown(*_, **__):
+        raise socket.gaierror
+
+    monkeypatch.setattr("aiohttp.resolver.ThreadedResolver.resolve", unknown)
+    url = origin.serve(segment())
+    ended, _ = await device.fetch(part(url.replace("127.0.0.1", "localhost")))
+    assert ended.fault is Fault.DNS
+    assert "look up localhost" in device.notice("dns-failed")
+    await device.fetch(part(url))
+    assert not device.network.notices()
+
+
+async def test_a_trickle_arrives_whole_and_leaves_its_connection_usable(
+    device, origin, monkeypatch
+):
+    monkeypatch.setattr("cmvsd.net.requester.response._SLOW_START_S", 0)
+    body = segment(60_000)
+
+    async def trickle(request):
+        response = web.StreamResponse(headers={"Content-Length": str(len(body))})
+        await response.prepare(request)
+        for start in range(0, len(body), 1000):
+            await response.write(body[start : start + 1000])
+            await asyncio.sleep(0.002)
+        return response
+
+    wanted = part(origin.route(trickle))
+    assert [(await device.fetch(wanted))[1][0].data for _ in range(2)] == [body, body]
+    assert len(origin.connections) == 1
+
+
+async def test_a_redirect_loop_ends(device, origin):
+    ended, _ = await device.fetch(part(origin.serve(status=307, Location="file")))
+    assert ended.fault is Fault.DENIED
+    assert len(origin.requests) == requester.MAX_REDIRECTS + 1
+
+
+async def test_a_signed_url_is_sent_as_written_and_kept_out_of_the_error(device, origin):
+    url = origin.serve(status=403) + "/a%2Fb%7e/é x?sig=se%2Bcret%3d&acl=/*~1"
+    ended, _ = await device.fetch(part(url))
+    assert origin.requests[0].raw_path == "/0/file/a%2Fb%7e/%C3%A9%20x?sig=se%2Bcret%3d&acl=/*~1"
+    assert "403" in ended.detail
+    assert "cret" not in ended.detail
+
+
+@pytest.mark.parametrize(
+    ("status", "headers", "fault", "retry_s"),
+    [
+        (404, {}, Fault.NOT_FOUND, 0),
+        (410, {}, Fault.NOT_FOUND, 0),
+        (401, {}, Fault.DENIED, 0),
+        (204, {}, Fault.DENIED, 0),
+        (500, {}, Fault.BUSY, 0),
+        (429, {"Retry_After": "7"}, Fault.BUSY, 7),
+        (429, {"Retry_After": "9" * 400}, Fault.BUSY, 600),
+        (503, {"Retry_After": "soon"}, Fault.BUSY, 0),
+        (
+            503,
+            {
+                "Retry_After": "Mon, 01 Jan 2001 00:00:30 GMT",
+                "Date": "Mon, 01 Jan 2001 00:00:00 GMT",
+            },
+            Fault.BUSY,
+            30,
+        ),
+    ],
+)
+async def test_a_status_becomes_a_fault(device, origin, status, headers, fault, retry_s):
+    ended, _ = await device.fetch(part(origin.serve(status=status, **headers)))
+    assert (ended.fault, ended.retry_s) == (fault, retry_s)
+
+
+@pytest.mark.parametrize(("coding", "pack"), [("gzip", gzip.compress), ("deflate", zlib.compress)])
+async def test_a_compressed_manifest_costs_only_what_crossed_the_link(device, origin, coding, pack):
+    manifest = MANIFEST + b" " * 900_000
+    url = origin.serve(pack(manifest), Content_Encoding=coding)
+    ended, (body,) = await device.fetch(part(url, role=Role.MANIFEST))
+    assert body.data == manifest
+    assert (ended.size_bytes, ended.payload_bytes) == (len(pack(manifest)), len(manifest))
+
+
+@pytest.mark.parametrize(
+    ("body", "fault"),
+    [
+        (gzip.compress(MANIFEST + b" " * 5_000_000), Fault.TOO_LARGE),
+        (gzip.compress(MANIFEST)[:-10], Fault.LINK),
+        (MANIFEST, Fault.DENIED),
+    ],
+    ids=["bomb", "truncated", "not-gzip"],
+)
+async def test_bad_compression_is_refused(device, origin, body, fault):
+    url = origin.serve(body, Content_Encoding="gzip")
+    ended, _ = await device.fetch(part(url, role=Role.MANIFEST), max_bytes=100_000)
+    assert ended.fault is fault
+
+
+@pytest.mark.parametrize("stated", [True, False])
+async def test_a_download_stops_at_its_size_limit(device, origin, stated):
+    url = origin.serve_halves(segment(400_000), asyncio.Event(), stated=stated)
+    ended, _ = await device.fetch(part(url), max_bytes=100_000)
+    assert ended.fault is Fault.TOO_LARGE
+
+
+async def test_a_range_is_asked_for_and_may_run_past_the_end(device, origin):
+    url = origin.serve_ranges(INIT + segment())
+    ended, bodies = await device.fetch(
+        part(url, byte_range=(len(INIT), len(INIT) + 49_999)),
+        part(url, role=Role.INDEX, byte_range=(0, 99_999)),
+    )
+    assert [body.data for body in bodies] == [segment(), INIT + segment()]
+    assert ended.size_bytes == ended.payload_bytes
+    assert not device.notice("origin-ignores-range")
+
+
+async def test_a_server_that_ignores_range_plays_with_the_waste_counted_and_named(device, origin):
+    url = origin.serve(segment(300_000) + segment(seed=1) + segment())
+    ended, (body,) = await device.fetch(part(url, byte_range=(300_000, 349_999)), max_bytes=60_000)
+    assert body.data == segment(seed=1)
+    assert ended.size_bytes >= 350_000
+    assert "127.0.0.1 ignores Range" in device.notice("origin-ignores-range")
+
+
+async def test_a_far_range_on_such_a_server_is_refused_from_the_headers(device, origin):
+    async def huge(request):
+        response = web.StreamResponse(headers={"Content-Length": str(10**9)})
+        await response.prepare(request)
+        await asyncio.Event().wait()
+
+    ended, _ = await device.fetch(part(origin.route(huge), byte_range=(10**8, 10**8 + 999)))
+    assert (ended.fault, ended.size_bytes) == (Fault.DENIED, 0)
+    assert "ignores Range" in ended.detail
+
+
+async def test_the_wrong_range_is_not_taken_for_the_right_one(device, origin):
+    url = origin.serve(segment(), status=206, Content_Range="bytes 500-50499/90000")
+    ended, _ = await device.fetch(part(url, byte_range=(0, 49_999)))
+    assert ended.fault is Fault.DENIED
+
+
+async def test_half_a_segment_is_never_delivered(device, origin):
+    broken, _ = await device.fetch(part(origin.serve_halves(segment())))
+    short, _ = await device.fetch(part(origin.serve(segment()[:-1])))
+    assert (broken.fault, short.fault) == (Fault.LINK, Fault.NOT_MEDIA)
+
+
+@pytest.mark.parametrize("trouble", ["status", "junk", "break", "silence"])
+async def test_the_next_url_takes_over_and_the_failed_one_is_then_spared(
+    device, origin, new_origin, trouble, monkeypatch
+):
+    bad = {
+        "status": origin.serve(status=503),
+        "junk": origin.serve(b"<html>Top up</html>"),
+        "break": origin.serve_halves(segment(seed=9)),
+        "silence": origin.serve_silence(),
+    }[trouble]
+    good = (await new_origin()).serve(segment())
+    for patience_s in (0.2 if trouble == "silence" else 30, 30):
+        monkeypatch.setattr(requester, "FAILOVER_S", patience_s)
+        ended, (body,) = await device.fetch(part(bad, good))
+        assert (body.data, body.url, ended.payload_bytes) == (segment(), good, 50_000)
+    assert len(origin.requests) <= 1
+
+
+async def test_a_refused_connection_is_a_link_fault(device):
+    with contextlib.closing(Reservation()) as closed:
+        ended, _ = await device.fetch(part(f"http://127.0.0.1:{closed.port}/a"))
+    assert ended.fault is Fault.LINK
+    assert "refused" in ended.detail
+
+
+async def test_a_kept_connection_that_the_origin_closed_is_replaced(device, origin):
+    wanted = part(origin.serve(segment()))
+    await device.fetch(wanted)
+    for connection in origin.connections:
+        connection.close()
+    ended, _ = await device.fetch(wanted)
+    assert ended.fault is None
+
+
+@pytest.fixture
+def https(tmp_path, new_origin):
+    """An origin whose certificate is valid from a given year, and the file of that certificate."""
+
+    async def start(year):
+        key = Ed25519PrivateKey.generate()
+        name = x509.Name.from_rfc4514_string(f"CN={tmp_path.name}")
+        address = x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
+        certificate = (
+            x509.CertificateBuilder(name, name, key.public_key(), 1)
+            .not_valid_before(datetime.datetime(year, 1, 1))
+            .not_valid_after(datetime.datetime(9000, 1, 1))
+            .add_extension(x509.SubjectAlternativeName([address]), critical=False)
+            .sign(key, None)
+        )
+        pem = serialization.Encoding.PEM
+        secret = key.private_bytes(
+            pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+        )
+        path = tmp_path / "origin.pem"
+        path.write_bytes(secret + certificate.public_bytes(pem))
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(path)
+        return await new_origin("127.0.0.1", context), path
+
+    return start
+
+
+@pytest.mark.parametrize(
+    ("year", "trusted", "words"),
+    [(2000, True, None), (8000, True, "not valid on this date"), (2000, False, "not trusted")],
+)
+async def test_https_is_verified_and_its_errors_point_at_the_clock(
+    device, https, monkeypatch, year, trusted, words
+):
+    origin, certificate = await https(year)
+    if trusted:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.load_verify_locations(certificate)
+        monkeypatch.setattr("aiohttp.connector._SSL_CONTEXT_VERIFIED", context)
+    ended, _ = await device.fetch(part(origin.serve(segment())))
+    assert ended.fault is (Fault.TLS if words else None)
+    if words:
+        assert words in ended.detail
+        assert "clock" in device.notice("tls-failed")
+
+
+@pytest.mark.parametrize("interface", ["none", "absent0"])
+async def test_without_its_uplink_a_device_uses_no_other(station, origin, interface):
+    device = await station(key=None, uplink=UplinkConfig(interface))
+    wanted = part(origin.serve(MANIFEST), role=Role.MANIFEST)
+    ended, _ = await device.fetch(wanted)
+    with pytest.raises(CmvsdError, match="no working uplink"):
+        await fetch_document(device.config, wanted)
+    assert device.seen(UplinkChanged) == [UplinkChanged(False)]
+    assert (ended.fault, origin.requests) == (Fault.LINK, [])
+
+
+async def test_one_document_can_be_fetched_with_no_daemon(origin):
+    wanted = part(origin.serve(MANIFEST), role=Role.MANIFEST)
+    assert (await fetch_document(Config(), wanted)).data == MANIFEST
+    with pytest.raises(CmvsdError, match="HTTP 404"):
+        await fetch_document(Config(), part(origin.serve(status=404)))

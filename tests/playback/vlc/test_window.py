@@ -1,0 +1,62 @@
+"""A real window, on a virtual screen."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from cmvsd.demo.children import die_with_parent
+from cmvsd.playback.vlc.child.options import Options
+from cmvsd.playback.vlc.child.window import wants_window
+from tests.playback.pattern import COLUMNS, FPS, ROWS, dash_clip, frame_number
+
+
+@pytest.fixture
+def x_server(unavailable, monkeypatch):
+    if not shutil.which("Xvfb"):
+        unavailable("Xvfb is not installed")
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "640x480x24", "-nolisten", "tcp"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=die_with_parent()) as server:
+        monkeypatch.setenv("DISPLAY", f":{int(server.stdout.readline())}")
+        monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+        yield server
+        server.terminate()
+
+
+def frame_on_screen(size, corner):
+    grab = f"-f x11grab -draw_mouse 0 -s {size} -i {os.environ['DISPLAY']}+{corner} -frames:v 1"
+    cells = f"-vf scale={COLUMNS}:{ROWS}:flags=neighbor,format=yuv444p,extractplanes=y"
+    command = f"ffmpeg -nostdin -v error {grab} {cells} -f rawvideo -".split()
+    return frame_number(subprocess.check_output(command))
+
+
+async def test_the_window_keeps_its_size_and_last_picture_until_it_is_closed(
+    viewer, x_server, monkeypatch
+):
+    monkeypatch.delenv("PYTHONPATH")
+    place = ("--width=320", "--height=180", "--video-x=100", "--video-y=50")
+    viewer.player.configure("vlc", ("--aout=dummy", "--no-drop-late-frames", *place))
+    viewer.open(dash_clip(5))
+    viewer.add(range(3), levels=(3, 0, 0))
+    await viewer.reach("stalled")
+    assert frame_on_screen("320x180", "100,50") in range(3 * FPS - 4, 3 * FPS)
+    x_server.terminate()
+    assert "window was closed" in (await viewer.reach("failed")).error
+
+
+@pytest.mark.parametrize(
+    ("arguments", "wanted"),
+    [
+        ([], True),
+        (["--vout", "xcb_x11"], True),
+        (["--file-caching=9", "--width=wide"], True),
+        (["--vout=dummy"], False),
+        (["-f"], False),
+        (["-f", "--no-fullscreen"], True),
+    ],
+)
+def test_a_window_is_opened_only_where_vlc_would_draw_in_it(arguments, wanted, monkeypatch):
+    monkeypatch.setenv("DISPLAY", ":0")
+    monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+    assert wants_window(Options.from_arguments(arguments)) == wanted
