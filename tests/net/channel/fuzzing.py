@@ -9,7 +9,8 @@ PART = Part(Role.VIDEO, Resource(("http://a.test/1",), (0, 99)))
 LOT = m.Lot(1000, 250_000)
 ROWS = (m.BidRow((LOT,), 9), m.BidRow((LOT, LOT), 17))
 
-# Each with its array as docs/protocol.md defines it, written out so that no change goes unnoticed.
+# Each with its array as docs/internals/protocol.md defines it, written out so that no change goes
+# unnoticed.
 _TERMS, _PART = [2, 21_000, 555, 3500, 80, 0], [4, [["http://a.test/1"], [0, 99]]]
 _LOT = [1000, 250_000]
 SAMPLES = [
