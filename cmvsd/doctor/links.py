@@ -47,7 +47,7 @@ class Links:
         uplink, wifi = self.uplink, self.wifi
         if uplink:
             yield _route(uplink.name)
-        if uplink and uplink.ipv4:
+        if uplink and 4 in uplink.ip_versions:
             yield _reverse_path_filter(uplink.name)
         if uplink and wifi and uplink.name != wifi.name:
             yield _subnets(uplink, wifi)

@@ -8,7 +8,8 @@ from aiohttp.resolver import ThreadedResolver
 
 from cmvsd.doctor.finding import Finding, note, ok, problem
 from cmvsd.net.interfaces import Interface
-from cmvsd.net.requester.resolver import UplinkResolver, name_servers
+from cmvsd.net.requester.dns.machine import name_servers
+from cmvsd.net.requester.resolver import UplinkResolver
 from cmvsd.text import printable
 
 _REMEDY = (
@@ -63,6 +64,8 @@ async def _finds(resolver: AbstractResolver, host: str) -> bool:
         return bool(await resolver.resolve(host.encode("idna").decode(), 443, socket.AF_UNSPEC))
     except (OSError, UnicodeError):
         return False
+    finally:
+        await resolver.close()
 
 
 def _lies_on(wifi: Interface, host: str) -> bool:

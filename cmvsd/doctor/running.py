@@ -3,6 +3,7 @@
 from cmvsd.config.schema import Config
 from cmvsd.doctor.clock import check_clock
 from cmvsd.doctor.links import Links
+from cmvsd.doctor.names import check_name_servers
 from cmvsd.errors import Notice
 from cmvsd.ledger.clock import read_clock
 from cmvsd.net.interfaces import read_interfaces
@@ -19,7 +20,5 @@ def running_notices(config: Config) -> tuple[Notice, ...]:
     has_cap = config.sharing.monthly_cap_mb is not None
     findings = [*links.settings(), check_clock(read_clock(), has_cap)]
     if links.uplink and links.wifi:
-        from cmvsd.doctor.names import check_name_servers  # spares a lone device zeroconf's memory
-
         findings.append(check_name_servers(links.uplink, links.wifi))
     return tuple(Notice(each.code, each.message) for each in findings if each.level == "problem")

@@ -28,9 +28,13 @@ class Interface:
     addresses: frozenset[Attachment]  # without IPv6 link-local ones, which every link has
 
     @property
+    def ip_versions(self) -> list[int]:
+        """Those in which it has an address that leads somewhere, as a 169.254 one does not."""
+        return sorted({address.version for address in self.addresses if not address.is_link_local})
+
+    @property
     def usable(self) -> bool:
-        """It has an address that leads somewhere, as one that it gave itself does not."""
-        return self.running and any(not address.is_link_local for address in self.addresses)
+        return self.running and bool(self.ip_versions)
 
     @property
     def wireless(self) -> bool:

@@ -3,6 +3,8 @@
 import contextlib
 import socket
 
+import pytest
+
 from tests.lab.network import GATEWAY_ADDRESS, ORIGIN_ADDRESS
 from tests.lab.waiting import wait_until
 from tests.net.requester.name_server import NameServer
@@ -89,7 +91,8 @@ def test_a_peer_takes_over_from_a_modem_that_vanishes_until_it_returns(netlab):
     assert not warning(status, "uplink-down")
 
 
-def test_names_and_bytes_go_over_the_modem_when_wifi_claims_every_name(netlab, tmp_path):
+@pytest.mark.parametrize("delay_s", [0, 2.5])
+def test_names_and_bytes_go_over_the_modem_when_wifi_claims_every_name(netlab, tmp_path, delay_s):
     url = netlab.origin.add_synthetic("film", duration_s=4, ladder_mbps=(1.0,))
     viewer = netlab.device("viewer", uplink_mbps=20)
     resolvers = tmp_path / "resolv.conf"
@@ -97,10 +100,12 @@ def test_names_and_bytes_go_over_the_modem_when_wifi_claims_every_name(netlab, t
     viewer.host.files["/etc/resolv.conf"] = resolvers
     portal = NameServer(udp(netlab.network.access_point, GATEWAY_ADDRESS, 53), GATEWAY_ADDRESS)
     carrier = NameServer(udp(netlab.network.internet, ORIGIN_ADDRESS, 53), ORIGIN_ADDRESS)
+    carrier.delay_s = delay_s
     with contextlib.closing(portal), contextlib.closing(carrier):
         netlab.start()
         viewer.play(url.replace(ORIGIN_ADDRESS, "video.test"))
         status = viewer.wait_for_state("ended")
+    assert not portal.questions
     assert set(carrier.questions) == {viewer.host.uplink_address}
     size_bytes = status["playback"]["bytes_received"]
     assert viewer.host.received_bytes("wlan0") < size_bytes / 10

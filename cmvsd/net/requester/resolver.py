@@ -1,66 +1,55 @@
 """Looks names up through the uplink.
 
 The system's resolver follows the routing table, which may lead to a WiFi with no internet, or to
-one whose login page claims every name. So the question goes first to each name server that the
-machine knows, from a socket bound to the uplink, and only then to the system.
+one whose login page claims every name. So these are believed, in this order:
+
+1. What a name server says to a socket that is bound to the uplink, "no such name" included. A and
+   AAAA are asked and kept apart, and a question outlives its askers, so a late answer serves the
+   next.
+2. What such a server said before, though it has expired.
+3. The system's resolver, since the uplink may reach no name server. Its word is never kept.
+
+c-ares (pycares 5.2, aiodns 4.0) was tried in this place. When it cannot bind to the device, it asks
+by the routing table and reports success, which is the very fault to be avoided. It also tries
+servers in turn, waiting out each that is silent; passes half an answer off as a whole one; runs
+threads; has no wheel for armhf; and, once installed, becomes the default of every aiohttp session.
 """
 
 import asyncio
-import contextlib
-import ipaddress
-import secrets
+import math
 import socket
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from typing import Any, TypeVar
 
 from aiohttp.abc import AbstractResolver, ResolveResult
 from aiohttp.resolver import ThreadedResolver
-from zeroconf import (  # type: ignore[attr-defined]  # exported, but not in its __all__
-    DNSAddress,
-    DNSIncoming,
-    DNSOutgoing,
-    DNSQuestion,
-    NamePartTooLongException,
-)
 
 from cmvsd.net.channel.connection import Address
-from cmvsd.net.interfaces import Interface, bound_socket, default_gateways
+from cmvsd.net.interfaces import Interface
+from cmvsd.net.requester.dns.cache import Cache
+from cmvsd.net.requester.dns.exchange import ask_all
+from cmvsd.net.requester.dns.machine import is_local, name_servers
+from cmvsd.net.requester.dns.message import Question, parse_name
+from cmvsd.net.tasks import Tasks
 
-# Where a local stub (systemd-resolved, dnsmasq) hides the real servers, they are in the others.
-_SERVER_LISTS = (
-    "/etc/resolv.conf",
-    "/run/NetworkManager/no-stub-resolv.conf",
-    "/run/systemd/resolve/resolv.conf",
-    "/etc/ppp/resolv.conf",
-)
-MAX_SERVERS = 8
-_TRIES = 3
-_TRY_S = 1.0
-# To wait for further answers, by the family of the first. IPv6 is the likelier to lead nowhere.
-_MORE_S = {socket.AF_INET: 0.05, socket.AF_INET6: 0.3}
-# How long the system's resolver is held back, by whether the uplink's servers answered last time.
-_HEAD_START_S = {True: _TRIES * _TRY_S, None: _TRY_S, False: 0.0}
-_RECURSION_DESIRED, _RESPONSE, _CLASS_IN = 0x0100, 0x8000, 1
-_RECORD_TYPES = {4: 1, 6: 28}  # A and AAAA
+MAX_UNDER_WAY = 32  # questions, each with a socket for each server; and as many to the system
+PATIENCE_S = 5.0  # with the uplink's servers, before the system is asked as well
+HEAD_START_S = 0.3  # what is left of it, once they have had that long and never answered
+STALE_AFTER_S = 1.0  # to wait for a new answer, with an expired one in hand
+# To wait for the other IP version, by the one in hand. IPv6 is the likelier to lead nowhere, so an
+# A question has the time to be sent again.
+OTHER_VERSION_S = {4: 0.05, 6: 1.5}
 _NUMERIC = socket.AI_NUMERICHOST | socket.AI_NUMERICSERV
 
-
-def name_servers(interface: str) -> list[Address]:
-    listed = [
-        words[1]
-        for path in _SERVER_LISTS
-        for words in _lines(path)
-        if len(words) > 1 and words[0] == "nameserver"
-    ]
-    servers = []
-    for text in dict.fromkeys((*listed, *default_gateways(interface))):
-        with contextlib.suppress(ValueError):
-            if not ipaddress.ip_address(text).is_loopback:
-                servers.append((text, 53))
-    return servers[:MAX_SERVERS]
+_Key = TypeVar("_Key")
+_Addresses = tuple[str, ...]
+_LookUp = asyncio.Future[_Addresses | None]  # None if nobody said anything
 
 
 class UplinkResolver(AbstractResolver):
+    """It has a cache of its own, so its connector must have none."""
+
     def __init__(
         self,
         interface: Interface,
@@ -70,104 +59,123 @@ class UplinkResolver(AbstractResolver):
         self._interface = interface
         self._servers = servers
         self._system = system or ThreadedResolver()
-        self._answered: bool | None = None
+        self._cache = Cache()
+        self._tasks = Tasks()
+        self._asking_uplink: dict[Question, _LookUp] = {}
+        self._asking_system: dict[str, _LookUp] = {}
+        self._first_asked_at = math.inf
+        self._has_answered = False
 
     async def resolve(
-        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
+        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_UNSPEC
     ) -> list[ResolveResult]:
-        if _is_local(host):
-            return await self._system.resolve(host, port, family)
-        direct = asyncio.create_task(self._ask_all(host, port))
-        asked = {direct}
-        try:
-            await asyncio.wait(asked, timeout=_HEAD_START_S[self._answered])
-            if not (direct.done() and direct.result()):
-                asked.add(asyncio.create_task(self._ask_system(host, port, family)))
-            for answer in asyncio.as_completed(asked):
-                if found := await answer:
-                    self._answered = direct.done() and bool(direct.result())
-                    return found
-        finally:
-            for task in asked:
-                task.cancel()
-        raise socket.gaierror(socket.EAI_NONAME, "no name server knows this name")
-
-    async def close(self) -> None:
-        await self._system.close()
-
-    async def _ask_system(
-        self, host: str, port: int, family: socket.AddressFamily
-    ) -> list[ResolveResult]:
-        try:
-            return await self._system.resolve(host, port, family)
-        except (OSError, UnicodeError):
-            return []
-
-    async def _ask_all(self, host: str, port: int) -> list[ResolveResult]:
-        name = self._interface.name
-        pending = {
-            asyncio.create_task(_ask(name, server, host, _RECORD_TYPES[version]))
-            for server in self._servers(name)
-            for version in {address.version for address in self._interface.addresses}
-        }
-        found: list[str] = []
-        try:
-            while pending:
-                done, pending = await asyncio.wait(
-                    pending,
-                    timeout=min((_MORE_S[_family(ip)] for ip in found), default=None),
-                    return_when=asyncio.FIRST_COMPLETED,
-                )
-                if not done:
-                    break
-                found += (address for task in done for address in task.result())
-        finally:
-            for task in pending:
-                task.cancel()
-        return [
+        if is_local(host):
+            system = self._system_look_up(host)
+            await asyncio.wait([system])
+            addresses = _addresses([system])
+        else:
+            addresses = await self._find(host)
+        found = [
             ResolveResult(
                 hostname=host, host=ip, port=port, family=_family(ip), proto=0, flags=_NUMERIC
             )
-            for ip in dict.fromkeys(found)
+            for ip in dict.fromkeys(addresses)
+            if family in (socket.AF_UNSPEC, _family(ip))
         ]
+        if not found:
+            raise socket.gaierror(socket.EAI_NONAME, "no name server knows this name")
+        return found
+
+    async def close(self) -> None:
+        await self._tasks.close()
+        await self._system.close()
+
+    async def _find(self, host: str) -> _Addresses:
+        try:
+            name = parse_name(host)
+        except ValueError:
+            return ()
+        questions = [Question(name, version) for version in self._interface.ip_versions]
+        look_ups = [self._uplink_look_up(question) for question in questions]
+        now = time.monotonic()
+        stale = any(self._cache.last_known(question, now) for question in questions)
+        await _wait_for_addresses(look_ups, STALE_AFTER_S if stale else self._patience_s(now))
+        if first := _addresses(look_ups):
+            await asyncio.wait(look_ups, timeout=OTHER_VERSION_S[6 if ":" in first[0] else 4])
+        known = [
+            ip
+            for question, look_up in zip(questions, look_ups, strict=True)
+            for ip in _outcome(look_up) or self._cache.last_known(question, now)
+        ]
+        if known or all(_outcome(look_up) == () for look_up in look_ups):
+            return tuple(known)
+        system = self._system_look_up(host)
+        await _wait_for_addresses([*look_ups, system], None)
+        return _addresses(look_ups) or _addresses([system])
+
+    def _patience_s(self, now: float) -> float:
+        self._first_asked_at = min(self._first_asked_at, now)
+        if self._has_answered:
+            return PATIENCE_S
+        return max(self._first_asked_at + PATIENCE_S - now, HEAD_START_S)
+
+    def _uplink_look_up(self, question: Question) -> _LookUp:
+        if (addresses := self._cache.fresh(question, time.monotonic())) is None:
+            return self._share(self._asking_uplink, question, self._ask_uplink)
+        known: _LookUp = asyncio.Future()
+        known.set_result(addresses)
+        return known
+
+    def _system_look_up(self, host: str) -> _LookUp:
+        return self._share(self._asking_system, host, self._ask_system)
+
+    def _share(
+        self,
+        under_way: dict[_Key, _LookUp],
+        key: _Key,
+        ask: Callable[[_Key], Coroutine[Any, Any, _Addresses | None]],
+    ) -> _LookUp:
+        if key not in under_way:
+            if len(under_way) >= MAX_UNDER_WAY:
+                raise socket.gaierror(socket.EAI_AGAIN, "too many names are being looked up")
+            under_way[key] = self._tasks.spawn(ask(key))
+            under_way[key].add_done_callback(lambda _: under_way.pop(key))
+        return under_way[key]
+
+    async def _ask_uplink(self, question: Question) -> _Addresses | None:
+        interface = self._interface.name
+        answer = await ask_all(interface, self._servers(interface), question)
+        if answer is None:
+            return None
+        self._has_answered = True
+        self._cache.keep(question, answer, time.monotonic())
+        return answer.addresses
+
+    async def _ask_system(self, host: str) -> _Addresses | None:
+        try:
+            found = await self._system.resolve(host, 0, socket.AF_UNSPEC)
+        except (OSError, UnicodeError):
+            return None
+        return tuple(each["host"] for each in found)
 
 
-async def _ask(interface: str, server: Address, host: str, record_type: int) -> list[str]:
-    """The addresses that one server gives. zeroconf's codec speaks ordinary DNS as well."""
-    loop = asyncio.get_running_loop()
-    query = DNSOutgoing(_RECURSION_DESIRED, multicast=False, id_=secrets.randbits(16))
-    query.add_question(DNSQuestion(host.removesuffix(".") + ".", record_type, _CLASS_IN))
-    with (
-        contextlib.suppress(OSError, NamePartTooLongException),
-        bound_socket(interface, _family(server[0]), socket.SOCK_DGRAM) as sock,
-    ):
-        sock.connect(server)
-        for _ in range(_TRIES):
-            sock.send(query.packets()[0])
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(_TRY_S):
-                    reply = DNSIncoming(await loop.sock_recv(sock, 4096))
-                if reply.valid and reply.id == query.id and reply.flags & _RESPONSE:
-                    return [
-                        str(ipaddress.ip_address(record.address))
-                        for record in reply.answers()[: reply.num_answers]
-                        if isinstance(record, DNSAddress) and len(record.address) in (4, 16)
-                    ]
-    return []
+async def _wait_for_addresses(look_ups: list[_LookUp], timeout_s: float | None) -> None:
+    """Until one of them has some, or all have ended. It cancels none, as they are shared."""
+    deadline = None if timeout_s is None else time.monotonic() + timeout_s
+    while not _addresses(look_ups) and (pending := [f for f in look_ups if not f.done()]):
+        left_s = None if deadline is None else deadline - time.monotonic()
+        done, _ = await asyncio.wait(pending, timeout=left_s, return_when=asyncio.FIRST_COMPLETED)
+        if not done:
+            return
+
+
+def _addresses(look_ups: list[_LookUp]) -> _Addresses:
+    return tuple(ip for look_up in look_ups for ip in _outcome(look_up) or ())
+
+
+def _outcome(look_up: _LookUp) -> _Addresses | None:
+    return look_up.result() if look_up.done() and not look_up.cancelled() else None
 
 
 def _family(address: str) -> socket.AddressFamily:
     return socket.AF_INET6 if ":" in address else socket.AF_INET
-
-
-def _is_local(host: str) -> bool:
-    host = host.lower().removesuffix(".")
-    if "." not in host or host.endswith((".local", ".localhost")):
-        return True
-    return any(host in words[1:] for words in _lines("/etc/hosts"))
-
-
-def _lines(path: str) -> Iterator[list[str]]:
-    with contextlib.suppress(OSError):
-        for line in Path(path).read_text(errors="replace").lower().splitlines():
-            yield line.partition("#")[0].split()

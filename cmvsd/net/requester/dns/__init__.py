@@ -1,0 +1,1 @@
+"""A stub resolver's parts: which name servers there are, what to say to them, and how to ask."""
