@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from zeroconf import BadTypeInNameException, IPVersion
-from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
+from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo
 
 from cmvsd.config.schema import GroupConfig
 from cmvsd.config.values import join_address
@@ -17,7 +17,7 @@ from cmvsd.net.channel.connection import Address, Connector
 from cmvsd.net.channel.identity import load_identity
 from cmvsd.net.channel.tls import make_credentials
 from cmvsd.net.discovery import dial_advice
-from cmvsd.net.discovery.mdns import SERVICE_TYPE
+from cmvsd.net.discovery.mdns import SERVICE_TYPE, open_mdns
 from cmvsd.net.interfaces import Interface
 
 LISTEN_S = 3.0  # long enough for a second query, should power saving swallow the first
@@ -31,7 +31,7 @@ async def check_peers(group: GroupConfig, wifi: Interface) -> list[Finding]:
     findings = []
     making_context = asyncio.create_task(asyncio.to_thread(_passing_identity, group.key))
     try:
-        seen = await _browse(wifi.ipv4, own_port=group.port)
+        seen = await _browse(wifi.name, wifi.ipv4, own_port=group.port)
     except OSError as error:
         seen = set()
         findings.append(
@@ -59,7 +59,7 @@ def _passing_identity(group_key: str) -> ssl.SSLContext:
         return make_credentials(load_identity(Path(folder)), group_key).client
 
 
-async def _browse(own: ipaddress.IPv4Interface, own_port: int) -> set[Address]:
+async def _browse(interface: str, own: ipaddress.IPv4Interface, own_port: int) -> set[Address]:
     names: set[str] = set()
     seen: set[Address] = set()
 
@@ -67,7 +67,7 @@ async def _browse(own: ipaddress.IPv4Interface, own_port: int) -> set[Address]:
         if len(names) < MAX_SEEN:
             names.add(name)
 
-    async with AsyncZeroconf([str(own.ip)], ip_version=IPVersion.V4Only) as mdns:
+    async with open_mdns(interface, own.ip) as mdns:
         async with AsyncServiceBrowser(mdns.zeroconf, SERVICE_TYPE, handlers=[heard]):
             await asyncio.sleep(LISTEN_S)
         for name in names:

@@ -2,7 +2,9 @@
 
 import asyncio
 import contextlib
+import errno
 import ipaddress
+import os
 import socket
 from collections.abc import AsyncGenerator, Mapping
 from dataclasses import dataclass
@@ -18,6 +20,7 @@ _POLL_S = 10.0  # a safety net under netlink
 _POLL_WITHOUT_NETLINK_S = 1.0
 _SETTLE_S = 0.1  # one change comes as a burst of events
 _RTMGRP_LINK_AND_ADDRESSES = 0x1 | 0x10 | 0x100
+_IP_FAMILIES = (socket.AF_INET, socket.AF_INET6)
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,7 +56,7 @@ def read_interfaces() -> dict[str, Interface]:
         attached = {
             _attachment(a.address, a.netmask)
             for a in addresses.get(name, ())
-            if a.family in (socket.AF_INET, socket.AF_INET6) and "%" not in a.address
+            if a.family in _IP_FAMILIES and "%" not in a.address
         }
         running = name in stats and stats[name].isup
         interfaces[name] = Interface(name, index, running, frozenset(attached))
@@ -121,6 +124,28 @@ def bound_socket(interface: str | None, family: int, kind: int) -> socket.socket
         sock.close()
         raise
     return sock
+
+
+def bind_udp_port(interface: str, port: int) -> None:
+    """Tie this process's UDP sockets on `port` to the interface, for a library that cannot.
+
+    Raises OSError, also if there are none: one that is opened later would not be tied.
+    """
+    found = False
+    for descriptor in map(int, os.listdir("/proc/self/fd")):
+        with contextlib.ExitStack() as borrowed:
+            try:
+                sock = socket.socket(fileno=descriptor)
+                borrowed.callback(sock.detach)
+                udp = sock.family in _IP_FAMILIES and sock.type == socket.SOCK_DGRAM
+                if not udp or sock.getsockname()[1] != port:
+                    continue
+            except OSError:  # not a socket, or closed since the listing
+                continue
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.encode())
+            found = True
+    if not found:
+        raise OSError(errno.ENOTSOCK, f"no socket on UDP port {port} could be tied to it")
 
 
 def _attachment(address: str, netmask: str | None) -> Attachment:

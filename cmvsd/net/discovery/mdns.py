@@ -5,17 +5,18 @@ import contextlib
 import ipaddress
 import logging
 import re
-import socket
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
 
 from zeroconf import IPVersion, ServiceStateChange, Zeroconf
 from zeroconf.asyncio import AsyncServiceBrowser, AsyncServiceInfo, AsyncZeroconf
 
 from cmvsd.net.discovery.dialler import Sighting
+from cmvsd.net.interfaces import bind_udp_port
 from cmvsd.node.common.recent import Recent
 
 SERVICE_TYPE = "_cmvsd._tcp.local."
 MAX_SIGHTINGS = 512
+_PORT = 5353
 # A browser soon stops asking, and an unplugged device sends no goodbye. Repeating a short-lived
 # record lets the halves of a split network find each other, and lets the departed fade.
 _ANNOUNCE_S = 10.0
@@ -25,6 +26,17 @@ _INSTANCE = re.compile(r"([0-9a-f]{16})-[0-9a-f]{1,16}\." + re.escape(SERVICE_TY
 
 # It warns, with a traceback, of a goodbye that finds the WiFi gone, and of any bad packet.
 logging.getLogger("zeroconf").setLevel(logging.ERROR)
+
+
+@contextlib.asynccontextmanager
+async def open_mdns(interface: str, address: ipaddress.IPv4Address) -> AsyncIterator[AsyncZeroconf]:
+    """mDNS on this interface and no other. Raises OSError."""
+    async with AsyncZeroconf([str(address)], ip_version=IPVersion.V4Only) as mdns:
+        # zeroconf listens on the wildcard address, where it would answer the uplink's side too.
+        # It has no public way to its sockets, so they are found by their port.
+        bind_udp_port(interface, _PORT)
+        await mdns.zeroconf.async_wait_for_start()
+        yield mdns
 
 
 class Discovery:
@@ -48,16 +60,15 @@ class Discovery:
             addresses=[address.packed],
             host_ttl=_TTL_S,
         )
-        async with AsyncZeroconf([str(address.ip)], ip_version=IPVersion.V4Only) as mdns:
-            zeroconf = mdns.zeroconf
-            await zeroconf.async_wait_for_start()
-            _confine(zeroconf, interface)
-            async with AsyncServiceBrowser(zeroconf, SERVICE_TYPE, handlers=[self._changed]):
-                announcing = await mdns.async_register_service(own, cooperating_responders=True)
-                try:
-                    await self._follow(zeroconf, own, address.network)
-                finally:
-                    asyncio.ensure_future(announcing).cancel()
+        async with (
+            open_mdns(interface, address.ip) as mdns,
+            AsyncServiceBrowser(mdns.zeroconf, SERVICE_TYPE, handlers=[self._changed]),
+        ):
+            announcing = await mdns.async_register_service(own, cooperating_responders=True)
+            try:
+                await self._follow(mdns.zeroconf, own, address.network)
+            finally:
+                asyncio.ensure_future(announcing).cancel()
 
     async def _follow(
         self, zeroconf: Zeroconf, own: AsyncServiceInfo, subnet: ipaddress.IPv4Network
@@ -68,7 +79,7 @@ class Discovery:
                     while await self._news.wait():
                         await asyncio.sleep(_SETTLE_S)
                         self._report(zeroconf, subnet)
-            zeroconf.async_send(zeroconf.generate_service_broadcast(own, None))
+            await _send_once(await zeroconf.async_update_service(own))
             self._report(zeroconf, subnet)
 
     def _changed(self, name: str, state_change: ServiceStateChange, **_: object) -> None:
@@ -92,7 +103,10 @@ class Discovery:
         self._sighted(sightings)
 
 
-def _confine(zeroconf: Zeroconf, interface: str) -> None:
-    """zeroconf listens on the wildcard address, where it would answer the uplink's side too."""
-    for reader in zeroconf.engine.readers:
-        reader.sock.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, interface.encode())
+async def _send_once(announcements: Awaitable[object]) -> None:
+    """zeroconf sends the first at once and two more later, which the next round makes needless."""
+    sending = asyncio.ensure_future(announcements)
+    try:
+        await asyncio.sleep(_SETTLE_S)
+    finally:
+        sending.cancel()
