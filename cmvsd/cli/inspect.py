@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from cmvsd.cli import layout
-from cmvsd.cli.options import config_option, echo_json, json_option
+from cmvsd.cli.options import config_option, echo_json, header_option, json_option
 from cmvsd.config.loading import load_config
 from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError, UsageError
@@ -18,6 +18,7 @@ from cmvsd.media.opening import read_manifest
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, Part, Resource, Role
 from cmvsd.media.summary import Summary, TrackSummary, summarise
 from cmvsd.media.urls import check_url
+from cmvsd.node.contract.credentials import Access
 from cmvsd.text import printable
 
 _SCHEME = re.compile(r"\s*[A-Za-z][A-Za-z0-9+.-]*://")
@@ -35,15 +36,22 @@ Examples:
 @config_option
 @click.argument("source", metavar="URL|FILE")
 @click.option("--base-url", metavar="URL", help="Resolve URLs as if the manifest came from here.")
+@header_option
 @json_option
-def command(config_path: Path | None, source: str, base_url: str | None, as_json: bool) -> None:
+def command(
+    config_path: Path | None,
+    source: str,
+    base_url: str | None,
+    headers: dict[str, str],
+    as_json: bool,
+) -> None:
     """Show a DASH manifest's tracks, and which of them this device would play.
 
     A URL is fetched over this device's own uplink. Nothing but the manifest is requested.
     """
     config = load_config(config_path, need_secrets=False)
     base_url = None if base_url is None else _url(base_url)
-    body = _fetch(config, _url(source)) if _SCHEME.match(source) else _read(Path(source))
+    body = _fetch(config, _url(source), headers) if _SCHEME.match(source) else _read(Path(source))
     preferences = Preferences(config.viewer.max_height, config.viewer.language)
     summary = summarise(read_manifest(body.data, base_url or body.url), preferences)
     if as_json:
@@ -59,12 +67,13 @@ def _url(text: str) -> str:
         raise UsageError(str(error)) from None
 
 
-def _fetch(config: Config, url: str) -> Body:
+def _fetch(config: Config, url: str, headers: dict[str, str]) -> Body:
     import asyncio  # with aiohttp, most of the start-up time, and a file needs neither
 
     from cmvsd.net.requester.documents import fetch_document
 
-    return asyncio.run(fetch_document(config, Part(Role.MANIFEST, Resource((url,)))))
+    part = Part(Role.MANIFEST, Resource((url,)))
+    return asyncio.run(fetch_document(config, part, Access.granted(url, headers)))
 
 
 def _read(path: Path) -> Body:

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import click
 
+from cmvsd.errors import UsageError
+
 config_option = click.option(
     "-c",
     "--config",
@@ -13,6 +15,26 @@ config_option = click.option(
     metavar="FILE",
     help="The config file. Default: $CMVSD_CONFIG, ~/.config/cmvsd/cmvsd.toml, "
     "/etc/cmvsd/cmvsd.toml.",
+)
+
+
+def _read_headers(_: click.Context, __: click.Parameter, lines: tuple[str, ...]) -> dict[str, str]:
+    headers = {}
+    for name, colon, value in (line.partition(":") for line in lines):
+        if not colon or name.strip() in headers:  # not quoted, as it may be a secret
+            raise UsageError('Give each header once, as --header "Name: value".')
+        headers[name.strip()] = value.strip(" \t")
+    return headers
+
+
+header_option = click.option(
+    "-H",
+    "--header",
+    "headers",
+    multiple=True,
+    callback=_read_headers,
+    metavar='"NAME: VALUE"',
+    help="Send this header, such as a Referer, a User-Agent or a token. Repeat it for more.",
 )
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")

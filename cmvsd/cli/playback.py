@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from cmvsd.cli.client import Client
-from cmvsd.cli.options import config_option
+from cmvsd.cli.options import config_option, header_option
 from cmvsd.errors import UsageError
 from cmvsd.text import printable
 
@@ -20,14 +20,16 @@ _TIME = re.compile(r"(?a)([+-]?)(?:(?:(\d{1,4}):)?(\d{1,5}):)?(\d{1,8}(?:\.\d*)?
 Examples:
   cmvsd play https://example.com/film.mpd
   cmvsd play 'https://example.com/film.mpd?token=a&b'     quote a URL with ? or &
+  cmvsd play https://example.com/film.mpd --header 'Referer: https://example.com/'
 """
 )
 @config_option
 @click.argument("url")
-def play(config_path: Path | None, url: str) -> None:
+@header_option
+def play(config_path: Path | None, url: str, headers: dict[str, str]) -> None:
     """Play the DASH manifest at URL, in place of any other video."""
     client = Client.for_config(config_path)
-    client.post("play", {"url": url.strip()}, timeout_s=_OPENING_S)
+    client.post("play", {"url": url.strip(), "headers": headers}, timeout_s=_OPENING_S)
     click.echo("Starting. Follow it with `cmvsd status --watch`.")
     for warning in client.get("status")["warnings"]:
         if warning["code"] in _REASONS_TO_WAIT:

@@ -98,6 +98,7 @@ class ViewerConfig:
     max_height: int = _key(1080, whole_number(100, 8640))
     language: str | None = _key(None, values.language)
     forward_query: bool = _key(False, flag)
+    share_login: bool = _key(_NODE.share_login, flag)
 
 
 @dataclass(frozen=True, slots=True)
@@ -142,6 +143,7 @@ class Config:
             wifi_price_per_gb=self.sharing.wifi_price_per_gb,
             sharing=self.sharing.enabled,
             cooperating=self.group.cooperate,
+            share_login=self.viewer.share_login,
             monthly_cap_mb=self.sharing.monthly_cap_mb,
             credit_limit=self.sharing.credit_limit,
         )

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from cmvsd.errors import UsageError
+from cmvsd.node.contract.credentials import check_headers
 from cmvsd.text import printable
 
 MAX_POSITION_S = 10**8
@@ -24,6 +25,7 @@ TUNING_KEYS = {
 @dataclass(frozen=True, slots=True)
 class Play:
     url: str
+    headers: Mapping[str, str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +53,7 @@ def parse_command(name: str, arguments: Mapping[str, object]) -> Command:
         case "play":
             if not isinstance(url := arguments.get("url"), str):
                 raise UsageError('play needs a "url": the address of a DASH manifest, as text.')
-            return Play(url)
+            return Play(url, _headers(arguments.get("headers")))
         case "seek":
             return Seek(_number(arguments, "position_s", MAX_POSITION_S))
         case "link":
@@ -82,6 +84,15 @@ def parse_call(body: bytes) -> Command:
         case {"command": str(name), "arguments": dict(arguments)}:
             return parse_command(name, arguments)
     raise UsageError("The command is malformed. Run the same version of cmvsd on both devices.")
+
+
+def _headers(value: object) -> Mapping[str, str]:
+    if value is None:
+        return {}
+    if not isinstance(value, dict) or not all(isinstance(text, str) for text in value.values()):
+        raise UsageError('"headers" must be an object of texts, such as {"Referer": "..."}.')
+    check_headers(value)
+    return value
 
 
 def _number(arguments: Mapping[str, object], key: str, high: int) -> float:

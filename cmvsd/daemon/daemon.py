@@ -81,7 +81,7 @@ class Daemon:
         await self._ledger.close()
 
     def play(self, url: str) -> None:
-        self._viewing.play(url)
+        self._viewing.play(url, {})
 
     async def control(
         self, command: str, arguments: Mapping[str, object], device: str | None = None
@@ -157,8 +157,8 @@ class Daemon:
 
     def _execute(self, command: commands.Command) -> None:
         match command:
-            case commands.Play(url):
-                self._viewing.play(url)
+            case commands.Play(url, headers):
+                self._viewing.play(url, headers)
             case commands.Seek(position_s):
                 self._viewing.seek(position_s)
             case commands.LimitLink(limit_mbps):

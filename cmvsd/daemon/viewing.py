@@ -1,19 +1,19 @@
 """The video on this device: opens it through the node, and keeps node and player in step."""
 
 import asyncio
-import itertools
 import logging
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from cmvsd.config.schema import Config
+from cmvsd.daemon.opener import Opener
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError
-from cmvsd.media.opening import open_presentation
-from cmvsd.media.presentation import Body, Part, Presentation
+from cmvsd.media.presentation import Presentation
 from cmvsd.media.urls import check_url, shown_url
 from cmvsd.node.contract import actions, events
+from cmvsd.node.contract.credentials import Access
 from cmvsd.playback.player import Player
 from cmvsd.text import printable, redact_urls
 
@@ -21,9 +21,12 @@ log = logging.getLogger(__name__)
 
 ANSWER_S = 20.0  # for which `play` waits to report a bad manifest; opening goes on after it
 
-_Opening = Generator[tuple[Part, ...], tuple[Body, ...], Presentation]
 ViewingAction = (
-    actions.Enqueue | actions.DocumentFetched | actions.DocumentFailed | actions.VideoFailed
+    actions.Enqueue
+    | actions.DocumentFetched
+    | actions.DocumentFailed
+    | actions.Reopen
+    | actions.VideoFailed
 )
 
 
@@ -45,8 +48,7 @@ class Viewing:
         self.intake = Intake()
         self._presentation: Presentation | None = None
         self._opening: asyncio.Task[None] | None = None
-        self._requests = itertools.count()
-        self._documents: dict[int, asyncio.Future[Body | str]] = {}
+        self._opener: Opener | None = None
         self._logged_state = "idle"
         self.configure(config)
 
@@ -55,7 +57,7 @@ class Viewing:
         self._preferences = Preferences(viewer.max_height, viewer.language, viewer.forward_query)
         self.player.configure(config.player.output, config.player.vlc_args)
 
-    def play(self, url: str) -> None:
+    def play(self, url: str, headers: Mapping[str, str]) -> None:
         """Replace whatever is playing. What is not a URL at all leaves that as it was."""
         try:
             url = check_url(url)
@@ -64,12 +66,14 @@ class Viewing:
                 self._fail(str(error))
                 self._logged_state = "failed"  # the caller reports this one
             raise
+        access = Access.granted(url, headers)
         self._drop()
         self.intake = Intake()
         self.player.prepare()
         self._logged_state = "starting"
         log.info("Opening %s", shown_url(url))
-        self._opening = asyncio.create_task(self._open(url))
+        self._opener = Opener(url, access, self._preferences, self._emit)
+        self._opening = asyncio.create_task(self._open(self._opener))
 
     async def opened(self) -> None:
         """Wait a while for the manifest, and raise if the video has failed."""
@@ -116,10 +120,10 @@ class Viewing:
                     self.intake.segments_from_peers += helper != self._id
                     self.intake.bytes_received += size_bytes
                     self.intake.paid += price
-            case actions.DocumentFetched(request, outcome):
-                self._answer(request, outcome)
-            case actions.DocumentFailed(request, reason):
-                self._answer(request, reason)
+            case actions.DocumentFetched() | actions.DocumentFailed() if self._opener:
+                self._opener.answer(action)
+            case actions.Reopen(link) if self._opener:
+                self._opener.reopen(link)
             case actions.VideoFailed(reason):
                 self._fail(reason)
 
@@ -127,43 +131,16 @@ class Viewing:
         self._drop()
         await self.player.close()
 
-    async def _open(self, url: str) -> None:
-        opening = open_presentation(url, self._preferences)
+    async def _open(self, opener: Opener) -> None:
         try:
-            # Parsing a long manifest takes seconds on a Pi, and heartbeats must go on meanwhile.
-            step = await asyncio.to_thread(_advance, opening, None)
-            while isinstance(step, tuple):
-                step = await asyncio.to_thread(_advance, opening, await self._fetch(step))
+            opened = await opener.open()
         except CmvsdError as error:
             self._fail(str(error))
             return
-        except Exception:
-            log.exception("Internal error while opening a manifest.")
-            self._fail("cmvsd met an internal error in this manifest. Its log has the details.")
-            return
-        self._presentation = step
-        self.player.open(step)
+        self._presentation = opened.presentation
+        self.player.open(opened.presentation)
         if self.player.report().state != "failed":
-            self._emit(events.Opened(step))
-
-    async def _fetch(self, parts: tuple[Part, ...]) -> tuple[Body, ...]:
-        answers = []
-        for part in parts:
-            request = next(self._requests)
-            answers.append(asyncio.get_running_loop().create_future())
-            self._documents[request] = answers[-1]
-            self._emit(events.DocumentWanted(request, part))
-        bodies = []
-        for answer in answers:
-            outcome = await answer
-            if isinstance(outcome, str):
-                raise MediaError(outcome)
-            bodies.append(outcome)
-        return tuple(bodies)
-
-    def _answer(self, request: int, outcome: Body | str) -> None:
-        if (answer := self._documents.pop(request, None)) and not answer.done():
-            answer.set_result(outcome)
+            self._emit(opened)
 
     def _on_playhead(self, position_s: float, moving: bool) -> None:
         report = self.player.report()
@@ -188,14 +165,7 @@ class Viewing:
     def _drop(self) -> None:
         if self._opening and self._opening is not asyncio.current_task():
             self._opening.cancel()
-        self._opening = self._presentation = None
-        self._documents.clear()
+        if self._opener:
+            self._opener.close()
+        self._opening = self._opener = self._presentation = None
         self._emit(events.Stopped())
-
-
-def _advance(opening: _Opening, bodies: tuple[Body, ...] | None) -> tuple[Part, ...] | Presentation:
-    try:
-        return next(opening) if bodies is None else opening.send(bodies)
-    except StopIteration as done:
-        presentation: Presentation = done.value
-        return presentation

@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import ssl
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,11 +48,11 @@ class Origin:
             app, logger=_log, access_log=None, handler_cancellation=True, shutdown_timeout=0.1
         )
 
-    async def start(self, host: str, port: int = 0) -> int:
+    async def start(self, host: str, port: int = 0, tls: ssl.SSLContext | None = None) -> int:
         """Listen, and return the port."""
         await self._runner.setup()
         try:
-            await web.TCPSite(self._runner, host, port).start()
+            await web.TCPSite(self._runner, host, port, ssl_context=tls).start()
         except OSError as error:
             await self._runner.cleanup()
             reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
@@ -68,7 +69,7 @@ class Origin:
         served = Served(request.remote or "", request.path)
         try:
             with self._open(request.match_info["path"]) as file:
-                return await _send(request, file, served)
+                return await send_file(request, file, served)
         except web.HTTPException as refusal:
             served.status = refusal.status
             raise
@@ -86,7 +87,7 @@ class Origin:
             raise web.HTTPNotFound from None
 
 
-async def _send(request: web.Request, file: BinaryIO, served: Served) -> web.StreamResponse:
+async def send_file(request: web.Request, file: BinaryIO, served: Served) -> web.StreamResponse:
     size = os.fstat(file.fileno()).st_size
     response = web.StreamResponse(headers={hdrs.ACCEPT_RANGES: "bytes"})
     response.content_type = _CONTENT_TYPES.get(

@@ -15,7 +15,7 @@ from cmvsd.media.tracks.manifest import Encoding, Manifest, Period
 from cmvsd.media.tracks.on_demand import OnDemand
 from cmvsd.media.tracks.period import PlayedPeriod, aligned
 from cmvsd.media.tracks.rendition import Rendition, usable
-from cmvsd.media.tracks.segments import IndexedFile
+from cmvsd.media.tracks.segments import IndexedFile, Segments
 from cmvsd.media.urls import check_url
 from cmvsd.media.verify import Verifier
 
@@ -27,10 +27,17 @@ MAX_INDEX_BYTES = 32 * 2**20
 _SHORTFALL_S = 10  # media that ends this much before its Period does is worth a note
 
 
-def open_presentation(url: str, preferences: Preferences) -> Reading[Presentation]:
+# What was read of each track's own index, by the track's place, name, bitrate and index range.
+Indexes = dict[tuple[object, ...], Segments]
+
+
+def open_presentation(
+    url: str, preferences: Preferences, indexes: Indexes | None = None
+) -> Reading[Presentation]:
     """Yields the parts that it needs next, at most MAX_PARTS at once, and is sent their bodies.
 
-    Raises MediaError. Once it has returned, the Presentation raises none.
+    Raises MediaError. Once it has returned, the Presentation raises none. To open a video again
+    for its new URLs, pass the `indexes` that the first opening filled, and none is fetched twice.
     """
     (body,) = yield (Part(Role.MANIFEST, Resource((check_url(url),))),)
     manifest = read_manifest(body.data, body.url)
@@ -39,10 +46,11 @@ def open_presentation(url: str, preferences: Preferences) -> Reading[Presentatio
     choices = [choose(period, preferences) for period in periods]
     tracks = [track for choice in choices for track in (*choice.ladder, choice.audio) if track]
     timelines: Timelines = {}
+    indexes = {} if indexes is None else indexes
     readers = []
-    for track in tracks:
+    for place, track in enumerate(tracks):
         query_from = manifest.url if preferences.forward_query or track.wants_query else ""
-        readers.append(_rendition(track, timelines, query_from))
+        readers.append(_rendition(track, place, indexes, timelines, query_from))
     renditions = dict(zip(tracks, (yield from _within_budget(together(readers))), strict=True))
 
     notes = [note for choice in choices for note in choice.notes]
@@ -73,7 +81,9 @@ def playable_periods(manifest: Manifest) -> list[Period]:
     return periods
 
 
-def _rendition(track: Encoding, timelines: Timelines, query_from: str) -> Reading[Rendition | None]:
+def _rendition(
+    track: Encoding, place: int, indexes: Indexes, timelines: Timelines, query_from: str
+) -> Reading[Rendition | None]:
     segments = track.locate()
     if isinstance(segments, IndexedFile):
         source = replace(
@@ -81,10 +91,14 @@ def _rendition(track: Encoding, timelines: Timelines, query_from: str) -> Readin
             urls=usable(Resource(segments.urls), query_from).urls,
             separate_index=segments.separate_index and usable(segments.separate_index, query_from),
         )
-        if track.container == "webm":
-            segments = yield from read_webm_index(source)
+        key = (place, track.id, track.bandwidth, source.index_range, source.origin_s)
+        if known := indexes.get(key):
+            init = source.init or (known.init and replace(known.init, urls=source.urls))
+            segments = replace(known, bases=source.urls, init=init)
+        elif track.container == "webm":
+            segments = indexes[key] = yield from read_webm_index(source)
         else:
-            segments = yield from read_mp4_index(source, timelines)
+            segments = indexes[key] = yield from read_mp4_index(source, timelines)
     return Rendition(track, segments, query_from) if len(segments) else None
 
 

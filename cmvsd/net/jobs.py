@@ -11,7 +11,8 @@ from cmvsd.media.presentation import Body
 from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.requester.faults import FetchError
 from cmvsd.net.requester.origins import Origins
-from cmvsd.net.requester.requester import Collector, Download, Limits
+from cmvsd.net.requester.requester import WAITING_S, Download, Limits
+from cmvsd.net.requester.sinks import Collector
 from cmvsd.net.requester.uplink import Uplink
 from cmvsd.net.transfer.transmitter import Transmitter
 from cmvsd.node.contract.actions import Fetch
@@ -21,7 +22,7 @@ from cmvsd.node.contract.messages import Fault
 log = logging.getLogger(__name__)
 
 PROGRESS_S = 0.25
-LENT_SKIP_BYTES = 4 * 2**20  # unpaid, so less than a device will throw away for itself
+_WATCH_SLACK_S = 0.1
 _WARN_FOR_S = 60.0
 
 
@@ -32,6 +33,8 @@ class _Job:
     task: asyncio.Task[tuple[Body, ...]] = field(init=False)
     stopped_by: FetchError | None = None
     reported_at: float = -math.inf
+    waiting: bool = False  # as last reported
+    watch: asyncio.TimerHandle = field(init=False)
 
 
 class Jobs:
@@ -43,7 +46,6 @@ class Jobs:
         emit: Callable[[Event], None],
         board: NoticeBoard,
     ) -> None:
-        self.capped = False  # the owner has set a monthly cap, which nothing unpaid may overrun
         self._own_id = own_id
         self._uplink = uplink
         self._transmitter = transmitter
@@ -53,14 +55,16 @@ class Jobs:
         self._jobs: dict[tuple[str, int], _Job] = {}
 
     def start(self, order: Fetch) -> None:
-        limits = Limits(order.max_bytes)
-        if order.client != self._own_id:
-            limits = Limits(order.max_bytes, 0 if self.capped else LENT_SKIP_BYTES, guarded=True)
+        limits = Limits(order.max_bytes, order.max_skip_bytes, order.client != self._own_id)
         self.abort(order.client, order.job)
-        job = _Job(order, Download(self._uplink, self._origins, order.parts, limits))
+        download = Download(self._uplink, self._origins, order.parts, limits, order.credentials)
+        job = _Job(order, download)
         self._jobs[order.client, order.job] = job
         job.download.progressed = lambda: self._report(job, PROGRESS_S)
         job.task = asyncio.create_task(self._run(job))
+        job.watch = asyncio.get_running_loop().call_later(
+            WAITING_S + _WATCH_SLACK_S, self._watch, job
+        )
         # Unlike a `finally`, this also runs for a task that is cancelled before it starts.
         job.task.add_done_callback(lambda _: self._end(job))
 
@@ -98,20 +102,26 @@ class Jobs:
             await stream.finish()
         return ()
 
+    def _watch(self, job: _Job) -> None:
+        """A wait for the origin brings no bytes, so nothing else would report it."""
+        if job.download.waiting != job.waiting:
+            self._report(job, 0.0)
+        if job.download.unanswered:
+            job.watch = asyncio.get_running_loop().call_later(PROGRESS_S, self._watch, job)
+
     def _report(self, job: _Job, interval_s: float) -> None:
-        now = time.monotonic()
-        if now - job.reported_at >= interval_s:
-            job.reported_at = now
-            order, download = job.order, job.download
-            self._emit(
-                FetchProgressed(order.client, order.job, download.size_bytes, download.total_bytes)
-            )
+        now, order, download = time.monotonic(), job.order, job.download
+        if job.waiting or now - job.reported_at >= interval_s:
+            job.reported_at, job.waiting = now, download.waiting
+            sizes_bytes = download.size_bytes, download.total_bytes
+            self._emit(FetchProgressed(order.client, order.job, *sizes_bytes, job.waiting))
 
     def _end(self, job: _Job) -> None:
         client, job_id, download = job.order.client, job.order.job, job.download
         if self._jobs.get((client, job_id)) is job:
             del self._jobs[client, job_id]
         download.progressed = lambda: None  # or a cycle would hold the bodies long after their play
+        job.watch.cancel()
         error = _failure(job)
         self._warn(job, error)
         if error:
@@ -119,9 +129,23 @@ class Jobs:
                 client, job_id, download.size_bytes, 0, error.fault, str(error), error.retry_s
             )
         else:
-            ended = FetchEnded(client, job_id, download.size_bytes, download.payload_bytes)
+            ended = FetchEnded(
+                client,
+                job_id,
+                download.size_bytes,
+                download.payload_bytes,
+                skipped_bytes=download.skipped_bytes,
+            )
             if client == self._own_id:
-                self._emit(Delivered(job_id, download.payload_bytes, job.task.result()))
+                self._emit(
+                    Delivered(
+                        job_id,
+                        download.payload_bytes,
+                        job.task.result(),
+                        download.cookies,
+                        private=download.private,
+                    )
+                )
         self._emit(ended)
 
     def _warn(self, job: _Job, error: FetchError | None) -> None:

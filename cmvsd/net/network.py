@@ -31,7 +31,6 @@ class Network:
         self._uplink = Uplink(config, self._board)
         self._presence = Presence(config, identity, emit, answer, self._serves, self._board)
         self._jobs = Jobs(identity.id, self._uplink, self._presence.transmitter, emit, self._board)
-        self._jobs.capped = config.sharing.monthly_cap_mb is not None
         self._reported_up: bool | None = None
         self._watching = Tasks()
         self._closing: set[asyncio.Task[None]] = set()
@@ -86,7 +85,6 @@ class Network:
         """Raises UsageError, and changes nothing, if the trace is bad."""
         allowed = set(self._uplink.guard.allow_networks)
         self._uplink.configure(config)
-        self._jobs.capped = config.sharing.monthly_cap_mb is not None
         self._presence.dialler.set_static(config.group.peer_addresses)
         if not allowed <= set(config.sharing.allow_networks):  # open connections may lead there
             error = FetchError(Fault.REFUSED, "The helper's settings have changed.")

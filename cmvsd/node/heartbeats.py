@@ -42,7 +42,8 @@ class Heartbeats:
             else None
         )
         segment_ms = to_ms(self._viewer.schedule.segment_s) if self._viewer.schedule else 0
-        heartbeat = Heartbeat(terms, refusal, self._watching, peer.asked, segment_ms)
+        features = self._context.own.features
+        heartbeat = Heartbeat(terms, refusal, self._watching, peer.asked, segment_ms, features)
         self._context.send(peer.id, heartbeat)
 
     def ask(self, auctioneer: Peer) -> None:
@@ -57,7 +58,7 @@ class Heartbeats:
         if heartbeat.terms and not peer.terms:
             self._viewer.demand.reconsider()
         peer.terms, peer.terms_at = heartbeat.terms, self._context.now
-        peer.refusal = heartbeat.refusal
+        peer.refusal, peer.features = heartbeat.refusal, heartbeat.features
         peer.watching, peer.interested = heartbeat.watching, heartbeat.wants
         peer.segment_s = heartbeat.segment_ms / 1000
 

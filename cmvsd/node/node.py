@@ -72,7 +72,7 @@ class Node:
     def report(self, now: float) -> NodeReport:
         self._context.now = max(now, self._context.now)
         others = [peer for peer in self._context.peers.values() if peer is not self._context.own]
-        notices: list[Notice] = self._context.notices()
+        notices: list[Notice] = self._context.notices() + self._viewer.notices()
         cooperating = self._context.settings.cooperating
         if self._viewer.watching and cooperating:
             notices += filter(None, map(refusal_notice, others))
@@ -133,10 +133,12 @@ class Node:
             case events.UplinkChanged(up):
                 self._downloads.up = up
                 viewer.demand.reconsider()
-            case events.DocumentWanted(request, part):
-                viewer.documents.want(request, part)
-            case events.Opened(presentation):
-                viewer.open(presentation)
+            case events.DocumentWanted():
+                viewer.documents.want(event)
+            case events.Opened():
+                viewer.open(event)
+            case events.Reopened():
+                viewer.on_reopened(event)
             case events.Sought(index, kept):
                 viewer.seek(index, kept)
             case events.Stopped():
@@ -163,7 +165,7 @@ class Node:
             case messages.Heartbeat():
                 self._heartbeats.on_heartbeat(peer, message)
             case messages.Progress():
-                self._viewer.purchases.on_progress(peer.id, message)
+                self._viewer.on_progress(peer, message)
             case messages.Announce():
                 self._viewer.bidder.on_announce(peer, message)
             case messages.Bid():

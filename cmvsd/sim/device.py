@@ -1,22 +1,24 @@
 """One virtual device: the daemon's own `Node`, with stand-ins for all that surrounds it."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from random import Random
 
-from cmvsd.media.presentation import Body
+from cmvsd.media.presentation import Body, Role
 from cmvsd.node.contract import actions, events
 from cmvsd.node.contract.messages import Fault
 from cmvsd.node.contract.records import Stored
 from cmvsd.node.contract.settings import Settings
 from cmvsd.node.node import Node
 from cmvsd.sim.clock import Alarm, Clock
-from cmvsd.sim.link import Download, Link, Requester
+from cmvsd.sim.link import Answer, Download, Link, Requester
 from cmvsd.sim.player import Player
-from cmvsd.sim.video import Video
+from cmvsd.sim.video import Video, sized_part
 from cmvsd.sim.wifi import Wifi
 
+MANIFEST = sized_part(Role.MANIFEST, "manifest", 3000)
 URGENT_WRITE_S = 0.02
 BATCH_WRITE_S = 2.0
 MAX_TICKS_AT_ONCE = 1000  # a deadline that never moves on would spin the real daemon too
@@ -32,7 +34,9 @@ class Surroundings:
         self.devices: dict[str, Device] = {}
         self.event_observers: list[Callable[[Device, events.Event], None]] = []
         self.action_observers: list[Callable[[Device, actions.Action], None]] = []
+        # `origin` answers each request, and `origin_fault` can spoil one at its very end.
         self.origin_fault: Callable[[Device, actions.Fetch], Fault | None] | None = None
+        self.origin: Callable[[Device, actions.Fetch], Answer] = lambda *_: Answer()
         self.make_node: Callable[[str, Settings, Stored, int], Node] = Node
 
 
@@ -51,6 +55,8 @@ class Device:
         self._world = world
         self._clock = world.clock
         self._expected: dict[int, str] = {}  # the helper of each job
+        self._requests = itertools.count(-1, -1)
+        self._reopenings: dict[int, str] = {}  # the link of each request for the manifest
         self._unwritten: list[actions.Record] = []
         self._radio_free_s = 0.0
         self._ticks = (0.0, 0)  # the latest one's time, and how many came at that time
@@ -76,11 +82,17 @@ class Device:
         if self.player:
             self.player.close()
 
-    def play(self, video: Video) -> Player:
+    def play(self, video: Video, opener: str | None = None) -> Player:
+        """`opener` is the link that is taken to have fetched the manifest."""
         if self.player:
             self.player.close()
         self.player = Player(self._clock, video, self.handle)
-        self.handle(events.Opened(video))
+        self._reopenings.clear()
+        opener = opener or self.id
+        signed = video.signed(opener, self._clock.now)
+        self.handle(
+            events.Opened(signed, link=opener if opener != self.id or self.requester else None)
+        )
         return self.player
 
     def handle(self, event: events.Event) -> None:
@@ -100,7 +112,7 @@ class Device:
             case actions.Send(peer, message):
                 self._world.wifi.send(self.id, peer, message)
             case actions.Fetch() if self.requester:
-                self.requester.start(action)
+                self.requester.start(action, self._world.origin(self, action))
             case actions.Fetch(client, job):
                 self._soon(events.FetchEnded(client, job, 0, fault=Fault.LINK))
             case actions.Abort(client, job) if self.requester:
@@ -111,6 +123,8 @@ class Device:
                 self._expected.pop(job, None)
             case actions.Enqueue() if self.player:
                 self.player.enqueue(action)
+            case actions.Reopen() | actions.DocumentFetched() | actions.DocumentFailed():
+                self._reopen(action)
             case actions.Record():
                 if action.urgent or not self._unwritten:
                     delay_s = URGENT_WRITE_S if action.urgent else BATCH_WRITE_S
@@ -120,6 +134,20 @@ class Device:
                 self._world.wifi.disconnect(self.id, peer)
             case actions.AuctionHeld():
                 self.auctions_held += 1
+
+    def _reopen(
+        self, action: actions.Reopen | actions.DocumentFetched | actions.DocumentFailed
+    ) -> None:
+        if isinstance(action, actions.Reopen):
+            request = next(self._requests)
+            self._reopenings[request] = action.link
+            self._soon(events.DocumentWanted(request, MANIFEST, link=action.link))
+        elif self.player and (link := self._reopenings.pop(action.request, None)):
+            if isinstance(action, actions.DocumentFailed):
+                self._soon(events.Reopened(link, None, action.answered))
+            else:
+                signed = self.player.video.signed(link, self._clock.now)
+                self._soon(events.Reopened(link, events.Opened(signed)))
 
     def _later(self, delay_s: float, call: Callable[[], None]) -> None:
         """Unless the daemon has been restarted by then."""

@@ -12,6 +12,7 @@ from cmvsd.sim.video import size_of
 from cmvsd.traces.throughput import Trace
 
 PROGRESS_S = 0.25  # between the requester's reports
+WAITING_S = 0.7  # before it reports a wait for the origin
 PACKET_BYTES = 1400
 
 
@@ -39,12 +40,21 @@ class Link:
         return max(start_s, self.trace.time_of(mbit) - self.offset_s)
 
 
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """How the origin takes a request."""
+
+    delay_s: float = 0.0
+    refusal: Fault | None = None
+
+
 @dataclass(slots=True)
 class Download:
     fetch: Fetch
     total_bytes: int
     first_byte_s: float  # at the earliest
     reported_s: float
+    refusal: Fault | None
     reported_bytes: float = 0.0
     size_bytes: float = 0.0
 
@@ -75,11 +85,17 @@ class Requester:
         self._advance()
         return self._fetched_bytes
 
-    def start(self, fetch: Fetch) -> None:
+    def start(self, fetch: Fetch, answer: Answer) -> None:
         self._advance()
         now = self._clock.now
-        total_bytes = sum(map(size_of, fetch.parts))
-        self._downloads.append(Download(fetch, total_bytes, now + self.link.round_trip_s, now))
+        first_byte_s = now + self.link.round_trip_s + answer.delay_s
+        download = Download(
+            fetch, sum(map(size_of, fetch.parts)), first_byte_s, now, answer.refusal
+        )
+        self._downloads.append(download)
+        if answer.delay_s > WAITING_S:
+            waiting = FetchProgressed(fetch.client, fetch.job, 0, waiting=True)
+            self._clock.after(WAITING_S, lambda: self._progressed(waiting))
         self._arm()
 
     def stop(self, client: str, job: int, fault: Fault) -> None:
@@ -116,10 +132,12 @@ class Requester:
         now = self._clock.now
         for download in self._downloads.copy():
             fresh = download.size_bytes - download.reported_bytes >= PACKET_BYTES - 0.5
-            if fresh and download.total_bytes > download.fetch.max_bytes:
+            if fresh and download.refusal is not None:
+                self._end(download, download.refusal)
+            elif fresh and download.total_bytes > download.fetch.max_bytes:
                 self._end(download, Fault.TOO_LARGE)
             elif download.size_bytes >= download.total_bytes - 0.5:
-                self._end(download, None)
+                self._end(download, download.refusal)
             elif fresh and now >= self._next_report_s(download):
                 download.reported_s, download.reported_bytes = now, download.size_bytes
                 fetch, size_bytes = download.fetch, round(download.size_bytes)

@@ -16,16 +16,16 @@ async def opening(caplog):
     caplog.set_level(logging.INFO)
     told = asyncio.Queue()
     viewing = Viewing("me", with_values(Config(), {"player.output": "none"}), told.put_nowait)
-    viewing.play("http://origin.invalid/secret/my film.mpd?token=secret")
-    while not isinstance(await told.get(), events.DocumentWanted):
+    viewing.play("http://origin.invalid/secret/my film.mpd?token=secret", {})
+    while not isinstance(wanted := await told.get(), events.DocumentWanted):
         pass
-    yield viewing, told
+    yield viewing, told, wanted
     await viewing.close()
 
 
 async def test_a_manifest_that_fails_is_logged_once_and_without_its_token(opening, caplog):
-    viewing, _ = opening
-    viewing.perform(actions.DocumentFailed(0, "It is not there."))
+    viewing, _, wanted = opening
+    viewing.perform(actions.DocumentFailed(wanted.request, "It is not there."))
     with pytest.raises(CmvsdError, match="not there"):
         await viewing.opened()
     await asyncio.sleep(0)
@@ -34,7 +34,7 @@ async def test_a_manifest_that_fails_is_logged_once_and_without_its_token(openin
 
 
 async def test_an_output_that_fails_before_the_manifest_comes_ends_the_opening(opening, caplog):
-    viewing, told = opening
+    viewing, told, _ = opening
     viewing.player.failed("There is no VLC.")
     await asyncio.sleep(0)
     assert told.get_nowait() == events.Stopped()
@@ -42,6 +42,6 @@ async def test_an_output_that_fails_before_the_manifest_comes_ends_the_opening(o
 
 
 async def test_a_seek_before_the_manifest_comes_is_told_to_wait(opening):
-    viewing, _ = opening
+    viewing, *_ = opening
     with pytest.raises(CmvsdError, match="still being opened"):
         viewing.seek(10)

@@ -3,6 +3,7 @@
 import math
 import random
 import struct
+from itertools import accumulate, pairwise
 
 from cmvsd.demo.clip import AUDIO_KBPS, MANIFEST, Clip, Level, ensure_clip
 
@@ -19,11 +20,20 @@ def encoded_clip(duration_s=12.0, segment_s=1.0, ladder=SMALL_LADDER):
 
 
 def synthetic_clip(
-    folder, duration_s=20.0, segment_s=1.0, ladder_mbps=(0.2, 0.5, 1.0), audio=True, seed=0
+    folder,
+    duration_s=20.0,
+    segment_s=1.0,
+    ladder_mbps=(0.2, 0.5, 1.0),
+    audio=True,
+    seed=0,
+    swell=(1,),
+    single_file=False,
 ):
     """Write well-formed MP4 boxes around seeded noise, named as ffmpeg names them.
 
     Stream i is level i, and the last stream is the audio. The same seed gives the same bytes.
+    `swell` is a cycle of factors by which the picture's segments exceed their bitrate. With
+    `single_file`, each stream is also one file, and the manifest gives byte ranges of that.
     """
     folder.mkdir(parents=True, exist_ok=True)
     noise = random.Random(seed)
@@ -33,35 +43,52 @@ def synthetic_clip(
         (folder / f"init-stream{stream}.m4s").write_bytes(_init(stream < len(ladder_mbps)))
         for index in range(math.ceil(total_ms / step_ms)):
             length_ms = min(step_ms, total_ms - index * step_ms)
-            sample = noise.randbytes(max(1, round(rate_mbps * 125 * length_ms) - 150))
+            factor = swell[index % len(swell)] if stream < len(ladder_mbps) else 1
+            sample = noise.randbytes(max(1, round(factor * rate_mbps * 125 * length_ms) - 150))
             fragment = _fragment(index + 1, index * step_ms, length_ms, sample)
             (folder / f"chunk-stream{stream}-{index + 1:05d}.m4s").write_bytes(fragment)
-    (folder / MANIFEST).write_text(_manifest(total_ms, step_ms, ladder_mbps, audio))
+    addressing = _ranges if single_file else _template
+    segments = [addressing(folder, stream, step_ms) for stream in range(len(rates_mbps))]
+    (folder / MANIFEST).write_text(_manifest(total_ms, ladder_mbps, segments))
     return folder
 
 
-def _manifest(total_ms, step_ms, ladder_mbps, audio):
-    template = (
+def _template(_, stream, step_ms):
+    return (
         f'<SegmentTemplate timescale="{_TIMESCALE}" duration="{step_ms}" startNumber="1" '
-        'initialization="init-stream$RepresentationID$.m4s" '
-        'media="chunk-stream$RepresentationID$-$Number%05d$.m4s"/>'
+        f'initialization="init-stream{stream}.m4s" media="chunk-stream{stream}-$Number%05d$.m4s"/>'
     )
+
+
+def _ranges(folder, stream, step_ms):
+    paths = [folder / f"init-stream{stream}.m4s", *sorted(folder.glob(f"chunk-stream{stream}-*"))]
+    (folder / f"stream{stream}.mp4").write_bytes(b"".join(path.read_bytes() for path in paths))
+    ends = accumulate((path.stat().st_size for path in paths), initial=0)
+    init, *media = (f"{start}-{end - 1}" for start, end in pairwise(ends))
+    urls = "".join(f'<SegmentURL mediaRange="{span}"/>' for span in media)
+    return (
+        f'<BaseURL>stream{stream}.mp4</BaseURL><SegmentList timescale="{_TIMESCALE}" '
+        f'duration="{step_ms}"><Initialization range="{init}"/>{urls}</SegmentList>'
+    )
+
+
+def _manifest(total_ms, ladder_mbps, segments):
     levels = "\n".join(
         f'<Representation id="{stream}" codecs="avc1.42c01e" width="640" height="360" '
-        f'bandwidth="{round(rate_mbps * 1e6)}"/>'
+        f'bandwidth="{round(rate_mbps * 1e6)}">{segments[stream]}</Representation>'
         for stream, rate_mbps in enumerate(ladder_mbps)
     )
-    sound = f"""<AdaptationSet contentType="audio" mimeType="audio/mp4">{template}
-<Representation id="{len(ladder_mbps)}" codecs="mp4a.40.2" bandwidth="{AUDIO_KBPS * 1000}"/>
-</AdaptationSet>"""
+    sound = f"""<AdaptationSet contentType="audio" mimeType="audio/mp4">
+<Representation id="{len(ladder_mbps)}" codecs="mp4a.40.2" bandwidth="{AUDIO_KBPS * 1000}">
+{segments[-1]}</Representation></AdaptationSet>"""
     return f"""<?xml version="1.0" encoding="utf-8"?>
 <MPD xmlns="urn:mpeg:dash:schema:mpd:2011" profiles="urn:mpeg:dash:profile:isoff-live:2011"
      type="static" minBufferTime="PT2S" mediaPresentationDuration="PT{total_ms / 1000:.3f}S">
 <Period>
-<AdaptationSet contentType="video" mimeType="video/mp4" segmentAlignment="true">{template}
+<AdaptationSet contentType="video" mimeType="video/mp4" segmentAlignment="true">
 {levels}
 </AdaptationSet>
-{sound if audio else ""}
+{sound if len(segments) > len(ladder_mbps) else ""}
 </Period>
 </MPD>
 """

@@ -6,6 +6,7 @@ import functools
 from cmvsd.config.group_key import new_group_key
 from cmvsd.demo.ports import Reservation
 from cmvsd.demo.toml_writer import merged
+from tests.lab.certificate import write_certificate
 from tests.lab.device import Device
 from tests.lab.network import ORIGIN_ADDRESS
 from tests.lab.origin import OriginProcess
@@ -15,6 +16,8 @@ class Lab:
     def __init__(self, folder, network=None):
         self.network = network
         self.devices = []
+        self.tls = False  # these two take effect if set before the first device is added
+        self.origin_address = ORIGIN_ADDRESS if network else "127.0.0.1"
         self.group_key = new_group_key()
         self._folder = folder
         self._cleanup = contextlib.ExitStack()
@@ -29,10 +32,15 @@ class Lab:
 
     @functools.cached_property
     def origin(self):
-        place = (ORIGIN_ADDRESS, self.network.internet) if self.network else ()
-        origin = OriginProcess(self._folder / "origin", *place)
+        place = self.origin_address, self.network and self.network.internet
+        origin = OriginProcess(self._folder / "origin", *place, self._certificate)
         self._cleanup.callback(origin.stop)
         return origin
+
+    @functools.cached_property
+    def _certificate(self):
+        path = self._folder / "origin.pem"
+        return write_certificate(path, self.origin_address) if self.tls else None
 
     def device(self, name, uplink_mbps=None, config=None, **delays):
         """Add a device, not yet started. `uplink_mbps` is None for no uplink, `inf` for no cap.
@@ -47,6 +55,8 @@ class Lab:
         common = {"group": {"key": self.group_key}, "player": {"output": "none"}}
         folder = self._folder / f"device{len(self.devices)}"
         device = Device(name, folder, merged(common, place, config or {}), host)
+        if self.tls:
+            device.environment["SSL_CERT_FILE"] = str(self._certificate)
         device.explain = self.describe
         self.devices.append(device)
         self._cleanup.callback(device.kill)

@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import json
+import ssl
 import subprocess
 import sys
 import zlib
@@ -10,12 +11,13 @@ from pathlib import Path
 
 from cmvsd.demo.children import die_with_parent
 from cmvsd.demo.clip import MANIFEST
-from cmvsd.demo.origin import Origin, Served
+from tests.lab.cdn import Cdn, Request
 from tests.lab.clips import encoded_clip, synthetic_clip
 
 
 class OriginProcess:
-    def __init__(self, folder, address="127.0.0.1", namespace=None):
+    def __init__(self, folder, address="127.0.0.1", namespace=None, certificate=None):
+        self._certificate = certificate  # with its key, for https
         self.address = address
         self.port = 0
         self.root = folder / "www"
@@ -27,6 +29,7 @@ class OriginProcess:
     def start(self):
         """Start it, or start it again on the same port."""
         words = [sys.executable, "-m", __name__, self.root, self._log_path, self.address, self.port]
+        words.append(self._certificate or "")
         self._process = subprocess.Popen(
             self._namespace.command(*words) if self._namespace else list(map(str, words)),
             cwd=Path(__file__).parents[2],
@@ -41,10 +44,12 @@ class OriginProcess:
         self._process.wait()
 
     def url(self, path):
-        return f"http://{self.address}:{self.port}/{path}"
+        return f"http{'s' if self._certificate else ''}://{self.address}:{self.port}/{path}"
 
-    def add_synthetic(self, name, **options):
+    def add_synthetic(self, name, habits=None, **options):
         """Serve a `synthetic_clip`, with bytes of its own, and return its manifest's URL."""
+        if habits:
+            (self.root / f"{name}.json").write_text(json.dumps(dataclasses.asdict(habits)))
         synthetic_clip(self.root / name, **{"seed": zlib.crc32(name.encode()), **options})
         return self.url(f"{name}/{MANIFEST}")
 
@@ -57,17 +62,20 @@ class OriginProcess:
         return self.url(f"{name}/{manifest}")
 
     def log(self):
-        """Every request that has ended, as a `Served`."""
+        """Every request that has ended, as a `Request`."""
         whole_lines = self._log_path.read_text().split("\n")[:-1]
-        return [Served(**json.loads(line)) for line in whole_lines]
+        return [Request(**json.loads(line)) for line in whole_lines]
 
 
-async def _serve(root, log, address, port):
-    origin = Origin(root, lambda served: print(json.dumps(dataclasses.asdict(served)), file=log))
-    print(await origin.start(address, port), flush=True)
+async def _serve(root, log, address, port, certificate):
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER) if certificate else None
+    if tls:
+        tls.load_cert_chain(certificate)
+    origin = Cdn(root, lambda served: print(json.dumps(dataclasses.asdict(served)), file=log))
+    print(await origin.start(address, port, tls), flush=True)
     await asyncio.Event().wait()
 
 
 if __name__ == "__main__":
     with open(sys.argv[2], "a", buffering=1) as log_file:
-        asyncio.run(_serve(Path(sys.argv[1]), log_file, sys.argv[3], int(sys.argv[4])))
+        asyncio.run(_serve(Path(sys.argv[1]), log_file, sys.argv[3], int(sys.argv[4]), sys.argv[5]))

@@ -18,10 +18,12 @@ from cmvsd.net.channel.frames import PROTOCOL_VERSION, Hello
 from cmvsd.net.channel.identity import load_identity
 from cmvsd.net.network import Network
 from cmvsd.node.contract.actions import Expect, Fetch
+from cmvsd.node.contract.credentials import ANY_HOST, Access
 from cmvsd.node.contract.events import Delivered, FetchEnded, PeerJoined
 
 KEY, OTHER_KEY = new_group_key(), new_group_key()
 LOOPBACK = (ip_network("127.0.0.1/32"),)
+AT_HOME = Access(private_host=ANY_HOST)
 _JOBS = itertools.count(1)
 
 
@@ -89,12 +91,13 @@ class Station:
     def notice(self, code):
         return next((n.message for n in self.network.notices() if n.code == code), None)
 
-    def order(self, *parts, client=None, max_bytes=10**7):
+    def order(self, *parts, client=None, max_bytes=10**7, max_skip_bytes=10**6, access=AT_HOME):
         """Start a job, for the station itself or for a `client`, and return its id."""
         job = next(_JOBS)
         if client:
             client.network.perform(Expect(self.id, job, parts, max_bytes))
-        self.network.perform(Fetch((client or self).id, job, parts, max_bytes))
+        fetch = Fetch((client or self).id, job, parts, max_bytes, max_skip_bytes, access)
+        self.network.perform(fetch)
         return job
 
     async def fetch(self, *parts, client=None, **options):

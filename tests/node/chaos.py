@@ -6,19 +6,21 @@ python -m tests.node.chaos --seed 1234   # replay one
 
 import argparse
 import itertools
+import math
 import multiprocessing
 import sys
 import traceback
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 from cmvsd.media.presentation import Role
 from cmvsd.node.contract import actions, events, messages
+from cmvsd.node.contract.messages import Fault
 from cmvsd.node.contract.records import Usage
 from cmvsd.node.contract.settings import Settings
-from cmvsd.sim.link import Link
-from cmvsd.sim.video import Video, size_of, sized_part
+from cmvsd.sim.link import Answer, Link
+from cmvsd.sim.video import Video, signature_of, size_of, sized_part
 from cmvsd.sim.world import World
 from cmvsd.traces.throughput import Trace
 
@@ -26,6 +28,27 @@ FAULTS_END_S = 16.0
 LIMIT_S = 400.0
 RECEIPTS_S = 13.0  # a batched write, and one repeat
 LADDER_MBPS = (0.3, 0.8, 2.0)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Of one viewer's video."""
+
+    served: frozenset  # the links that it does not refuse
+    bound: bool  # a URL works only on the link that it was signed for
+    lifetime_s: float
+    refusal: Fault
+    cold_s: float  # before the second segment
+
+    def answer(self, link, part, now):
+        if link not in self.served:
+            return Answer(refusal=self.refusal)
+        if part.role is Role.MANIFEST:
+            return Answer()
+        signed_for, signed_at = signature_of(part)
+        if now - signed_at > self.lifetime_s or (self.bound and signed_for != link):
+            return Answer(refusal=self.refusal)
+        return Answer(self.cold_s if "/1-" in part.resource.urls[0] else 0)
 
 
 class Auditor:
@@ -77,7 +100,7 @@ class Auditor:
                         allowed = limit * messages.MICRO + self._forgotten[account.peer, device.id]
                         assert account.balance <= allowed, "the credit limit is passed"
             case actions.VideoFailed(reason):
-                raise AssertionError(reason)
+                raise AssertionError(f"{device.id} failed, though a link could play it. {reason}")
 
     def forget_invoices(self, helper, stored):
         """A crash loses the invoices whose receipts were not on disk, and those still come."""
@@ -123,6 +146,7 @@ class Chaos:
         self.random = random = world.random
         self.auditor = Auditor(world)
         self._videos = {}
+        self._origins = {}
         count = min(random.randint(2, 12), random.randint(2, 14))
         # One device can always carry everybody, or finishing could not be demanded.
         world.add("d0", Link.steady(1.0 + count * 0.6), Settings(segments=random.randint(1, 4)))
@@ -134,7 +158,9 @@ class Chaos:
                 segment_s = random.choice([1.0, 2.0, 4.0])
                 length = round(random.uniform(8, 20) / segment_s)
                 self._videos[device.id] = self._video(segment_s, length)
+                self._origins[device.id] = self._origin(device)
                 world.clock.at(random.uniform(0, 4), partial(self._play, device))
+        world.origin = self._answer
         self._plan_faults()
 
     def run(self):
@@ -176,13 +202,36 @@ class Chaos:
 
     def _video(self, segment_s, length):
         nominal = Video.constant(LADDER_MBPS, segment_s, 1).sizes_bytes[0]
-        scales = (self.random.uniform(0.5, 1.5) for _ in range(length))
+        swell = self.random.choice([1, 1, 5, 20])  # of a fifth of the segments
+        scales = (
+            self.random.uniform(0.5, 1.5) * (swell if self.random.random() < 0.2 else 1)
+            for _ in range(length)
+        )
         sizes = tuple(tuple(round(size * scale) for size in nominal) for scale in scales)
-        return Video(LADDER_MBPS, segment_s, sizes)
+        return Video(LADDER_MBPS, segment_s, sizes, nominal if swell > 1 else None)
+
+    def _origin(self, viewer):
+        """It serves the viewer's own link if there is one, and else the link that all can use."""
+        random, share = self.random, self.random.choice([1, 1, 0.5, 0])
+        served = {name for name in self.world.devices if random.random() < share}
+        return Origin(
+            served=frozenset({*served, self._opener(viewer)}),
+            bound=random.random() < 0.3,
+            lifetime_s=random.choice([math.inf, math.inf, 6.0, 15.0]),
+            refusal=random.choice([Fault.DENIED, Fault.NOT_FOUND, Fault.NOT_MEDIA, Fault.BUSY]),
+            cold_s=random.choice([0, 0, 0, 9.0]),
+        )
+
+    @staticmethod
+    def _opener(viewer):
+        return viewer.id if viewer.requester else "d0"
+
+    def _answer(self, device, fetch):
+        return self._origins[fetch.client].answer(device.id, fetch.parts[0], self.world.clock.now)
 
     def _play(self, device):
         if device.running and device.id in self._videos:
-            device.play(self._videos[device.id])
+            device.play(self._videos[device.id], self._opener(device))
             device.handle(events.DocumentWanted(0, sized_part(Role.MANIFEST, "manifest", 3000)))
 
     def _plan_faults(self):

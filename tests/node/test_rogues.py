@@ -11,12 +11,12 @@ from cmvsd.sim.video import sized_part
 from tests.node.simulated import film
 
 
-def plays_on_without_paying_the_rogue(group, offence):
+def plays_on_without_paying_the_rogue(group, offence, code="peer-set-aside"):
     group.wait(1)
     group.join("honest", 1.5)
     player = group.devices["viewer"].play(film(80))
-    group.until(lambda: "peer-set-aside" in group.warnings("viewer"))
-    assert offence in group.warnings("viewer")["peer-set-aside"]
+    group.until(lambda: code in group.warnings("viewer"))
+    assert offence in group.warnings("viewer")[code]
     assert group.play_out(120)
     assert group.balance("viewer", "rogue") == 0
     return player
@@ -54,7 +54,7 @@ def test_one_that_delivers_junk(group, rogue):
 
 def test_one_that_blames_the_origin(group, rogue):
     group.origin_fault = lambda device, _: Fault.NOT_FOUND if device is rogue else None
-    plays_on_without_paying_the_rogue(group, "did not deliver")
+    plays_on_without_paying_the_rogue(group, "rogue cannot fetch", "link-left-out")
 
 
 def test_one_that_quotes_the_best_terms_and_never_sells(group, rogue):

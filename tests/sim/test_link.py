@@ -8,7 +8,7 @@ from cmvsd.media.presentation import Role
 from cmvsd.node.contract.actions import Fetch
 from cmvsd.node.contract.messages import Fault
 from cmvsd.sim.clock import Clock
-from cmvsd.sim.link import Link, Requester
+from cmvsd.sim.link import Answer, Link, Requester
 from cmvsd.sim.video import sized_part
 from cmvsd.traces.throughput import Trace
 
@@ -23,7 +23,7 @@ class Bench:
 
     def fetch(self, job, mbit, max_mbit=100):
         parts = (sized_part(Role.VIDEO, "clip", mbit * MEGABIT),)
-        self.requester.start(Fetch("me", job, parts, max_mbit * MEGABIT))
+        self.requester.start(Fetch("me", job, parts, max_mbit * MEGABIT), Answer())
 
     def _progressed(self, _):
         self.reports_s.append(self.clock.now)

@@ -8,7 +8,9 @@ from enum import IntEnum
 from typing import Annotated
 
 from cmvsd.media.presentation import MAX_PARTS, MAX_URL_LENGTH
-from cmvsd.node.contract.messages import Id, Within
+from cmvsd.node.contract.credentials import Cookies
+from cmvsd.node.contract.limits import Within
+from cmvsd.node.contract.messages import Id, Size
 
 PROTOCOL_VERSION = 1
 MAX_CALL_BYTES = 128 * 1024  # a call shares its connection with bids, and must not hold them up
@@ -72,6 +74,8 @@ class Begin:
 
     part: PartNumber
     url: Annotated[str, Within(1, MAX_URL_LENGTH)]  # after redirects
+    cookies: Cookies = ()  # that the origin set on the way
+    skipped_bytes: Size = 0  # before its range, where the origin ignores Range
 
 
 @dataclass(frozen=True, slots=True)

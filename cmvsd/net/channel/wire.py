@@ -16,7 +16,9 @@ import msgpack
 from cmvsd.errors import CmvsdError
 from cmvsd.media.presentation import MAX_URL_LENGTH, MAX_URLS, Resource
 from cmvsd.net.channel.frames import Frame, Reason
-from cmvsd.node.contract.messages import Bid, Fault, Message, Refusal, Within
+from cmvsd.node.contract.credentials import Cookie, Header
+from cmvsd.node.contract.limits import Within
+from cmvsd.node.contract.messages import Bid, Fault, Message, Refusal
 
 MAX_FRAME_BYTES = 640 * 1024  # room for an order with every part, URL and character allowed
 _MAX_ARRAY_LENGTH = 256  # msgpack allocates an array at the length that it claims
@@ -43,6 +45,8 @@ _HINTS: dict[type, dict[str, Any]] = {
 _RULES: dict[type, Callable[[Any], bool]] = {
     Bid: lambda bid: all(len(row.lots) == i for i, row in enumerate(bid.rows, 1)),
     Resource: lambda r: r.byte_range is None or r.byte_range[0] <= r.byte_range[1],
+    Header: Header.is_valid,
+    Cookie: Cookie.is_valid,
 }
 # What a number that a later release appends to an enum is taken to mean.
 _STAND_INS: dict[type, IntEnum] = {

@@ -32,7 +32,8 @@ def status_error(response: aiohttp.ClientResponse) -> FetchError:
         return FetchError(Fault.BUSY, detail, _retry_after_s(response))
     return FetchError(
         Fault.DENIED,
-        f"{host} refused the request (HTTP {status}). The link may have expired, or need a login.",
+        f"{host} refused the request (HTTP {status}). The link may have expired, serve only some "
+        "addresses, or need a --header.",
     )
 
 
@@ -56,6 +57,24 @@ def transport_error(error: Exception, host: str) -> FetchError:
     if isinstance(error, aiohttp.ClientResponseError):
         return FetchError(Fault.DENIED, f"{host} did not answer in HTTP. Check the URL.")
     return FetchError(Fault.LINK, f"The connection to {host} broke. Check the uplink.")
+
+
+def forbidden(host: str, why: str, key: str) -> FetchError:
+    return FetchError(
+        Fault.FORBIDDEN,
+        f"The helper will not fetch from {host}, which {why}. "
+        f"Its owner can add it to sharing.{key}.",
+    )
+
+
+def private_error(host: str, *, for_peer: bool) -> FetchError:
+    if for_peer:
+        return forbidden(host, "is a private address", "allow_networks")
+    return FetchError(
+        Fault.DENIED,
+        f"The video leads to {host}, a private address, and only a manifest from a private "
+        "address may do that. If the server is yours, play the manifest by its private address.",
+    )
 
 
 def _tls_detail(error: Exception, host: str) -> str:

@@ -4,87 +4,100 @@ import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
 from urllib.parse import urljoin
 
 import aiohttp
 from yarl import URL
 
 from cmvsd.media.errors import MediaError
-from cmvsd.media.presentation import Body, Part, Role
+from cmvsd.media.presentation import Part, Role
 from cmvsd.media.verify import Verifier
-from cmvsd.net.channel.frames import MAX_CHUNK_BYTES
-from cmvsd.net.requester.faults import FetchError, status_error, transport_error
+from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Begin
+from cmvsd.net.requester.cookies import cookies_set_by
+from cmvsd.net.requester.faults import (
+    FetchError,
+    forbidden,
+    private_error,
+    status_error,
+    transport_error,
+)
 from cmvsd.net.requester.origins import Origins, web_url
-from cmvsd.net.requester.response import Extract, arrived_bytes, let_gather
-from cmvsd.net.requester.uplink import BarredAddressError, Uplink
+from cmvsd.net.requester.response import Extract, arrived_bytes, discard, let_gather
+from cmvsd.net.requester.route import ROUTE, Route
+from cmvsd.net.requester.sinks import Sink
+from cmvsd.net.requester.uplink import Uplink
+from cmvsd.node.contract.credentials import Cookie, Credentials, latest
 from cmvsd.node.contract.messages import Fault
 
 MAX_REDIRECTS = 8
 MAX_CONCURRENT_PARTS = 6  # as many connections as a browser opens to one host
-MAX_SKIP_BYTES = 32 * 2**20  # in one job, on the way to its ranges, where a server ignores Range
+WAITING_S = 0.6  # longer than a round trip, and sooner than a link is taken for silent
 FAILOVER_S = 3.0  # to wait for an answer, where there is another URL to try
 _STALLED_S = 1.0
 _REDIRECTS = (301, 302, 303, 307, 308)
 _TRANSPORT_ERRORS = (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError, ValueError)
 
 
-class Sink(Protocol):
-    """Where verified bytes go: into memory, or across the WiFi."""
-
-    async def begin(self, number: int, url: str) -> None:
-        """A part starts, or starts again."""
-
-    async def write(self, number: int, data: bytes) -> None: ...
-
-
-class Collector:
-    def __init__(self) -> None:
-        self._parts: dict[int, tuple[str, list[bytes]]] = {}
-
-    async def begin(self, number: int, url: str) -> None:
-        self._parts[number] = (url, [])
-
-    async def write(self, number: int, data: bytes) -> None:
-        self._parts[number][1].append(data)
-
-    def bodies(self) -> tuple[Body, ...]:
-        return tuple(Body(b"".join(data), url) for _, (url, data) in sorted(self._parts.items()))
-
-
 @dataclass(frozen=True, slots=True)
 class Limits:
-    max_bytes: int  # of the bodies together, decompressed
-    spare_bytes: int = MAX_SKIP_BYTES  # that may cross the uplink on top, to be thrown away
-    guarded: bool = False
+    max_bytes: int  # of the bodies, decompressed; for a peer, of all that crosses the uplink too
+    max_skip_bytes: int = 0  # on the way to its ranges, where a server ignores Range
+    guarded: bool = False  # it is for a peer
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class _Attempt:
     """One part from one URL."""
 
     number: int
     part: Part
     active_at: float
-    url: URL | None = None  # after redirects, and with any login, which aiohttp's would lack
+    route: Route | None = None  # of its latest request, until the body begins
+    private: bool | None = None  # so far it has been to private addresses alone
     size_bytes: int = 0
     payload_bytes: int = 0
+    skipped_bytes: int = 0
 
 
 class Download:
     def __init__(
-        self, uplink: Uplink, origins: Origins, parts: tuple[Part, ...], limits: Limits
+        self,
+        uplink: Uplink,
+        origins: Origins,
+        parts: tuple[Part, ...],
+        limits: Limits,
+        credentials: Credentials | None,
     ) -> None:
         self.size_bytes = 0  # over the uplink
         self.payload_bytes = 0
+        self.skipped_bytes = 0
         self.skipped_host: str | None = None  # a server that ignored Range
+        self.cookies: tuple[Cookie, ...] = ()  # that were set
+        self.private = True  # all of it came from private addresses
         self.progressed: Callable[[], None] = lambda: None
         self._uplink = uplink
         self._origins = origins
         self._parts = parts
         self._limits = limits
+        self._credentials = credentials or Credentials()
         self._stated: dict[int, int] = {}
         self._wasted_bytes = 0
+        self._attempts: set[_Attempt] = set()
+
+    @property
+    def unanswered(self) -> bool:
+        """Some part has yet to begin."""
+        begun = len(self._stated) == len(self._parts)
+        return not begun or any(attempt.route for attempt in self._attempts)
+
+    @property
+    def waiting(self) -> bool:
+        """The link is free: the origin has every open request, and has long sent nothing."""
+        since = time.monotonic() - WAITING_S
+        return bool(self._attempts) and all(
+            attempt.route and attempt.active_at <= since and attempt.route.is_acknowledged()
+            for attempt in self._attempts
+        )
 
     @property
     def total_bytes(self) -> int | None:
@@ -112,6 +125,7 @@ class Download:
         errors: list[FetchError] = []
         for place, url in enumerate(urls, 1):
             attempt = _Attempt(number, part, time.monotonic())
+            self._attempts.add(attempt)
             try:
                 await self._try(url, attempt, sink, FAILOVER_S if place < len(urls) else None)
             except asyncio.CancelledError:
@@ -126,21 +140,29 @@ class Download:
                 self._stated.pop(number, None)
                 self._wasted_bytes += attempt.size_bytes
                 self.payload_bytes -= attempt.payload_bytes
+                self.skipped_bytes -= attempt.skipped_bytes
             else:
                 self._stated[number] = attempt.size_bytes
+                self.private &= bool(attempt.private)
                 return
+            finally:
+                self._attempts.remove(attempt)
         # Where one mirror is only busy or out of reach, a retry may yet succeed.
         raise min(errors, key=lambda error: error.fault not in (Fault.BUSY, Fault.LINK, Fault.DNS))
 
     async def _try(self, text: str, attempt: _Attempt, sink: Sink, wait_s: float | None) -> None:
         url = web_url(text)
         for _ in range(MAX_REDIRECTS + 1):
+            route = attempt.route = self._route(url, attempt)
             try:
-                response = await self._request(url, attempt.part, wait_s)
-                attempt.url, counted = url, attempt.size_bytes
+                response = await self._request(url, route, attempt.part, wait_s)
+                counted, public = attempt.size_bytes, self._uplink.is_public(route.address)
+                attempt.private = attempt.private is not False and not public
+                self.cookies = latest((*self.cookies, *cookies_set_by(response)))
                 try:
                     if response.status in (200, 203, 206):
-                        return await self._read(response, attempt, sink)
+                        return await self._read(url, response, attempt, sink)
+                    await discard(response)
                     if response.status not in _REDIRECTS or "Location" not in response.headers:
                         raise status_error(response)
                 finally:
@@ -150,34 +172,49 @@ class Download:
             except MediaError as error:
                 raise FetchError(Fault.NOT_MEDIA, str(error)) from None
             except _TRANSPORT_ERRORS as error:
-                if isinstance(getattr(error, "os_error", None), BarredAddressError):
-                    raise _forbidden(url, "is a private address", "allow_networks") from None
+                if route.barred:
+                    raise private_error(str(url.host), for_peer=self._limits.guarded) from None
                 raise transport_error(error, str(url.host)) from None
         raise FetchError(Fault.DENIED, f"{url.host} redirects in circles. Check the URL.")
 
-    async def _request(self, url: URL, part: Part, wait_s: float | None) -> aiohttp.ClientResponse:
-        uplink, guarded = self._uplink, self._limits.guarded
-        if guarded and not uplink.guard.permits_host(str(url.raw_host)):
-            raise _forbidden(url, "is not among its allowed hosts", "allow_hosts")
+    def _route(self, url: URL, attempt: _Attempt) -> Route:
+        if self._limits.guarded:
+            if not self._uplink.guard.permits_host(str(url.raw_host)):
+                raise forbidden(str(url.host), "is not among its allowed hosts", "allow_hosts")
+            return Route(self._uplink.guard.permits_address)
+        trusted = attempt.private or self._credentials.may_be_private(str(url))
+        return Route((lambda _: True) if trusted else self._uplink.is_public)
+
+    async def _request(
+        self, url: URL, route: Route, part: Part, wait_s: float | None
+    ) -> aiohttp.ClientResponse:
         self._check_size()
-        headers = {"Accept-Encoding": "gzip" if part.role is Role.MANIFEST else "identity"}
+        headers = self._credentials.with_cookies(self.cookies).for_url(str(url))
+        if "authorization" in map(str.lower, headers):
+            url = url.with_user(None)
+        headers["Accept-Encoding"] = "gzip" if part.role is Role.MANIFEST else "identity"
         if wanted := part.resource.byte_range:
-            headers = {"Accept-Encoding": "identity", "Range": f"bytes={wanted[0]}-{wanted[1]}"}
-        await uplink.shaper.spend(1)  # a cut link sends no request either
+            headers |= {"Accept-Encoding": "identity", "Range": f"bytes={wanted[0]}-{wanted[1]}"}
+        await self._uplink.shaper.spend(1)  # a cut link sends no request either
+        ROUTE.set(route)
         async with asyncio.timeout(wait_s):
-            session = uplink.session(guarded=guarded)
+            session = self._uplink.session(guarded=self._limits.guarded)
             return await session.get(url, headers=headers, allow_redirects=False)
 
-    async def _read(self, response: aiohttp.ClientResponse, attempt: _Attempt, sink: Sink) -> None:
+    async def _read(
+        self, url: URL, response: aiohttp.ClientResponse, attempt: _Attempt, sink: Sink
+    ) -> None:
+        """`url` has any login, which the response's lacks."""
         extract = self._plan(response, attempt)
         shaper, verifier = self._uplink.shaper, Verifier(attempt.part.role)
         held: list[bytes] = []  # nothing leaves until it is known to be media
         began_at = time.monotonic()
-        await sink.begin(attempt.number, str(attempt.url))
+        await sink.begin(Begin(attempt.number, str(url), self.cookies, attempt.skipped_bytes))
         while not extract.satisfied:
             data = await response.content.read(shaper.slice_bytes(MAX_CHUNK_BYTES))
             if not data:
                 break
+            attempt.route = None
             await shaper.spend(len(data))
             self._count(attempt, len(data))
             self._check_size()
@@ -201,13 +238,14 @@ class Download:
         """Refuse, from the headers alone, what is not worth the data."""
         extract, limits = Extract(response, attempt.part.resource.byte_range), self._limits
         if extract.skip_bytes:
-            self.skipped_host = response.url.host
+            self.skipped_host, attempt.skipped_bytes = response.url.host, extract.skip_bytes
+            self.skipped_bytes += extract.skip_bytes
             needed = self.size_bytes + (extract.expected_bytes or extract.skip_bytes)
-            if needed > limits.max_bytes + limits.spare_bytes:
+            if self.skipped_bytes > limits.max_skip_bytes or needed > limits.max_bytes:
                 raise FetchError(
                     Fault.DENIED,
                     f"{response.url.host} ignores Range requests, so each segment would cost "
-                    f"{needed / 1e6:.0f} MB of data. Serve the video from one that honours them.",
+                    f"{needed / 1e6:.1f} MB of data. Serve the video from one that honours them.",
                 )
         # A manifest is left to the verifier, which can say what the large file is instead.
         elif attempt.part.role is not Role.MANIFEST and (
@@ -225,12 +263,7 @@ class Download:
             self.size_bytes += size_bytes
 
     def _check_size(self) -> None:
-        limits = self._limits
-        spare_bytes = limits.spare_bytes if self.skipped_host or not limits.guarded else 0
-        if (
-            self.payload_bytes > limits.max_bytes
-            or self.size_bytes > limits.max_bytes + spare_bytes
-        ):
+        if max(self.payload_bytes + self.skipped_bytes, self.size_bytes) > self._limits.max_bytes:
             raise self._too_large()
 
     def _too_large(self) -> FetchError:
@@ -239,11 +272,3 @@ class Download:
             f"The file is larger than the {self._limits.max_bytes:,} bytes allowed for it. "
             "Check that the URL is a DASH manifest's, and that it states the true bitrates.",
         )
-
-
-def _forbidden(url: URL, why: str, key: str) -> FetchError:
-    return FetchError(
-        Fault.FORBIDDEN,
-        f"The helper will not fetch from {url.host}, which {why}. "
-        f"Its owner can add it to sharing.{key}.",
-    )

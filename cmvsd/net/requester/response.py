@@ -2,9 +2,7 @@
 
 import asyncio
 import contextlib
-import fcntl
 import re
-import sys
 import termios
 import time
 import zlib
@@ -14,6 +12,7 @@ import aiohttp
 
 from cmvsd.net.channel.frames import MAX_CHUNK_BYTES
 from cmvsd.net.requester.faults import FetchError
+from cmvsd.net.requester.route import queued_bytes
 from cmvsd.node.contract.messages import Fault
 
 _CONTENT_RANGE = re.compile(r"(?i)\s*bytes[ =]\s*([0-9]{1,19})-([0-9]{1,19})(?:/.*)?")
@@ -21,6 +20,8 @@ _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 _BATCH_BYTES = 32 * 1024  # half of TCP's first window
 _SLOW_START_S = 0.3  # the window grows only as fast as it is emptied, so at first nothing waits
 _MIN_BATCH_S, _MAX_BATCH_S = 0.002, 0.04
+_MAX_DISCARDED_BYTES = 16 * 1024
+_DISCARD_S = 0.3  # about what a new connection would take
 
 
 class Extract:
@@ -116,12 +117,17 @@ async def let_gather(response: aiohttp.ClientResponse, began_at: float) -> None:
                 transport.resume_reading()
 
 
+async def discard(response: aiohttp.ClientResponse) -> None:
+    """Read a short body that nobody wants, since an unread one costs its connection."""
+    if (response.content_length or 0) <= _MAX_DISCARDED_BYTES:
+        with contextlib.suppress(TimeoutError, aiohttp.ClientError):
+            async with asyncio.timeout(_DISCARD_S):
+                while response.content.total_bytes <= _MAX_DISCARDED_BYTES:
+                    if not await response.content.readany():
+                        break
+
+
 def arrived_bytes(response: aiohttp.ClientResponse) -> int:
     """Of the body, read or not: what waits in aiohttp or in the kernel has been paid for too."""
-    waiting = 0
-    transport = response.connection and response.connection.transport
-    if transport and (sock := transport.get_extra_info("socket")):
-        with contextlib.suppress(OSError, ValueError):
-            unread = fcntl.ioctl(sock.fileno(), termios.FIONREAD, bytes(4))
-            waiting = int.from_bytes(unread, sys.byteorder)
-    return response.content.total_bytes + waiting
+    transport = response.connection.transport if response.connection else None
+    return response.content.total_bytes + (queued_bytes(transport, termios.FIONREAD) or 0)

@@ -1,9 +1,7 @@
 """The link to the internet: whether it is up, and HTTP sessions that can use no other."""
 
-import socket
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from ipaddress import ip_network
 from pathlib import Path
 
@@ -15,9 +13,10 @@ from aiohttp.resolver import ThreadedResolver
 from cmvsd import __version__
 from cmvsd.config.schema import Config
 from cmvsd.config.values import Network
-from cmvsd.net.interfaces import Interface, bound_socket, list_names
+from cmvsd.net.interfaces import Interface, list_names
 from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.requester.guard import Guard
+from cmvsd.net.requester.route import GuardedConnector
 from cmvsd.net.requester.shaper import Shaper
 from cmvsd.traces.throughput import Trace, read_trace
 
@@ -33,10 +32,6 @@ class UplinkReport:
     limit_mbps: float | None  # in force now
     interface_received_bytes: int | None  # the kernel's counts, of all programs together
     interface_sent_bytes: int | None
-
-
-class BarredAddressError(OSError):
-    """The guard does not allow the address that a name or a URL led to."""
 
 
 class Uplink:
@@ -80,11 +75,11 @@ class Uplink:
         )
 
     def session(self, *, guarded: bool) -> aiohttp.ClientSession:
-        """Peers have a pool of their own, or they could ride on a connection that no guard saw."""
+        """Peers have a pool of their own, as an origin may know a login by its connection."""
         if guarded not in self._sessions:
-            connector = aiohttp.TCPConnector(
+            connector = GuardedConnector(
+                None if self.name == "any" else self.name,
                 limit=0,
-                socket_factory=partial(self._socket, guarded),
                 resolver=self._resolver(),
                 ttl_dns_cache=_DNS_CACHE_S,
                 keepalive_timeout=_KEEP_ALIVE_S,
@@ -97,6 +92,9 @@ class Uplink:
                 headers={"User-Agent": f"cmvsd/{__version__}"},
             )
         return self._sessions[guarded]
+
+    def is_public(self, address: str) -> bool:
+        return Guard(local_networks=self.guard.local_networks).permits_address(address)
 
     def retire(self, *, guarded: bool) -> aiohttp.ClientSession | None:
         """Let the next download start a new session. The old one is the caller's to close."""
@@ -124,12 +122,6 @@ class Uplink:
         from cmvsd.net.requester.resolver import UplinkResolver  # brings in zeroconf
 
         return UplinkResolver(self._interface)
-
-    def _socket(self, guarded: bool, target: aiohttp.AddrInfoType) -> socket.socket:
-        family, kind, _, _, address = target
-        if guarded and not self.guard.permits_address(str(address[0])):
-            raise BarredAddressError
-        return bound_socket(None if self.name == "any" else self.name, family, kind)
 
     def _warn(self, interface: Interface | None, interfaces: Mapping[str, Interface]) -> None:
         if self.up:

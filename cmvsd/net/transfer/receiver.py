@@ -14,6 +14,7 @@ from cmvsd.net.channel.wire import WireError
 from cmvsd.net.requester.faults import FetchError
 from cmvsd.net.requester.origins import web_url
 from cmvsd.node.contract.actions import Expect
+from cmvsd.node.contract.credentials import latest
 from cmvsd.node.contract.events import Delivered, DeliveryFailed, Event
 from cmvsd.node.contract.messages import Fault
 
@@ -23,7 +24,7 @@ MAX_STREAMS_PER_PEER = 24  # two segments, and each level's index
 
 @dataclass(slots=True)
 class _Piece:
-    url: str
+    begin: Begin
     verifier: Verifier
     data: bytearray = field(default_factory=bytearray)
 
@@ -32,7 +33,7 @@ class _Assembly:
     """One job's parts as they arrive. Raises MediaError, WireError or FetchError at junk."""
 
     def __init__(self, expected: Expect) -> None:
-        self.size_bytes = 0
+        self._size_bytes = 0  # skipped ones included
         self._expected = expected
         self._pieces: dict[int, _Piece] = {}
         self._beginnings: Counter[int] = Counter()
@@ -42,23 +43,26 @@ class _Assembly:
         if begin.part >= len(self._expected.parts) or self._beginnings[begin.part] > MAX_URLS:
             raise WireError("began a part that was not ordered")
         if earlier := self._pieces.get(begin.part):
-            self.size_bytes -= len(earlier.data)
+            self._size_bytes -= len(earlier.data) + earlier.begin.skipped_bytes
+        part = self._expected.parts[begin.part]
+        if begin.skipped_bytes > (part.resource.byte_range or (0, 0))[0]:
+            raise WireError("charged for bytes that do not lie before the range")
+        self._size_bytes += begin.skipped_bytes
         web_url(begin.url)  # a manifest's relative addresses are resolved against it
-        self._pieces[begin.part] = _Piece(
-            begin.url, Verifier(self._expected.parts[begin.part].role)
-        )
+        self._pieces[begin.part] = _Piece(begin, Verifier(part.role))
 
     def add(self, chunk: Chunk) -> None:
         piece = self._pieces.get(chunk.part)
         if piece is None:
             raise WireError("sent a part that it had not begun")
-        self.size_bytes += len(chunk.data)
-        if self.size_bytes > self._expected.max_bytes:
+        self._size_bytes += len(chunk.data)
+        if self._size_bytes > self._expected.max_bytes:
             raise FetchError(Fault.TOO_LARGE, "The helper sent more than was agreed.")
         piece.verifier.feed(chunk.data)
         piece.data += chunk.data
 
-    def finish(self) -> tuple[Body, ...]:
+    def finish(self) -> Delivered:
+        begins = [piece.begin for piece in self._pieces.values()]
         bodies = []
         for number, part in enumerate(self._expected.parts):
             piece = self._pieces.pop(number, None)
@@ -68,8 +72,11 @@ class _Assembly:
             wanted = part.resource.byte_range
             if wanted and len(piece.data) > wanted[1] - wanted[0] + 1:
                 raise FetchError(Fault.TOO_LARGE, "The helper sent more than the range.")
-            bodies.append(Body(bytes(piece.data), piece.url))
-        return tuple(bodies)
+            bodies.append(Body(bytes(piece.data), piece.begin.url))
+        cookies = latest(cookie for begin in begins for cookie in begin.cookies)
+        skipped_bytes = sum(begin.skipped_bytes for begin in begins)
+        size_bytes = self._size_bytes - skipped_bytes
+        return Delivered(self._expected.job, size_bytes, tuple(bodies), cookies, skipped_bytes)
 
 
 class Receiver:
@@ -135,7 +142,7 @@ async def _assemble(connection: Connection, expected: Expect) -> Delivered | Del
                 case Begin() as begin:
                     assembly.begin(begin)
                 case End(complete=True):
-                    return Delivered(expected.job, assembly.size_bytes, assembly.finish())
+                    return assembly.finish()
                 case End():
                     return None
                 case _:

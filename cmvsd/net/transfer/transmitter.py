@@ -85,8 +85,8 @@ class Stream:
         self._connecting = connecting
         self._connection: Connection | None = None
 
-    async def begin(self, number: int, url: str) -> None:
-        await self._send(Begin(number, url))
+    async def begin(self, begin: Begin) -> None:
+        await self._send(begin)
 
     async def write(self, number: int, data: bytes) -> None:
         await self._send(Chunk(number, data))

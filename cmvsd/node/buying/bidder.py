@@ -65,7 +65,8 @@ class Bidder:
         choices = (choice for hold in self._holds.values() for choice in hold.choices)
         on_hold = {pick.index for choice in choices for pick in choice.picks}
         forecast = Forecast(self._context, schedule, self._purchases, on_hold)
-        return Offers(self._context, self._suppliers, forecast)
+        links = self._suppliers.usable(schedule.admission)
+        return Offers(self._context, self._suppliers, forecast, links)
 
     def on_announce(self, auctioneer: Peer, announce: Announce) -> None:
         if announce.auction <= auctioneer.last_auction:
@@ -120,6 +121,7 @@ class Bidder:
         row, picks = choice.row, choice.picks
         tariffs = lot_tariffs(hold.terms, row, result.damage)
         promised_at = context.now + offer.queued_s + offer.latency_s
+        credentials = self._suppliers.credentials(helper, schedule.admission.access(helper.id))
         declined = False
         for number, (pick, lot, tariff) in enumerate(zip(picks, row.lots, tariffs, strict=True)):
             slot = schedule.slots.get(pick.index)
@@ -139,13 +141,15 @@ class Bidder:
                 pick.level,
                 lot.size_bytes,
             )
-            self._purchases.add(purchase, size_limit(lot.size_bytes))
-            context.send(helper.id, Order(hold.auction, number, purchase.job, parts))
+            located = schedule.locate(pick.index, pick.level, parts, helper.id)
+            covered_bytes = tariff.covered_bytes(lot.size_bytes, located)
+            self._purchases.add(purchase, located, max(size_limit(lot.size_bytes), covered_bytes))
+            context.send(helper.id, Order(hold.auction, number, purchase.job, located, credentials))
         if declined:
             self._pass(helper, hold.auction)
 
     def _stay_away(self, schedule: Schedule, auctioneer: Peer, auction: int) -> None:
-        surplus = len(self._suppliers.usable()) - FEW_LINKS
+        surplus = len(self._suppliers.usable(schedule.admission)) - FEW_LINKS
         if surplus > 0 and auctioneer.id != self._context.id and is_comfortable(schedule):
             away_s = min(surplus * STAY_AWAY_SEGMENTS * schedule.segment_s, MAX_STAY_AWAY_S)
             auctioneer.outbid_until = self._context.now + away_s

@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass, field
 
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, Part
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES
 from cmvsd.node.buying.purchases import Purchase, Purchases
-from cmvsd.node.buying.suppliers import Suppliers
+from cmvsd.node.buying.suppliers import PATH_FAULTS, Suppliers
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import document_tariff
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched
+from cmvsd.node.contract.events import Delivered, DocumentWanted
 from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault
 from cmvsd.node.selling.terms import MAX_DOCUMENT_JOBS
 
@@ -27,11 +28,12 @@ _FINAL = (Fault.NOT_FOUND, Fault.DENIED, Fault.NOT_MEDIA, Fault.TOO_LARGE, Fault
 
 @dataclass(slots=True)
 class _Request:
-    part: Part
+    wanted: DocumentWanted
     copies: list[Purchase] = field(default_factory=list)
     tries: dict[str, int] = field(default_factory=dict)
     asked_at: float = -math.inf
     reason: str = ""
+    answered: bool = False
 
 
 class Documents:
@@ -41,17 +43,19 @@ class Documents:
         self._purchases = purchases
         self.requests: dict[int, _Request] = {}
 
-    def want(self, request: int, part: Part) -> None:
-        self.requests[request] = _Request(part)
+    def want(self, wanted: DocumentWanted) -> None:
+        self.requests[wanted.request] = _Request(wanted)
 
     def clear(self) -> None:
         for request in list(self.requests):
             self._finish(request)
 
-    def on_delivered(self, purchase: Purchase, body: Body) -> None:
+    def on_delivered(self, purchase: Purchase, event: Delivered) -> None:
         request = self._take(purchase)
         self._finish(request)
-        self._context.actions.append(DocumentFetched(request, body))
+        self._context.actions.append(
+            DocumentFetched(request, event.bodies[0], purchase.helper, event.cookies, event.private)
+        )
 
     def on_failed(self, purchase: Purchase, failed: Failed) -> None:
         request = self.requests[self._take(purchase)]
@@ -59,8 +63,9 @@ class Documents:
         tries = request.tries.get(helper, 0) + 1
         request.tries[helper] = MAX_TRIES if failed.fault in _FINAL else tries
         if not request.reason or (own and failed.fault is not Fault.REFUSED):
-            request.reason = self._suppliers.explain(helper, failed)
-        if own and failed.fault in (Fault.NOT_FOUND, Fault.TOO_LARGE):  # the same on any link
+            request.reason = self._suppliers.explain(helper, failed, request.wanted.access)
+        request.answered = failed.fault not in PATH_FAULTS
+        if own and failed.fault is Fault.TOO_LARGE:  # the same on any link
             request.tries |= {link.id: MAX_TRIES for link in self._suppliers.willing()}
 
     def advance(self) -> None:
@@ -69,29 +74,44 @@ class Documents:
         willing = [link for link in self._suppliers.willing() if self._is_affordable(link)]
         if not willing and self._suppliers.willing():
             self._context.warn("no-link", "document price", _TOO_DEAR, _TOO_DEAR_S)
-        usable = [link for link in self._suppliers.usable() if self._is_affordable(link)]
+        usable = [link for link in willing if self._context.reached(link.resting_until)]
         usable.sort(key=self._preference)
         for number, request in list(self.requests.items()):
             spent = {helper for helper, tries in request.tries.items() if tries >= MAX_TRIES}
-            if spent and not request.copies and all(link.id in spent for link in willing):
+            suited = self._suited(request.wanted, willing, spent)
+            if spent and not (request.copies or suited):
                 self._finish(number)
-                self._context.actions.append(DocumentFailed(number, request.reason))
+                self._context.actions.append(
+                    DocumentFailed(number, request.reason, request.answered)
+                )
             elif not request.copies or (
                 len(request.copies) < MAX_COPIES
                 and self._context.reached(request.asked_at + HEDGE_S)
             ):
-                spent.update(copy.helper for copy in request.copies)
-                links = (link for link in usable if link.id not in spent and self._has_room(link))
+                free = suited - {copy.helper for copy in request.copies}
+                links = (link for link in usable if link.id in free and self._has_room(link))
                 if link := next(links, None):
                     self._ask(request, link)
+
+    def _suited(self, wanted: DocumentWanted, willing: list[Peer], spent: set[str]) -> set[str]:
+        """The links left to ask. One that lacks a header might be given some other document."""
+        left = [link for link in willing if link.id not in spent and wanted.link in (None, link.id)]
+        equipped = [link for link in left if not self._suppliers.lacks(link, wanted.access)]
+        return {link.id for link in equipped or left}
 
     def _is_affordable(self, link: Peer) -> bool:
         own = link.id == self._context.id
         return own or self._suppliers.terms(link).cost_per_mb <= MAX_COST_PER_MB
 
-    def _preference(self, link: Peer) -> tuple[int, bool, int, int]:
-        terms = self._suppliers.terms(link)
-        return link.failures, link.id != self._context.id, terms.cost_per_mb, -terms.rate_kbps
+    def _preference(self, link: Peer) -> tuple[bool, int, bool, int, int]:
+        terms, unreliable = self._suppliers.terms(link), self._suppliers.is_unreliable(link)
+        return (
+            unreliable,
+            link.failures,
+            link.id != self._context.id,
+            terms.cost_per_mb,
+            -terms.rate_kbps,
+        )
 
     def _has_room(self, link: Peer) -> bool:
         """Stays under the helper's limit, which also counts jobs that are just ending."""
@@ -101,17 +121,18 @@ class Documents:
         )
 
     def _ask(self, request: _Request, link: Peer) -> None:
-        context = self._context
+        context, part = self._context, request.wanted.part
         cost_per_mb = self._suppliers.terms(link).cost_per_mb
         tariff = document_tariff(cost_per_mb)
         purchase = Purchase(
-            context.new_id(), link.id, (request.part,), tariff, context.now, context.now + HEDGE_S
+            context.new_id(), link.id, (part,), tariff, context.now, context.now + HEDGE_S
         )
         request.copies.append(purchase)
         request.asked_at = context.now
         context.reached(context.now + HEDGE_S)
-        self._purchases.add(purchase, MAX_DOCUMENT_BYTES)
-        context.send(link.id, Errand(purchase.job, request.part, cost_per_mb))
+        self._purchases.add(purchase, (part,), MAX_DOCUMENT_BYTES)
+        credentials = self._suppliers.credentials(link, request.wanted.access)
+        context.send(link.id, Errand(purchase.job, part, cost_per_mb, credentials))
 
     def _take(self, purchase: Purchase) -> int:
         """Detach a finished job from its request, and return the request's number."""

@@ -1,10 +1,12 @@
 """What to do about a segment that the origin does not serve.
 
-The report may be one helper's alone (a carrier's portal, a blocked region, a lie), or true of one
-level alone. So other helpers and other levels are tried before the video is given up.
+A report may be true of one link alone (a carrier's portal, a blocked region, a lie), or of one
+level alone. So it is kept by link, and only a witness speaks for all: this device's own link, or
+the one that opened the video.
 """
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import Segment
@@ -17,14 +19,30 @@ MAX_BUSY_FAILURES = 10  # with the backoff, about a minute
 STALE_S = 1.0  # segments are fetched far ahead, and the origin may recover before they are due
 
 
+@dataclass(frozen=True, slots=True)
+class Report:
+    link: str
+    level: int
+    fault: Fault
+    reason: str
+
+
+@dataclass(slots=True)
+class _Evidence:
+    """Of one link about one segment."""
+
+    count: int = 0
+    barred_until: float = -math.inf
+    bad_levels: set[int] = field(default_factory=set)
+
+
 @dataclass(slots=True)
 class _Failure:
-    count: int = 0
-    barred_until: dict[str, float] = field(default_factory=dict)  # by helper
-    bad_levels: set[int] = field(default_factory=set)
-    size_factor: float = 1.0
+    links: dict[str, _Evidence] = field(default_factory=dict)
+    broken_levels: set[int] = field(default_factory=set)  # by a witness
     lacks_audio: bool = False
-    reason: str | None = None  # once there is no hope left
+    reason: str = ""
+    lost: bool = False
     failed_at: float = 0.0
 
 
@@ -34,32 +52,35 @@ class Failures:
         self._segments: dict[int, _Failure] = {}
 
     def note(
-        self, segment: Segment, level: int, helper: str, fault: Fault, reason: str, links: int
+        self, segment: Segment, report: Report, links: Collection[str], witnesses: Collection[str]
     ) -> None:
-        """Record a failure, where `links` is how many could be asked."""
+        """`links` are all that could be asked."""
         failure = self._segments.setdefault(segment.index, _Failure())
-        failure.barred_until[helper] = self._context.now + backoff_s(failure.count)
-        failure.count += 1
+        evidence = failure.links.setdefault(report.link, _Evidence())
+        evidence.barred_until = self._context.now + backoff_s(evidence.count)
+        evidence.count += 1
         failure.failed_at = self._context.now
-        if fault is Fault.TOO_LARGE:
-            failure.size_factor *= 4
-        elif fault is not Fault.BUSY:
-            failure.bad_levels.add(level)
-        limit = MAX_BUSY_FAILURES if fault is Fault.BUSY else MAX_FAILURES
-        if len(failure.barred_until) < min(links, 2):
-            limit *= 3
-        if failure.count >= limit:
-            failure.reason = f"The video cannot go on at {segment.start_s:.0f} s. {reason}"
+        if report.link in witnesses or not failure.reason:
+            failure.reason = f"The video cannot go on at {segment.start_s:.0f} s. {report.reason}"
+        if report.fault not in (Fault.BUSY, Fault.TOO_LARGE):
+            levels = failure.broken_levels if report.link in witnesses else evidence.bad_levels
+            levels.add(report.level)
+        limit = MAX_BUSY_FAILURES if report.fault is Fault.BUSY else MAX_FAILURES
+        counts = {link: evidence.count for link, evidence in failure.links.items()}
+        all_asked = all(link in counts for link in links)
+        failure.lost = all(counts.get(link, 0) >= limit for link in witnesses) and (
+            sum(counts.values()) >= limit * (1 if all_asked else 3)
+        )
 
     def reprieve(self, index: int) -> bool:
-        """The picture has come to a lost segment. If that news is old, try all such once more."""
+        """The picture has come to a lost segment. If that news is old, try all such again."""
         if self._context.now - self._segments[index].failed_at < STALE_S:
             return False
         for failure in self._segments.values():
-            if failure.reason:
-                failure.reason, failure.count = None, MAX_FAILURES - 1
-                failure.barred_until.clear()
-                failure.bad_levels.clear()
+            if failure.lost:
+                failure.lost = False
+                failure.links = {link: _Evidence(MAX_FAILURES - 2) for link in failure.links}
+                failure.broken_levels.clear()
         return True
 
     def drop_audio(self, index: int) -> bool:
@@ -68,33 +89,30 @@ class Failures:
         tried, failure.lacks_audio = failure.lacks_audio, True
         return not tried
 
-    def resolve(self, index: int) -> list[str]:
-        """The segment has come after all. Returns the helpers that failed at it."""
-        failure = self._segments.pop(index, None)
-        return list(failure.barred_until) if failure else []
+    def resolve(self, index: int) -> None:
+        """The segment has come after all."""
+        self._segments.pop(index, None)
 
     def concern(self, index: int) -> bool:
         return index in self._segments
 
-    def allows(self, index: int, helper: str) -> bool:
-        failure = self._segments.get(index)
-        return failure is None or (
-            failure.reason is None
-            and self._context.now >= failure.barred_until.get(helper, -math.inf)
-        )
+    def has_failed(self, index: int, link: str) -> bool:
+        return index in self._segments and link in self._segments[index].links
 
-    def levels(self, segment: Segment) -> list[int] | None:
-        """The levels still worth trying, or None for all."""
-        failure = self._segments.get(segment.index)
-        if failure is None:
-            return None
-        return [i for i in range(len(segment.ladder)) if i not in failure.bad_levels] or None
+    def allows(self, index: int, link: str) -> bool:
+        if (failure := self._segments.get(index)) is None:
+            return True
+        evidence = failure.links.get(link)
+        return not failure.lost and (not evidence or self._context.now >= evidence.barred_until)
 
-    def size_factor(self, index: int) -> float:
-        return self._segments[index].size_factor if index in self._segments else 1.0
+    def bad_levels(self, index: int, link: str) -> set[int]:
+        if (failure := self._segments.get(index)) is None:
+            return set()
+        return failure.broken_levels | failure.links.get(link, _Evidence()).bad_levels
 
     def lacks_audio(self, index: int) -> bool:
         return index in self._segments and self._segments[index].lacks_audio
 
     def verdict(self, index: int) -> str | None:
-        return self._segments[index].reason if index in self._segments else None
+        failure = self._segments.get(index)
+        return failure.reason if failure and failure.lost else None

@@ -1,6 +1,7 @@
 """What a bidder sees when it values an offer, and when it counts a segment as late."""
 
 from collections.abc import Container, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from cmvsd.auction.market import Offer, Outlook, Pick, Quality, Want
@@ -53,11 +54,11 @@ class Forecast:
         """`offers` has every usable link. None if nothing is wanted from this one."""
         schedule, own_id = self._schedule, self._context.id
         wants = tuple(
-            want
+            self._narrowed(want, helper)
             for want in self.wants
             if want.index not in self._on_hold
             and schedule.failures.allows(want.index, helper)
-            and all(copy.helper != helper for copy in self._copies.get(want.index, ()))
+            and self._may_copy(want.index, helper, sole=len(offers) == 1)
         )
         if not wants:
             return None
@@ -78,17 +79,24 @@ class Forecast:
             staked=tuple(want for want in self.wants if want.index in self._on_hold),
         )
 
-    def on_full_ladder(self, pick: Pick) -> Pick:
-        """A want leaves out the levels that the origin lacks, so its numbering is its own."""
-        levels = self._schedule.failures.levels(self._schedule.slots[pick.index].segment)
+    def on_full_ladder(self, pick: Pick, helper: str) -> Pick:
+        """A want leaves out the levels that its link cannot get, so its numbering is its own."""
+        levels = self._levels(pick.index, helper)
         return Pick(pick.index, levels[pick.level]) if levels else pick
+
+    def has_failed_at_next(self, link: str) -> bool:
+        return self._schedule.failures.has_failed(self.wants[0].index, link)
 
     def slipping(self) -> list[Purchase]:
         """The only copies of their segments that have fallen behind, and could be smaller."""
         if self._context.settings.valuation != "lookahead":
             return []
         sole = (copies[0] for copies in self._copies.values() if len(copies) == 1)
-        return [purchase for purchase in sole if purchase.level and self._has_slipped(purchase)]
+        return [
+            purchase
+            for purchase in sole
+            if purchase.level and not purchase.waiting and self._has_slipped(purchase)
+        ]
 
     def is_worth_abandoning(self, purchase: Purchase, offers: dict[str, Offer]) -> bool:
         """Whether it will stall the picture, where its link would bring a small copy sooner.
@@ -105,6 +113,23 @@ class Forecast:
         afresh_s = link.latency_s + link.transfer_s(self._schedule.sizes_bytes(segment)[0])
         late = remaining_s > segment.start_s - self._position_s - RESCUE_MARGIN_S
         return late and afresh_s < ABANDON_RATIO * remaining_s
+
+    def _may_copy(self, index: int, link: str, *, sole: bool) -> bool:
+        """A link gets one try at a segment. A sole one gets two if the origin keeps it waiting."""
+        copies = [copy for copy in self._copies.get(index, ()) if copy.helper == link]
+        return not copies or (sole and len(copies) == 1 and copies[0].waiting)
+
+    def _levels(self, index: int, link: str) -> list[int]:
+        """Those still worth trying, or none for all."""
+        bad = self._schedule.failures.bad_levels(index, link)
+        count = len(self._schedule.slots[index].ladder) if bad else 0
+        return [level for level in range(count) if level not in bad]
+
+    def _narrowed(self, want: Want, link: str) -> Want:
+        if not (levels := self._levels(want.index, link)):
+            return want
+        ladder = tuple(want.ladder[i] for i in levels)
+        return replace(want, ladder=ladder, sizes_bytes=tuple(want.sizes_bytes[i] for i in levels))
 
     def _room_s(self) -> float:
         """The buffer's limit, or less where memory has cut the window short."""
@@ -138,8 +163,6 @@ class Forecast:
             ):
                 return None
         ladder, sizes = slot.ladder, schedule.sizes_bytes(segment)
-        if levels := schedule.failures.levels(segment):
-            ladder, sizes = tuple(ladder[i] for i in levels), tuple(sizes[i] for i in levels)
         following = schedule.slots.get(segment.index + 1)
         after = self._quality(following) if following else None
         return Want(segment.index, segment.duration_s, due_s, ladder, sizes, before, after, rival_s)

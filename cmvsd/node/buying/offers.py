@@ -8,6 +8,7 @@ from cmvsd.auction.valuations import valuation_for
 from cmvsd.node.buying.forecast import Forecast
 from cmvsd.node.buying.suppliers import Suppliers
 from cmvsd.node.common.context import Context
+from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import row_cost
 from cmvsd.node.contract.messages import MAX_KBPS, MAX_PRICE, MICRO, BidRow, Lot, Terms
 
@@ -21,11 +22,13 @@ class Choice:
 
 
 class Offers:
-    def __init__(self, context: Context, suppliers: Suppliers, forecast: Forecast) -> None:
+    def __init__(
+        self, context: Context, suppliers: Suppliers, forecast: Forecast, links: list[Peer]
+    ) -> None:
         self._context = context
         self._suppliers = suppliers
         self.forecast = forecast
-        self.links = suppliers.usable()
+        self.links = links
 
     @cached_property
     def by_link(self) -> dict[str, Offer]:
@@ -37,7 +40,9 @@ class Offers:
         if (outlook := self._outlook(helper, offer)) is None:
             return ()
         wants = {want.index: want for want in outlook.wants}
-        choices = [self._choice(row, wants) for row in self._valuation().bid(offer, outlook)]
+        choices = [
+            self._choice(row, wants, helper) for row in self._valuation().bid(offer, outlook)
+        ]
         while choices and choices[-1].row.price <= row_cost(terms, choices[-1].row):
             choices.pop()
         return tuple(choices)
@@ -57,15 +62,20 @@ class Offers:
         peers, own_id = self._context.peers, self._context.id
         cooperating = self._context.settings.cooperating
         rivals = [peer for peer in peers.values() if peer.watching and cooperating]
-        offers = {k: v for k, v in self.by_link.items() if k == helper or not peers[k].doubted}
+        offers = {
+            k: v
+            for k, v in self.by_link.items()
+            if k == helper or not (peers[k].doubted or self.forecast.has_failed_at_next(k))
+        }
         if own_id in offers and self._suppliers.own_is_on_trial():
             offers[own_id] = _at_least(offers[own_id], offer.rate_mbps)
         return self.forecast.outlook(helper, offers, rivals)
 
-    def _choice(self, row: Row, wants: dict[int, Want]) -> Choice:
+    def _choice(self, row: Row, wants: dict[int, Want], helper: str) -> Choice:
         lots = tuple(_lot(wants[pick.index], pick.level) for pick in row.picks)
         price = round(min(max(row.value * MICRO, 0), MAX_PRICE))
-        return Choice(BidRow(lots, price), tuple(map(self.forecast.on_full_ladder, row.picks)))
+        picks = tuple(self.forecast.on_full_ladder(pick, helper) for pick in row.picks)
+        return Choice(BidRow(lots, price), picks)
 
 
 def _at_least(link: Offer, rate_mbps: float) -> Offer:

@@ -10,6 +10,7 @@ from cmvsd.node.common.context import Context
 from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.common.pricing import Tariff
 from cmvsd.node.contract.actions import Expect, Forget
+from cmvsd.node.contract.events import Delivered
 from cmvsd.node.contract.messages import Cancel, Failed, Fault, Progress
 
 QUIET_S = 2.2  # without word of a job, after which its segment is offered again
@@ -28,10 +29,11 @@ class Purchase:
     promised_at: float  # the arrival that the helper's terms implied
     index: int | None = None  # None for a document
     level: int = 0
-    size_bytes: int = 0  # expected
+    size_bytes: int = 0  # expected, until the origin states it
     heard_at: float = 0.0
     arrives_at: float = 0.0  # by the helper's latest word
     quiet: bool = False
+    waiting: bool = False  # for the origin
 
     def remaining_s(self, now: float) -> float:
         """Until it arrives. A helper far behind its promise is no longer taken at its word."""
@@ -52,29 +54,36 @@ class Purchases:
         self.open: dict[int, Purchase] = {}
         self.revision = 0  # changes when something may have to be bought again
 
-    def add(self, purchase: Purchase, max_bytes: int) -> None:
+    def add(self, purchase: Purchase, located: tuple[Part, ...], max_bytes: int) -> None:
+        """`located` are its parts, with the URLs that its link is given."""
         purchase.heard_at, purchase.arrives_at = purchase.ordered_at, purchase.promised_at
         self.open[purchase.job] = purchase
         if purchase.helper != self._context.id:
-            expect = Expect(purchase.helper, purchase.job, purchase.parts, max_bytes)
+            expect = Expect(purchase.helper, purchase.job, located, max_bytes)
             self._context.actions.append(expect)
 
-    def on_progress(self, helper: str, progress: Progress) -> None:
-        now = self._context.now
+    def on_progress(self, helper: str, progress: Progress) -> list[Purchase]:
+        """Returns those whose size it has corrected."""
+        now, resized = self._context.now, []
         for estimate in progress.jobs:
             purchase = self.open.get(estimate.job)
             if purchase and purchase.helper == helper:
                 purchase.heard_at, purchase.quiet = now, False
                 purchase.arrives_at = now + estimate.remaining_ms / 1000
+                purchase.waiting = estimate.waiting
+                if estimate.size_bytes not in (0, purchase.size_bytes):
+                    purchase.size_bytes = estimate.size_bytes
+                    resized.append(purchase)
+        return resized
 
-    def pay(self, purchase: Purchase, size_bytes: int) -> int:
+    def pay(self, purchase: Purchase, delivered: Delivered) -> int:
         """Close a delivered job. Returns its price, which is nothing on this device's own link."""
         del self.open[purchase.job]
         self._suppliers.on_delivered(purchase.helper)
         if purchase.helper == self._context.id:
             return 0
-        price = purchase.tariff.charge(size_bytes)
-        self._books.pay(purchase.helper, price, size_bytes)
+        price = purchase.tariff.charge(delivered.size_bytes + delivered.skipped_bytes)
+        self._books.pay(purchase.helper, price, delivered.size_bytes)
         return price
 
     def cancel(self, purchase: Purchase) -> None:
@@ -87,15 +96,12 @@ class Purchases:
     def outrun(self, purchase: Purchase) -> None:
         """Another copy came first."""
         self.cancel(purchase)
-        if self._context.now > purchase.promised_at:
+        if self._context.now > purchase.promised_at and not purchase.waiting:
             self._penalties.broke_promise(purchase.helper)
 
     def fail(self, purchase: Purchase, failed: Failed) -> None:
         self.cancel(purchase)
-        # A manifest's host may be mistyped, and a helper that cannot reach it is not to blame.
-        unreached = failed.fault is Fault.LINK and purchase.index is not None
-        alone = self._suppliers.is_failing_alone(purchase.helper)
-        if (unreached and alone) or failed.fault is Fault.WIFI:
+        if failed.fault is Fault.WIFI:
             self._penalties.broke_promise(purchase.helper)
         self._suppliers.on_failed(purchase.helper, failed)
 

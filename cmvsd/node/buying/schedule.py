@@ -9,12 +9,13 @@ from cmvsd.media.presentation import (
     Body,
     LoadedSegment,
     Part,
-    Presentation,
     Role,
     Segment,
 )
+from cmvsd.node.buying.admission import Admission
 from cmvsd.node.buying.failures import Failures
 from cmvsd.node.common.context import Context
+from cmvsd.node.contract.events import Opened
 
 MAX_BUFFER_BYTES = 96 * 2**20  # whatever `max_buffer_s` says: a Pi Zero 2 W has 512 MB
 MAX_WINDOW = 256  # segments
@@ -31,12 +32,14 @@ class Slot:
     ladder: tuple[Quality, ...]
     level: int | None = None  # once it is held
     size_bytes: int = 0
+    size_ratio: float | None = None  # once a download of it has shown how large it really is
 
 
 class Schedule:
-    def __init__(self, context: Context, presentation: Presentation) -> None:
+    def __init__(self, context: Context, opened: Opened) -> None:
         self._context = context
-        self.presentation = presentation
+        self.presentation = presentation = opened.presentation
+        self.admission = Admission(context, opened)
         self.failures = Failures(context)
         self.slots: dict[int, Slot] = {}  # consecutive, from the one at the playhead
         self.played: Quality | None = None  # of the segment before the first slot
@@ -110,7 +113,7 @@ class Schedule:
 
     def sizes_bytes(self, segment: Segment) -> tuple[int, ...]:
         """The best guess at each level's size."""
-        scale = self._size_ratio * self.failures.size_factor(segment.index)
+        scale = self.slots[segment.index].size_ratio or self._size_ratio
         sizes = tuple([round(size * scale) or 1 for size in segment.sizes_bytes])
         if max(sizes) > MAX_SEGMENT_BYTES:
             return tuple(min(size, MAX_SEGMENT_BYTES) for size in sizes)
@@ -122,6 +125,18 @@ class Schedule:
             last = next((part for part in reversed(parts) if part.role is Role.AUDIO), None)
             parts = tuple(part for part in parts if part is not last)
         return tuple(part for part in parts if part not in self._inits)
+
+    def locate(
+        self, index: int, level: int, parts: tuple[Part, ...], link: str
+    ) -> tuple[Part, ...]:
+        """The same parts in a link's own copy of the manifest, if that is of the same video."""
+        copy, ours = self.admission.presentation(link), self.presentation
+        if copy is ours or index >= len(copy) or copy.segment(index) != ours.segment(index):
+            return parts
+        listed, located = (p.parts(index, level, entry=index == self._entry) for p in (ours, copy))
+        if [part.role for part in listed] != [part.role for part in located]:
+            return parts
+        return tuple(located[listed.index(part)] for part in parts)
 
     def store(
         self, index: int, level: int, parts: tuple[Part, ...], bodies: tuple[Body, ...]
@@ -137,6 +152,11 @@ class Schedule:
                     self._keep_init(part, data)
         slot.level = level
         return LoadedSegment(slot.segment, level, tuple(pieces))
+
+    def expect_size(self, index: int, level: int, size_bytes: int) -> None:
+        """A busy scene is large at every level."""
+        slot = self.slots[index]
+        slot.size_ratio = max(size_bytes / max(slot.segment.sizes_bytes[level], 1), 0.6)
 
     def learn_size(self, index: int, level: int, size_bytes: int) -> None:
         slot = self.slots[index]

@@ -1,12 +1,13 @@
 """The links that this device can buy from, its own among them."""
 
-import math
 from dataclasses import replace
 
+from cmvsd.node.buying.admission import Admission
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
-from cmvsd.node.contract.messages import Failed, Fault, Terms
+from cmvsd.node.contract.credentials import Access, Credentials
+from cmvsd.node.contract.messages import Failed, Fault, Feature, Terms
 from cmvsd.node.selling.downloads import Downloads
 from cmvsd.node.selling.terms import TermsOfSale
 
@@ -17,6 +18,12 @@ LONGEST_RETRY_AFTER_S = 120.0
 
 # These say that the helper's way to the origin, or to this device, is at fault and not the origin.
 PATH_FAULTS = (Fault.LINK, Fault.DNS, Fault.TLS, Fault.WIFI, Fault.FORBIDDEN, Fault.REFUSED)
+UNREACHED = (Fault.LINK, Fault.DNS, Fault.TLS)
+# An origin turns a link away with any of these, an error page under status 200 included.
+REFUSALS = (Fault.DENIED, Fault.NOT_FOUND, Fault.NOT_MEDIA, Fault.BUSY)
+
+_TOO_OLD = "It runs a cmvsd that sends no cookies or headers; upgrade it."
+_NO_LOGIN = "It is not given your login; to trust it with that, set viewer.share_login = true."
 
 
 def backoff_s(failures: int) -> float:
@@ -35,7 +42,6 @@ class Suppliers:
         self._terms_of_sale = terms_of_sale
         self._downloads = downloads
         self._penalties = penalties
-        self._delivered_at = -math.inf
 
     def willing(self) -> list[Peer]:
         """Those that would fetch for this device, its own link first, resting or not."""
@@ -49,9 +55,13 @@ class Suppliers:
             ]
         return links
 
-    def usable(self) -> list[Peer]:
-        links = [link for link in self.willing() if self._context.reached(link.resting_until)]
-        return [link for link in links if not self._penalties.is_unreliable(link.id)] or links
+    def usable(self, admission: Admission | None = None) -> list[Peer]:
+        willing = admission.admitted(self.willing()) if admission else self.willing()
+        links = [link for link in willing if self._context.reached(link.resting_until)]
+        return [link for link in links if not self.is_unreliable(link)] or links
+
+    def is_unreliable(self, link: Peer) -> bool:
+        return self._penalties.is_unreliable(link.id)
 
     def terms(self, link: Peer) -> Terms:
         """What its next announcement is likely to say."""
@@ -62,21 +72,35 @@ class Suppliers:
             replace(link.terms, queued_ms=to_ms(queued_s)) if link.terms.queued_ms else link.terms
         )
 
-    def is_failing_alone(self, helper: str) -> bool:
-        """Whether anything has come since this link last failed. If not, the origin may be down."""
-        link = self._context.peers.get(helper)
-        return link is None or link.failed_at < self._delivered_at
+    def credentials(self, link: Peer, access: Access) -> Credentials | None:
+        """As much of them as this link may see, and can use."""
+        if link is self._context.own:
+            return access
+        if Feature.CREDENTIALS not in link.features:
+            return None
+        return access.for_helper(with_login=self._context.settings.share_login)
+
+    def lacks(self, link: Peer, access: Access) -> str:
+        """What it cannot send of them, with the remedy; or nothing."""
+        if link is self._context.own:
+            return ""
+        if Feature.CREDENTIALS not in link.features and (access.headers or access.cookies):
+            return _TOO_OLD
+        return _NO_LOGIN if access.has_login and not self._context.settings.share_login else ""
 
     def own_is_on_trial(self) -> bool:
         return self._downloads.link.is_on_trial(self._context.now)
 
-    def explain(self, helper: str, failed: Failed) -> str:
+    def explain(self, helper: str, failed: Failed, access: Access | None = None) -> str:
         if helper == self._context.id:
             return failed.detail
-        return f"Through {self._context.name_of(helper)}: {failed.detail}"
+        reason, link = failed.detail, self._context.peers.get(helper)
+        if link and access and failed.fault in REFUSALS:
+            old = _TOO_OLD if Feature.CREDENTIALS not in link.features else ""
+            reason = f"{reason} {self.lacks(link, access) or old}".strip()
+        return f"Through {self._context.name_of(helper)}: {reason}"
 
     def on_delivered(self, helper: str) -> None:
-        self._delivered_at = self._context.now
         self._penalties.kept_promise(helper)
         self._context.withdraw("download-failing", helper)
         if link := self._context.peers.get(helper):
@@ -87,7 +111,7 @@ class Suppliers:
         if link is None or failed.fault not in (*PATH_FAULTS, Fault.BUSY):
             return
         rest_s = max(backoff_s(link.failures), min(failed.retry_ms / 1000, LONGEST_RETRY_AFTER_S))
-        link.failures, link.failed_at = link.failures + 1, context.now
+        link.failures += 1
         if failed.fault is Fault.FORBIDDEN:
             rest_s = FORBIDDEN_REST_S
             context.warn("help-refused", helper, self.explain(helper, failed))

@@ -1,19 +1,22 @@
 """The buying side of a device: takes each purchase to its end, in the buffer or back to market."""
 
-from cmvsd.media.presentation import Presentation, Role
+from cmvsd.errors import Notice
+from cmvsd.media.presentation import Role
 from cmvsd.node.buying.bidder import Bidder
 from cmvsd.node.buying.demand import Demand
 from cmvsd.node.buying.documents import Documents
+from cmvsd.node.buying.failures import Report
 from cmvsd.node.buying.purchases import Purchase, Purchases
 from cmvsd.node.buying.schedule import Schedule
-from cmvsd.node.buying.suppliers import PATH_FAULTS, Suppliers
+from cmvsd.node.buying.suppliers import PATH_FAULTS, UNREACHED, Suppliers
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
+from cmvsd.node.common.pricing import size_limit
 from cmvsd.node.contract.actions import Enqueue, VideoFailed
-from cmvsd.node.contract.events import Delivered, DeliveryFailed
-from cmvsd.node.contract.messages import Failed, Fault
+from cmvsd.node.contract.events import Delivered, DeliveryFailed, Opened, Reopened
+from cmvsd.node.contract.messages import Failed, Fault, Progress
 
 
 class Viewer:
@@ -32,14 +35,20 @@ class Viewer:
     @property
     def watching(self) -> bool:
         """There is something left to fetch."""
-        return bool(self.documents.requests) or not (
-            self.schedule is None or self.schedule.complete
-        )
+        return not self.schedule.complete if self.schedule else bool(self.documents.requests)
 
-    def open(self, presentation: Presentation) -> None:
+    def notices(self) -> list[Notice]:
+        return self.schedule.admission.notices(self._suppliers.willing()) if self.schedule else []
+
+    def open(self, opened: Opened) -> None:
         self.stop()
-        self.schedule = Schedule(self._context, presentation)
+        self.schedule = Schedule(self._context, opened)
         self.demand.follow(self.schedule)
+
+    def on_reopened(self, event: Reopened) -> None:
+        if self.schedule:
+            self.schedule.admission.on_reopened(event)
+            self.demand.reconsider()
 
     def stop(self) -> None:
         self.documents.clear()
@@ -65,9 +74,9 @@ class Viewer:
         purchase = self.purchases.open.get(event.job)
         if purchase is None:
             return
-        price = self.purchases.pay(purchase, event.size_bytes)
+        price = self.purchases.pay(purchase, event)
         if purchase.index is None:
-            self.documents.on_delivered(purchase, event.bodies[0])
+            self.documents.on_delivered(purchase, event)
         elif schedule := self.schedule:
             index, level = purchase.index, purchase.level
             loaded = schedule.store(index, level, purchase.parts, event.bodies)
@@ -75,10 +84,13 @@ class Viewer:
             self._context.actions.append(Enqueue(loaded, purchase.helper, event.size_bytes, price))
             for rival in self._copies(index):
                 self.purchases.outrun(rival)
-            failed = schedule.failures.resolve(index)
-            if purchase.helper not in failed:  # or the origin was at fault, and has recovered
-                for helper in failed:
-                    self._penalties.broke_promise(helper)
+            schedule.failures.resolve(index)
+            schedule.admission.on_delivered(purchase.helper, purchase.ordered_at, event.cookies)
+
+    def on_progress(self, helper: Peer, progress: Progress) -> None:
+        for purchase in self.purchases.on_progress(helper.id, progress):
+            if self.schedule and purchase.index is not None:
+                self.schedule.expect_size(purchase.index, purchase.level, purchase.size_bytes)
 
     def on_delivery_failed(self, event: DeliveryFailed) -> None:
         if purchase := self.purchases.open.get(event.job):
@@ -105,7 +117,8 @@ class Viewer:
         for purchase in self.purchases.expired():
             if purchase.job in self.purchases.open:
                 self._fail(purchase, _wifi_failure(purchase, "It did not deliver in time."))
-        self.documents.advance()
+        if self.watching:
+            self.documents.advance()
         if schedule := self.schedule:
             schedule.advance()
             missing = schedule.first_missing()
@@ -124,20 +137,35 @@ class Viewer:
         self.purchases.fail(purchase, failed)
         if purchase.index is None:
             self.documents.on_failed(purchase, failed)
-        elif failed.fault not in PATH_FAULTS and (schedule := self.schedule):
-            segment = schedule.slots[purchase.index].segment
-            if failed.fault is Fault.NOT_FOUND and segment.optional:
-                has_audio = any(part.role is Role.AUDIO for part in purchase.parts)
-                if not (has_audio and schedule.failures.drop_audio(segment.index)):
-                    self._skip(schedule, segment.index)
-                return
-            reason = self._suppliers.explain(purchase.helper, failed)
-            if failed.fault is Fault.NOT_MEDIA:  # other links would hide a SIM with no credit
-                self._context.warn("download-failing", purchase.helper, reason)
-            links = len(self._suppliers.willing())
-            schedule.failures.note(
-                segment, purchase.level, purchase.helper, failed.fault, reason, links
-            )
+        elif self.schedule:
+            self._weigh(self.schedule, purchase.index, purchase, failed)
+
+    def _weigh(self, schedule: Schedule, index: int, purchase: Purchase, failed: Failed) -> None:
+        """What a failure says of its link, and of its segment."""
+        link, admission, fault = purchase.helper, schedule.admission, failed.fault
+        reason = self._suppliers.explain(link, failed, admission.access(link))
+        if fault is Fault.NOT_MEDIA:  # other links would hide a SIM with no credit
+            self._context.warn("download-failing", link, reason)
+        if fault in UNREACHED and link != self._context.id:
+            admission.count_refusal(link, reason)  # a firewall's refusal looks like this
+        if fault in PATH_FAULTS:
+            return
+        if fault is Fault.TOO_LARGE:
+            schedule.expect_size(index, purchase.level, size_limit(purchase.size_bytes))
+        elif not admission.on_refused(link, purchase.ordered_at, fault, reason):
+            return
+        links = {willing.id for willing in self._suppliers.willing()}
+        # An own link that is down for now may still be the only one that the origin serves.
+        own, opener = self._context.id, admission.opener
+        witnesses = {own} if own in links or own == opener else links & {opener}
+        segment = schedule.slots[index].segment
+        if fault is Fault.NOT_FOUND and segment.optional and link in (witnesses or links):
+            has_audio = any(part.role is Role.AUDIO for part in purchase.parts)
+            if not (has_audio and schedule.failures.drop_audio(index)):
+                self._skip(schedule, index)
+        else:
+            report = Report(link, purchase.level, fault, reason)
+            schedule.failures.note(segment, report, links, witnesses)
 
     def _skip(self, schedule: Schedule, index: int) -> None:
         for rival in self._copies(index):

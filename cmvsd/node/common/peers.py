@@ -15,6 +15,7 @@ class Peer:
     id: str
     name: str
     boot: int = 0
+    features: tuple[int, ...] = ()
     heard_at: float = 0.0
     round_trip_s: float = 0.0  # from an announcement to its answer
 
@@ -28,7 +29,6 @@ class Peer:
     rent_per_mb: float = 0.0  # of this device's own link, for as long as it bids there itself
     last_auction: int = -1
     failures: int = 0  # in a row
-    failed_at: float = -math.inf
     resting_until: float = -math.inf  # not to be used, after a failure
 
     # As a bidder, to this device's auctioneer.

@@ -1,18 +1,20 @@
 """The arithmetic that auctioneer and winner both do, and must agree on to the microcredit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from cmvsd.media.presentation import MAX_SEGMENT_BYTES
-from cmvsd.node.contract.messages import MAX_PRICE, BidRow, Terms
+from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part
+from cmvsd.node.contract.messages import MAX_PRICE, MAX_TOTAL, BidRow, Terms
 
 # A manifest states an average or a peak bitrate, not a segment's size.
-SIZE_TOLERANCE = 4
+SIZE_TOLERANCE = 4  # that a helper fetches even if the bid does not cover it
+COVERED_TOLERANCE = 12  # and that it fetches if the bid does
 SIZE_SLACK_BYTES = 256 * 1024
+MAX_LENT_SKIP_BYTES = 4 * 2**20
 
 
 def size_limit(expected_bytes: int) -> int:
-    """The agreed size: a helper fetches no more than this, and a viewer accepts no more."""
+    """What a helper fetches whatever it is paid, and all that the first release accepts."""
     return min(SIZE_TOLERANCE * expected_bytes + SIZE_SLACK_BYTES, MAX_SEGMENT_BYTES)
 
 
@@ -46,6 +48,13 @@ class Tariff:
             return 0
         # Two roundings down in `cost` make it less than 2 short of proportional.
         return size_bytes * (budget - self.premium) // (self.terms.cost(size_bytes) + 2)
+
+    def covered_bytes(self, expected_bytes: int, parts: tuple[Part, ...]) -> int:
+        """The largest job that the bid pays for in full, bytes before its ranges included."""
+        before = sum(part.resource.byte_range[0] for part in parts if part.resource.byte_range)
+        most = COVERED_TOLERANCE * expected_bytes + min(before, MAX_LENT_SKIP_BYTES)
+        unbounded = replace(self, ceiling=MAX_TOTAL)
+        return unbounded.largest_within(self.ceiling, min(most, MAX_SEGMENT_BYTES))
 
 
 def lot_tariffs(terms: Terms, row: BidRow, damage: int) -> list[Tariff]:

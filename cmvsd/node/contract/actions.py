@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cmvsd.media.presentation import Body, LoadedSegment, Part
+from cmvsd.node.contract.credentials import Cookie, Credentials
 from cmvsd.node.contract.messages import Message
 from cmvsd.node.contract.records import Account, Usage
 
@@ -28,6 +29,8 @@ class Fetch:
     job: int
     parts: tuple[Part, ...]
     max_bytes: int
+    max_skip_bytes: int = 0  # on the way to its ranges, where the origin ignores Range
+    credentials: Credentials | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,12 +73,23 @@ class Enqueue:
 class DocumentFetched:
     request: int
     body: Body
+    link: str
+    cookies: tuple[Cookie, ...] = ()
+    private: bool | None = None  # see `Delivered`
 
 
 @dataclass(frozen=True, slots=True)
 class DocumentFailed:
     request: int
     reason: str
+    answered: bool = True  # by the origin; if not, the way to it failed
+
+
+@dataclass(frozen=True, slots=True)
+class Reopen:
+    """Open the video again through this link alone, and then answer with `Reopened`."""
+
+    link: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -114,5 +128,12 @@ class AuctionHeld:
 
 
 Action = (
-    NetworkAction | Enqueue | DocumentFetched | DocumentFailed | VideoFailed | Record | AuctionHeld
+    NetworkAction
+    | Enqueue
+    | DocumentFetched
+    | DocumentFailed
+    | Reopen
+    | VideoFailed
+    | Record
+    | AuctionHeld
 )

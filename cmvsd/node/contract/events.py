@@ -4,9 +4,10 @@ A job is one segment or document. Its id is chosen by its client, the device tha
 so a helper knows it by (client, job). A device is often its own client.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import Body, Part, Presentation
+from cmvsd.node.contract.credentials import Access, Cookie
 from cmvsd.node.contract.messages import Fault, Message
 from cmvsd.node.contract.settings import Settings
 
@@ -62,6 +63,7 @@ class FetchProgressed:
     job: int
     size_bytes: int  # so far, over the uplink
     total_bytes: int | None = None  # once the origin has stated the length of every part
+    waiting: bool = False  # the origin has every open request, and has yet to answer
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,6 +80,7 @@ class FetchEnded:
     fault: Fault | None = None
     detail: str = ""  # a sentence with the cause and the remedy, free of URL tokens
     retry_s: float = 0.0
+    skipped_bytes: int = 0  # on the way to its ranges
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +90,9 @@ class Delivered:
     job: int
     size_bytes: int
     bodies: tuple[Body, ...]  # one for each part
+    cookies: tuple[Cookie, ...] = ()  # that the origin set
+    skipped_bytes: int = 0  # by a helper on the way to the ranges, which are paid for too
+    private: bool | None = None  # it came from private addresses alone; None through a helper
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,6 +109,8 @@ class DocumentWanted:
 
     request: int
     part: Part
+    access: Access = field(default_factory=Access)
+    link: str | None = None  # the only one to ask
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +118,15 @@ class Opened:
     """Begins a video, in place of any other."""
 
     presentation: Presentation
+    access: Access = field(default_factory=Access)
+    link: str | None = None  # that fetched the manifest
+
+
+@dataclass(frozen=True, slots=True)
+class Reopened:
+    link: str
+    opened: Opened | None  # None if that failed
+    answered: bool = True  # see `DocumentFailed`
 
 
 @dataclass(frozen=True, slots=True)
@@ -170,6 +187,7 @@ Event = (
     | DeliveryFailed
     | DocumentWanted
     | Opened
+    | Reopened
     | Sought
     | Stopped
     | PlayheadMoved

@@ -21,6 +21,8 @@ from typing import Annotated
 
 from cmvsd.auction.market import MAX_SEGMENTS, Offer
 from cmvsd.media.presentation import MAX_PARTS, MAX_SEGMENT_BYTES, Part
+from cmvsd.node.contract.credentials import Credentials
+from cmvsd.node.contract.limits import Within
 
 MICRO = 1_000_000  # microcredits in a credit
 MAX_PRICE = 10**13
@@ -31,21 +33,21 @@ MAX_MS = 3_600_000
 MAX_KBPS = 10**8
 
 
-@dataclass(frozen=True, slots=True)
-class Within:
-    """Inclusive bounds on a number, or on the length of a text or a tuple."""
-
-    low: int
-    high: int
-
-
 Id = Annotated[int, Within(0, 2**53)]
 Price = Annotated[int, Within(0, MAX_PRICE)]
 Score = Annotated[int, Within(-MAX_PRICE * 2**10, MAX_PRICE * 2**10)]
 Total = Annotated[int, Within(0, MAX_TOTAL)]
 Millis = Annotated[int, Within(0, MAX_MS)]
 Kbps = Annotated[int, Within(1, MAX_KBPS)]
+Size = Annotated[int, Within(0, MAX_SEGMENT_BYTES)]
 Parts = Annotated[tuple[Part, ...], Within(1, MAX_PARTS)]
+
+
+class Feature(IntEnum):
+    """What a device can do beyond the first release. Only a peer that lists one is asked for it."""
+
+    CREDENTIALS = 0  # sends a job's headers and cookies, and reports the cookies that it is given
+    TRUE_SIZES = 1  # takes a job as large as its bid covers, and pays for bytes before a range
 
 
 class Refusal(IntEnum):
@@ -111,6 +113,7 @@ class Heartbeat:
     watching: bool  # the sender has segments left to fetch
     wants: bool  # the sender asks to be invited to the receiver's auctions
     segment_ms: Millis = 0  # the length of the sender's segments, if it has a video open
+    features: Annotated[tuple[Annotated[int, Within(0, 255)], ...], Within(0, 64)] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -166,6 +169,7 @@ class Order:
     lot: Annotated[int, Within(0, MAX_SEGMENTS - 1)]
     job: Id
     parts: Parts
+    credentials: Credentials | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -175,12 +179,15 @@ class Errand:
     job: Id
     part: Part
     cost_per_mb: Price  # as the helper's heartbeat quoted it
+    credentials: Credentials | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
     job: Id
     remaining_ms: Millis
+    size_bytes: Size = 0  # once the origin has stated it
+    waiting: bool = False  # the link works, and the origin has yet to answer
 
 
 @dataclass(frozen=True, slots=True)

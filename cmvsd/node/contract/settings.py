@@ -16,5 +16,6 @@ class Settings:
     wifi_price_per_gb: float = 1.0  # credits, on top, for what is passed to a peer
     sharing: bool = True  # false: takes help, gives none
     cooperating: bool = True  # false: neither gives nor takes
+    share_login: bool = False  # helpers may see the owner's Authorization and Cookie headers
     monthly_cap_mb: float | None = None  # fetched for peers
     credit_limit: float | None = None  # the most that one peer may owe

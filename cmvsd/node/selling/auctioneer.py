@@ -11,7 +11,7 @@ from cmvsd.media.presentation import Role
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
-from cmvsd.node.common.pricing import Tariff, lot_tariffs, marginal_scores, row_cost, size_limit
+from cmvsd.node.common.pricing import Tariff, lot_tariffs, marginal_scores, row_cost
 from cmvsd.node.contract.actions import AuctionHeld, BidOutcome
 from cmvsd.node.contract.messages import Announce, Bid, BidRow, Failed, Fault, Order, Result, Terms
 from cmvsd.node.selling.downloads import RECHECK_S, Downloads, Job
@@ -88,10 +88,8 @@ class Auctioneer:
             self._context.send(client.id, failed)
             return
         client.no_shows = 0
-        limit = size_limit(lot.size_bytes)
-        self._downloads.add(
-            Job(client.id, order.job, order.parts, lot.size_bytes, limit, lot.tariff)
-        )
+        job = Job(client.id, order.job, order.parts, lot.size_bytes, lot.tariff, order.credentials)
+        self._terms_of_sale.accept(client, job, lot.size_bytes)
 
     def forget(self, peer: str) -> None:
         """Strike a bidder from the current round, and withdraw its awards."""

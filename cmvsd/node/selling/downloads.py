@@ -3,11 +3,12 @@
 import math
 from dataclasses import dataclass
 
-from cmvsd.media.presentation import Part
+from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.pricing import Tariff
 from cmvsd.node.contract.actions import Abort, Fetch
+from cmvsd.node.contract.credentials import Credentials
 from cmvsd.node.contract.events import FetchEnded, FetchProgressed
 from cmvsd.node.contract.messages import MICRO, Estimate, Failed, Fault, Progress
 from cmvsd.node.selling.invoices import Invoices
@@ -19,6 +20,7 @@ PROGRESS_SLACK_S = 0.2
 MAX_OVERLAP = 2  # the next request goes out one round trip before the current download ends
 GIVE_BACK_S = 2.0  # of silence on the link, after which waiting jobs return to their clients
 TIMEOUT_S = 8.0  # without a byte; by then a new connection beats TCP's backoff
+ORIGIN_TIMEOUT_S = 45.0  # for an answer to a request that has arrived, as from a cold cache
 RECHECK_S = 0.02  # the least time between two looks at a download that is nearly done
 
 
@@ -28,12 +30,16 @@ class Job:
     id: int
     parts: tuple[Part, ...]
     size_bytes: int  # expected, until the origin states it
-    max_bytes: int
     tariff: Tariff
+    credentials: Credentials | None = None
+    max_bytes: int = 0
+    max_skip_bytes: int = 0
+    pays_for_skipped: bool = False
     document: bool = False  # small and holding up a start, so it does not queue
     received_bytes: int = 0
     exact: bool = False
     running: bool = False
+    waiting: bool = False  # for the origin, which leaves the link free for others
     aborted: bool = False
     active_at: float = 0.0  # when it was queued, or started, or last brought a byte
 
@@ -103,6 +109,7 @@ class Downloads:
     def on_progress(self, event: FetchProgressed) -> None:
         if job := self.jobs.get((event.client, event.job)):
             self._count(job, event.size_bytes)
+            job.waiting = event.waiting
             if event.total_bytes is not None:
                 job.size_bytes, job.exact = event.total_bytes, True
 
@@ -119,7 +126,8 @@ class Downloads:
             return
         self._books.gave(job.client, job.received_bytes)
         if event.fault is None and not job.aborted:
-            amount = job.tariff.charge(event.payload_bytes)
+            skipped_bytes = event.skipped_bytes if job.pays_for_skipped else 0
+            amount = job.tariff.charge(event.payload_bytes + skipped_bytes)
             self._invoices.bill(job.client, job.id, amount, job.received_bytes)
         else:
             self._invoices.waste(job.client, job.received_bytes)
@@ -129,7 +137,8 @@ class Downloads:
             self._expire()
             self._start()
             self._report()
-        busy = any(job.running and job.remaining_bytes for job in self.jobs.values())
+        running = (job for job in self.jobs.values() if job.running)
+        busy = any(job.remaining_bytes and not job.waiting for job in running)
         self.link.set_busy(busy, self._context.now)
 
     def _expire(self) -> None:
@@ -138,10 +147,12 @@ class Downloads:
         for job in list(self.jobs.values()):
             if job.aborted:
                 continue
+            timeout_s = ORIGIN_TIMEOUT_S if job.waiting else TIMEOUT_S
             if not self.up:
                 self._fail(job, Fault.LINK, "The uplink went down.")
-            elif job.running and context.reached(job.active_at + TIMEOUT_S):
-                detail = f"Nothing came from the origin for {TIMEOUT_S:.0f} s. Check the uplink."
+            elif job.running and context.reached(job.active_at + timeout_s):
+                remedy = "Try again later" if job.waiting else "Check the uplink"
+                detail = f"Nothing came from the origin for {timeout_s:.0f} s. {remedy}."
                 self._fail(job, Fault.LINK, detail)
             elif silent and not job.running and not job.document:
                 self._fail(job, Fault.REFUSED, "The uplink has fallen silent.")
@@ -185,7 +196,9 @@ class Downloads:
                 return stuck
             job.max_bytes = max_bytes
         job.running, job.active_at = True, self._context.now
-        self._context.actions.append(Fetch(job.client, job.id, job.parts, job.max_bytes))
+        self._context.actions.append(
+            Fetch(job.client, job.id, job.parts, job.max_bytes, job.max_skip_bytes, job.credentials)
+        )
         return True
 
     def _report(self) -> None:
@@ -194,19 +207,31 @@ class Downloads:
         self._progress_at = self._context.now + PROGRESS_S
         self._context.reached(self._progress_at, PROGRESS_SLACK_S)
         by_client: dict[str, list[Estimate]] = {}
-        for job, remaining_s in self._estimates():
-            by_client.setdefault(job.client, []).append(Estimate(job.id, to_ms(remaining_s)))
+        for job, remaining_s in [*self._estimates(), *self._waits()]:
+            size_bytes = min(job.size_bytes, MAX_SEGMENT_BYTES) if job.exact else 0
+            estimate = Estimate(job.id, to_ms(remaining_s), size_bytes, job.waiting)
+            by_client.setdefault(job.client, []).append(estimate)
         for client, estimates in by_client.items():
             self._context.send(client, Progress(tuple(estimates)))
 
+    def _waits(self) -> list[tuple[Job, float]]:
+        """Each job that waits for the origin, which may take as long again as it has."""
+        now = self._context.now
+        seconds_per_byte = 8e-6 / self.link.rate_mbps(now)
+        return [
+            (job, now - job.active_at + job.remaining_bytes * seconds_per_byte)
+            for job in self.jobs.values()
+            if job.waiting and not job.aborted
+        ]
+
     def _estimates(self) -> list[tuple[Job, float]]:
-        """Each live job, with the time until it ends."""
+        """Each job that the link has to carry, with the time until it ends."""
         now = self._context.now
         seconds_per_byte = 8e-6 / self.link.rate_mbps(now)
         silent = self.link.silent_s(now) > 0
         estimates, total_s = [], 0.0
         for job in self.jobs.values():
-            if job.aborted:
+            if job.aborted or job.waiting:
                 continue
             transfer_s = job.remaining_bytes * seconds_per_byte
             if job.running and job.received_bytes and not total_s and not silent:

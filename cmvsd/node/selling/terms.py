@@ -2,17 +2,18 @@
 
 from collections import deque
 
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Role
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, Role
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.common.pricing import document_tariff, size_limit
 from cmvsd.node.contract import messages
-from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault, Refusal, Terms
+from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault, Feature, Refusal, Terms
 from cmvsd.node.selling.downloads import Downloads, Job
 from cmvsd.node.selling.meter import Meter
 
 DOCUMENT_GUESS_BYTES = 16_000
+MAX_OWN_SKIP_BYTES = 32 * 2**20  # in one job, where the origin ignores Range
 MAX_DOCUMENT_JOBS = 8  # at once, for one client
 REMEMBERED_DOCUMENT_JOBS = 256  # so that a repeated request is not fetched again
 
@@ -88,22 +89,25 @@ class TermsOfSale:
         if objection := self._objection(client, errand):
             self._context.send(client.id, Failed(errand.job, Fault.REFUSED, objection, 0))
             return
-        tariff = document_tariff(errand.cost_per_mb)
-        # A running job holds its whole limit of the cap and of the client's credit.
-        max_bytes = MAX_DOCUMENT_BYTES
-        if span := errand.part.resource.byte_range:
-            max_bytes = min(size_limit(span[1] - span[0] + 1), max_bytes)
-        self._downloads.add(
-            Job(
-                client.id,
-                errand.job,
-                (errand.part,),
-                DOCUMENT_GUESS_BYTES,
-                max_bytes,
-                tariff,
-                document=True,
-            )
-        )
+        tariff, span = document_tariff(errand.cost_per_mb), errand.part.resource.byte_range
+        job = Job(client.id, errand.job, (errand.part,), DOCUMENT_GUESS_BYTES, tariff)
+        job.document, job.credentials = True, errand.credentials
+        self.accept(client, job, span[1] - span[0] + 1 if span else MAX_DOCUMENT_BYTES)
+
+    def accept(self, client: Peer, job: Job, expected_bytes: int) -> None:
+        """Queue a job with its agreed size, all of which it holds of the cap and the credit."""
+        job.pays_for_skipped = Feature.TRUE_SIZES in client.features
+        if client is self._context.own:
+            job.max_bytes, job.max_skip_bytes = MAX_SEGMENT_BYTES, MAX_OWN_SKIP_BYTES
+        elif job.pays_for_skipped:
+            covered_bytes = job.tariff.covered_bytes(expected_bytes, job.parts)
+            job.max_bytes = max(size_limit(expected_bytes), covered_bytes)
+            job.max_skip_bytes = max(expected_bytes, covered_bytes - expected_bytes)
+        else:
+            job.max_bytes, job.max_skip_bytes = size_limit(expected_bytes), expected_bytes
+        if job.document:
+            job.max_bytes = min(job.max_bytes, MAX_DOCUMENT_BYTES)
+        self._downloads.add(job)
 
     def _objection(self, client: Peer, errand: Errand) -> str | None:
         if self.refusal(client) is not None:

@@ -3,26 +3,34 @@
 from cmvsd.media.presentation import Part, Resource, Role
 from cmvsd.net.channel import frames, wire
 from cmvsd.node.contract import messages as m
+from cmvsd.node.contract.credentials import Cookie, Credentials, Header
 
 TERMS = m.Terms(2, 21_000, 555, 3500, 80, 0)
 PART = Part(Role.VIDEO, Resource(("http://a.test/1",), (0, 99)))
+COOKIE = Cookie("id", "7", ".a.test", True, "/")
+CREDENTIALS = Credentials((Header("Referer", "b", "*", False),), (COOKIE,))
 LOT = m.Lot(1000, 250_000)
 ROWS = (m.BidRow((LOT,), 9), m.BidRow((LOT, LOT), 17))
 
 # Each with its array as docs/internals/protocol.md defines it, written out so that no change goes
 # unnoticed.
 _TERMS, _PART = [2, 21_000, 555, 3500, 80, 0], [4, [["http://a.test/1"], [0, 99]]]
+_COOKIE = ["id", "7", ".a.test", True, "/"]
+_CREDENTIALS = [[["Referer", "b", "*", False]], [_COOKIE]]
 _LOT = [1000, 250_000]
 SAMPLES = [
-    (m.Heartbeat(TERMS, None, True, False, 2000), [0, _TERMS, None, True, False, 2000]),
-    (m.Heartbeat(None, m.Refusal.MONTHLY_CAP, False, True), [0, None, 2, False, True, 0]),
+    (
+        m.Heartbeat(TERMS, None, True, False, 2000, (0, 1)),
+        [0, _TERMS, None, True, False, 2000, [0, 1]],
+    ),
+    (m.Heartbeat(None, m.Refusal.MONTHLY_CAP, False, True), [0, None, 2, False, True, 0, []]),
     (m.Announce(7, TERMS, 150), [1, 7, _TERMS, 150]),
     (m.Bid(7, ROWS), [2, 7, [[[_LOT], 9], [[_LOT, _LOT], 17]]]),
     (m.Pass(7), [3, 7]),
     (m.Result(7, 1, 5, ((5, -2),)), [4, 7, 1, 5, [[5, -2]]]),
-    (m.Order(7, 0, 31, (PART,)), [5, 7, 0, 31, [_PART]]),
-    (m.Errand(31, PART, 21_000), [6, 31, _PART, 21_000]),
-    (m.Progress((m.Estimate(31, 600),)), [7, [[31, 600]]]),
+    (m.Order(7, 0, 31, (PART,), CREDENTIALS), [5, 7, 0, 31, [_PART], _CREDENTIALS]),
+    (m.Errand(31, PART, 21_000), [6, 31, _PART, 21_000, None]),
+    (m.Progress((m.Estimate(31, 600, 9, True),)), [7, [[31, 600, 9, True]]]),
     (m.Cancel(31), [8, 31]),
     (m.Failed(31, m.Fault.BUSY, "Busy.", 2000), [9, 31, 5, "Busy.", 2000]),
     (m.Receipt(3, 1, 2), [10, 3, 1, 2]),
@@ -31,7 +39,7 @@ SAMPLES = [
     (frames.Call(4, "report", b"{}"), [66, 4, "report", b"{}"]),
     (frames.Reply(4, True, b"{}"), [67, 4, True, b"{}"]),
     (frames.Push(31), [68, 31]),
-    (frames.Begin(0, "http://a.test/1"), [69, 0, "http://a.test/1"]),
+    (frames.Begin(0, "http://a.test/1", (COOKIE,), 5), [69, 0, "http://a.test/1", [_COOKIE], 5]),
     (frames.Chunk(0, b"data"), [70, 0, b"data"]),
     (frames.End(True), [71, True]),
     (frames.Verdict(False), [72, False]),

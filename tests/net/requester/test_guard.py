@@ -8,7 +8,7 @@ from cmvsd.net.interfaces import Interface
 from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.requester.guard import Guard
 from cmvsd.net.requester.uplink import Uplink
-from cmvsd.node.contract.events import FetchEnded, FetchProgressed
+from cmvsd.node.contract.events import Delivered, FetchEnded, FetchProgressed
 from cmvsd.node.contract.messages import Fault
 from tests.net.requester.origin import segment
 from tests.net.stations import part
@@ -111,14 +111,15 @@ async def test_withdrawing_a_network_ends_its_downloads_and_its_kept_connections
     assert (await helper.fetch(wanted, client=client))[0].fault is Fault.FORBIDDEN
 
 
-@pytest.mark.parametrize(("cap_mb", "fault"), [(None, None), (100, Fault.DENIED)])
-async def test_under_a_monthly_cap_an_ignored_range_cannot_pass_the_agreed_size(
-    pair, origin, cap_mb, fault
-):
-    helper, client = await pair(monthly_cap_mb=cap_mb)
+@pytest.mark.parametrize("limit", [{}, {"max_bytes": 149_999}, {"max_skip_bytes": 99_999}])
+async def test_the_bytes_before_an_ignored_range_are_limited_and_reported(pair, origin, limit):
+    helper, client = await pair()
     wanted = part(origin.serve(segment() * 3), byte_range=(100_000, 149_999))
-    ended, _ = await helper.fetch(wanted, client=client, max_bytes=60_000)
-    assert ended.fault is fault
+    ended, _ = await helper.fetch(wanted, client=client, **limit)
+    assert ended.fault is (Fault.DENIED if limit else None)
+    assert [(d.size_bytes, d.skipped_bytes) for d in client.seen(Delivered)] == (
+        [] if limit else [(50_000, 100_000)]
+    )
 
 
 async def test_no_cookie_passes_from_one_job_to_the_next(pair, origin):

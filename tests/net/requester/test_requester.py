@@ -1,9 +1,7 @@
 import asyncio
 import contextlib
-import datetime
 import gc
 import gzip
-import ipaddress
 import socket
 import ssl
 import weakref
@@ -11,9 +9,6 @@ import zlib
 
 import pytest
 from aiohttp import web
-from cryptography import x509
-from cryptography.hazmat.primitives import serialization
-from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from cmvsd.config.schema import Config, UplinkConfig
 from cmvsd.demo.ports import Reservation
@@ -24,8 +19,9 @@ from cmvsd.net.requester.documents import fetch_document
 from cmvsd.node.contract.actions import Abort
 from cmvsd.node.contract.events import Delivered, FetchEnded, FetchProgressed, UplinkChanged
 from cmvsd.node.contract.messages import Fault
+from tests.lab.certificate import write_certificate
 from tests.net.requester.origin import INIT, MANIFEST, segment
-from tests.net.stations import part, until
+from tests.net.stations import AT_HOME, part, until
 
 
 @pytest.fixture
@@ -239,9 +235,10 @@ async def test_a_range_is_asked_for_and_may_run_past_the_end(device, origin):
 
 async def test_a_server_that_ignores_range_plays_with_the_waste_counted_and_named(device, origin):
     url = origin.serve(segment(300_000) + segment(seed=1) + segment())
-    ended, (body,) = await device.fetch(part(url, byte_range=(300_000, 349_999)), max_bytes=60_000)
+    ended, (body,) = await device.fetch(part(url, byte_range=(300_000, 349_999)))
     assert body.data == segment(seed=1)
     assert ended.size_bytes >= 350_000
+    assert ended.skipped_bytes == 300_000
     assert "127.0.0.1 ignores Range" in device.notice("origin-ignores-range")
 
 
@@ -307,22 +304,7 @@ def https(tmp_path, new_origin):
     """An origin whose certificate is valid from a given year, and the file of that certificate."""
 
     async def start(year):
-        key = Ed25519PrivateKey.generate()
-        name = x509.Name.from_rfc4514_string(f"CN={tmp_path.name}")
-        address = x509.IPAddress(ipaddress.ip_address("127.0.0.1"))
-        certificate = (
-            x509.CertificateBuilder(name, name, key.public_key(), 1)
-            .not_valid_before(datetime.datetime(year, 1, 1))
-            .not_valid_after(datetime.datetime(9000, 1, 1))
-            .add_extension(x509.SubjectAlternativeName([address]), critical=False)
-            .sign(key, None)
-        )
-        pem = serialization.Encoding.PEM
-        secret = key.private_bytes(
-            pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
-        )
-        path = tmp_path / "origin.pem"
-        path.write_bytes(secret + certificate.public_bytes(pem))
+        path = write_certificate(tmp_path / "origin.pem", "127.0.0.1", year)
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
         context.load_cert_chain(path)
         return await new_origin("127.0.0.1", context), path
@@ -355,13 +337,13 @@ async def test_without_its_uplink_a_device_uses_no_other(station, origin, interf
     wanted = part(origin.serve(MANIFEST), role=Role.MANIFEST)
     ended, _ = await device.fetch(wanted)
     with pytest.raises(CmvsdError, match="no working uplink"):
-        await fetch_document(device.config, wanted)
+        await fetch_document(device.config, wanted, AT_HOME)
     assert device.seen(UplinkChanged) == [UplinkChanged(False)]
     assert (ended.fault, origin.requests) == (Fault.LINK, [])
 
 
 async def test_one_document_can_be_fetched_with_no_daemon(origin):
     wanted = part(origin.serve(MANIFEST), role=Role.MANIFEST)
-    assert (await fetch_document(Config(), wanted)).data == MANIFEST
+    assert (await fetch_document(Config(), wanted, AT_HOME)).data == MANIFEST
     with pytest.raises(CmvsdError, match="HTTP 404"):
-        await fetch_document(Config(), part(origin.serve(status=404)))
+        await fetch_document(Config(), part(origin.serve(status=404)), AT_HOME)

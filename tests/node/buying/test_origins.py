@@ -152,11 +152,10 @@ def test_an_origin_outage_is_not_held_against_the_helpers(group, fault):
         assert "peer-set-aside" not in group.warnings("viewer")
 
 
-def test_a_helper_that_alone_cannot_reach_the_origin_is_set_aside_though_the_own_link_fails(group):
+def test_a_helper_that_alone_cannot_reach_the_origin_is_left_out_and_not_blamed(group):
     group.join("good", 3.0)
     group.join("bad", 3.0)
     group.join("viewer", 3.0).play(film(200))
     group.origin_fault = lambda device, fetch: None if device.id == "good" else Fault.LINK
-    group.until(
-        lambda: "bad is set aside" in group.warnings("viewer").get("peer-set-aside", ""), 30
-    )
+    group.until(lambda: "bad cannot" in group.warnings("viewer").get("link-left-out", ""), 30)
+    assert "peer-set-aside" not in group.warnings("viewer")

@@ -1,0 +1,110 @@
+"""Which links the origin serves this video to, and with whose URLs and cookies.
+
+Every link begins with the copy of the manifest that opened the video. A CDN may have signed that
+for one address, or for a short time, and says so with any status that it likes. So a link that is
+refused opens the manifest again for itself, and only a refusal of such a fresh copy is evidence
+against a segment. A link that is refused all the same is left out for a while, and not blamed.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+from cmvsd.errors import Notice
+from cmvsd.media.presentation import Presentation
+from cmvsd.node.common.context import Context
+from cmvsd.node.common.peers import Peer
+from cmvsd.node.contract.actions import Reopen
+from cmvsd.node.contract.credentials import Access, Cookie
+from cmvsd.node.contract.events import Opened, Reopened
+from cmvsd.node.contract.messages import Fault
+
+FRESH_S = 5.0  # no token expires sooner
+MAX_REFUSALS = 3  # in a row, after which a link is left out
+FIRST_TERM_S = 10.0  # doubles until the link delivers
+LONGEST_TERM_S = 160.0
+
+
+@dataclass(slots=True)
+class _Standing:
+    presentation: Presentation
+    access: Access
+    reopening: bool = False
+    reopened_at: float = -math.inf
+    unanswered: bool = False  # its last reopening was, so its copy may be the best to be had
+    reopened_in_vain: bool = False  # so a level may be missing, and one refusal is no cause
+    refusals: int = 0  # in a row, of one copy
+    term_s: float = 0.0
+    out_until: float = -math.inf
+    reason: str = ""
+
+
+class Admission:
+    def __init__(self, context: Context, opened: Opened) -> None:
+        self._context = context
+        self.opener = opened.link
+        self._links: dict[str, _Standing] = defaultdict(
+            lambda: _Standing(opened.presentation, opened.access)
+        )
+        self._last_reopened_at = -math.inf
+
+    def presentation(self, link: str) -> Presentation:
+        return self._links[link].presentation
+
+    def access(self, link: str) -> Access:
+        return self._links[link].access
+
+    def admitted(self, links: list[Peer]) -> list[Peer]:
+        """Those to buy from now. If all are left out, the fault is not theirs."""
+        served = [link for link in links if self._context.reached(self._links[link.id].out_until)]
+        return [link for link in served or links if not self._links[link.id].reopening]
+
+    def notices(self, links: list[Peer]) -> list[Notice]:
+        out = [link for link in links if self._links[link.id].term_s]
+        return [
+            Notice(
+                "link-left-out",
+                f"{'The own link' if link is self._context.own else link.name} cannot fetch this "
+                f"video, so the other links do. {self._links[link.id].reason}",
+            )
+            for link in (out if len(out) < len(links) else ())
+        ]
+
+    def on_delivered(self, link: str, ordered_at: float, cookies: tuple[Cookie, ...]) -> None:
+        standing = self._links[link]
+        standing.refusals, standing.term_s, standing.out_until = 0, 0.0, -math.inf
+        if cookies and ordered_at >= standing.reopened_at:
+            standing.access = standing.access.with_cookies(cookies)
+
+    def on_refused(self, link: str, ordered_at: float, fault: Fault, reason: str) -> bool:
+        """Returns whether the refusal is evidence against the segment."""
+        standing = self._links[link]
+        if standing.reopening or ordered_at < standing.reopened_at:
+            return False
+        self.count_refusal(link, reason)
+        # Where each opening ends the session of the one before, the own link takes it back.
+        displaced = link == self._context.id and standing.reopened_at < self._last_reopened_at
+        if ordered_at - standing.reopened_at < FRESH_S and not displaced:
+            standing.reopened_in_vain = True
+            return True
+        if standing.refusals == 1 and (standing.reopened_in_vain or fault is Fault.BUSY):
+            return True
+        standing.reopening = True
+        self._context.actions.append(Reopen(link))
+        return standing.unanswered
+
+    def count_refusal(self, link: str, reason: str) -> None:
+        standing, now = self._links[link], self._context.now
+        standing.refusals += 1
+        if standing.refusals >= MAX_REFUSALS and now >= standing.out_until:
+            standing.term_s = min(max(FIRST_TERM_S, 2 * standing.term_s), LONGEST_TERM_S)
+            standing.out_until, standing.reason = now + standing.term_s, reason
+
+    def on_reopened(self, event: Reopened) -> None:
+        standing = self._links[event.link]
+        standing.reopening, standing.unanswered = False, not event.answered
+        if event.answered:
+            standing.reopened_at = self._context.now
+        if event.opened:
+            standing.presentation, standing.access = event.opened.presentation, event.opened.access
+            standing.refusals, self._last_reopened_at = 0, self._context.now

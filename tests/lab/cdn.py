@@ -1,0 +1,97 @@
+"""An origin with a CDN's habits, which each video chooses for itself."""
+
+import asyncio
+import json
+import time
+from dataclasses import dataclass, field
+from itertools import count
+
+from aiohttp import web
+
+from cmvsd.demo.clip import MANIFEST
+from cmvsd.demo.origin import Origin, Served, send_file
+
+TOKEN = "t0ken"  # every token begins with this, so that a test can look for one
+
+
+@dataclass(frozen=True)
+class Habits:
+    token_in: str | None = None  # "base_url", "redirect" or "cookie"
+    bound: bool = False  # a token works from the address that was given it
+    lifetime_s: float = 1e9  # of a token
+    only_address: str | None = None  # all others are refused
+    headers: dict = field(default_factory=dict)  # that every request must have
+    refusal: int = 403  # 200 comes with an HTML page
+    cold_s: float = 0.0  # to the first byte of the fourth segment, each time it is asked for
+    ignores_range: bool = False
+    base_url: str | None = None  # that the manifest points to
+
+
+@dataclass(slots=True)
+class Request(Served):
+    headers: dict = field(default_factory=dict)
+
+
+class Cdn(Origin):
+    def __init__(self, root, log):
+        super().__init__(root, log)
+        self._tokens = {}  # the video, the address and the time of each
+        self._serials = count()
+
+    async def _handle(self, request):
+        served = Request(request.remote, request.path, headers=dict(request.headers))
+        try:
+            response = await self._answer(request, served)
+            served.status = response.status
+            return response
+        except web.HTTPException as refusal:
+            served.status = refusal.status
+            raise
+        finally:
+            self._log(served)
+
+    async def _answer(self, request, served):
+        video, *names = request.match_info["path"].split("/")
+        in_url = names.pop(0) if names and names[0].startswith(TOKEN) else None
+        habits, path = self._habits(video), "/".join([video, *names])
+        opening = names == [MANIFEST] and not in_url
+        token = request.cookies.get("session") if habits.token_in == "cookie" else in_url
+        if not self._admits(request, habits, video, token, opening):
+            return web.Response(status=habits.refusal, text="<html>No.</html>")
+        with self._open(path) as file:
+            if opening and (habits.token_in or habits.base_url):
+                return self._sign(request, habits, video, file.read().decode())
+            if path.endswith("-00004.m4s"):
+                await asyncio.sleep(habits.cold_s)
+            if habits.ignores_range:
+                headers = {k: v for k, v in request.headers.items() if k != "Range"}
+                request = request.clone(headers=headers)
+            return await send_file(request, file, served)
+
+    def _habits(self, video):
+        path = self._root / f"{video}.json"
+        return Habits(**json.loads(path.read_text())) if path.exists() else Habits()
+
+    def _admits(self, request, habits, video, token, opening):
+        if habits.only_address not in (None, request.remote):
+            return False
+        if any(request.headers.get(name) != value for name, value in habits.headers.items()):
+            return False
+        if opening or not habits.token_in:
+            return True
+        its_video, address, signed_at = self._tokens.get(token, (None, None, 0))
+        return (
+            its_video == video
+            and (address == request.remote or not habits.bound)
+            and time.monotonic() - signed_at < habits.lifetime_s
+        )
+
+    def _sign(self, request, habits, video, manifest):
+        token = f"{TOKEN}-{video}-{next(self._serials)}"
+        self._tokens[token] = (video, request.remote, time.monotonic())
+        if habits.token_in == "redirect":
+            raise web.HTTPFound(f"{token}/{MANIFEST}")
+        if habits.token_in == "cookie":
+            return web.Response(text=manifest, headers={"Set-Cookie": f"session={token}; Path=/"})
+        base = f"<Period><BaseURL>{habits.base_url or token}/</BaseURL>"
+        return web.Response(text=manifest.replace("<Period>", base))
