@@ -54,6 +54,9 @@ class Admission:
     def access(self, link: str) -> Access:
         return self._links[link].access
 
+    def has_refused(self, link: str) -> bool:
+        return self._links[link].refusals > 0
+
     def admitted(self, links: list[Peer]) -> list[Peer]:
         """Those to buy from now. If all are left out, the fault is not theirs."""
         served = [link for link in links if self._context.reached(self._links[link.id].out_until)]

@@ -1,5 +1,6 @@
 """What a bidder sees when it values an offer, and when it counts a segment as late."""
 
+import math
 from collections.abc import Container, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -84,8 +85,10 @@ class Forecast:
         levels = self._levels(pick.index, helper)
         return Pick(pick.index, levels[pick.level]) if levels else pick
 
-    def has_failed_at_next(self, link: str) -> bool:
-        return self._schedule.failures.has_failed(self.wants[0].index, link)
+    def is_refused(self, link: str) -> bool:
+        """Whether the origin has turned it away last time, or from the next segment."""
+        failures, admission = self._schedule.failures, self._schedule.admission
+        return admission.has_refused(link) or failures.has_failed(self.wants[0].index, link)
 
     def slipping(self) -> list[Purchase]:
         """The only copies of their segments that have fallen behind, and could be smaller."""
@@ -102,10 +105,11 @@ class Forecast:
         """Whether it will stall the picture, where its link would bring a small copy sooner.
 
         A helper is not paid for what is abandoned, so its download is left to be rescued if any
-        other link could do that.
+        other link could do that, unless its size has only just come out and little of it is in.
         """
         link = offers.get(purchase.helper)
-        spared = purchase.helper != self._context.id and len(offers) > 1
+        begun = self._context.now - purchase.outgrown_at > SLIP_S
+        spared = purchase.helper != self._context.id and len(offers) > 1 and begun
         if link is None or spared or purchase.index is None:
             return False
         segment = self._schedule.slots[purchase.index].segment
@@ -147,7 +151,8 @@ class Forecast:
 
     def _has_slipped(self, purchase: Purchase) -> bool:
         now = self._context.now
-        return now + purchase.remaining_s(now) > purchase.promised_at + SLIP_S
+        outgrown = purchase.outgrown_at > -math.inf
+        return outgrown or now + purchase.remaining_s(now) > purchase.promised_at + SLIP_S
 
     def _want(self, slot: Slot, before: Quality | None) -> Want | None:
         segment, schedule = slot.segment, self._schedule

@@ -65,7 +65,7 @@ class Offers:
         offers = {
             k: v
             for k, v in self.by_link.items()
-            if k == helper or not (peers[k].doubted or self.forecast.has_failed_at_next(k))
+            if k == helper or not (peers[k].doubted or self.forecast.is_refused(k))
         }
         if own_id in offers and self._suppliers.own_is_on_trial():
             offers[own_id] = _at_least(offers[own_id], offer.rate_mbps)

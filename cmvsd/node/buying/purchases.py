@@ -8,7 +8,7 @@ from cmvsd.node.buying.suppliers import Suppliers
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.penalties import Penalties
-from cmvsd.node.common.pricing import Tariff
+from cmvsd.node.common.pricing import SURPRISE, Tariff
 from cmvsd.node.contract.actions import Expect, Forget
 from cmvsd.node.contract.events import Delivered
 from cmvsd.node.contract.messages import Cancel, Failed, Fault, Progress
@@ -32,8 +32,16 @@ class Purchase:
     size_bytes: int = 0  # expected, until the origin states it
     heard_at: float = 0.0
     arrives_at: float = 0.0  # by the helper's latest word
+    outgrown_at: float = -math.inf  # when it proved far larger than expected
     quiet: bool = False
     waiting: bool = False  # for the origin
+
+    def resize(self, size_bytes: int, now: float) -> None:
+        if size_bytes > SURPRISE * self.size_bytes:  # which the promise was not for
+            extra_bytes = size_bytes - self.size_bytes
+            self.promised_at += self.tariff.terms.offer().transfer_s(extra_bytes)
+            self.outgrown_at = now
+        self.size_bytes = size_bytes
 
     def remaining_s(self, now: float) -> float:
         """Until it arrives. A helper far behind its promise is no longer taken at its word."""
@@ -71,8 +79,9 @@ class Purchases:
                 purchase.heard_at, purchase.quiet = now, False
                 purchase.arrives_at = now + estimate.remaining_ms / 1000
                 purchase.waiting = estimate.waiting
-                if estimate.size_bytes not in (0, purchase.size_bytes):
-                    purchase.size_bytes = estimate.size_bytes
+                if purchase.size_bytes and estimate.size_bytes not in (0, purchase.size_bytes):
+                    purchase.resize(estimate.size_bytes, now)
+                    self.revision += purchase.outgrown_at == now
                     resized.append(purchase)
         return resized
 

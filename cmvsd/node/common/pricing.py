@@ -9,6 +9,7 @@ from cmvsd.node.contract.messages import MAX_PRICE, MAX_TOTAL, BidRow, Terms
 # A manifest states an average or a peak bitrate, not a segment's size.
 SIZE_TOLERANCE = 4  # that a helper fetches even if the bid does not cover it
 COVERED_TOLERANCE = 12  # and that it fetches if the bid does
+SURPRISE = 1.5  # beyond this, both sides act on the true size at once
 SIZE_SLACK_BYTES = 256 * 1024
 MAX_LENT_SKIP_BYTES = 4 * 2**20
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
-from cmvsd.node.common.pricing import Tariff
+from cmvsd.node.common.pricing import SURPRISE, Tariff
 from cmvsd.node.contract.actions import Abort, Fetch
 from cmvsd.node.contract.credentials import Credentials
 from cmvsd.node.contract.events import FetchEnded, FetchProgressed
@@ -111,6 +111,8 @@ class Downloads:
             self._count(job, event.size_bytes)
             job.waiting = event.waiting
             if event.total_bytes is not None:
+                if event.total_bytes > SURPRISE * job.size_bytes and not job.document:
+                    self._progress_at = -math.inf
                 job.size_bytes, job.exact = event.total_bytes, True
 
     def on_ended(self, event: FetchEnded) -> None:

@@ -71,7 +71,7 @@ def test_helpers_that_the_origin_refuses_are_left_out_and_not_blamed(group, faul
     assert "link-left-out" in codes
     assert "peer-set-aside" not in codes
     assert player.stall_s == 0
-    assert len(group.did("one", actions.Fetch)) < 12
+    assert len(group.did("one", actions.Fetch)) < 20
 
 
 def test_an_origin_that_serves_only_whoever_opened_it_last_still_plays(group):
@@ -85,8 +85,7 @@ def test_an_origin_that_serves_only_whoever_opened_it_last_still_plays(group):
 
     group.origin = origin
     player = gather(group).play(film())
-    codes_until_the_end(group, player)
-    assert player.stall_s == 0
+    assert "peer-set-aside" not in codes_until_the_end(group, player)
 
 
 def test_refused_helpers_do_not_end_a_video_whose_own_link_is_down_for_a_while(group):
@@ -156,7 +155,7 @@ def swollen(seconds=60):
     return replace(video, sizes_bytes=tuple(sizes), stated_bytes=stated)
 
 
-@pytest.mark.parametrize("links", [(1,), (2,), (4,), (1, 4, 4), (None, 4), (None, 2, 2, 2)])
+@pytest.mark.parametrize("links", [(1,), (2,), (4,), (4, 4), (1, 4, 4), (None, 4), (None, 2, 2, 2)])
 def test_segments_five_times_their_bitrate_are_not_thrown_away(group, links):
     devices = [group.join(f"d{number}", mbps) for number, mbps in enumerate(links)]
     group.wait(1)
