@@ -16,6 +16,7 @@ from cmvsd.daemon.history import History, Json
 from cmvsd.daemon.peer_reports import PeerReports
 from cmvsd.daemon.settlement import debt_of
 from cmvsd.daemon.viewing import Viewing, ViewingAction
+from cmvsd.doctor.logged_errors import LoggedErrors
 from cmvsd.doctor.running import running_notices
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.ledger.ledger import Ledger
@@ -56,16 +57,18 @@ class Daemon:
         self._history = History(self.id)
         self._peer_reports = PeerReports(self._network.call)
         self._checkup: tuple[Notice, ...] = ()
+        self._errors = LoggedErrors()
         self._tasks = Tasks()
         self._last_record = 0
         self._all_recorded = asyncio.Event()
 
     async def start(self) -> None:
         log.info("This is %s (%s).", self.config.device.name, self.id)
+        logging.getLogger().addHandler(self._errors)
         self._ledger.start(self._on_ledger)
         await self._network.start()
-        self._tasks.spawn(self._sample())
-        self._tasks.spawn(self._check_up())
+        self._tasks.keep("record the dashboard's history", self._sample)
+        self._tasks.keep("check this device's settings", self._check_up)
 
     async def close(self) -> None:
         await self._tasks.close()
@@ -79,6 +82,7 @@ class Daemon:
         await self._network.close()
         self._driver.close()
         await self._ledger.close()
+        logging.getLogger().removeHandler(self._errors)
 
     def play(self, url: str) -> None:
         self._viewing.play(url, {})
@@ -199,7 +203,7 @@ class Daemon:
 
     def _notices(self, node: NodeReport) -> list[Notice]:
         notices = [*self._network.notices(), *self._ledger.notices(), *self._viewing.notices()]
-        notices += node.notices
+        notices += (*node.notices, *self._errors.notices())
         known = {notice.code for notice in notices}  # the checkup finds some of the same faults
         notices += (notice for notice in self._checkup if notice.code not in known)
         return [Notice(each.code, printable(redact_urls(each.message), 500)) for each in notices]

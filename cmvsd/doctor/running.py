@@ -13,10 +13,7 @@ CODES = ("no-route", "rp-filter", "subnet-overlap", "power-saving", "clock-wrong
 
 def running_notices(config: Config) -> tuple[Notice, ...]:
     """Blocks for some milliseconds, and sends nothing."""
-    try:
-        links = Links(config, read_interfaces())
-    except OSError:  # an interface vanished while it was being read
-        return ()
+    links = Links(config, read_interfaces())
     has_cap = config.sharing.monthly_cap_mb is not None
     findings = [*links.settings(), check_clock(read_clock(), has_cap)]
     if links.uplink and links.wifi:

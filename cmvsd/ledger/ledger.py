@@ -74,6 +74,7 @@ class Ledger:
             self._note_failure(error)
         self._saved = self._books
         self.stored = self._books.stored()
+        self._told_mark_bytes = self.stored.month_mark_bytes
 
     def start(self, emit: Callable[[Recorded | MonthChanged], None]) -> None:
         self._writer = asyncio.create_task(self._keep_writing(emit), name="ledger")
@@ -143,7 +144,6 @@ class Ledger:
             )
 
     async def _keep_writing(self, emit: Callable[[Recorded | MonthChanged], None]) -> None:
-        mark_bytes = self.stored.month_mark_bytes
         while not self._closing:
             if await _wait(self._waiting, RETRY_S if self._failure else CLOCK_CHECK_S):
                 await _wait(self._urgent, BATCH_S)
@@ -151,22 +151,31 @@ class Ledger:
                 return
             self._waiting.clear()
             self._urgent.clear()
-            self._look_at_clock()
-            if not self._write_is_due():
-                continue
-            serial, month = self._serial, self._books.month
-            saved = await self._save()
-            if self._closing:
-                return
-            if not saved:
-                continue
-            if month.mark_bytes != mark_bytes:
-                mark_bytes = month.mark_bytes
-                emit(MonthChanged(mark_bytes))
-            if serial is not None:
-                if self._serial == serial:
-                    self._serial = None
-                emit(Recorded(serial))
+            try:
+                await self._write_batch(emit)
+            except Exception as error:  # were this task to end, no payment would ever be made
+                if self._failure is None:
+                    log.exception("Failed to write the ledger.")
+                self._failure = Notice(
+                    "ledger-unwritable",
+                    f"The ledger cannot be written, for a bug ({type(error).__name__}). Payments "
+                    "wait until it can. Restart cmvsd, and report the error that is in its log.",
+                )
+
+    async def _write_batch(self, emit: Callable[[Recorded | MonthChanged], None]) -> None:
+        self._look_at_clock()
+        if not self._write_is_due():
+            return
+        serial, month = self._serial, self._books.month
+        if not await self._save() or self._closing:
+            return
+        if month.mark_bytes != self._told_mark_bytes:
+            self._told_mark_bytes = month.mark_bytes
+            emit(MonthChanged(month.mark_bytes))
+        if serial is not None:
+            if self._serial == serial:
+                self._serial = None
+            emit(Recorded(serial))
 
     def _write_is_due(self) -> bool:
         month, saved = self._books.month, self._saved.month

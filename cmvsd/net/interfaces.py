@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import errno
+import fcntl
 import ipaddress
 import os
 import socket
+import struct
 from collections.abc import AsyncGenerator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +15,7 @@ from pathlib import Path
 import psutil
 
 from cmvsd.config.schema import Config
+from cmvsd.errors import CmvsdError
 
 Attachment = ipaddress.IPv4Interface | ipaddress.IPv6Interface
 
@@ -20,6 +23,8 @@ _POLL_S = 10.0  # a safety net under netlink
 _POLL_WITHOUT_NETLINK_S = 1.0
 _SETTLE_S = 0.1  # one change comes as a burst of events
 _RTMGRP_LINK_AND_ADDRESSES = 0x1 | 0x10 | 0x100
+_SIOCGIFFLAGS, _IFF_RUNNING = 0x8913, 0x40
+_IFREQ = struct.Struct("16sH22x")  # netdevice(7): a name, and its flags
 _IP_FAMILIES = (socket.AF_INET, socket.AF_INET6)
 
 
@@ -50,21 +55,30 @@ class Interface:
 
 
 def read_interfaces() -> dict[str, Interface]:
-    stats, addresses = psutil.net_if_stats(), psutil.net_if_addrs()
+    """Raises CmvsdError."""
     interfaces = {}
-    for index, name in socket.if_nameindex():
-        attached = {
-            _attachment(a.address, a.netmask)
-            for a in addresses.get(name, ())
-            if a.family in _IP_FAMILIES and "%" not in a.address
-        }
-        running = name in stats and stats[name].isup
-        interfaces[name] = Interface(name, index, running, frozenset(attached))
+    try:
+        addresses = psutil.net_if_addrs()
+        for index, name in socket.if_nameindex():
+            attached = {
+                _attachment(a.address, a.netmask)
+                for a in addresses.get(name, ())
+                if a.family in _IP_FAMILIES and "%" not in a.address
+            }
+            interfaces[name] = Interface(name, index, _is_running(name), frozenset(attached))
+    except OSError as error:
+        raise CmvsdError(
+            f"Cannot read the network interfaces ({error.strerror or error}). Check that `ip "
+            "address` works for this user, and that no sandbox denies cmvsd netlink sockets."
+        ) from error
     return interfaces
 
 
 async def watch_interfaces() -> AsyncGenerator[dict[str, Interface], None]:
-    """The interfaces as they are now, and again whenever they may have changed."""
+    """The interfaces as they are now, and again whenever they may have changed.
+
+    Raises CmvsdError.
+    """
     loop = asyncio.get_running_loop()
     changed = asyncio.Event()
     with contextlib.ExitStack() as stack:
@@ -77,12 +91,7 @@ async def watch_interfaces() -> AsyncGenerator[dict[str, Interface], None]:
             poll_s = _POLL_S
         while True:
             changed.clear()
-            try:
-                interfaces = read_interfaces()
-            except OSError:  # one vanished while it was being read
-                changed.set()
-            else:
-                yield interfaces
+            yield read_interfaces()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(poll_s):
                     await changed.wait()
@@ -146,6 +155,18 @@ def bind_udp_port(interface: str, port: int) -> None:
             found = True
     if not found:
         raise OSError(errno.ENOTSOCK, f"no socket on UDP port {port} could be tied to it")
+
+
+def _is_running(name: str) -> bool:
+    """psutil's `net_if_stats` also asks ethtool, and fails if that does, as under qemu."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sock:
+        try:
+            answer = fcntl.ioctl(sock, _SIOCGIFFLAGS, _IFREQ.pack(os.fsencode(name), 0))
+        except OSError as error:
+            if error.errno != errno.ENODEV:
+                raise
+            return False  # it has just vanished
+    return bool(_IFREQ.unpack(answer)[1] & _IFF_RUNNING)
 
 
 def _attachment(address: str, netmask: str | None) -> Attachment:

@@ -8,7 +8,7 @@ from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.net.channel.identity import Identity
 from cmvsd.net.dispatcher.peer_session import Answer
-from cmvsd.net.interfaces import Interface, group_interface, watch_interfaces
+from cmvsd.net.interfaces import Interface, group_interface, read_interfaces, watch_interfaces
 from cmvsd.net.jobs import Jobs
 from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.presence import Presence
@@ -48,15 +48,8 @@ class Network:
     async def start(self) -> None:
         """Emits the first `UplinkChanged`. What is missing now is taken up when it comes."""
         await self._presence.prepare()
-        changes = watch_interfaces()
-        await self._observe(await anext(changes))
-
-        async def watch() -> None:
-            async with contextlib.aclosing(changes):
-                async for interfaces in changes:
-                    await self._observe(interfaces)
-
-        self._watching.spawn(watch())
+        await self._observe(read_interfaces())
+        self._watching.keep("follow the network", self._watch)
 
     def perform(self, action: actions.NetworkAction) -> None:
         """Never blocks, and emits nothing before it has returned."""
@@ -105,6 +98,11 @@ class Network:
         await self._jobs.close()
         self._drop_connections(FetchError(Fault.REFUSED, "The device is stopping."), own=True)
         await asyncio.gather(self._presence.leave(), *self._closing)
+
+    async def _watch(self) -> None:
+        async with contextlib.aclosing(watch_interfaces()) as changes:
+            async for interfaces in changes:
+                await self._observe(interfaces)
 
     async def _observe(self, interfaces: Mapping[str, Interface]) -> None:
         wifi = group_interface(self._config, interfaces)

@@ -6,8 +6,10 @@ import math
 import secrets
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 
 from cmvsd.config.schema import Config
+from cmvsd.errors import CmvsdError
 from cmvsd.net.channel.connection import Address, Connection, Connector
 from cmvsd.net.channel.frames import PROTOCOL_VERSION, Hello, Push
 from cmvsd.net.channel.identity import Identity
@@ -62,8 +64,15 @@ class Presence:
         self._tasks = Tasks()
 
     async def prepare(self) -> None:
-        if key := self._config.group.key:
+        if not (key := self._config.group.key):
+            return
+        try:
             self._credentials = await asyncio.to_thread(make_credentials, self._identity, key)
+        except OSError as error:
+            raise CmvsdError(
+                f"Cannot set up TLS for the group ({error.strerror or error}). Check that /proc is "
+                "mounted and that no sandbox denies cmvsd memfd_create, or remove the group key."
+            ) from error
 
     async def observe(self, interfaces: Mapping[str, Interface], wifi: Interface | None) -> None:
         """Start, move or end the presence, as the WiFi now requires."""
@@ -80,7 +89,7 @@ class Presence:
         await self.leave()
         self._place = place if up else None
         if wifi and up:
-            self._tasks.spawn(self._attend(wifi, self._credentials))
+            self._tasks.keep("meet the group", partial(self._attend, wifi, self._credentials))
             await asyncio.sleep(0)  # by which time it listens
 
     async def leave(self) -> None:
@@ -89,18 +98,19 @@ class Presence:
         await self.dispatcher.close()
 
     async def _attend(self, wifi: Interface, credentials: Credentials) -> None:
-        listener = Listener(credentials.server, self._serve)
+        listener, discovery = Listener(credentials.server, self._serve), Tasks()
         try:
             self.port = port = await self._listen(listener, wifi.name)
             self.dispatcher.listening_on(port)
             self._connector = Connector(wifi.name, credentials.client)
             # On loopback, mDNS would only introduce the machine's unrelated demos to each other.
             if wifi.ipv4 and not wifi.ipv4.is_loopback:
-                self._tasks.spawn(self._discover(wifi.name, wifi.ipv4, port, credentials))
+                discover = partial(self._discover, wifi.name, wifi.ipv4, port, credentials)
+                discovery.keep("look for peers by mDNS", discover)
             await self.dialler.run(self._connector)
         finally:
             self.port = None
-            await listener.close()
+            await asyncio.gather(discovery.close(), listener.close())
 
     async def _listen(self, listener: Listener, interface: str) -> int:
         port = self._config.group.port

@@ -2,10 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Coroutine
+import time
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeVar
 
 log = logging.getLogger(__name__)
+
+FIRST_RETRY_S = 1.0
+MAX_RETRY_S = 30.0  # each failure puts a traceback in the log
 
 _T = TypeVar("_T")
 
@@ -25,6 +29,10 @@ class Tasks:
         task.add_done_callback(self._reap)
         return task
 
+    def keep(self, duty: str, work: Callable[[], Awaitable[None]]) -> None:
+        """Run `work`, and again whenever it fails. `duty` completes "Failed to ..." in the log."""
+        self.spawn(_persevere(duty, work))
+
     async def close(self) -> None:
         while self._running:
             for task in self._running:
@@ -35,3 +43,17 @@ class Tasks:
         self._running.discard(task)
         if not task.cancelled() and task.exception():
             log.error("A background task failed", exc_info=task.exception())
+
+
+async def _persevere(duty: str, work: Callable[[], Awaitable[None]]) -> None:
+    retry_s = FIRST_RETRY_S
+    while True:
+        started_at = time.monotonic()
+        try:
+            return await work()
+        except Exception:
+            log.exception("Failed to %s.", duty)
+        if time.monotonic() - started_at > MAX_RETRY_S:
+            retry_s = FIRST_RETRY_S
+        await asyncio.sleep(retry_s)
+        retry_s = min(2 * retry_s, MAX_RETRY_S)

@@ -184,3 +184,20 @@ def test_a_state_folder_that_cannot_be_made_gets_a_sentence(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(CmvsdError, match=r"cannot be opened.*device\.state_dir"):
         Ledger(tmp_path / "file" / "state", False)
+
+
+async def test_a_bug_in_a_write_is_a_warning_and_the_write_is_tried_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(ledger_module, "RETRY_S", 0.01)
+    warnings, write = [], Store.write
+
+    def fail_once(store, books):
+        warnings.append(codes(ledger))
+        if len(warnings) == 1:
+            raise OverflowError
+        write(store, books)
+
+    async with running(tmp_path, expected=False) as (ledger, events):
+        monkeypatch.setattr(Store, "write", fail_once)
+        ledger.record(Record(1, (HALL,), Usage(10, 20), urgent=True))
+        assert await asyncio.wait_for(events.get(), 30) == Recorded(1)
+        assert (warnings, codes(ledger)) == ([[], ["ledger-unwritable"]], [])

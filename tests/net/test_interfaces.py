@@ -1,8 +1,34 @@
+import errno
+import os
 import socket
 
 import pytest
 
-from cmvsd.net.interfaces import bind_udp_port
+from cmvsd.errors import CmvsdError
+from cmvsd.net.interfaces import bind_udp_port, read_interfaces, watch_interfaces
+
+
+def failing(number):
+    def fail(*_):
+        raise OSError(number, os.strerror(number))
+
+    return fail
+
+
+def test_interfaces_are_read_where_ethtool_fails(monkeypatch):
+    monkeypatch.setattr("psutil.net_if_stats", failing(errno.ENOTTY))
+    assert read_interfaces()["lo"].usable
+
+
+def test_an_interface_that_vanishes_while_it_is_read_is_down(monkeypatch):
+    monkeypatch.setattr("socket.if_nameindex", lambda: [(99, "gone0")])
+    assert not read_interfaces()["gone0"].running
+
+
+async def test_interfaces_that_cannot_be_read_are_an_error_and_not_a_wait(monkeypatch):
+    monkeypatch.setattr("psutil.net_if_addrs", failing(errno.EACCES))
+    with pytest.raises(CmvsdError, match=r"Permission denied.*netlink"):
+        await anext(watch_interfaces())
 
 
 def device_of(sock):
