@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.lab.cdn import Habits
 from tests.lab.waiting import wait_until
 from tests.release.comparing import assert_kept
 from tests.release.versions import CHECKOUT
@@ -64,6 +65,17 @@ def test_a_released_device_trades_with_a_new_one_and_their_books_agree(lab, rele
 
     assert helper.post("ledger/settle", peer="viewer")["settled"] == paid / 1e6
     viewer.wait_until(lambda status: status["peers"][0]["balance"] == 0)
+
+
+def test_a_released_helper_renews_a_new_viewers_tokens_and_is_named_for_a_cookie(lab, release):
+    _, viewer = pair(lab, release, CHECKOUT)
+    viewer.configure({"viewer": {"max_buffer_s": 2}})
+    lab.start()
+    viewer.play(lab.origin.add_synthetic("signed", Habits("base_url", lifetime_s=6), duration_s=10))
+    viewer.wait_for_state("ended")
+    assert 403 in {request.status for request in lab.origin.log()}
+    viewer.play(lab.origin.add_synthetic("baked", Habits("cookie"), duration_s=2))
+    assert "upgrade it" in viewer.wait_for_state("failed")["playback"]["error"]
 
 
 def test_devices_upgraded_in_place_keep_their_ids_configs_and_balances(lab, release):

@@ -16,6 +16,7 @@ from cmvsd.config.values import Network
 from cmvsd.net.interfaces import Interface, list_names
 from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.requester.guard import Guard
+from cmvsd.net.requester.resolver import UplinkResolver
 from cmvsd.net.requester.route import GuardedConnector
 from cmvsd.net.requester.shaper import Shaper
 from cmvsd.traces.throughput import Trace, read_trace
@@ -77,10 +78,12 @@ class Uplink:
     def session(self, *, guarded: bool) -> aiohttp.ClientSession:
         """Peers have a pool of their own, as an origin may know a login by its connection."""
         if guarded not in self._sessions:
+            resolver = self._resolver()
             connector = GuardedConnector(
                 None if self.name == "any" else self.name,
                 limit=0,
-                resolver=self._resolver(),
+                resolver=resolver,
+                use_dns_cache=isinstance(resolver, ThreadedResolver),  # the other has its own
                 ttl_dns_cache=_DNS_CACHE_S,
                 keepalive_timeout=_KEEP_ALIVE_S,
             )
@@ -119,8 +122,6 @@ class Uplink:
     def _resolver(self) -> AbstractResolver:
         if self._interface is None or self.name == "lo":
             return ThreadedResolver()
-        from cmvsd.net.requester.resolver import UplinkResolver  # brings in zeroconf
-
         return UplinkResolver(self._interface)
 
     def _warn(self, interface: Interface | None, interfaces: Mapping[str, Interface]) -> None:
