@@ -1,6 +1,7 @@
 """`cmvsd simulate`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,10 +19,13 @@ from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.node.contract.messages import MAX_PEERS
 from cmvsd.node.contract.settings import Settings
 from cmvsd.sim import qoe, scenarios, welfare
+from cmvsd.sim.link import ROUND_TRIP_S
 from cmvsd.sim.report import Report
 from cmvsd.sim.sizes import read_sizes
 from cmvsd.sim.study import Study
 from cmvsd.sim.synthetic import generate_traces
+from cmvsd.sim.video import Video
+from cmvsd.sim.wifi import RATE_MBPS
 from cmvsd.text import printable
 from cmvsd.traces.throughput import read_traces
 
@@ -30,8 +34,9 @@ GENERATED_TRACES = 200
 _GROUPS = {"qoe": 100, "methods": 500, "overhead": 500}
 _ONLY_FOR = {
     **dict.fromkeys(("traces", "devices", "groups", "in_range"), tuple(_GROUPS)),
-    "sizes": ("qoe",),
-    "segment": tuple(scenarios.SCENARIOS),
+    **dict.fromkeys(("sizes", "hide_sizes", "uneven"), ("qoe",)),
+    **dict.fromkeys(("round_trip", "wifi", "fade_together"), ("qoe",)),
+    "segment": ("qoe", *scenarios.SCENARIOS),
     "duration": tuple(scenarios.SCENARIOS),
 }
 _PATH = click.Path(path_type=Path, readable=False)
@@ -43,6 +48,7 @@ _PATH = click.Path(path_type=Path, readable=False)
 Examples:
   cmvsd simulate qoe --groups 20
   cmvsd simulate qoe --traces norway-3g/ --sizes envivio-sizes.csv --plot qoe.png
+  cmvsd simulate qoe --round-trip 300 --wifi 5 --segment 2 --segment 10
   cmvsd simulate methods --json
   cmvsd simulate fig7 --segment 2
 """,
@@ -50,6 +56,7 @@ Examples:
 @click.argument("experiment", type=click.Choice([*_GROUPS, *scenarios.SCENARIOS]))
 @click.option("--traces", type=_PATH, metavar="DIR", help="Default: generated 3G traces.")
 @click.option("--sizes", type=_PATH, metavar="FILE", help="qoe: real chunk sizes, as a CSV.")
+@click.option("--hide-sizes", is_flag=True, help="qoe: the manifest gives only bitrates.")
 @click.option("--devices", type=click.IntRange(1, MAX_PEERS), default=3, help="In a group.")
 @click.option(
     "--groups",
@@ -64,11 +71,33 @@ Examples:
     help="The share of the time for which two devices reach each other.",
 )
 @click.option(
+    "--round-trip",
+    type=click.FloatRange(0, 5000),
+    default=ROUND_TRIP_S * 1000,
+    metavar="MS",
+    help="qoe: from a request to its first byte.",
+)
+@click.option(
+    "--wifi",
+    type=click.FloatRange(0.1, 10_000),
+    default=RATE_MBPS,
+    metavar="MBPS",
+    help="qoe: what the WiFi carries to one viewer.",
+)
+@click.option(
+    "--fade-together",
+    type=click.FloatRange(0, 3600),
+    metavar="SECONDS",
+    help="qoe: a group's links follow one trace, this far apart.",
+)
+@click.option(
     "--segment",
     type=click.FloatRange(1, 30),
-    default=scenarios.SEGMENT_S,
-    help="fig6, fig7: the seconds in a segment.",
+    multiple=True,
+    help="The seconds in a segment: 10 for fig6 and fig7, and 4 for qoe, "
+    "whose viewers take several in turn.",
 )
+@click.option("--uneven", is_flag=True, help="qoe: segments of 0.5 to 1.5 times that length.")
 @click.option(
     "--duration",
     type=click.FloatRange(1, 7200),
@@ -82,11 +111,16 @@ def command(
     experiment: str,
     traces: Path | None,
     sizes: Path | None,
+    hide_sizes: bool,
     devices: int,
     groups: int | None,
     seed: int,
     in_range: float,
-    segment: float,
+    round_trip: float,
+    wifi: float,
+    fade_together: float | None,
+    segment: tuple[float, ...],
+    uneven: bool,
     duration: float,
     plot: Path | None,
     as_json: bool,
@@ -111,19 +145,27 @@ def command(
         settings = load_config(config_path, need_secrets=False).node_settings()
 
     if experiment in scenarios.SCENARIOS:
-        report = scenarios.run(experiment, settings, segment, duration)
-        inputs: dict[str, object] = {"segment_s": segment, "duration_s": duration}
-        note = f"A video of {duration:g} s, in segments of {segment:g} s."
+        segment_s = segment[-1] if segment else scenarios.SEGMENT_S
+        report = scenarios.run(experiment, settings, segment_s, duration)
+        inputs: dict[str, object] = {"segment_s": segment_s, "duration_s": duration}
+        note = f"A video of {duration:g} s, in segments of {segment_s:g} s."
     else:
         found = read_traces(traces) if traces else generate_traces(GENERATED_TRACES, seed)
         groups = groups or (len(found) if devices == 1 else _GROUPS[experiment])
         if devices == 1:
             groups = min(groups, len(found))  # a repeat would only narrow the intervals
-        study = Study(found, devices, groups, seed, in_range, settings)
-        report = _run(experiment, study, sizes)
+        study = Study(
+            found, devices, groups, seed, in_range, settings, round_trip / 1000, wifi, fade_together
+        )
+        videos = _videos(sizes, segment or (qoe.SEGMENT_S,), uneven=uneven, hidden=hide_sizes)
+        report = _run(experiment, study, videos)
         source = str(traces) if traces else "generated"
         inputs = {"traces": source, "devices": devices, "groups": groups, "seed": seed}
         inputs["in_range"] = in_range
+        if experiment == "qoe":
+            inputs |= {"round_trip_ms": round_trip, "wifi_mbps": wifi}
+            inputs |= {"fade_together_s": fade_together, "hide_sizes": hide_sizes}
+            inputs |= {"segments_s": [video.segment_s for video in videos], "uneven": uneven}
         note = _describe(study, traces)
 
     if as_json:
@@ -138,7 +180,8 @@ def _check_options(experiment: str) -> None:
     context = click.get_current_context()
     for name, value in context.params.items():
         option = "--" + name.replace("_", "-")
-        if isinstance(value, float) and math.isnan(value):
+        values = value if isinstance(value, tuple) else (value,)
+        if any(isinstance(each, float) and math.isnan(each) for each in values):
             raise UsageError(f"{option} must be a number.")
         given = context.get_parameter_source(name) is ParameterSource.COMMANDLINE
         if given and experiment not in _ONLY_FOR.get(name, (experiment,)):
@@ -146,8 +189,22 @@ def _check_options(experiment: str) -> None:
             raise UsageError(f"{option} is for {users}, and not for {experiment}. Leave it out.")
 
 
-def _run(experiment: str, study: Study, sizes: Path | None) -> Report:
-    video = read_sizes(sizes, qoe.SEGMENT_S) if sizes else qoe.PENSIEVE_VIDEO
+def _videos(
+    sizes: Path | None, segments_s: Sequence[float], *, uneven: bool, hidden: bool
+) -> list[Video]:
+    if hidden and not sizes:
+        raise UsageError("--hide-sizes needs --sizes: without them, each is what its bitrate says.")
+    whole = read_sizes(sizes, qoe.SEGMENT_S) if sizes else qoe.PENSIEVE_VIDEO
+    videos = [whole.recut(segment_s, uneven=uneven) for segment_s in segments_s]
+    if any(len(video) < 2 for video in videos):
+        raise UsageError(
+            f"A video of {whole.duration_s:g} s is too short for two segments of "
+            f"{max(segments_s):g} s. Give a smaller --segment."
+        )
+    return [video.with_sizes_hidden() for video in videos] if hidden else videos
+
+
+def _run(experiment: str, study: Study, videos: Sequence[Video]) -> Report:
     console = Console(stderr=True)
     # It is drawn as groups finish, since a thread of its own would not mix with forking.
     with Progress(
@@ -156,7 +213,7 @@ def _run(experiment: str, study: Study, sizes: Path | None) -> Report:
         task = progress.add_task("Simulating", total=study.groups)
         study = replace(study, on_group_done=lambda: progress.update(task, advance=1, refresh=True))
         if experiment == "qoe":
-            return qoe.run(study, video)
+            return qoe.run(study, videos)
         return welfare.methods(study) if experiment == "methods" else welfare.overhead(study)
 
 

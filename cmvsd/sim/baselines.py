@@ -7,12 +7,13 @@ constants that Mao et al. (SIGCOMM 2017) used to test Pensieve.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from itertools import cycle, pairwise
+from itertools import accumulate, cycle, pairwise
 
 from cmvsd.sim.link import Link
 from cmvsd.sim.video import Video
 from cmvsd.traces.throughput import Trace
 
+CHUNK_S = 4.0  # Pensieve's, for which QoE_lin counts a bitrate once
 STALL_PENALTY = 4.3  # of QoE_lin, for each second
 MAX_BUFFER_S = 60.0
 FIRST_LEVEL = 1
@@ -37,10 +38,17 @@ class Session:
 Rule = Callable[[Session], int]
 
 
-def qoe_lin(bitrates_mbps: Sequence[float], stall_s: float) -> float:
-    """The mean of R - 4.3 * stall - |R - R_previous| over all chunks but the first."""
-    quality = sum(now - abs(now - before) for before, now in pairwise(bitrates_mbps))
-    return (quality - STALL_PENALTY * stall_s) / (len(bitrates_mbps) - 1)
+def qoe_lin(
+    bitrates_mbps: Sequence[float], stall_s: float, lengths_s: Sequence[float] = ()
+) -> float:
+    """The mean of R - 4.3 * stall - |R - R_previous| over all chunks but the first.
+
+    Chunks of other lengths are scored for each 4 s, so that a stall or a switch weighs the same.
+    """
+    weights = [length_s / CHUNK_S for length_s in lengths_s[1:]] or [1.0] * len(bitrates_mbps[1:])
+    steps = zip(weights, pairwise(bitrates_mbps), strict=True)
+    quality = sum(weight * now - abs(now - before) for weight, (before, now) in steps)
+    return (quality - STALL_PENALTY * stall_s) / sum(weights)
 
 
 def stream(video: Video, link: Link, rule: Rule) -> Session:
@@ -49,14 +57,14 @@ def stream(video: Video, link: Link, rule: Rule) -> Session:
     As in Pensieve's simulator, a round trip drains the buffer but does not move the trace on.
     """
     session, now = Session(video), 0.0
-    for sizes_bytes in video.sizes_bytes:
+    for sizes_bytes, length_s in zip(video.sizes_bytes, video.lengths_s, strict=True):
         level = rule(session) if session.levels else min(FIRST_LEVEL, len(sizes_bytes) - 1)
         finish_s = link.finish_s(now, sizes_bytes[level])
         delay_s = finish_s - now + link.round_trip_s
         session.levels.append(level)
         session.waits_s.append(max(0.0, delay_s - session.buffer_s))
         session.throughputs_mbps.append(sizes_bytes[level] * 8e-6 / delay_s)
-        buffer_s = max(0.0, session.buffer_s - delay_s) + video.segment_s
+        buffer_s = max(0.0, session.buffer_s - delay_s) + length_s
         session.buffer_s = min(buffer_s, MAX_BUFFER_S)
         now = finish_s + buffer_s - session.buffer_s
     return session
@@ -77,37 +85,50 @@ def robust_mpc(session: Session) -> int:
     recent = range(max(1, len(seen) - MPC_HORIZON), len(seen))
     error = max((abs(predicted(i) - seen[i]) / seen[i] for i in recent), default=0.0)
     rate_mbps = predicted(len(seen)) / (1 + error)
-    chunks = session.video.sizes_bytes[len(seen) : len(seen) + MPC_HORIZON]
-    delays_s = [[size * 8e-6 / rate_mbps for size in sizes] for sizes in chunks]
-    return best_first_level(session.video, delays_s, session.buffer_s, session.levels[-1])
+    video, ahead = session.video, slice(len(seen), len(seen) + MPC_HORIZON)
+    delays_s = [[size * 8e-6 / rate_mbps for size in sizes] for sizes in video.sizes_bytes[ahead]]
+    return best_first_level(
+        video.ladder_mbps, video.lengths_s[ahead], delays_s, session.buffer_s, session.levels[-1]
+    )
 
 
-def best_first_level(video: Video, delays_s: list[list[float]], buffer_s: float, last: int) -> int:
+def best_first_level(
+    ladder: Sequence[float],
+    lengths_s: Sequence[float],
+    delays_s: list[list[float]],
+    buffer_s: float,
+    last: int,
+) -> int:
     """How the plan with the best QoE_lin begins; among equals, the highest. Branch and bound."""
-    ladder, count = video.ladder_mbps, len(delays_s)
+    count, weights = len(delays_s), [length_s / CHUNK_S for length_s in lengths_s]
+    left_s = list(accumulate(reversed(lengths_s)))[::-1]
     levels = range(len(ladder) - 1, -1, -1)
     # The most bitrate that a second of downloading can buy, from each chunk on.
     yields = [
-        max(ladder[level] / delays[level] for delays in delays_s[depth:] for level in levels)
+        max(
+            weights[i] * ladder[level] / delays_s[i][level]
+            for i in range(depth, count)
+            for level in levels
+        )
         for depth in range(count)
     ]
     best_score, best_level = -math.inf, 0
 
     def bound(depth: int, buffer_s: float, before: float) -> float:
-        left = count - depth
+        left = left_s[depth] / CHUNK_S
         total = left * ladder[-1]
         if yields[depth] < STALL_PENALTY:  # then no stall buys as much as it costs
-            total = min(total, yields[depth] * (buffer_s + (left - 1) * video.segment_s))
-        return total - max(0.0, total / left - before)
+            total = min(total, yields[depth] * (buffer_s + left_s[depth] - lengths_s[-1]))
+        return total - max(0.0, total / max(left, 1.0) - before)
 
     def search(depth: int, buffer_s: float, before: float, score: float, first: int) -> None:
         nonlocal best_score, best_level
         for level in levels:
             bitrate, rest_s = ladder[level], buffer_s - delays_s[depth][level]
-            total = score + bitrate - abs(bitrate - before)
+            total = score + weights[depth] * bitrate - abs(bitrate - before)
             if rest_s < 0:
                 total, rest_s = total + STALL_PENALTY * rest_s, 0.0
-            rest_s += video.segment_s
+            rest_s += lengths_s[depth]
             if depth + 1 == count:
                 if total > best_score + 1e-9:
                     best_score, best_level = total, first if depth else level

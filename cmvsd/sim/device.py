@@ -12,6 +12,7 @@ from cmvsd.node.contract.messages import Fault
 from cmvsd.node.contract.records import Stored
 from cmvsd.node.contract.settings import Settings
 from cmvsd.node.node import Node
+from cmvsd.sim.air import Air
 from cmvsd.sim.clock import Alarm, Clock
 from cmvsd.sim.link import Answer, Download, Link, Requester
 from cmvsd.sim.player import Player
@@ -58,7 +59,7 @@ class Device:
         self._requests = itertools.count(-1, -1)
         self._reopenings: dict[int, str] = {}  # the link of each request for the manifest
         self._unwritten: list[actions.Record] = []
-        self._radio_free_s = 0.0
+        self._air = Air(world.clock, world.wifi)
         self._ticks = (0.0, 0)  # the latest one's time, and how many came at that time
         self._tick_alarm = Alarm(world.clock, self._tick)
         self._write_alarm = Alarm(world.clock, self._write)
@@ -111,8 +112,9 @@ class Device:
         match action:
             case actions.Send(peer, message):
                 self._world.wifi.send(self.id, peer, message)
-            case actions.Fetch() if self.requester:
-                self.requester.start(action, self._world.origin(self, action))
+            case actions.Fetch(client) if self.requester:
+                air = None if client == self.id else self._world.devices[client]._air
+                self.requester.start(action, self._world.origin(self, action), air)
             case actions.Fetch(client, job):
                 self._soon(events.FetchEnded(client, job, 0, fault=Fault.LINK))
             case actions.Abort(client, job) if self.requester:
@@ -185,7 +187,7 @@ class Device:
         self._soon(events.FetchEnded(fetch.client, fetch.job, size_bytes, payload_bytes, fault))
 
     def _deliver(self, download: Download) -> Fault | None:
-        fetch, wifi, now = download.fetch, self._world.wifi, self._clock.now
+        fetch, wifi = download.fetch, self._world.wifi
         bodies = tuple(Body(b"", part.resource.urls[0]) for part in fetch.parts)
         delivered = events.Delivered(fetch.job, download.total_bytes, bodies)
         if fetch.client == self.id:
@@ -194,11 +196,7 @@ class Device:
         client = self._world.devices[fetch.client]
         if not wifi.reaches(self.id, client.id) or client._expected.get(fetch.job) != self.id:
             return Fault.WIFI
-        # It is forwarded while it downloads, so WiFi adds time only where it is the slower hop.
-        airtime_s = download.total_bytes * 8e-6 / wifi.rate_mbps
-        self._radio_free_s = max(now, max(self._radio_free_s, download.first_byte_s) + airtime_s)
-        delay_s = self._radio_free_s - now + wifi.latency_s
-        client._later(delay_s, partial(client._receive, self.id, delivered))
+        client._later(wifi.latency_s, partial(client._receive, self.id, delivered))
         return None
 
     def _receive(self, helper: str, delivered: events.Delivered) -> None:

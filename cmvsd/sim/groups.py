@@ -10,6 +10,7 @@ from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.device import Device
 from cmvsd.sim.link import Link
 from cmvsd.sim.video import Video
+from cmvsd.sim.wifi import RATE_MBPS
 from cmvsd.sim.world import World
 
 MAX_STALL_S = 3600.0  # after this much more than the video's length, a run is cut off
@@ -32,10 +33,16 @@ class Outcome:
 
 
 def form_group(
-    links: Sequence[Link | None], settings: Settings, *, in_range: float = 1.0, seed: int = 0
+    links: Sequence[Link | None],
+    settings: Settings,
+    *,
+    in_range: float = 1.0,
+    wifi_mbps: float = RATE_MBPS,
+    seed: int = 0,
 ) -> World:
     """Each pair is in range for the share `in_range` of the time, in spells of random length."""
     world = World(seed)
+    world.wifi.rate_mbps = wifi_mbps
     for number, link in enumerate(links):
         world.add(f"device-{number}", link, settings)
     if in_range >= 1:

@@ -48,10 +48,10 @@ class Player:
     def position_at(self, time_s: float) -> float:
         """Where the playhead was, or is."""
         position_s, begin_s = 0.0, self._opened_s
-        for wait_s in self.waits_s:
+        for wait_s, length_s in zip(self.waits_s, self.video.lengths_s, strict=False):
             begin_s += wait_s
-            position_s += min(max(time_s - begin_s, 0.0), self.video.segment_s)
-            begin_s += self.video.segment_s
+            position_s += min(max(time_s - begin_s, 0.0), length_s)
+            begin_s += length_s
         return position_s
 
     def enqueue(self, action: Enqueue) -> None:
@@ -70,12 +70,12 @@ class Player:
 
     def _play_on(self) -> None:
         now, since = self._clock.now, self._waiting_since
-        position_s = len(self.played) * self.video.segment_s
+        position_s = self.video.starts_s[len(self.played)]
         if arrival := self.arrivals.get(len(self.played)):
             self.played.append(arrival)
             self.waits_s.append(0.0 if since is None else now - since)
             self._waiting_since = None
-            self._alarm.set(now + self.video.segment_s)
+            self._alarm.set(now + self.video.lengths_s[arrival.index])
             if since is not None:
                 self._moved(PlayheadMoved(position_s, moving=True))
         else:

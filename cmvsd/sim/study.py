@@ -9,7 +9,10 @@ from random import Random
 from typing import TypeVar
 
 from cmvsd.node.contract.settings import Settings
-from cmvsd.sim.link import Link
+from cmvsd.sim.groups import form_group
+from cmvsd.sim.link import ROUND_TRIP_S, Link
+from cmvsd.sim.wifi import RATE_MBPS
+from cmvsd.sim.world import World
 from cmvsd.traces.throughput import Trace
 
 _T = TypeVar("_T")
@@ -21,6 +24,16 @@ class Group:
     settings: Settings
     in_range: float  # the share of the time for which a pair can reach each other
     seed: int
+    wifi_mbps: float = RATE_MBPS
+
+    def form(self) -> World:
+        return form_group(
+            self.links,
+            self.settings,
+            in_range=self.in_range,
+            wifi_mbps=self.wifi_mbps,
+            seed=self.seed,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +44,9 @@ class Study:
     seed: int = 0
     in_range: float = 1.0
     settings: Settings = field(default_factory=Settings)
+    round_trip_s: float = ROUND_TRIP_S
+    wifi_mbps: float = RATE_MBPS
+    fade_lag_s: float | None = None  # if set, a group's links follow one trace, this far apart
     on_group_done: Callable[[], object] = lambda: None
 
     def group(self, number: int) -> Group:
@@ -38,12 +54,16 @@ class Study:
         random = Random(f"group {self.seed} {number}")
         traces, count = self.traces, self.devices
         if count == 1:
-            links = [Link(traces[number % len(traces)])]
+            places = [(traces[number % len(traces)], 0.0)]
         else:
             enough = count <= len(traces)
             drawn = random.sample(traces, count) if enough else random.choices(traces, k=count)
-            links = [Link(trace, random.uniform(0, trace.duration_s)) for trace in drawn]
-        return Group(tuple(links), self.settings, self.in_range, random.getrandbits(32))
+            places = [(trace, random.uniform(0, trace.duration_s)) for trace in drawn]
+        if self.fade_lag_s is not None:
+            trace, offset_s = places[0]
+            places = [(trace, offset_s + place * self.fade_lag_s) for place in range(count)]
+        links = tuple(Link(trace, offset_s, self.round_trip_s) for trace, offset_s in places)
+        return Group(links, self.settings, self.in_range, random.getrandbits(32), self.wifi_mbps)
 
     def run(self, trial: Callable[[Group], _T]) -> list[_T]:
         """The results come in order, and do not depend on the number of cores."""

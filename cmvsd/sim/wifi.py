@@ -9,7 +9,7 @@ from cmvsd.node.contract.messages import Message
 from cmvsd.sim.clock import Clock
 
 LATENCY_S = 0.005  # one way
-RATE_MBPS = 20.0  # at which one device can pass segments on
+RATE_MBPS = 20.0  # at which segments can reach one viewer, from all its helpers together
 DIAL_S = 1.0  # to find a peer that has come into range, or to dial it again
 
 # Given the sender, the receiver and a message: the delay of each copy that arrives.

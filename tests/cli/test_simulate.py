@@ -38,6 +38,25 @@ def test_qoe_gives_the_same_figures_from_the_same_seed(simulate):
     assert results["group"]["qoe_lin_ci95"] > 0
 
 
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "--round-trip 600",
+        "--wifi 0.5",
+        "--fade-together 5",
+        "--segment 2 --segment 5",
+        "--uneven",
+        "--hide-sizes",
+    ],
+)
+def test_each_condition_reaches_the_group(simulate, tmp_path, flags):
+    (tmp_path / "sizes.csv").write_text("0.3,1.2\n" + "150000,600000\n400000,1600000\n" * 5)
+    command = "qoe --traces traces --sizes sizes.csv --devices 2 --groups 1 --json "
+    usual, changed = (json.loads(simulate(command + extra)) for extra in ("", flags))
+    assert changed["inputs"] != usual["inputs"]
+    assert changed["results"]["group"] != usual["results"]["group"]
+
+
 def test_one_device_plays_each_trace_once(simulate):
     document = json.loads(simulate("qoe --traces traces --sizes sizes.csv --devices 1 --json"))
     assert document["inputs"]["groups"] == 2
@@ -80,6 +99,10 @@ def test_a_config_file_changes_the_devices(simulate, tmp_path):
         ("methods --sizes sizes.csv", "--sizes is for qoe"),
         ("qoe --plot plot.doc", "must end in"),
         ("qoe --plot nowhere/plot.png", "nowhere/plot.png cannot be written"),
+        ("qoe --segment 2 --segment nan", "must be a number"),
+        ("qoe --hide-sizes", "needs --sizes"),
+        ("qoe --sizes sizes.csv --segment 30", "too short for two segments"),
+        ("methods --wifi 5", "--wifi is for qoe"),
         ("qoe --in-range nan", "must be a number"),
     ],
 )

@@ -20,6 +20,10 @@ def test_qoe_lin_leaves_out_the_first_chunk():
     assert qoe_lin([0.75, 1.2, 1.2], 0.5) == pytest.approx((1.2 - 0.45 + 1.2 - 4.3 * 0.5) / 2)
 
 
+def test_qoe_lin_is_the_same_however_the_video_is_cut():
+    assert qoe_lin([1, 1, 1, 2], 0.5, [9, 1, 3, 4]) == pytest.approx(qoe_lin([1, 1, 2], 0.5))
+
+
 @pytest.mark.parametrize(("buffer_s", "level"), [(0, 0), (6.9, 0), (7, 1), (14.9, 4), (60, 5)])
 def test_bba_maps_the_buffer_to_a_level(buffer_s, level):
     assert bba(Session(VIDEO, buffer_s)) == level
@@ -33,20 +37,23 @@ def test_a_chunk_that_takes_longer_than_the_buffer_lasts_stalls():
 def test_branch_and_bound_finds_the_plan_that_enumeration_finds():
     ladder, random = VIDEO.ladder_mbps, Random(1)
 
-    def value(plan, delays_s, buffer_s, last):
+    def value(plan, lengths_s, delays_s, buffer_s, last):
         total = 0.0
-        for level, delays in zip(plan, delays_s, strict=True):
-            total += ladder[level] - abs(ladder[level] - ladder[last])
+        for level, length_s, delays in zip(plan, lengths_s, delays_s, strict=True):
+            total += ladder[level] * length_s / 4 - abs(ladder[level] - ladder[last])
             total -= 4.3 * max(0, delays[level] - buffer_s)
-            buffer_s, last = max(0, buffer_s - delays[level]) + 4, level
+            buffer_s, last = max(0, buffer_s - delays[level]) + length_s, level
         return round(total, 7)
 
     for _ in range(150):
         rate_mbps = random.lognormvariate(0.3, 1.2)
-        delays_s = [[4 * r * random.uniform(0.7, 1.3) / rate_mbps for r in ladder] for _ in "123"]
-        state = (delays_s, random.uniform(4, 30), random.randrange(6))
+        lengths_s = random.choice([[4] * 3, random.choices([0.5, 1, 4, 10], k=3)])
+        delays_s = [
+            [s * r * random.uniform(0.7, 1.3) / rate_mbps for r in ladder] for s in lengths_s
+        ]
+        state = (lengths_s, delays_s, random.uniform(4, 30), random.randrange(6))
         best = max(itertools.product(range(6), repeat=3), key=lambda p: (value(p, *state), p))
-        assert best_first_level(VIDEO, *state) == best[0]
+        assert best_first_level(ladder, *state) == best[0]
 
 
 def test_bonding_gives_an_equal_share_of_the_sum():

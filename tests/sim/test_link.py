@@ -7,23 +7,30 @@ import pytest
 from cmvsd.media.presentation import Role
 from cmvsd.node.contract.actions import Fetch
 from cmvsd.node.contract.messages import Fault
+from cmvsd.sim.air import SOCKET_BYTES, Air
 from cmvsd.sim.clock import Clock
 from cmvsd.sim.link import Answer, Link, Requester
 from cmvsd.sim.video import sized_part
+from cmvsd.sim.wifi import Wifi
 from cmvsd.traces.throughput import Trace
 
 MEGABIT = 125_000
 
 
 class Bench:
-    def __init__(self, *steps):
-        self.clock, self.reports_s, self.ends = Clock(), [], {}
+    def __init__(self, *steps, clock=None):
+        self.clock, self.reports_s, self.ends = clock or Clock(), [], {}
         link = Link(Trace(steps), round_trip_s=0.1, payload=1.0)
         self.requester = Requester(self.clock, link, self._progressed, self._ended)
 
-    def fetch(self, job, mbit, max_mbit=100):
+    def fetch(self, job, mbit, max_mbit=100, air=None):
         parts = (sized_part(Role.VIDEO, "clip", mbit * MEGABIT),)
-        self.requester.start(Fetch("me", job, parts, max_mbit * MEGABIT), Answer())
+        self.requester.start(Fetch("me", job, parts, max_mbit * MEGABIT), Answer(), air)
+
+    def air(self, rate_mbps):
+        wifi = Wifi(self.clock)
+        wifi.rate_mbps = rate_mbps
+        return Air(self.clock, wifi)
 
     def _progressed(self, _):
         self.reports_s.append(self.clock.now)
@@ -65,3 +72,49 @@ def test_a_body_over_the_agreed_size_is_refused_at_its_headers():
     bench.fetch(1, mbit=10, max_mbit=5)
     bench.clock.run(60)
     assert bench.ends == {1: (0.1, Fault.TOO_LARGE)}
+
+
+def test_a_wifi_that_is_faster_than_the_link_adds_no_time():
+    bench = Bench((60, 2))
+    bench.fetch(1, mbit=10, air=bench.air(2.1))
+    bench.clock.run(60)
+    assert bench.ends == {1: (5.1, None)}
+
+
+def test_a_full_wifi_slows_the_download_after_a_socket_buffers_worth():
+    bench = Bench((60, 30))
+    bench.fetch(1, mbit=30, air=bench.air(3))
+    bench.clock.run(4.1)
+    assert bench.requester.fetched_bytes == pytest.approx(12 * MEGABIT + SOCKET_BYTES, rel=0.01)
+    bench.clock.run(60)
+    assert bench.reports_s[-1] == pytest.approx(10.1 - SOCKET_BYTES / MEGABIT / 3, abs=0.01)
+    assert bench.ends == {1: (10.1, None)}
+
+
+def test_the_link_that_a_full_wifi_leaves_goes_to_other_downloads():
+    bench = Bench((60, 10))
+    bench.fetch(1, mbit=100, air=bench.air(1))
+    bench.fetch(2, mbit=90)
+    bench.clock.run(20)
+    assert bench.ends[2][0].expected == pytest.approx(10.1 + SOCKET_BYTES / MEGABIT / 9, abs=0.25)
+
+
+def test_all_helpers_of_one_viewer_share_the_air():
+    first = Bench((60, 30))
+    second, air = Bench((60, 30), clock=first.clock), first.air(4)
+    first.fetch(1, mbit=8, air=air)
+    second.fetch(1, mbit=24, air=air)
+    first.clock.run(60)
+    assert first.ends[1][0].expected == pytest.approx(4.1, abs=0.25)
+    assert second.ends == {1: (8.1, None)}
+
+
+def test_an_aborted_transfer_frees_the_air():
+    bench = Bench((60, 30))
+    air = bench.air(1)
+    bench.fetch(1, mbit=4, air=air)
+    bench.clock.run(1)
+    bench.requester.stop("me", 1, Fault.REFUSED)
+    bench.fetch(2, mbit=2, air=air)
+    bench.clock.run(60)
+    assert bench.ends == {1: (1, Fault.REFUSED), 2: (3.1, None)}
