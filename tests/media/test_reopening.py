@@ -19,11 +19,13 @@ def opened_with(token, indexes):
     data = INIT + sidx([(200, 2000)] * 2) + fragment() * 2
     origin = Origin({"video.mpd": manifest, f"{token}/f": data})
     opening, bodies = open_presentation(URL, Preferences(), indexes), None
-    for rounds in range(9):
+    rounds = 0
+    while True:
         try:
             bodies = tuple(map(origin.fetch, opening.send(bodies)))
         except StopIteration as done:
             return done.value, rounds
+        rounds += 1
 
 
 def test_a_video_that_is_opened_again_has_the_new_urls_and_fetches_no_index():

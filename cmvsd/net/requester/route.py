@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import aiohttp
+from aiohttp.abc import AbstractResolver
 from aiohttp.connector import Connection
 
 from cmvsd.net.interfaces import bound_socket
@@ -43,8 +44,9 @@ ROUTE: ContextVar[Route] = ContextVar("route")  # aiohttp has no way to pass one
 
 
 class GuardedConnector(aiohttp.TCPConnector):
-    def __init__(self, interface: str | None, **options: Any) -> None:
-        super().__init__(socket_factory=self._make_socket, **options)
+    def __init__(self, interface: str | None, resolver: AbstractResolver, **options: Any) -> None:
+        super().__init__(socket_factory=self._make_socket, resolver=resolver, **options)
+        self._given_resolver = resolver
         self._interface = interface
 
     async def connect(self, *arguments: Any, **options: Any) -> Connection:
@@ -61,6 +63,10 @@ class GuardedConnector(aiohttp.TCPConnector):
             connection.release()
             raise
         return connection
+
+    async def close(self, *, abort_ssl: bool = False) -> None:
+        await super().close(abort_ssl=abort_ssl)
+        await self._given_resolver.close()  # aiohttp closes only one that it made
 
     def _make_socket(self, target: aiohttp.AddrInfoType) -> socket.socket:
         family, kind, _, _, address = target
