@@ -27,7 +27,7 @@ class Figure:
     baseline: float | None = None
     against: str = ""  # what the baseline is
     goal: Goal | None = None
-    spread: tuple[float, float] | None = None  # the least and the greatest of several runs
+    spread: tuple[float, float] | None = None  # the range of several runs, or a 95% interval
 
     @property
     def ratio(self):
@@ -52,7 +52,7 @@ def median_of(figures):
         figures[0],
         value=median(values),
         baseline=median(baselines) if baselines else None,
-        spread=(min(values), max(values)) if len(values) > 1 else None,
+        spread=(min(values), max(values)) if len(values) > 1 else figures[0].spread,
     )
 
 
