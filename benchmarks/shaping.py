@@ -24,9 +24,9 @@ class Shaper:
         with subprocess.Popen(command, stdin=subprocess.PIPE, text=True, bufsize=1) as tc:
             yield cls(tc)
 
-    def follow(self, host, trace):
-        """The trace starts now."""
-        self._links[host] = (trace, time.monotonic())
+    def follow(self, host, trace, offset_s=0.0):
+        """The trace starts now, this far in."""
+        self._links[host] = (trace, time.monotonic() - offset_s)
         self._apply()
 
     def run_until(self, moment):

@@ -1,13 +1,19 @@
 """Figures from the simulator, and the cost of the auction's arithmetic."""
 
+import sys
 import time
 import timeit
+from functools import partial
 from hashlib import sha256
 from random import Random
 from statistics import fmean
 
 from benchmarks.figures import Figure, Goal
-from benchmarks.trials import Trial, UnavailableError
+from benchmarks.market import virtual
+from benchmarks.market.cases import CASES
+from benchmarks.market.strategies import gains
+from benchmarks.market.sweep import sweep
+from benchmarks.trials import Trial
 from cmvsd.auction import clear
 from cmvsd.auction.market import Offer, Outlook, Quality, Want
 from cmvsd.auction.valuations import valuation_for
@@ -18,11 +24,9 @@ from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.groups import SETTLE_S, form_group, watch
 from cmvsd.sim.link import Link
 from cmvsd.sim.qoe import PENSIEVE_VIDEO, SEGMENT_S
-from cmvsd.sim.study import Study
 from cmvsd.sim.synthetic import generate_traces
 from cmvsd.sim.video import Video
 from cmvsd.sim.world import World
-from cmvsd.traces.throughput import read_traces
 
 K = 8
 LEVELS = 10
@@ -32,12 +36,22 @@ CROWD_VIDEO = Video.constant(PENSIEVE_VIDEO.ladder_mbps, SEGMENT_S, 15)
 
 
 def wasted_bytes(workspace):
-    if workspace.traces is None:
-        raise UnavailableError("give --traces DIR")
-    groups = Study(read_traces(workspace.traces), devices=3, groups=50).run(_watch_together)
+    groups = workspace.study(groups=50).run(_watch_together)
     outcomes = [outcome for group in groups for outcome in group]
     ratio = sum(o.fetched_bytes for o in outcomes) / sum(o.played_bytes for o in outcomes)
     return [Figure("LTE bytes never played (% of played)", 100 * (ratio - 1), goal=Goal(5, 2))]
+
+
+def hard_cases(_workspace):
+    return [figure for case in CASES for figure in case(virtual.play)]
+
+
+def strategies(workspace):
+    return gains(workspace.study(groups=50), workspace.video)
+
+
+def conditions(workspace):
+    return sweep(workspace.study(groups=30), workspace.video, show=partial(print, file=sys.stderr))
 
 
 def idle_links(_workspace):
@@ -103,7 +117,7 @@ def scale(_workspace):
 
 
 def _watch_together(group):
-    return watch(form_group(group.links, group.settings), [PENSIEVE_VIDEO] * len(group.links))
+    return watch(group.form(), [PENSIEVE_VIDEO] * len(group.links))
 
 
 def _cpu_ms(call, number=50):
@@ -152,6 +166,9 @@ class _Crowd:
 
 TRIALS = [
     Trial(wasted_bytes, repeated=False),
+    Trial(hard_cases, repeated=False),
+    Trial(strategies, repeated=False),
+    Trial(conditions, repeated=False),
     Trial(idle_links, repeated=False),
     Trial(arithmetic, repeated=False),
     Trial(scale, repeated=False),

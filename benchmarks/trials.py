@@ -25,6 +25,11 @@ class Trial:
     arguments: tuple = ()
     cores: float = ALONE  # that it keeps busy; most trials only wait on shaped links
     repeated: bool = True  # false if it is seeded, or takes a median by itself
+    alias: str = ""  # for one of several that share a function
+
+    @property
+    def name(self):
+        return self.alias or self.measure.__name__
 
 
 @dataclass(frozen=True, slots=True)

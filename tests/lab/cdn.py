@@ -22,6 +22,7 @@ class Habits:
     only_address: str | None = None  # all others are refused
     headers: dict = field(default_factory=dict)  # that every request must have
     refusal: int = 403  # 200 comes with an HTML page
+    delay_s: float = 0.0  # before each answer
     cold_s: float = 0.0  # to the first byte of the fourth segment, each time it is asked for
     ignores_range: bool = False
     base_url: str | None = None  # that the manifest points to
@@ -54,6 +55,7 @@ class Cdn(Origin):
         video, *names = request.match_info["path"].split("/")
         in_url = names.pop(0) if names and names[0].startswith(TOKEN) else None
         habits, path = self._habits(video), "/".join([video, *names])
+        await asyncio.sleep(habits.delay_s)
         opening = names == [MANIFEST] and not in_url
         token = request.cookies.get("session") if habits.token_in == "cookie" else in_url
         if not self._admits(request, habits, video, token, opening):

@@ -28,12 +28,14 @@ def synthetic_clip(
     seed=0,
     swell=(1,),
     single_file=False,
+    sizes_bytes=None,
 ):
     """Write well-formed MP4 boxes around seeded noise, named as ffmpeg names them.
 
     Stream i is level i, and the last stream is the audio. The same seed gives the same bytes.
     `swell` is a cycle of factors by which the picture's segments exceed their bitrate. With
     `single_file`, each stream is also one file, and the manifest gives byte ranges of that.
+    `sizes_bytes` gives the picture's sizes outright, for each segment and level.
     """
     folder.mkdir(parents=True, exist_ok=True)
     noise = random.Random(seed)
@@ -43,8 +45,11 @@ def synthetic_clip(
         (folder / f"init-stream{stream}.m4s").write_bytes(_init(stream < len(ladder_mbps)))
         for index in range(math.ceil(total_ms / step_ms)):
             length_ms = min(step_ms, total_ms - index * step_ms)
-            factor = swell[index % len(swell)] if stream < len(ladder_mbps) else 1
-            sample = noise.randbytes(max(1, round(factor * rate_mbps * 125 * length_ms) - 150))
+            size_bytes = rate_mbps * 125 * length_ms
+            if stream < len(ladder_mbps):
+                swollen = swell[index % len(swell)] * size_bytes
+                size_bytes = sizes_bytes[index][stream] if sizes_bytes else swollen
+            sample = noise.randbytes(max(1, round(size_bytes) - 150))
             fragment = _fragment(index + 1, index * step_ms, length_ms, sample)
             (folder / f"chunk-stream{stream}-{index + 1:05d}.m4s").write_bytes(fragment)
     addressing = _ranges if single_file else _template

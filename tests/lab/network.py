@@ -91,6 +91,10 @@ class Host(Namespace):
     def wifi_down(self):
         self.ip("link set wlan0 down")
 
+    def set_wifi_rate(self, rate_mbps):
+        """Shape all that reaches it over WiFi, headers included."""
+        self._shape(self._network.access_point, rate_mbps)
+
     def set_wifi_loss(self, percent):
         """Lose this share of the packets that arrive over WiFi."""
         lossy = f"iifname wlan0 numgen random mod 1000 < {round(percent * 10)}"
@@ -124,9 +128,7 @@ class Host(Namespace):
 
     def set_uplink_rate(self, rate_mbps):
         """Shape the downlink. The rate counts headers, so TCP carries about 0.956 of it."""
-        burst_bytes = max(4000, round(rate_mbps * 1250))
-        shaper = f"tbf rate {round(rate_mbps * 1e6)}bit burst {burst_bytes} latency 200ms"
-        self._network.internet.run("tc", *f"qdisc replace dev {self.port} root {shaper}".split())
+        self._shape(self._network.internet, rate_mbps)
 
     def cut_uplink(self):
         """Lose every packet, both ways, while the interface stays up: a tunnel."""
@@ -142,6 +144,11 @@ class Host(Namespace):
 
     def sent_bytes(self, interface):
         return self._counter(interface, 8)
+
+    def _shape(self, far, rate_mbps):
+        burst_bytes = max(4000, round(rate_mbps * 1250))
+        shaper = f"tbf rate {round(rate_mbps * 1e6)}bit burst {burst_bytes} latency 200ms"
+        far.run("tc", *f"qdisc replace dev {self.port} root {shaper}".split())
 
     def _counter(self, interface, column):
         def read():

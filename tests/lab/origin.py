@@ -48,8 +48,7 @@ class OriginProcess:
 
     def add_synthetic(self, name, habits=None, **options):
         """Serve a `synthetic_clip`, with bytes of its own, and return its manifest's URL."""
-        if habits:
-            (self.root / f"{name}.json").write_text(json.dumps(dataclasses.asdict(habits)))
+        self._adopt(name, habits)
         synthetic_clip(self.root / name, **{"seed": zlib.crc32(name.encode()), **options})
         return self.url(f"{name}/{MANIFEST}")
 
@@ -57,7 +56,8 @@ class OriginProcess:
         """Serve an `encoded_clip`. Its files are the cache's, so do not change them."""
         return self.add_folder(name, encoded_clip(**options))
 
-    def add_folder(self, name, folder, manifest=MANIFEST):
+    def add_folder(self, name, folder, manifest=MANIFEST, habits=None):
+        self._adopt(name, habits)
         (self.root / name).symlink_to(folder)
         return self.url(f"{name}/{manifest}")
 
@@ -65,6 +65,10 @@ class OriginProcess:
         """Every request that has ended, as a `Request`."""
         whole_lines = self._log_path.read_text().split("\n")[:-1]
         return [Request(**json.loads(line)) for line in whole_lines]
+
+    def _adopt(self, name, habits):
+        if habits:
+            (self.root / f"{name}.json").write_text(json.dumps(dataclasses.asdict(habits)))
 
 
 async def _serve(root, log, address, port, certificate):

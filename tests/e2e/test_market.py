@@ -1,0 +1,28 @@
+"""Short forms of the market's hard cases, with real daemons. `make bench` has the long ones."""
+
+from functools import partial
+
+import pytest
+
+from benchmarks.figures import table
+from benchmarks.market import cases, real
+from benchmarks.workspace import Workspace
+from tests.lab.namespace import why_no_namespaces
+
+pytestmark = [pytest.mark.realtime, pytest.mark.slow]
+
+SHORT_FORMS = {
+    cases.slow_wifi: {"duration_s": 60},
+    cases.far_origin: {"duration_s": 60},
+    cases.lost_helpers: {"duration_s": 30, "runs": 2},
+    cases.dear_helper: {"duration_s": 30},
+    cases.greedy_viewer: {"duration_s": 60},
+}
+
+
+@pytest.mark.parametrize("case", cases.CASES)
+def test_the_market_holds(case, tmp_path):
+    if reason := why_no_namespaces():
+        pytest.skip(reason)
+    figures = case(partial(real.play, Workspace(tmp_path)), **SHORT_FORMS[case])
+    assert all(figure.verdict != "MISSED" for figure in figures), table({"": figures})
