@@ -210,7 +210,8 @@ def _run(experiment: str, study: Study, videos: Sequence[Video]) -> Report:
     with Progress(
         console=console, transient=True, auto_refresh=False, disable=not console.is_terminal
     ) as progress:
-        task = progress.add_task("Simulating", total=study.groups)
+        more = welfare.curve_groups(study) if experiment == "methods" else 0
+        task = progress.add_task("Simulating", total=study.groups + more)
         study = replace(study, on_group_done=lambda: progress.update(task, advance=1, refresh=True))
         if experiment == "qoe":
             return qoe.run(study, videos)
@@ -229,7 +230,8 @@ def _describe(study: Study, traces: Path | None) -> str:
 
 
 def _print(report: Report, note: str) -> None:
-    table = Table("", title=report.title, title_justify="left", box=box.SIMPLE_HEAD, padding=0)
+    table = Table(title=report.title, title_justify="left", box=box.SIMPLE_HEAD, padding=0)
+    table.add_column(no_wrap=True)
     for column in report.columns:
         table.add_column(column.label, justify="right", overflow="fold")
     for name, row in report.rows.items():

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import PercentFormatter
 
 from cmvsd.sim.report import Estimate, Figure, Report
+from cmvsd.sim.welfare import INEQUALITY
 
 # Okabe and Ito's palette, which the colour-blind can tell apart.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
@@ -15,13 +17,16 @@ OURS = ("alone", "group")
 
 def draw(experiment: str, report: Report, path: Path) -> None:
     if experiment == "methods":
-        canvas = Canvas((7, 3.6), layout="constrained")
-        _grouped_bars(canvas.subplots(), report)
+        count = 2 if INEQUALITY[0] in report.summary else 1  # one device has no curve
+        canvas = Canvas((3 + 4 * count, 3.6), layout="constrained")
+        _grouped_bars(canvas.add_subplot(1, count, 1), report)
+        if count == 2:
+            _curve(canvas.add_subplot(1, count, 2), report)
     elif experiment == "overhead":
         canvas = Canvas((7, 3.6), layout="constrained")
         _lines(canvas.subplots(), report)
     else:
-        canvas = Canvas((10, 2.8), layout="constrained")
+        canvas = Canvas((12, 3.2), layout="constrained")
         panels = canvas.subplots(1, len(report.columns), sharey=True)
         for axes, column in zip(panels, report.columns, strict=True):
             _panel(axes, report, column)
@@ -55,6 +60,15 @@ def _grouped_bars(axes: Axes, report: Report) -> None:
     axes.set_xticks(places, [column.label for column in report.columns])
     axes.set_ylabel("Credits")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _curve(axes: Axes, report: Report) -> None:
+    means, errors = _split(report.summary[figure] for figure in INEQUALITY.values())
+    axes.errorbar(list(INEQUALITY), means, errors, color=COLOURS[2], fmt="o-")
+    axes.yaxis.set_major_formatter(PercentFormatter(1.0))
+    axes.set_xticks(list(INEQUALITY))
+    axes.set_xlabel("Share of one link moved to the others (%)")
+    axes.set_ylabel("Gain over no cooperation")
 
 
 def _lines(axes: Axes, report: Report) -> None:

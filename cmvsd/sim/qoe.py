@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import cycle, islice
-from statistics import fmean
+from statistics import fmean, median
 
-from cmvsd.sim.baselines import CHUNK_S, Rule, bba, bonded, robust_mpc, stream
-from cmvsd.sim.groups import MAX_STALL_S, Outcome, form_group, watch
+from cmvsd.sim.baselines import CHUNK_S, MAX_BUFFER_S, Rule, bba, bonded, robust_mpc, stream
+from cmvsd.sim.groups import MAX_STALL_S, SETTLE_S, Outcome, form_group, watch
 from cmvsd.sim.link import Link
+from cmvsd.sim.optimum import best_schedule
 from cmvsd.sim.report import Estimate, Figure, Report, gain_of, mean_of
 from cmvsd.sim.scores import Score, bitrate_of, is_worse_off, payoff_lin, payoff_log, qoe_of
 from cmvsd.sim.study import Group, Study
@@ -21,6 +22,7 @@ COLUMNS = (
     Figure("qoe_lin", "QoE_lin", 3),
     Figure("bitrate_mbps", "Bitrate (Mbps)", 3),
     Figure("stall_s", "Stall (s)"),
+    Figure("median_stall_s", "Median stall (s)"),
     Figure("startup_s", "Start-up (s)"),
 )
 WORSE_OFF = Figure("worse_off", "Viewers worse off than alone, payments included", 1, True)
@@ -48,6 +50,7 @@ def run(study: Study, videos: Sequence[Video] = (PENSIEVE_VIDEO,)) -> Report:
             "qoe_lin": per_viewer(scheme, qoe_of),
             "bitrate_mbps": per_viewer(scheme, bitrate_of),
             "stall_s": per_viewer(scheme, lambda o, _: o.stall_s),
+            "median_stall_s": Estimate(median(o.stall_s for t in trials for o in t[scheme])),
             "startup_s": per_viewer(scheme, lambda o, _: o.startup_s),
         }
         for scheme in trials[0]
@@ -74,14 +77,14 @@ def run_trial(videos: Sequence[Video], group: Group) -> Trial:
     share = _share(group.links, videos) if pooled else group.links[0]
     paper = replace(group, settings=replace(group.settings, valuation="paper"))
     alone = watch_alone(videos, group)
-    mpc_on_share = {video: _baseline(video, share, robust_mpc) for video in set(videos)}
+    on_share = {video: _references(video, share, group) for video in set(videos)}
     return {
         "alone-bba": list(map(partial(_baseline, rule=bba), videos, group.links)),
         "alone-robustmpc": list(map(partial(_baseline, rule=robust_mpc), videos, group.links)),
         "alone": alone,
         "group-paper": watch(paper.form(), videos),
         "group": watch(group.form(), videos) if pooled else alone,
-        "ideal-bonding": [mpc_on_share[video] for video in videos],
+        **{name: [on_share[video][name] for video in videos] for name in on_share[videos[0]]},
     }
 
 
@@ -91,6 +94,21 @@ def watch_alone(videos: Sequence[Video], group: Group) -> list[Outcome]:
         watch(form_group([link], group.settings, seed=group.seed), [video])[0]
         for link, video in zip(group.links, videos, strict=True)
     ]
+
+
+def _references(video: Video, share: Link, group: Group) -> dict[str, Outcome]:
+    """What one viewer gets from an equal share of the bonded links."""
+    mpc = _baseline(video, share, robust_mpc)
+    (ours,) = watch_alone([video], replace(group, links=(share,)))
+    # The optimum may start as late, and buffer as much, as either of those that it bounds.
+    startup_s = max(mpc.startup_s, SETTLE_S + ours.startup_s)
+    best = best_schedule(video, share, startup_s, max(MAX_BUFFER_S, group.settings.max_buffer_s))
+    bitrates_mbps = tuple(video.ladder_mbps[level] for level in best.levels)
+    return {
+        "ideal-bonding": mpc,
+        "ideal-bonding-cmvsd": ours,
+        "offline-optimum": Outcome(bitrates_mbps, min(best.stall_s, MAX_STALL_S), startup_s),
+    }
 
 
 def _share(links: Sequence[Link], videos: Sequence[Video]) -> Link:

@@ -1,5 +1,7 @@
 """`simulate methods` and `simulate overhead`: the paper's Figs. 4 and 5, in its own set-up."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import get_args
@@ -10,8 +12,9 @@ from cmvsd.auction.policies import Policy
 from cmvsd.auction.worth import SECOND_WORTH
 from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.groups import form_group, outcome_of
+from cmvsd.sim.link import Link
 from cmvsd.sim.player import Player
-from cmvsd.sim.report import Figure, Report, gain_of, mean_of
+from cmvsd.sim.report import Estimate, Figure, Report, gain_of, mean_of
 from cmvsd.sim.study import Group, Study
 from cmvsd.sim.video import Video
 
@@ -24,6 +27,16 @@ POLICIES: tuple[Policy, ...] = get_args(Policy)
 METHODS = ("no-cooperation", "single-dimensional", "vickrey-score")
 SEGMENTS = (1, 2, 3, 4, 5)
 AUCTION_COSTS = (0.0, 0.1, 0.2, 0.5, 1.0)  # in credits
+# By the share of one member's link that goes to the others, which leaves the mean rate as it was.
+INEQUALITY = {
+    percent: Figure(
+        f"over_no_cooperation_moved_{percent}",
+        f"Gain over no cooperation, with {percent}% of one link moved to the others",
+        1,
+        True,
+    )
+    for percent in (0, 25, 50, 75, 100)
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,14 +59,14 @@ def utility(player: Player, settings: Settings) -> float:
     return total
 
 
-def welfare_of(group: Group, method: str, policy: Policy, k: int) -> Welfare:
+def welfare_of(group: Group, method: str, policy: Policy, k: int, moved: float = 0.0) -> Welfare:
     true = replace(group.settings, valuation="paper", bitrate_policy=policy, segments=k)
     true = replace(true, energy_price_per_hour=ENERGY_PRICE_PER_HOUR)
     announced = true
     if method == "single-dimensional":  # with s(r) = 0, a bid's score is its price alone
         announced = replace(true, price_per_gb=0, energy_price_per_hour=0, wifi_price_per_gb=0)
     in_range = 0.0 if method == "no-cooperation" else group.in_range
-    world = form_group(group.links, announced, in_range=in_range, seed=group.seed)
+    world = form_group(_unequal(group.links, moved), announced, in_range=in_range, seed=group.seed)
     players = [device.play(VIDEO) for device in world.devices.values()]
     world.run(world.clock.now + PERIOD_S)
     cost = sum(outcome_of(device, world, true).cost for device in world.devices.values())
@@ -81,8 +94,14 @@ def methods(study: Study) -> Report:
             samples("vickrey-score", "optimal"), samples("vickrey-score", *classic)
         ),
     }
+    summary |= _gains_by_inequality(study)
     columns = [Figure(policy, policy) for policy in POLICIES]
     return Report("Social welfare (credits), by bitrate policy", columns, rows, summary)
+
+
+def curve_groups(study: Study) -> int:
+    """A fifth of them, since each takes over three times as long there."""
+    return math.ceil(study.groups / 5) if study.devices > 1 else 0
 
 
 def overhead(study: Study) -> Report:
@@ -102,6 +121,38 @@ def overhead(study: Study) -> Report:
         for k in (SEGMENTS[0], SEGMENTS[-1])
     }
     return Report("Social welfare (credits), by cost per auction", columns, rows, summary)
+
+
+def _gains_by_inequality(study: Study) -> dict[Figure, Estimate]:
+    if not (groups := curve_groups(study)):
+        return {}
+    trials = replace(study, groups=groups).run(_inequality_trial)
+    return {
+        figure: gain_of(
+            [trial[percent, "vickrey-score"] for trial in trials],
+            [trial[percent, "no-cooperation"] for trial in trials],
+        )
+        for percent, figure in INEQUALITY.items()
+    }
+
+
+def _unequal(links: Sequence[Link], moved: float) -> list[Link | None]:
+    *others, _ = links
+    factors = [*(1 + moved / len(others) for _ in others), 1 - moved]
+    return [
+        replace(link, payload=link.payload * factor) if factor else None
+        for link, factor in zip(links, factors, strict=True)
+    ]
+
+
+def _inequality_trial(group: Group) -> dict[tuple[int, str], float]:
+    return {
+        (percent, method): fmean(
+            welfare_of(group, method, policy, 1, percent / 100).credits for policy in POLICIES
+        )
+        for percent in INEQUALITY
+        for method in ("no-cooperation", "vickrey-score")
+    }
 
 
 def _methods_trial(group: Group) -> dict[tuple[str, Policy], float]:

@@ -8,6 +8,7 @@ import pytest
 
 pytestmark = pytest.mark.lengthy
 SCHEMES = ["alone-bba", "alone-robustmpc", "alone", "group-paper", "group", "ideal-bonding"]
+SCHEMES += ["ideal-bonding-cmvsd", "offline-optimum"]
 
 
 @pytest.fixture
@@ -36,6 +37,9 @@ def test_qoe_gives_the_same_figures_from_the_same_seed(simulate):
     assert list(results) == SCHEMES
     assert results["group"]["stall_s"] < results["alone-robustmpc"]["stall_s"]
     assert results["group"]["qoe_lin_ci95"] > 0
+    assert results["alone"]["median_stall_s"] != results["alone"]["stall_s"]
+    bonded = (results[name]["qoe_lin"] for name in ("ideal-bonding", "ideal-bonding-cmvsd"))
+    assert results["offline-optimum"]["qoe_lin"] >= max(bonded)
 
 
 @pytest.mark.parametrize(
@@ -75,7 +79,10 @@ def test_methods_finds_that_cooperation_raises_welfare(simulate, tmp_path):
     results = json.loads(output)["results"]
     assert list(results) == ["no-cooperation", "single-dimensional", "vickrey-score"]
     assert results["vickrey-score"]["optimal"] > results["no-cooperation"]["optimal"]
-    assert "vickrey-score" in (tmp_path / "m.svg").read_text()
+    summary = json.loads(output)["summary"]
+    assert summary["over_no_cooperation_moved_0"] == summary["over_no_cooperation"]
+    assert summary["over_no_cooperation_moved_100"] > summary["over_no_cooperation"]
+    assert all(word in (tmp_path / "m.svg").read_text() for word in ("vickrey-score", "moved"))
 
 
 def test_overhead_finds_that_a_larger_k_saves_auctions(simulate, tmp_path):
