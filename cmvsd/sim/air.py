@@ -3,7 +3,11 @@
 from cmvsd.sim.clock import Clock
 from cmvsd.sim.wifi import Wifi
 
-SOCKET_BYTES = 700_000  # that a helper can write ahead: asyncio's buffers for TLS, and the kernel's
+# Measured on a daemon with 30 Mbps of uplink and 3 Mbps of WiFi.
+SOCKET_BYTES = 900_000  # that a helper can write ahead: asyncio's buffer for TLS, and the kernel's
+RESUME_BYTES = (
+    400_000  # once full, it takes nothing until this little is left, so it reads in bursts
+)
 LULL_S = 0.25  # helpers write at least this often, so air that went unused earlier is gone
 MIN_WAIT_S = 0.001
 
@@ -15,21 +19,28 @@ class Air:
         self._clock = clock
         self._wifi = wifi
         self._unsent_bytes: dict[object, float] = {}  # by transfer, and never zero
+        self._full: set[object] = set()
         self._spare_bytes = 0.0  # that it could have carried lately
         self._updated_s = clock.now
 
     def write(self, transfer: object, size_bytes: float, over_s: float) -> float:
         """Offer what a link could bring in the last `over_s`. Returns how much of it fits."""
         unsent = self.unsent_bytes(transfer)
+        if transfer in self._full and unsent > RESUME_BYTES:
+            return 0.0
+        self._full.discard(transfer)
         passed = min(size_bytes, self._spare_bytes, over_s * self._bytes_per_s)
         if size_bytes - passed < 0.5:
             self._spare_bytes -= passed
             return size_bytes
         held = min(size_bytes - passed, SOCKET_BYTES - unsent)
+        if held < size_bytes - passed:
+            self._full.add(transfer)
         self._unsent_bytes[transfer], self._spare_bytes = unsent + held, 0.0
         return passed + held
 
     def drop(self, transfer: object) -> None:
+        self._full.discard(transfer)
         if self.unsent_bytes(transfer):
             del self._unsent_bytes[transfer]
 
@@ -40,7 +51,10 @@ class Air:
 
     def room_s(self, transfer: object, size_bytes: float) -> float:
         """The least time until this much more has fitted into its buffer."""
-        return self._wait_s(self.unsent_bytes(transfer) + size_bytes - SOCKET_BYTES)
+        unsent = self.unsent_bytes(transfer)
+        if transfer in self._full:
+            return self._wait_s(unsent - RESUME_BYTES)
+        return self._wait_s(unsent + size_bytes - SOCKET_BYTES)
 
     def flush_s(self, transfer: object) -> float:
         """The least time until its buffer is empty."""

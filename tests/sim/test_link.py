@@ -7,7 +7,7 @@ import pytest
 from cmvsd.media.presentation import Role
 from cmvsd.node.contract.actions import Fetch
 from cmvsd.node.contract.messages import Fault
-from cmvsd.sim.air import SOCKET_BYTES, Air
+from cmvsd.sim.air import RESUME_BYTES, SOCKET_BYTES, Air
 from cmvsd.sim.clock import Clock
 from cmvsd.sim.link import Answer, Link, Requester
 from cmvsd.sim.video import sized_part
@@ -85,9 +85,10 @@ def test_a_full_wifi_slows_the_download_after_a_socket_buffers_worth():
     bench = Bench((60, 30))
     bench.fetch(1, mbit=30, air=bench.air(3))
     bench.clock.run(4.1)
-    assert bench.requester.fetched_bytes == pytest.approx(12 * MEGABIT + SOCKET_BYTES, rel=0.01)
+    assert RESUME_BYTES <= bench.requester.fetched_bytes - 12 * MEGABIT <= SOCKET_BYTES
     bench.clock.run(60)
-    assert bench.reports_s[-1] == pytest.approx(10.1 - SOCKET_BYTES / MEGABIT / 3, abs=0.01)
+    longest_silence_s = max(b - a for a, b in pairwise(bench.reports_s))
+    assert longest_silence_s == pytest.approx((SOCKET_BYTES - RESUME_BYTES) / MEGABIT / 3, abs=0.05)
     assert bench.ends == {1: (10.1, None)}
 
 
@@ -96,7 +97,7 @@ def test_the_link_that_a_full_wifi_leaves_goes_to_other_downloads():
     bench.fetch(1, mbit=100, air=bench.air(1))
     bench.fetch(2, mbit=90)
     bench.clock.run(20)
-    assert bench.ends[2][0].expected == pytest.approx(10.1 + SOCKET_BYTES / MEGABIT / 9, abs=0.25)
+    assert bench.ends[2][0].expected == pytest.approx(10.7, abs=0.25)
 
 
 def test_all_helpers_of_one_viewer_share_the_air():
