@@ -235,7 +235,8 @@ def _print(report: Report, note: str) -> None:
     for column in report.columns:
         table.add_column(column.label, justify="right", overflow="fold")
     for name, row in report.rows.items():
-        table.add_row(name, *(c.show(row[c.key]) if c.key in row else "" for c in report.columns))
+        cells = (c.show(row[c.key]) if c.key in row else "" for c in report.columns)
+        table.add_row(name, *(cell.replace(" ", "") for cell in cells))  # to fit 80 columns
     Console().print(table)
     for figure, estimate in report.summary.items():
         click.echo(f"{figure.label}: {figure.show(estimate)}")

@@ -20,9 +20,9 @@ PENSIEVE_VIDEO = Video.constant((0.3, 0.75, 1.2, 1.85, 2.85, 4.3), SEGMENT_S, 48
 
 COLUMNS = (
     Figure("qoe_lin", "QoE_lin", 3),
-    Figure("bitrate_mbps", "Bitrate (Mbps)", 3),
+    Figure("bitrate_mbps", "Bitrate\n(Mbps)", 3),
     Figure("stall_s", "Stall (s)"),
-    Figure("median_stall_s", "Median stall (s)"),
+    Figure("median_stall_s", "Median\nstall (s)"),
     Figure("startup_s", "Start-up (s)"),
 )
 WORSE_OFF = Figure("worse_off", "Viewers worse off than alone, payments included", 1, True)
