@@ -3,6 +3,8 @@
 A helper forwards nothing until the part is `recognised`, so it cannot be used as a proxy; and
 nobody pays for a carrier's "out of credit" page or for half a segment. Only the headers of
 top-level boxes and elements are read. What is inside them is the decoder's business.
+
+A media segment of no bytes passes: packagers write one where a track has nothing for a while.
 """
 
 from cmvsd.media.containers import boxes, ebml
@@ -12,6 +14,9 @@ from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, Role
 from cmvsd.media.sniff import HEAD_BYTES, Kind, identify, is_mp4, not_a_manifest
 
 MAX_UNITS = 100_000  # boxes or elements; a WebM Cluster of unknown size is walked block by block
+# Boxes of unknown kinds may come first. They are held back until one of a known kind follows.
+MAX_PRIVATE_BOXES = 16
+MAX_PRIVATE_BYTES = 256 * 2**10
 
 _HEADER_BYTES = 16  # the longest of either format
 _NAMING_BYTES = 512  # enough to say what a wrong part is
@@ -71,7 +76,10 @@ class Verifier:
 
     def _recognise(self, final: bool) -> None:
         head = self._head
-        if self._role is Role.MANIFEST:
+        if self._is_media and not head:
+            if not final:
+                return
+        elif self._role is Role.MANIFEST:
             kind = identify(head)
             if kind is not Kind.MPD:
                 if final or len(head) >= HEAD_BYTES or kind not in (Kind.EMPTY, Kind.UNKNOWN):
@@ -82,7 +90,7 @@ class Verifier:
             if self._role is not Role.INDEX:
                 self._walker = walker
                 walker.feed(head)
-        elif final or len(head) >= _NAMING_BYTES:
+        elif final or len(head) >= max(_NAMING_BYTES, _private_bytes(head) + 8):
             raise self._wrong(identify(head))
         else:
             return
@@ -92,7 +100,7 @@ class Verifier:
     def _walker_for(self, head: bytes) -> "_Walker | None":
         if len(head) < 8:
             return None
-        if is_mp4(head):
+        if is_mp4(head[_private_bytes(head) :][:8]):
             return _Mp4Walker(self._is_media)
         padding = (
             self._role is Role.INDEX
@@ -109,6 +117,18 @@ class Verifier:
             remedy = "Check that the SIM has credit and that the network needs no login."
         what = "MPEG-TS, which cmvsd does not read," if kind is Kind.TS else kind.value
         return MediaError(f"The server sent {what} in place of {_NAMES[self._role]}. {remedy}")
+
+
+def _private_bytes(head: bytes) -> int:
+    """How far the boxes of unknown kinds reach with which `head` begins."""
+    at = 0
+    for _ in range(MAX_PRIVATE_BOXES):
+        header = head[at : at + 8]
+        size = int.from_bytes(header[:4], "big")
+        if len(header) < 8 or is_mp4(header) or not 8 <= size <= MAX_PRIVATE_BYTES - at:
+            break
+        at += size
+    return at
 
 
 class _Walker:

@@ -3,7 +3,7 @@ import pytest
 from cmvsd.media.containers.ebml import Id
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Role
-from cmvsd.media.verify import Verifier
+from cmvsd.media.verify import MAX_PRIVATE_BYTES, Verifier
 from tests.fuzz.targets import CLUSTER, MP4, verdict, webm
 from tests.media.making import INIT, box, ebml, fragment, mpd, sidx, video
 
@@ -28,6 +28,7 @@ def name(value):
         (Role.AUDIO_INIT, WEBM_INIT),
         (Role.VIDEO, box("styp") + box("emsg") + fragment() * 2),
         (Role.VIDEO, INIT + fragment()),
+        (Role.VIDEO, box("note", bytes(600)) + box("more") + fragment()),
         (Role.VIDEO, box("moof") + b"\0\0\0\1mdat" + (20).to_bytes(8) + b"data"),
         (Role.VIDEO, box("moof") + b"\0\0\0\0mdat" + bytes(99)),
         (Role.AUDIO, CLUSTER * 2),
@@ -44,7 +45,10 @@ def test_a_good_part_passes_however_it_is_chunked(role, data):
     [
         (Role.VIDEO, PAGE, "an HTML page in place of a video segment"),
         (Role.AUDIO, b"#EXTM3U\n", "an HLS playlist in place of an audio segment"),
-        (Role.VIDEO, b"", "an empty file"),
+        (Role.VIDEO_INIT, b"", "an empty file"),
+        (Role.VIDEO, box("note", PAGE), "unknown kind"),
+        (Role.VIDEO, box("note") * 17 + fragment(), "unknown kind"),
+        (Role.VIDEO, box("note", bytes(MAX_PRIVATE_BYTES)) + fragment(), "unknown kind"),
         (Role.VIDEO, b"Get free credit now", "unknown kind"),
         (Role.VIDEO, (b"G" + bytes(187)) * 4, "MPEG-TS"),
         (Role.VIDEO, INIT + box("mdat", bytes(9)), "a plain video file"),
@@ -92,6 +96,11 @@ def test_a_segment_may_be_forwarded_from_its_first_header():
     verifier = Verifier(Role.VIDEO)
     verifier.feed(fragment()[:8])
     assert verifier.recognised
+
+
+def test_a_media_segment_may_be_empty():
+    assert verdict(Role.VIDEO, b"", 1)
+    assert verdict(Role.AUDIO, b"", 1)
 
 
 def test_a_manifest_is_cut_off_at_its_limit():
