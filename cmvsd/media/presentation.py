@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 MAX_DOCUMENT_BYTES = 8 * 2**20  # a manifest or an index; a long film's timeline takes about 1 MiB
 MAX_SEGMENT_BYTES = 64 * 2**20  # all parts together: 10 s at 50 Mbps
@@ -55,6 +55,18 @@ class Track:
     width: int = 0
     height: int = 0
     time_offset_s: float = 0.0  # a timestamp in the media less its position in the presentation
+    nominal: bool = False  # its segments' listed times follow from one duration, and are not exact
+
+
+class Span(NamedTuple):
+    """Where the manifest puts a part in the presentation."""
+
+    start_s: float
+    end_s: float
+
+
+# What ends with a segment: the picture for a while, a Period that another follows, or the video.
+Ending = Literal["picture", "period", "video"] | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +84,9 @@ class Segment:
     audio: Track | None = None
     period: int = 0  # the decoder starts afresh where this changes
     optional: bool = False  # computed from a rounded duration, so the origin may not have it
+    span: Span | None = None  # of the ladder's part, which a gap may precede or follow
+    audio_spans: tuple[Span, ...] = ()  # of an entry's audio parts; others may lack the first
+    ending: Ending = None
 
     @property
     def end_s(self) -> float:

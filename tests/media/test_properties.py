@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from cmvsd.media.presentation import Role
+from cmvsd.media.tracks.stretch import ROUNDING_S
 from tests.fuzz.targets import EDGE_VALUES, MANIFESTS, TARGETS, check_presentation, manifest
 from tests.media.making import audio, mpd, names, opened, s, template, video
 
@@ -41,20 +42,24 @@ def tracks(draw):
 
 @seeded
 @given(tracks(), tracks())
-def test_each_piece_of_sound_travels_once_with_the_picture_that_it_starts_in(picture, sound):
-    presentation = opened(mpd(video(picture[0]), audio(sound[0]), duration=None))
-    starts_s = [max(start_s, 0) for start_s, _ in picture[1].values()]
-    ends_s = [*starts_s[1:], max(end_s for _, end_s in picture[1].values())]
-
+def test_each_piece_travels_once_with_the_segment_that_it_starts_in(picture, sound):
+    own = picture[0].replace('media="', 'media="v')
+    presentation = opened(mpd(video(own), audio(sound[0]), duration=None))
+    spans = {f"v{name}": span for name, span in picture[1].items()} | sound[1]
     check_presentation(presentation)
-    assert names(presentation) == list(picture[1])
-    assert [presentation.segment(n).start_s for n in range(len(starts_s))] == [
-        float(start_s) for start_s in starts_s
-    ]
-    assert names(presentation, Role.AUDIO) == [
-        "+".join(name for name, (at_s, _) in sound[1].items() if start_s <= max(at_s, 0) < end_s)
-        for start_s, end_s in zip(starts_s, ends_s, strict=True)
-    ]
+
+    fetched = []
+    both = zip(names(presentation), names(presentation, Role.AUDIO), strict=True)
+    for index, (leading, riding) in enumerate(both):
+        segment = presentation.segment(index)
+        for name in filter(None, [leading, *riding.split("+")]):
+            assert segment.start_s <= float(max(spans[name][0], 0)) < segment.end_s + 1e-9
+            fetched.append(name)
+    picture_end_s = max(end_s for _, end_s in picture[1].values())
+    sound_end_s = max(end_s for _, end_s in sound[1].values())
+    end_s = sound_end_s if sound_end_s > picture_end_s + ROUNDING_S else picture_end_s
+    assert presentation.duration_s == float(end_s)
+    assert sorted(fetched) == sorted(name for name, span in spans.items() if span[0] < end_s)
 
 
 @seeded

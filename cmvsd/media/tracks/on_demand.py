@@ -9,6 +9,7 @@ from itertools import accumulate
 from cmvsd.media.errors import broken
 from cmvsd.media.presentation import Part, Segment
 from cmvsd.media.tracks.period import PlayedPeriod
+from cmvsd.media.tracks.stretch import Stretch
 from cmvsd.media.tracks.timeline import MAX_SEGMENTS
 
 _CACHED = 256  # a schedule asks again and again about one buffer's worth of segments
@@ -19,10 +20,10 @@ class OnDemand:
 
     def __init__(self, periods: Sequence[PlayedPeriod], notes: Sequence[str]) -> None:
         self.notes = tuple(dict.fromkeys(notes))
-        self.duration_s = float(periods[-1].position_s + periods[-1].duration_s)
-        self._periods = periods
-        self._positions_s = [period.position_s for period in periods]
-        *self._firsts, self._count = accumulate(map(len, periods), initial=0)
+        self.duration_s = float(sum(period.duration_s for period in periods))
+        self._stretches = [stretch for period in periods for stretch in period.stretches]
+        self._positions_s = [each.bounds.offset_s + each.bounds.begin_s for each in self._stretches]
+        *self._firsts, self._count = accumulate(map(len, self._stretches), initial=0)
         if self._count > MAX_SEGMENTS:
             raise broken(f"it has over {MAX_SEGMENTS:,} segments")
         self._segment = lru_cache(_CACHED)(self._make_segment)
@@ -40,22 +41,22 @@ class OnDemand:
     def index_at(self, position_s: float) -> int:
         position = Fraction(min(position_s, self.duration_s) if position_s > 0 else 0)
         number = bisect_right(self._positions_s, position) - 1
-        index = self._firsts[number] + self._periods[number].index_at(position)
+        index = self._firsts[number] + self._stretches[number].index_at(position)
         # A segment's own `start_s` may have been rounded to just before it.
         if index + 1 < self._count and self.segment(index + 1).start_s <= position_s:
             return index + 1
         return index
 
-    def _locate(self, index: int) -> tuple[PlayedPeriod, int]:
+    def _locate(self, index: int) -> tuple[Stretch, int]:
         if not 0 <= index < self._count:
             raise IndexError(f"there is no segment {index}")
         number = bisect_right(self._firsts, index) - 1
-        return self._periods[number], index - self._firsts[number]
+        return self._stretches[number], index - self._firsts[number]
 
     def _make_segment(self, index: int) -> Segment:
-        period, own = self._locate(index)
-        return period.segment(own, index)
+        stretch, own = self._locate(index)
+        return stretch.segment(own, index)
 
     def _make_parts(self, index: int, level: int, entry: bool) -> tuple[Part, ...]:
-        period, own = self._locate(index)
-        return period.parts(own, level, entry)
+        stretch, own = self._locate(index)
+        return stretch.parts(own, level, entry)

@@ -85,6 +85,7 @@ class Rendition:
             width=self.source.width,
             height=self.source.height,
             time_offset_s=float(-self.segments.seconds(0) - period_offset_s),
+            nominal=self.segments.nominal,
         )
 
     def resource(self, index: int) -> Resource:

@@ -58,6 +58,12 @@ class Segments:
         """From the start of the Period."""
         return Fraction(tick - self.origin, self.timescale)
 
+    def start_s(self, index: int) -> Fraction:
+        return self.seconds(self.timeline.start(index))
+
+    def end_s(self, index: int) -> Fraction:
+        return self.seconds(self.timeline.end(index))
+
     def tick(self, seconds: Fraction) -> Exact:
         return self.origin + seconds * self.timescale
 

@@ -2,7 +2,7 @@
 
 import operator
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import accumulate
 
@@ -67,6 +67,16 @@ class Timeline:
             for first, time, duration in runs
             if duration * count < ticks
         )
+
+    def unbroken(self, count: int) -> Iterator[tuple[Exact, Exact]]:
+        """When each series without a gap starts and ends, among the first `count` segments."""
+        start = self._times[0]
+        for run in range(1, bisect_left(self._firsts, count)):
+            length = (self._firsts[run] - self._firsts[run - 1]) * self._durations[run - 1]
+            if (end := self._times[run - 1] + length) < self._times[run]:
+                yield start, end
+                start = self._times[run]
+        yield start, self.end(count - 1)
 
     def start(self, index: int) -> Exact:
         run = bisect_right(self._firsts, index) - 1

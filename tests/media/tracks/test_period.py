@@ -63,6 +63,27 @@ def test_a_gap_belongs_to_the_segment_before_it():
     assert times(opened(mpd(video(template(s(d=2), s(t=5, d=2)))))) == [(0, 5), (5, 2)]
 
 
+def test_sound_that_outlasts_the_picture_a_little_travels_with_its_last_segment():
+    presentation = opened(mpd(video(template(s(d=2, r=2))), audio(template(s(d=2, r=4)))))
+    assert times(presentation) == [(0, 2), (2, 2), (4, 6)]
+    assert names(presentation, Role.AUDIO)[-1] == "a-3.m4s+a-4.m4s+a-5.m4s"
+
+
+def test_in_a_long_hole_in_the_picture_the_sound_is_bought_by_itself():
+    picture, sound = template(s(t=100, d=2), s(t=203, d=2)), template(s(d=2, r=149))
+    presentation = opened(mpd(video(picture), audio(sound), duration="PT300S"))
+    sounds = [f"a-{number}.m4s" for number in range(1, 151)]
+    assert names(presentation) == [
+        *sounds[:50],
+        "v-1.m4s",
+        *sounds[51:101],
+        "v-2.m4s",
+        *sounds[103:],
+    ]
+    assert times(presentation)[101] == (202, 4)
+    assert presentation.index_at(202.5) == 101
+
+
 def test_a_recording_that_keeps_its_live_timestamps_starts_at_once():
     late = template(s(t=1_700_000_000, d=5, r=1))
     presentation = opened(mpd(video(late), audio(late)))
