@@ -26,11 +26,11 @@ def packaged(form, folder, duration_s=3):
     return dash_clip(duration_s, widths=WIDTHS, options=_FFMPEG_FORMS[form])
 
 
-def two_periods(folder, first_s, second_s, video=H264):
+def two_periods(folder, first_s, second_s, video=H264, audio="-c:a aac"):
     """Each has its own encoder, sizes and clock, and the frame numbers run on across them."""
     clips = [
         dash_clip(first_s, widths=WIDTHS),
-        dash_clip(second_s, video, "-c:a aac -ar 44100", (384,), first_frame=first_s * FPS),
+        dash_clip(second_s, video, audio, (384,), first_frame=first_s * FPS),
     ]
     periods = ""
     for number, (clip, duration_s) in enumerate(zip(clips, (first_s, second_s), strict=True)):

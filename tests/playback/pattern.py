@@ -19,6 +19,7 @@ from tests.media.making import Origin
 COLUMNS, ROWS = 16, 9
 FPS = 25
 BEEP_FRAMES = 20
+BEEP_HZ, BEEP_S = 1000, 0.05
 MANIFEST = "video.mpd"
 WIDTHS = (128, 256, 256, 384)  # levels 1 and 2 differ only in their encoder's settings
 TOLERANCE = 24
@@ -71,7 +72,8 @@ def encode(outputs, duration_s, first_frame=0):
     """Run ffmpeg on the pattern (input 0) and its beeps (input 1), unless the cache has it."""
     numbers = range(first_frame, first_frame + round(duration_s * FPS))
     frames = b"".join(picture(n) + b"\x80" * (2 * COLUMNS * ROWS) for n in numbers)
-    beeps = f"0.7*sin(2*PI*1000*t)*lt(mod(t+{first_frame / FPS}\\,{BEEP_FRAMES / FPS})\\,0.05)"
+    sounding = f"lt(mod(t+{first_frame / FPS}\\,{BEEP_FRAMES / FPS})\\,{BEEP_S})"
+    beeps = f"0.7*sin(2*PI*{BEEP_HZ}*t)*{sounding}"
     command = [
         *f"ffmpeg -v error -f rawvideo -pix_fmt yuv444p -s {COLUMNS}x{ROWS} -r {FPS} -i -".split(),
         *("-f", "lavfi", "-i", f"aevalsrc={beeps}:s=48000:d={duration_s}"),

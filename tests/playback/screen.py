@@ -54,6 +54,12 @@ class Screen:
             for row in self._rows("cells")
         ]
 
+    def grids(self):
+        """When each picture was shown, and its rows of cells, whichever way up it was."""
+        for row in self._rows("cells"):
+            cells, columns = bytes.fromhex(row["cells"]), row["columns"]
+            yield row["at"], [cells[at : at + columns] for at in range(0, len(cells), columns)]
+
     def numbers(self):
         return [frame.number for frame in self.frames()]
 
@@ -79,6 +85,13 @@ class Screen:
 
     def beeps(self):
         return [row["beep"] for row in self._rows("beep")]
+
+    def sound_s(self):
+        return sum(row["sound_s"] for row in self._rows("sound_s"))
+
+    def pitches_hz(self):
+        """Of each block of sound that holds a good part of a beep."""
+        return [row["pitch_hz"] for row in self._rows("pitch_hz")]
 
     def sound_lags_s(self):
         """For each frame that has a beep: how long after the picture the nearest beep sounded."""

@@ -89,6 +89,10 @@ def find(data: Buffer, path: str, within: Box | None = None) -> Box | None:
     return None
 
 
+def find_all(data: Buffer, parent: Box, kind: bytes) -> Iterator[Box]:
+    return (box for box in children(data, parent) if box.kind == kind)
+
+
 def require(data: Buffer, path: str, within: Box | None = None) -> Box:
     """As `find`, for a box that must be there."""
     box = find(data, path, within)

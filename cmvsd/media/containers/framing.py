@@ -38,17 +38,31 @@ def frame(sample: Sample) -> bytes:
     return bytes(sample.data)
 
 
+def is_key(sample: Sample, first: bool) -> bool:
+    """Whether decoding can begin here, by the frame's own type, since flags are often wrong.
+
+    Where the type leaves it open, the flag decides, or that the frame is the `first` of a segment.
+    """
+    codec, claimed = sample.format.codec, sample.key or first
+    if codec is Codec.HEVC:
+        return any(16 <= _unit_type(codec, unit) <= 21 for unit in _units(sample))
+    if codec is Codec.H264:
+        piece = next((unit for unit in _units(sample) if _unit_type(codec, unit) in (1, 5)), b"\0")
+        return _unit_type(codec, piece) == 5 or (claimed and _opens_intra_picture(piece))
+    return claimed or not sample.format.video
+
+
+def _opens_intra_picture(unit: bytes | memoryview) -> bool:
+    """An H.264 slice header begins with first_mb_in_slice (0) and slice_type (2 or 7 for I)."""
+    return len(unit) > 1 and (unit[1] >> 4 == 0b1_011 or unit[1] == 0b1_0001000)
+
+
 def is_idr(sample: Sample) -> bool:
     """Whether a picture cuts every tie to those before it. An open GOP's key frame does not."""
     codec = sample.format.codec
     if not sample.key or codec not in _IDR_TYPES:
         return sample.key
     return any(_unit_type(codec, unit) in _IDR_TYPES[codec] for unit in _units(sample))
-
-
-def closing(codec: Codec) -> bytes:
-    """A parser passes a picture on only once it has seen the whole of the unit that follows."""
-    return _DELIMITER[codec] * 2
 
 
 @functools.lru_cache(maxsize=8)

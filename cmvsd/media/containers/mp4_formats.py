@@ -4,7 +4,7 @@ import struct
 
 from cmvsd.media.codecs import Codec, codec_of
 from cmvsd.media.containers.boxes import Box, broken, children, fields
-from cmvsd.media.containers.samples import Format, unknown_codec
+from cmvsd.media.containers.samples import Format, Orientation, unknown_codec
 
 _CONFIGURATION_BOXES = {
     Codec.H264: b"avcC",
@@ -28,7 +28,10 @@ _VISUAL_FIELDS_BYTES = 78
 _AUDIO_FIELDS_BYTES = 28
 
 
-def read_format(init: bytes, entry: Box) -> Format:
+def read_format(
+    init: bytes, entry: Box, track_size: tuple[int, int], orientation: Orientation
+) -> Format:
+    """`track_size` and `orientation` are what the track's header says about showing it."""
     if (codec := codec_of(entry.name)) is None:
         raise unknown_codec(entry.kind)
     video = Format(codec).video
@@ -46,9 +49,14 @@ def read_format(init: bytes, entry: Box) -> Format:
         channels, rate_hz = fields(init, entry, "H6xH", 16)
         return Format(codec, config, rate_hz=rate_hz, channels=channels)
     width, height = fields(init, entry, "HH", 24)
-    across, down = fields(init, inside[b"pasp"], "II") if b"pasp" in inside else (1, 1)
+    if b"pasp" in inside:
+        across, down = fields(init, inside[b"pasp"], "II")
+    elif track_size == (height, width):  # some writers give the size after the turn
+        across, down = 1, 1
+    else:
+        across, down = track_size[0] * height, track_size[1] * width
     shown_width = round(width * across / down) if across and down else width
-    return Format(codec, config, (width, height), (shown_width, height))
+    return Format(codec, config, (width, height), (shown_width, height), orientation=orientation)
 
 
 def _configuration(codec: Codec, kind: bytes, body: bytes) -> tuple[Codec, bytes]:

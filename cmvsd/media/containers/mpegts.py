@@ -1,4 +1,4 @@
-"""An MPEG transport stream (ISO/IEC 13818-1) of H.264 or HEVC whose format may change.
+"""An MPEG transport stream (ISO/IEC 13818-1) of H.264 or HEVC whose picture may change.
 
 VLC reads by the clock references (PCR), which have packets of their own here. So where a frame is
 put among them decides when the decoder gets it, whatever the frame's own timestamps say.
@@ -25,8 +25,6 @@ _PAYLOAD_BYTES = 184
 _MAX_PES_BYTES = 65_000
 _TICKS_PER_S = 90_000
 _FIRST_TICK = 3600 * _TICKS_PER_S  # leaves room for frames from before the start
-_CLOCK_STEP_S = 0.1  # the standard's limit between two clock references
-_MAX_CLOCK_STEPS = 600
 
 # VLC looks at the clock after each frame, or else after 50 packets.
 _PADDING = (b"\x47\x1f\xff\x10" + b"\xff" * _PAYLOAD_BYTES) * 50
@@ -37,7 +35,7 @@ def fits(form: Format) -> bool:
         return framing.adts_header(form.config) is not None
     if form.codec is Codec.OPUS:
         return form.channels in (1, 2)
-    return form.codec in _STREAM_TYPES
+    return form.codec in _STREAM_TYPES and not form.orientation.quarter_turns
 
 
 class TransportMuxer:
@@ -46,11 +44,10 @@ class TransportMuxer:
     def __init__(self, formats: Sequence[Format], origin_s: float) -> None:
         self.origin_s = origin_s
         self._formats = formats
-        self._clock_s = origin_s
         self._counters = dict.fromkeys((_PAT, _PMT, _VIDEO, _AUDIO), 0)
 
     def carries(self, form: Format) -> bool:
-        return fits(form) and _stream_entry(form) in map(_stream_entry, self._formats)
+        return fits(form) and _fixed(form) in map(_fixed, self._formats)
 
     def begin(self) -> list[bytes]:
         programs = struct.pack(">HH", 1, 0xE000 | _PMT)
@@ -61,35 +58,17 @@ class TransportMuxer:
             self._clock(self.origin_s),
         ]
 
-    def write(self, sample: Sample, due_s: float) -> list[bytes]:
-        chunks = self._approach(due_s)
-        if due_s > self._clock_s:
-            chunks.append(self._clock(due_s))
-        return [*chunks, self._frame(sample, framing.frame(sample))]
+    def write(self, sample: Sample) -> bytes:
+        return self._frame(sample, framing.frame(sample))
 
-    def write_fillers(self, pictures: Sequence[Sample], date_s: float) -> list[bytes]:
-        """Pictures to be decoded now, all under a date that keeps them off the screen."""
-        chunks = []
-        for place, picture in enumerate(pictures, 1):
-            payload = framing.frame(picture)
-            if place == len(pictures):
-                payload += framing.closing(picture.format.codec)
-            chunks.append(self._frame(picture._replace(dts_s=self._clock_s, pts_s=date_s), payload))
-        return chunks
+    def tick(self, time_s: float, *, heeded: bool) -> list[bytes]:
+        """VLC reads on when it is time for this. Unless `heeded`, it first reads one more frame."""
+        return [self._clock(time_s), _PADDING] if heeded else [self._clock(time_s)]
 
-    def wait_until(self, due_s: float) -> list[bytes]:
-        """Keep VLC from reading any further until the clock says `due_s`."""
-        return [*self._approach(due_s), self._clock(max(due_s, self._clock_s)), _PADDING]
-
-    def _approach(self, due_s: float) -> list[bytes]:
-        self._clock_s = max(self._clock_s, due_s - _MAX_CLOCK_STEPS * _CLOCK_STEP_S)
-        chunks = []
-        while self._clock_s + _CLOCK_STEP_S < due_s:
-            chunks += [self._clock(self._clock_s + _CLOCK_STEP_S), _PADDING]
-        return chunks
+    def flush(self) -> list[bytes]:
+        return []
 
     def _clock(self, time_s: float) -> bytes:
-        self._clock_s = time_s
         reference = (self._ticks(time_s) << 15 | 0x7E00).to_bytes(6, "big")
         return struct.pack(">BHBBB", 0x47, _CLOCK, 0x20, 183, 0x10) + reference + b"\xff" * 176
 
@@ -125,6 +104,12 @@ class TransportMuxer:
             counter += 1
         self._counters[pid] = counter
         return b"".join(packets)
+
+
+def _fixed(form: Format) -> object:
+    """What VLC takes from a track's first frame. It would play later sound at the wrong pitch."""
+    adts = form.codec is Codec.AAC and framing.adts_header(form.config)
+    return form.codec, adts or (form.rate_hz, form.channels)
 
 
 def _stream_entry(form: Format) -> bytes:

@@ -10,6 +10,21 @@ from cmvsd.text import printable
 MAX_SAMPLES = 500_000  # in one piece: nearly three hours of AAC
 
 
+class Orientation(NamedTuple):
+    """How a picture is to be shown: first mirrored left to right, then turned clockwise."""
+
+    degrees: int = 0
+    mirrored: bool = False
+
+    @property
+    def quarter_turns(self) -> int:
+        """The nearest number, as VLC can turn a picture by nothing else."""
+        return round(self.degrees / 90) % 4
+
+
+UPRIGHT = Orientation()
+
+
 @dataclass(frozen=True, slots=True)
 class Format:
     codec: Codec
@@ -18,6 +33,7 @@ class Format:
     display_size: tuple[int, int] = (0, 0)  # differs from `size` where pixels are not square
     rate_hz: int = 0
     channels: int = 0
+    orientation: Orientation = UPRIGHT
 
     @property
     def video(self) -> bool:
@@ -37,6 +53,9 @@ class Sample(NamedTuple):
     @property
     def end_s(self) -> float:
         return self.pts_s + self.duration_s
+
+    def moved(self, by_s: float) -> "Sample":
+        return Sample(self.dts_s + by_s, self.pts_s + by_s, *self[2:])
 
 
 def unplayable(reason: str) -> MediaError:

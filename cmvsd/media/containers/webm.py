@@ -6,7 +6,14 @@ from typing import NamedTuple
 
 from cmvsd.media.codecs import Codec
 from cmvsd.media.containers.ebml import Id, TrackType, broken, iter_elements, unsigned
-from cmvsd.media.containers.samples import Format, Sample, check_count, unknown_codec, unplayable
+from cmvsd.media.containers.samples import (
+    Format,
+    Orientation,
+    Sample,
+    check_count,
+    unknown_codec,
+    unplayable,
+)
 
 _XIPH_LACING, _FIXED_LACING = 1, 2  # the third kind is EBML lacing
 _LONE_FRAME_S = 0.04  # a block has no duration but the distance to the next
@@ -35,6 +42,8 @@ def read_samples(init: bytes, data: bytes, offset_s: float) -> list[Sample]:
         for i, block in enumerate(track):
             if i + 1 < len(track):
                 span_s = max(0.0, times_s[i + 1] - times_s[i])
+            elif formats[number].video:  # at a variable rate, the last distance says nothing
+                span_s = min(span_s, _LONE_FRAME_S)
             duration_s = span_s / len(block.frames)
             for place, frame in enumerate(block.frames):
                 time_s = times_s[i] + place * duration_s
@@ -51,7 +60,7 @@ def _read_header(init: memoryview) -> tuple[float, dict[int, Format]]:
         if kind == Id.TIMESTAMP_SCALE:
             tick_ns = unsigned(body)
         elif kind == Id.TRACK:
-            track = dict(iter_elements(body, Id.VIDEO, Id.AUDIO))
+            track = dict(iter_elements(body, Id.VIDEO, Id.PROJECTION, Id.AUDIO))
             if (track_type := _number(track, Id.TRACK_TYPE)) in wanted:
                 wanted.remove(track_type)
                 formats[_number(track, Id.TRACK_NUMBER)] = _format(track)
@@ -67,8 +76,6 @@ def _format(track: dict[int, memoryview]) -> Format:
     except ValueError:
         raise unknown_codec(name) from None
     width, height = _number(track, Id.PIXEL_WIDTH), _number(track, Id.PIXEL_HEIGHT)
-    rate = track.get(Id.SAMPLING_FREQUENCY, b"")
-    rate_hz = struct.unpack(">f" if len(rate) == 4 else ">d", rate)[0] if len(rate) in (4, 8) else 0
     return Format(
         codec,
         bytes(track.get(Id.CODEC_PRIVATE, b"")),
@@ -77,8 +84,9 @@ def _format(track: dict[int, memoryview]) -> Format:
             _number(track, Id.DISPLAY_WIDTH, width),
             _number(track, Id.DISPLAY_HEIGHT, height),
         ),
-        round(rate_hz) if 0 < rate_hz < 1e6 else 8000,
+        max(0, _rounded(track, Id.SAMPLING_FREQUENCY)) or 8000,
         _number(track, Id.CHANNELS, 1),
+        Orientation(-_rounded(track, Id.POSE_ROLL) % 360, abs(_rounded(track, Id.POSE_YAW)) == 180),
     )
 
 
@@ -132,6 +140,13 @@ def _unlace(body: memoryview, lacing: int) -> list[memoryview]:
 
 def _number(elements: dict[int, memoryview], kind: Id, default: int = 0) -> int:
     return unsigned(elements[kind]) if kind in elements else default
+
+
+def _rounded(elements: dict[int, memoryview], kind: Id) -> int:
+    """A floating-point element, or 0 if it is missing or absurd."""
+    body = elements.get(kind, b"")
+    value = struct.unpack(">f" if len(body) == 4 else ">d", body)[0] if len(body) in (4, 8) else 0
+    return round(value) if abs(value) < 1e6 else 0
 
 
 def _read_number(data: memoryview, at: int) -> tuple[int, int]:

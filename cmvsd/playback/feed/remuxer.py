@@ -1,155 +1,176 @@
 """Joins segments into as few streams as it can.
 
-A new stream begins after a seek or a stall, and wherever the running one cannot go on: the codec
-changes, a segment is missing, or the timestamps jump.
+A new stream begins after a seek or a stall, and wherever the running one cannot go on: a segment is
+missing, a track appears, or there is a change that VLC follows only from a stream's start.
 """
 
 import itertools
 import math
-from collections import deque
-from dataclasses import dataclass
+from collections import Counter, deque
+from collections.abc import Callable, Iterable
 
-from cmvsd.media.containers import framing, mp4, webm
-from cmvsd.media.containers.samples import Sample, unplayable
-from cmvsd.media.presentation import LoadedSegment, Role, Segment
-from cmvsd.playback.feed.stream import Picture, Stream
+from cmvsd.errors import Notice
+from cmvsd.media.codecs import Codec
+from cmvsd.media.containers.samples import Format, Sample
+from cmvsd.media.presentation import LoadedSegment, Segment
+from cmvsd.playback.feed import faults
+from cmvsd.playback.feed.placement import TOLERANCE_S
+from cmvsd.playback.feed.stream import Stream
+from cmvsd.playback.feed.unpacking import MAX_VOID_S, Frames, Unpacker
 
-MAX_SPAN_S = 3 * 3600  # of one piece's timestamps; sound sometimes comes as a single file
-_MAX_OVERLAP_S = 0.15  # between segments of one stream
-_MAX_GAP_S = 1.0
 _MAX_SOUND_LAG_S = 2.0  # sound that ends earlier than this before the picture is not waited for
+_SPARSE_S = 1.0  # pictures are sparse where one would wait this long among the decoder's threads
+_AV1_THREADS = 4  # at most; its decoder is not FFmpeg's, and does not heed that one's options
 _EPSILON_S = 0.001
 
 
-@dataclass(frozen=True, slots=True)
-class _Frames:
-    """A segment's samples, and the stretch that its picture (or failing that, its sound) covers."""
-
-    pictures: list[Sample]
-    sounds: list[Sample]
-    start_s: float
-    end_s: float
-
-
 class Remuxer:
-    def __init__(self, position_s: float, earlier: LoadedSegment | None) -> None:
-        """See `Output.cue`."""
+    def __init__(
+        self,
+        position_s: float,
+        earlier: LoadedSegment | None,
+        threads: int,
+        warn: Callable[[Notice], None],
+    ) -> None:
+        """See `Output.cue`. `threads` is how many VLC decodes with."""
         self._position_s = position_s
+        self._threads = threads
+        self._warn = warn
+        self._unpacker = Unpacker(warn)
         self._stream: Stream | None = None
-        self._period: int | None = None
-        self._pictures: deque[Picture] = deque()
         self._sounds: deque[Sample] = deque()
         self._sound_end_s = -math.inf
-        self._end_s = 0.0  # of the last segment's frames
-        self._limit_s = 0.0  # the same, less those that the manifest cuts off if the Period ends
+        self._end_s = 0.0  # of the last segment
         if earlier is not None:
-            self._period = earlier.segment.period
-            self._queue_sounds(_read(earlier, Role.AUDIO))
+            self._queue_sounds(self._unpacker.sound_of(earlier))
 
-    def add(self, loaded: LoadedSegment) -> Stream:
-        """Write a segment to the running stream or a new one. Raises MediaError."""
-        segment, frames = loaded.segment, _read_frames(loaded)
-        start_s, pictures = frames.start_s, frames.pictures
-        new_period = self._period not in (None, segment.period)
-        if (new_period or segment.index == 0) and segment.start_s < frames.end_s:
-            start_s = max(start_s, segment.start_s)  # a Period may begin inside a segment
-        if new_period:
-            self._end_period()
-        self._period = segment.period
-        if not self._continues(segment, frames):
+    def add(self, loaded: LoadedSegment) -> Stream | None:
+        """Write a segment to the running stream or a new one. Raises MediaError.
+
+        None means that there is no stream running, and nothing in the segment to begin one with.
+        """
+        segment = loaded.segment
+        new_period = self._unpacker.period not in (None, segment.period)
+        frames = self._unpacker.unpack(loaded)
+        pictures = _pictures_to_play(segment, frames)
+        waiting = [] if new_period else self._sounds
+        sound = _main_format(itertools.chain(waiting, frames.sounds), frames)
+        av1 = any(picture.format.codec is Codec.AV1 for picture in pictures[:1])
+        threads = _AV1_THREADS if av1 else self._threads
+        sparse = segment.ending == "picture" or _is_sparse(pictures, frames.end_s, threads)
+        if not self._continues(segment, frames, sound, new_period, sparse):
             self.finish()
         if new_period:
-            self._sounds.clear()
-            self._sound_end_s = start_s
+            self._cut_sounds()
+            self._sound_end_s = frames.start_s
         self._queue_sounds(frames.sounds)
         if self._stream is None:
-            entry_s = min(start_s + max(0.0, self._position_s - segment.start_s), frames.end_s)
+            entry_s = frames.start_s + max(0.0, self._position_s - segment.start_s)
+            entry_s = min(entry_s, frames.end_s)
             pictures = _from_key_frame(pictures, entry_s)
-            self._stream = self._begin(pictures or frames.sounds, entry_s)
-        stream = self._stream
-        stream.include(segment, start_s)
-        track = segment.ladder[loaded.level]
-        self._pictures += (Picture(sample, track, segment.period) for sample in pictures)
+            self._stream = self._begin(pictures, sound, entry_s, threads, sparse)
+        if (stream := self._stream) is None:
+            return None
+        stream.include(segment, frames.start_s, pictures, segment.ladder[loaded.level])
         self._end_s = frames.end_s
-        self._limit_s = min(frames.end_s, max(start_s, segment.start_s) + segment.duration_s)
-        sound_lags = 0 < self._limit_s - self._sound_end_s < _MAX_SOUND_LAG_S
-        self._write(self._sound_end_s if sound_lags else self._limit_s)
+        self._drop_foreign_sounds(stream)
+        sound_lags = 0 < self._end_s - self._sound_end_s < _MAX_SOUND_LAG_S
+        stream.write(self._sounds, (self._sound_end_s if sound_lags else self._end_s) - _EPSILON_S)
+        if stream.late:
+            self._warn(faults.PICTURES_LATE)
+        if pictures and (degrees := pictures[0].format.orientation.degrees) % 90:
+            self._warn(faults.picture_askew(degrees))
         return stream
+
+    def run_low(self) -> None:
+        """VLC is about to run dry. Write what was kept for the next segment, or end the stream."""
+        if self._stream and not self._stream.write_on(self._sounds, self._end_s - _EPSILON_S):
+            self.finish()
 
     def finish(self) -> None:
         """End the running stream. Sound that reaches into the next segment is kept for it."""
         if self._stream is not None:
-            self._write(self._end_s)
-            self._stream.finish()
+            self._stream.finish(self._sounds, self._end_s - _EPSILON_S)
         self._stream = None
-        self._pictures.clear()
 
-    def _end_period(self) -> None:
-        self._end_s = self._limit_s
-        self._write(self._end_s)
-        self._pictures.clear()
-
-    def _continues(self, segment: Segment, frames: _Frames) -> bool:
-        stream = self._stream
+    def _continues(
+        self, segment: Segment, frames: Frames, sound: Format | None, new_period: bool, sparse: bool
+    ) -> bool:
+        stream, pictures = self._stream, frames.pictures
+        start_s = min([frames.start_s, *(picture.pts_s for picture in pictures)])
         return (
             stream is not None
             and segment.index == stream.last_segment.index + 1
-            and -_MAX_OVERLAP_S < frames.start_s - self._end_s < _MAX_GAP_S
-            and stream.has_picture == bool(frames.pictures)
-            and all(map(stream.carries, {s.format for s in frames.pictures + frames.sounds}))
+            and -TOLERANCE_S <= start_s - self._end_s <= MAX_VOID_S
+            and not (new_period and stream.has_picture and not pictures)
+            and all(map(stream.carries, {picture.format for picture in pictures}))
+            and (sound is None or stream.carries(sound))
+            and stream.suits(sparse)
         )
 
-    def _begin(self, leading: list[Sample], start_s: float) -> Stream:
+    def _begin(
+        self,
+        pictures: list[Sample],
+        sound: Format | None,
+        start_s: float,
+        threads: int,
+        sparse: bool,
+    ) -> Stream | None:
         while self._sounds and self._sounds[0].end_s <= start_s + _EPSILON_S:
             self._sounds.popleft()
-        firsts = leading[:1] if leading[0].format.video else []
-        firsts += itertools.islice(self._sounds, 1)
-        return Stream(firsts or leading[:1], start_s)
+        firsts = pictures[:1]
+        firsts += itertools.islice((s for s in self._sounds if s.format == sound), 1)
+        return Stream(firsts, start_s, threads, sparse) if firsts else None
 
     def _queue_sounds(self, sounds: list[Sample]) -> None:
         for sample in sounds:
-            if sample.pts_s + sample.duration_s / 2 >= self._sound_end_s:  # else it is a repeat
+            # Sound that comes before the end of what is queued is a repeat.
+            if sample.data and sample.pts_s + sample.duration_s / 2 >= self._sound_end_s:
                 self._sounds.append(sample)
                 self._sound_end_s = sample.end_s
 
-    def _write(self, until_s: float) -> None:
-        if self._stream is not None:
-            self._stream.write(self._pictures, self._sounds, until_s - _EPSILON_S)
+    def _cut_sounds(self) -> None:
+        """A Period's sound ends with it. Only a running stream can still have some to play."""
+        end_s = self._end_s - _EPSILON_S if self._stream else -math.inf
+        while self._sounds and self._sounds[-1].pts_s >= end_s:
+            self._sounds.pop()
+
+    def _drop_foreign_sounds(self, stream: Stream) -> None:
+        """A stream has one format of sound, and ends only with a segment."""
+        due = []
+        while self._sounds and self._sounds[0].pts_s < self._end_s:
+            due.append(self._sounds.popleft())
+        foreign = {form for form in {sample.format for sample in due} if not stream.carries(form)}
+        self._sounds.extendleft(sample for sample in reversed(due) if sample.format not in foreign)
+        if sum(sample.duration_s for sample in due if sample.format in foreign) > TOLERANCE_S:
+            self._warn(faults.sound_changed(stream.last_segment.start_s))
 
 
-def _read_frames(loaded: LoadedSegment) -> _Frames:
-    main = _read(loaded, Role.VIDEO)
-    pictures = [sample for sample in main if sample.format.video]
-    if loaded.segment.audio is not None:
-        sounds = [sample for sample in _read(loaded, Role.AUDIO) if not sample.format.video]
-    else:
-        sounds = [sample for sample in main if not sample.format.video]
-    if not (leading := pictures or sounds):
-        raise unplayable("one of its segments holds no frames")
-    start_s, end_s = min(s.pts_s for s in leading), max(s.end_s for s in leading)
-    if max(end_s, leading[-1].dts_s) - min(start_s, leading[0].dts_s) > MAX_SPAN_S:
-        raise unplayable("its timestamps are broken")
-    return _Frames(pictures, sounds, start_s, end_s)
+def _pictures_to_play(segment: Segment, frames: Frames) -> list[Sample]:
+    """The next Period cuts this one's last segment short."""
+    if segment.ending != "period":
+        return frames.pictures
+    end_s = frames.end_s - _EPSILON_S
+    return list(itertools.takewhile(lambda picture: picture.pts_s < end_s, frames.pictures))
 
 
-def _read(loaded: LoadedSegment, wanted: Role) -> list[Sample]:
-    segment = loaded.segment
-    track, init_role = segment.ladder[loaded.level], Role.VIDEO_INIT
-    if wanted is Role.AUDIO:
-        if segment.audio is None:
-            return []
-        track, init_role = segment.audio, Role.AUDIO_INIT
-    init = b"".join(data for role, data in loaded.pieces if role is init_role)
-    samples: list[Sample] = []
-    for data in (data for role, data in loaded.pieces if role is wanted):
-        if track.container == "webm":
-            samples += webm.read_samples(init, data, track.time_offset_s)
-        else:
-            start_s = samples[-1].end_s if samples else segment.start_s
-            samples += mp4.read_samples(init, data, track.time_offset_s, start_s)
-    for sample in samples:
-        framing.check(sample)
-    return samples
+def _main_format(sounds: Iterable[Sample], frames: Frames) -> Format | None:
+    """That of most of the sound during a segment, or else of the first after it."""
+    during: Counter[Format] = Counter()
+    for sample in sounds:
+        if sample.pts_s >= frames.end_s and during:
+            break
+        if sample.end_s > frames.start_s:
+            during[sample.format] += 1
+    return during.most_common(1)[0][0] if during else None
+
+
+def _is_sparse(pictures: list[Sample], end_s: float, threads: int) -> bool:
+    dates_s = sorted(picture.pts_s for picture in pictures)
+    pushes_s = [*dates_s, *[end_s] * threads][threads - 1 :]
+    return any(
+        push_s - date_s > _SPARSE_S for date_s, push_s in zip(dates_s, pushes_s, strict=False)
+    )
 
 
 def _from_key_frame(pictures: list[Sample], start_s: float) -> list[Sample]:

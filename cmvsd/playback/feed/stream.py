@@ -1,79 +1,93 @@
 """One stream for VLC: picture and sound interleaved, each frame placed where it is due.
 
-When the resolution changes, VLC rebuilds its video output and drops the pictures not yet shown. So
-the first picture of the new size is held back until the last of the old size is on the screen,
-while the sound keeps its usual lead. A decoder gives up a picture only when it is given later ones,
-and VLC cannot be asked to drain it, so the old pictures are pushed out by fillers: some earlier
-pictures once more, dated so that they are never shown.
+VLC reads by the stream's clock, which runs on through a gap in either track.
 """
 
 import math
-import os
 from collections import deque
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from cmvsd.media.containers import framing, mpegts
+from cmvsd.media.containers import mpegts
 from cmvsd.media.containers.matroska import MatroskaMuxer
 from cmvsd.media.containers.mpegts import TransportMuxer
 from cmvsd.media.containers.samples import Format, Sample
 from cmvsd.media.presentation import Segment, Track
+from cmvsd.playback.feed.pictures import HORIZON_S, READ_AHEAD_S, PictureQueue, reorder_depth
 
-CACHING_S = 0.3  # what VLC is told to keep in hand
-READ_AHEAD_S = CACHING_S + 0.1  # it adds this much by itself where it sets the pace
 _RUN_UP_S = 0.03  # lets the sound card start before the first sound is due
-
-# Pictures inside a decoder: one for each of VLC's threads, and a few that wait to be put in order.
-_DECODER_DEPTH = min(os.cpu_count() or 1, 9) + 3
-_DISCARDED_S = 60.0  # VLC throws away a picture that is dated more than 9 s ahead
-_NEVER_REACHED_S = 2.0  # it queues this one, but the stream ends first
-
-
-class Picture(NamedTuple):
-    sample: Sample
-    track: Track
-    period: int
+_CLOCK_STEP_S = 0.1  # MPEG-TS's limit between two clock references
+_NEVER_REACHED_S = 2.0  # VLC queues a picture dated this long after the end, but stops first
+_GRACE_S = 0.25  # a decoder that is given more this late still shows every picture
+_USUAL_REORDER = 2  # encoders declare this much, whether or not a given segment uses it
+_PARSER_DEPTH = 2  # in MPEG-TS a picture ends only with the next; and one to spare
+_SAME_ASPECT = 0.03  # levels differ by this much through the rounding of their sizes
+_SQUARE = 0.01
+_ONE_THREAD = (":avcodec-threads=1", ":dav1d-thread-frames=1")
 
 
 class Stream:
-    """Times are the media's own, which a segment's nominal start only approximates."""
+    """Times are on the output clock, which a segment's nominal start only approximates."""
 
-    def __init__(self, firsts: Sequence[Sample], start_s: float) -> None:
+    def __init__(
+        self, firsts: Sequence[Sample], start_s: float, threads: int, sparse: bool
+    ) -> None:
         """`firsts` holds each track's first sample. Pictures from before `start_s` are needed for
-        decoding, but not to be seen.
+        decoding, but not to be seen. For `sparse`, see `suits`.
         """
         formats = [sample.format for sample in firsts]
         self._muxer: TransportMuxer | MatroskaMuxer
-        if all(map(mpegts.fits, formats)):
+        self._transport = all(map(mpegts.fits, formats))
+        if self._transport:
             self._muxer = TransportMuxer(formats, start_s - _RUN_UP_S)
         else:
             self._muxer = MatroskaMuxer(firsts, min(sample.pts_s for sample in firsts))
         self.vlc_options: tuple[str, ...] = self._muxer.vlc_options
+        self._unthreaded = sparse and not self._transport
+        self._threads = 1 if self._unthreaded else threads
+        if self._unthreaded:
+            self.vlc_options += _ONE_THREAD
         self.origin_s = self._muxer.origin_s  # VLC's time 0
-        self.has_picture = any(form.video for form in formats)
         self.start_s = start_s
         self.first_sound_s = min((s.pts_s for s in firsts if not s.format.video), default=math.inf)
         self.written_s = start_s  # all that is due before this has been written
-        self.longest_frame_s = 0.0
         self.finished = False
+        self.late = False  # a picture could not be brought out of the decoder in time
+        self._look = next((form for form in formats if form.video), None)
+        self.has_picture = self._look is not None
+        self.mirrored = self._look is not None and self._look.orientation.mirrored
+        self.aspect: tuple[int, int] | None = None  # where VLC must be told, as MPEG-TS cannot say
+        self._pictures = PictureQueue(0, can_hide=self._transport)
+        self._clock_s = self.origin_s
         self._chunks = self._muxer.begin()
         self._segments: deque[tuple[float, Segment]] = deque()
-        self._previous: Picture | None = None
-        self._fillers: list[Sample] = []  # the last IDR picture and those that follow it
-        self._last_picture_s = -math.inf
-        self._held_until_s = -math.inf
-        self._holding = False
-        self._open_gop_s = -math.inf  # pictures from before this refer to some that were not sent
+        self._decodings_s: deque[float] = deque()
 
     @property
     def last_segment(self) -> Segment:
         return self._segments[-1][1]
 
     def carries(self, form: Format) -> bool:
-        return self._muxer.carries(form)
+        return self._muxer.carries(form) and (not form.video or self._looks_alike(form))
 
-    def include(self, segment: Segment, start_s: float) -> None:
+    def suits(self, sparse: bool) -> bool:
+        """Matroska has no fillers, so pictures that are far apart must not wait among threads."""
+        return not sparse or self._transport or self._unthreaded
+
+    def include(
+        self, segment: Segment, start_s: float, pictures: list[Sample], track: Track
+    ) -> None:
         self._segments.append((start_s, segment))
+        if not pictures:
+            return
+        reorder = reorder_depth(pictures)
+        if reorder or self._transport:
+            reorder = max(reorder, _USUAL_REORDER)
+        depth = self._threads - 1 + reorder + (_PARSER_DEPTH if self._transport else 0)
+        self._pictures.depth = max(self._pictures.depth, depth)
+        self._pictures.add(pictures, track, segment.period)
+        self._look = pictures[0].format
+        if self._transport and not self.aspect and _is_stretched(self._look):
+            self.aspect = self._look.display_size
 
     def position_s(self, time_s: float) -> float:
         """The position in the presentation. `time_s` must not go back to an earlier segment."""
@@ -82,77 +96,95 @@ class Stream:
         start_s, segment = self._segments[0]
         return min(segment.start_s + max(time_s, self.start_s) - start_s, segment.end_s)
 
-    def write(self, pictures: deque[Picture], sounds: deque[Sample], until_s: float) -> None:
-        """Take from both queues, in the order in which they are due, all that begins in time."""
-        while True:
-            sound_due_s = sounds[0].pts_s if sounds and sounds[0].pts_s < until_s else math.inf
-            picture_due_s = math.inf
-            if pictures and pictures[0].sample.pts_s < until_s:
-                self._switch_to(pictures[0])
-                picture_due_s = max(pictures[0].sample.dts_s, self._held_until_s)
-            if sound_due_s < picture_due_s:
-                self._write(sounds.popleft(), sound_due_s)
-            elif picture_due_s < math.inf:
-                self._write_picture(pictures.popleft().sample, picture_due_s)
-            else:
-                break
-        if isinstance(self._muxer, MatroskaMuxer):
-            self._chunks += self._muxer.flush()
-        self.written_s = max(self.written_s, until_s)
+    def next_decoding_s(self, after_s: float) -> float:
+        """When the decoder is next given a picture. `after_s` must not go back."""
+        while self._decodings_s and self._decodings_s[0] <= after_s:
+            self._decodings_s.popleft()
+        return self._decodings_s[0] if self._decodings_s else math.inf
 
-    def finish(self) -> None:
-        """VLC ends a stream when its last picture is merely next in line, so that is a filler."""
-        if isinstance(self._muxer, TransportMuxer):
-            date_s = self._last_picture_s + _NEVER_REACHED_S
-            self._chunks += self._muxer.write_fillers(self._fillers[:1], date_s)
+    def write(self, sounds: deque[Sample], until_s: float) -> None:
+        """Go no further than the pictures in the decoder can wait for the next segment's."""
+        self._interleave(sounds, until_s, wait=True)
+
+    def write_on(self, sounds: deque[Sample], until_s: float) -> bool:
+        """The next segment has not come, so do without it. False if that gains no time."""
+        if self.written_s >= until_s:
+            return False
+        if self._pictures.deadline_s() < until_s - _GRACE_S:
+            if not self._pictures.can_push_out:
+                return False  # the end of the stream drains the decoder
+            self._write_pictures(self._pictures.push_out(self._clock_s))
+        self._interleave(sounds, until_s, wait=False)
+        return True
+
+    def finish(self, sounds: deque[Sample], end_s: float) -> None:
+        """Write all that is left. Sound from `end_s` on stays in the queue."""
+        self.write(sounds, end_s)
+        if self.write_on(sounds, end_s) or self.written_s >= end_s:
+            while (due_s := self._pictures.due_s()) < math.inf:
+                self._take_picture(due_s)
+        while sounds and sounds[0].pts_s < end_s:  # unpaced, so that VLC meets the end at once
+            self._chunks.append(self._muxer.write(sounds.popleft()))
+        # VLC ends a stream when its last picture is merely next in line, so that is a filler.
+        date_s = max(self._pictures.last_shown_s, end_s) + _NEVER_REACHED_S
+        if self._pictures.fillers and date_s < self._clock_s + HORIZON_S + _NEVER_REACHED_S:
+            filler = self._pictures.fillers[0]._replace(dts_s=self._clock_s, pts_s=date_s)
+            self._chunks.append(self._muxer.write(filler))
         self.finished = True
 
     def take(self) -> list[bytes]:
         chunks, self._chunks = self._chunks, []
         return chunks
 
-    def _switch_to(self, picture: Picture) -> None:
-        previous, self._previous = self._previous, picture
-        if previous is not None and _encoding(previous) == _encoding(picture):
-            return
-        if not framing.is_idr(picture.sample):
-            self._open_gop_s = picture.sample.pts_s
-        if (
-            isinstance(self._muxer, TransportMuxer)
-            and previous
-            and _shape(previous) != _shape(picture)
-        ):
-            fillers = (self._fillers * _DECODER_DEPTH)[:_DECODER_DEPTH]
-            self._chunks += self._muxer.write_fillers(fillers, self._last_picture_s + _DISCARDED_S)
-            half_frame_s = min(picture.sample.duration_s, 0.04) / 2
-            self._held_until_s = self._last_picture_s + half_frame_s + READ_AHEAD_S
-            self._holding = True
-        self._fillers = []
+    def _looks_alike(self, form: Format) -> bool:
+        """VLC is told how to show the picture once for a whole stream."""
+        if self._look is None or form.orientation != self._look.orientation:
+            return False
+        return _ratios_agree(form.display_size, self._look.display_size, _SAME_ASPECT) or not (
+            self.aspect or _is_stretched(form)
+        )
 
-    def _write_picture(self, sample: Sample, due_s: float) -> None:
-        if sample.pts_s < self._open_gop_s:
-            return
-        if self._holding and isinstance(self._muxer, TransportMuxer):
-            self._chunks += self._muxer.wait_until(due_s)
-            self._holding = False
-        if framing.is_idr(sample):
-            self._fillers = [sample]
-        elif 0 < len(self._fillers) < _DECODER_DEPTH:
-            self._fillers.append(sample)
-        self._last_picture_s = max(self._last_picture_s, sample.pts_s)
-        self._write(sample, due_s)
+    def _interleave(self, sounds: deque[Sample], until_s: float, wait: bool) -> None:
+        picture_due_s = self._pictures.due_s()
+        while True:
+            if wait and picture_due_s == math.inf:
+                until_s = min(until_s, self._pictures.deadline_s())
+            sound_due_s = sounds[0].pts_s if sounds else math.inf
+            if min(sound_due_s, picture_due_s) >= until_s:
+                break
+            if sound_due_s < picture_due_s:
+                self._advance(sound_due_s)
+                self._chunks.append(self._muxer.write(sounds.popleft()))
+            else:
+                self._take_picture(picture_due_s)
+                picture_due_s = self._pictures.due_s()
+        self._advance(until_s, heeded=True)
+        self._chunks += self._muxer.flush()
+        self.written_s = max(self.written_s, until_s)
 
-    def _write(self, sample: Sample, due_s: float) -> None:
-        self.longest_frame_s = max(self.longest_frame_s, sample.duration_s)
-        if sample.data:
-            self._chunks += self._muxer.write(sample, due_s)
+    def _take_picture(self, due_s: float) -> None:
+        held = self._clock_s <= due_s == self._pictures.held_until_s
+        self._advance(due_s, heeded=held)
+        if self.start_s < self._pictures.deadline_s() < self._clock_s - READ_AHEAD_S and not held:
+            self.late = self.late or not self._pictures.can_push_out
+        self._write_pictures(self._pictures.take(self._clock_s))
+
+    def _write_pictures(self, samples: list[Sample]) -> None:
+        self._chunks += map(self._muxer.write, samples)
+        self._decodings_s.append(self._clock_s)
+
+    def _advance(self, time_s: float, heeded: bool = False) -> None:
+        while self._clock_s + _CLOCK_STEP_S < time_s:
+            self._clock_s += _CLOCK_STEP_S
+            self._chunks += self._muxer.tick(self._clock_s, heeded=True)
+        if time_s > self._clock_s:
+            self._clock_s = time_s
+            self._chunks += self._muxer.tick(time_s, heeded=heeded)
 
 
-def _encoding(picture: Picture) -> object:
-    return picture.sample.format, picture.track, picture.period
+def _is_stretched(form: Format) -> bool:
+    return not _ratios_agree(form.size, form.display_size, _SQUARE)
 
 
-def _shape(picture: Picture) -> object:
-    """Levels may share one initialization segment, so the manifest's sizes count too."""
-    form, track = picture.sample.format, picture.track
-    return form.size, form.display_size, track.width, track.height
+def _ratios_agree(one: tuple[int, int], other: tuple[int, int], tolerance: float) -> bool:
+    return math.isclose(one[0] * other[1], other[0] * one[1], rel_tol=tolerance)

@@ -4,6 +4,7 @@ Python runs this at start-up wherever its folder is on PYTHONPATH; see `tests.pl
 """
 
 import ctypes
+import itertools
 import json
 import os
 import sys
@@ -39,7 +40,11 @@ class Probe:
     def setup(self, _, chroma, width, height, pitches, lines):
         """Keep the decoder's size, so that VLC rebuilds its output as it does for a window."""
         ctypes.memmove(chroma, b"I420", 4)
-        self.width, height[0] = width[0], width[0] * ROWS // COLUMNS  # less the decoder's padding
+        # The decoder pads the pattern's short side, which is its width once it is turned upright.
+        self.grid = (ROWS, COLUMNS) if width[0] < height[0] else (COLUMNS, ROWS)
+        self.cell = max(width[0], height[0]) // COLUMNS
+        width[0], height[0] = (cells * self.cell for cells in self.grid)
+        self.width = width[0]
         for plane in range(3):
             pitches[plane], lines[plane] = width[0], height[0]
         self.planes = [ctypes.create_string_buffer(width[0] * height[0]) for _ in range(3)]
@@ -50,28 +55,33 @@ class Probe:
             planes[index] = ctypes.addressof(plane)
 
     def display(self, *_):
-        now, luma, cell = time.monotonic(), self.planes[0], self.width // COLUMNS
+        now, luma, cell = time.monotonic(), self.planes[0], self.cell
         if os.path.exists(self.freeze):
             os.unlink(self.freeze)
             threading.Event().wait()
         centres = (
             (row * cell + cell // 2) * self.width + column * cell + cell // 2
-            for row in range(ROWS)
-            for column in range(COLUMNS)
+            for row in range(self.grid[1])
+            for column in range(self.grid[0])
         )
         shown = b"".join(luma[at] for at in centres).hex()
         if shown != self.shown:  # VLC redraws a still picture
             self.shown = shown
-            self.note(at=now, width=self.width, cells=shown)
+            self.note(at=now, width=self.width, columns=self.grid[0], cells=shown)
 
     def play(self, _, samples, count, due_us):
         """VLC's clock is CLOCK_MONOTONIC, and a sound card would play these at `due_us`."""
-        for index, value in enumerate(memoryview(ctypes.string_at(samples, 2 * count)).cast("h")):
-            if abs(value) > 5000:
-                at = due_us / 1e6 + index / RATE_HZ
-                if abs(at - self.last_loud_s) > 0.08:
-                    self.note(beep=at)
-                self.last_loud_s = at
+        values = memoryview(ctypes.string_at(samples, 2 * count)).cast("h")
+        loud = [(index, value > 0) for index, value in enumerate(values) if abs(value) > 5000]
+        for index, _ in loud:
+            at = due_us / 1e6 + index / RATE_HZ
+            if abs(at - self.last_loud_s) > 0.08:
+                self.note(beep=at)
+            self.last_loud_s = at
+        rises = [b[0] for a, b in itertools.pairwise(loud) if b[1] and not a[1]]
+        if len(rises) > 10:
+            self.note(pitch_hz=RATE_HZ * (len(rises) - 1) / (rises[-1] - rises[0]))
+        self.note(sound_s=count / RATE_HZ)
 
 
 def attach(folder):

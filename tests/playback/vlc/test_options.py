@@ -40,6 +40,14 @@ def test_the_decoders_options_go_to_the_stream(hardware):
 
 
 @pytest.mark.parametrize(
+    ("arguments", "threads"), [("", 5), ("--avcodec-threads=0", 5), ("--avcodec-threads 8", 8)]
+)
+def test_the_decoders_threads_are_known(arguments, threads, monkeypatch):
+    monkeypatch.setattr("os.cpu_count", lambda: 4)
+    assert read(arguments).decoder_threads == threads
+
+
+@pytest.mark.parametrize(
     ("arguments", "size"),
     [("", (960, 540)), ("--width=-1 --height=0", (960, 540)), ("--width 3", (16, 540))],
 )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from cmvsd.errors import CmvsdError
-from cmvsd.playback.feed.stream import CACHING_S
+from cmvsd.playback.feed.pictures import CACHING_S
 from cmvsd.playback.vlc.child.options import Options
 from cmvsd.playback.vlc.child.window import open_window, wants_window, x11_output
 
@@ -64,6 +64,8 @@ class Vlc:
         self._instance.log_set(self._log_callback, None)
         self._player = self._instance.media_player_new()
         self._media: Any = None
+        self._mirrored = False
+        self._aspect: tuple[int, int] | None = None
         self.options = Options.from_arguments(arguments)
         self._window_wanted = wants_window(self.options)
         self._player.set_fullscreen(self.options.fullscreen)
@@ -78,16 +80,30 @@ class Vlc:
             window = open_window(self.options, lambda: self._post(Event("closed", self.stream)))
             if window:
                 self._player.set_xwindow(window)
-                self._choose_output(x11_output(self.options))
+                # That clears the choice of output.
+                self._set_variable("vout", x11_output(self.options))
 
     def play(self, fd: int, options: Sequence[str]) -> None:
         """Play what comes through a pipe, in the window that is already open."""
         self.halt()
         self._media = self._instance.media_new_location(f"fd://{fd}")
-        for option in (*options, *_STREAM_OPTIONS, *self.options.for_decoder):
+        for option in (*_STREAM_OPTIONS, *self.options.for_decoder, *options):
             self._media.add_option(option)
         self._player.set_media(self._media)
         self._player.play()
+
+    def set_mirrored(self, mirrored: bool) -> None:
+        """Only between streams. A video output takes its filters when it opens, so it is closed."""
+        if mirrored != self._mirrored:
+            self._mirrored = mirrored
+            self._player.stop()
+            self._set_variable("video-filter", "transform{type=hflip}" if mirrored else "")
+
+    def set_aspect(self, aspect: tuple[int, int] | None) -> None:
+        """The picture's width to its height, or None for what the frames themselves say."""
+        if aspect != self._aspect:
+            self._aspect = aspect
+            self._player.video_set_aspect_ratio(f"{aspect[0]}:{aspect[1]}" if aspect else None)
 
     def halt(self) -> None:
         """Unlike libvlc's `stop`, this leaves the last picture on the screen."""
@@ -112,13 +128,14 @@ class Vlc:
         self._media.get_stats(statistics)
         return Counts(statistics.displayed_pictures, statistics.played_abuffers)
 
-    def _choose_output(self, name: str) -> None:
-        """`set_xwindow` clears the choice of output, and only libvlc's core can set it again."""
-        text = ctypes.create_string_buffer(name.encode())
+    def _set_variable(self, name: str, setting: str) -> None:
+        """For the video output, which inherits from the player. Only libvlc's core can do this."""
+        text = ctypes.create_string_buffer(setting.encode())
         value = ctypes.c_uint64(ctypes.addressof(text))  # a vlc_value_t; the core copies the text
         with contextlib.suppress(OSError):
             core = ctypes.CDLL("libvlccore.so.9")
-            core.var_SetChecked(self._player, b"vout", _VLC_VAR_STRING, value)
+            core.var_Create(self._player, name.encode(), _VLC_VAR_STRING)
+            core.var_SetChecked(self._player, name.encode(), _VLC_VAR_STRING, value)
 
     def _on_event(self, event: Any, name: str) -> None:
         if name == "TimeChanged":

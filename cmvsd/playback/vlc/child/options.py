@@ -4,6 +4,7 @@ libvlc accepts some of these options and then ignores them, and tells nobody of 
 """
 
 import argparse
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from cmvsd.errors import CmvsdError
 
 _WIDTH, _HEIGHT = 960, 540
 _MIN_SIDE, _MAX_SIDE = 16, 16384
+_MAX_THREADS, _MAX_AUTOMATIC_THREADS = 32, 10  # VLC's own limits, at their highest
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,13 +27,14 @@ class Options:
     audio: bool
     vout: str | None
     aout: str | None
+    avcodec_threads: int | None
     for_decoder: tuple[str, ...]  # libvlc heeds `--avcodec-hw` only as an option of the stream
 
     @staticmethod
     def from_arguments(arguments: Sequence[str]) -> "Options":
         parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
         for name in ("width", "height", "video-x", "video-y"):
-            parser.add_argument(f"--{name}", type=_coordinate)
+            parser.add_argument(f"--{name}", type=_whole_number)
         parser.add_argument("--video-title", default="cmvsd")
         for name, default in ("fullscreen", False), ("video", True), ("audio", True):
             parser.add_argument(f"--{name}", action="store_true", default=default)
@@ -40,6 +43,7 @@ class Options:
         parser.add_argument("--vout", "-V")
         parser.add_argument("--aout", "-A")
         parser.add_argument("--avcodec-hw")
+        parser.add_argument("--avcodec-threads", type=_whole_number)
         try:
             known, others = parser.parse_known_args(arguments)
         except argparse.ArgumentError as error:
@@ -50,11 +54,19 @@ class Options:
         values = vars(known)
         if hardware := values.pop("avcodec_hw"):
             others.append(f"--avcodec-hw={hardware}")
+        if known.avcodec_threads:
+            others.append(f"--avcodec-threads={known.avcodec_threads}")
         # To VLC, a size of 0 or -1 means "whatever suits".
         values["width"] = max(known.width or _WIDTH, _MIN_SIDE)
         values["height"] = max(known.height or _HEIGHT, _MIN_SIDE)
         for_decoder = tuple(":" + word[2:] for word in others if word.startswith("--avcodec-"))
         return Options(**values, for_decoder=for_decoder)
+
+    @property
+    def decoder_threads(self) -> int:
+        """Unless it is told, VLC takes one more than there are cores."""
+        automatic = min((os.cpu_count() or 1) + 1, _MAX_AUTOMATIC_THREADS)
+        return min(self.avcodec_threads or automatic, _MAX_THREADS)
 
     @property
     def picture_wanted(self) -> bool:
@@ -65,5 +77,5 @@ class Options:
         return self.audio and self.aout != "none"
 
 
-def _coordinate(text: str) -> int:
+def _whole_number(text: str) -> int:
     return min(int(text), _MAX_SIDE) if text.isdecimal() else 0

@@ -3,7 +3,8 @@
 import math
 import time
 
-from cmvsd.playback.feed.stream import READ_AHEAD_S, Stream
+from cmvsd.playback.feed.pictures import READ_AHEAD_S
+from cmvsd.playback.feed.stream import Stream
 from cmvsd.playback.vlc.child.libvlc import Counts, Event, Vlc
 from cmvsd.playback.vlc.child.pipe import Pipe
 
@@ -12,6 +13,7 @@ CLOCK_LIMIT_S = 4.0  # VLC tells the time four times a second
 PICTURE_LIMIT_S = 6.0
 OUTPUT_LIMIT_S = 3.0  # of playing, without a single picture shown or sound played
 _OPENING_S = 1.0
+_SETTLING_S = 1.0  # a picture that is decoded this soon after a count may be in that count
 
 # VLC must be able to read ahead up to the end, and needs about as much to start at all.
 _END_LEAD_S = READ_AHEAD_S + 0.05
@@ -29,13 +31,16 @@ class Progress:
         self._awaited = {"buffered", "picture"} if self._expects_pictures else {"buffered"}
         self._counts = Counts()
         self._time_s = stream.start_s
-        self._time_at = self._picture_at = time.monotonic()
+        self._time_at = time.monotonic()
+        self._picture_s = stream.start_s  # when the count of pictures last rose
+        vlc.set_mirrored(stream.mirrored)
         self.pump()
         if self._expects_pictures:
             vlc.open_window()
         vlc.play(self._pipe.fd, stream.vlc_options)
 
     def pump(self) -> None:
+        self._vlc.set_aspect(self.stream.aspect)
         if chunks := self.stream.take():
             self._pipe.write(chunks)
         if self.stream.finished and not self._ended:
@@ -49,13 +54,13 @@ class Progress:
     def set_paused(self, paused: bool) -> None:
         if paused != self._paused:
             self._time_s, self._paused = self._now_s(), paused
-            self._time_at = self._picture_at = time.monotonic()
+            self._time_at = time.monotonic()
             if not self._awaited:
                 self._vlc.set_paused(paused)
 
     def lacks_picture(self) -> bool:
         """VLC's log cannot tell: it has the same errors for an attempt that it later makes good."""
-        overdue = self._time_s > self.stream.start_s + OUTPUT_LIMIT_S
+        overdue = self._picture_overdue_s() > OUTPUT_LIMIT_S
         return self._expects_pictures and overdue and not self._counts.pictures_shown
 
     def lacks_sound(self) -> bool:
@@ -87,7 +92,7 @@ class Progress:
         self._time_at = time.monotonic()
         before, self._counts = self._counts, self._vlc.counts()
         if started or self._counts.pictures_shown != before.pictures_shown:
-            self._picture_at = self._time_at
+            self._picture_s = max(self._picture_s, self._time_s)
         if started and self._paused:
             self._vlc.set_paused(True)
         return None if self._paused else self.stream.position_s(self._time_s)
@@ -106,14 +111,20 @@ class Progress:
     def symptom(self) -> str | None:
         if self._paused:
             return None
-        frame_s, quiet_s = self.stream.longest_frame_s, time.monotonic() - self._time_at
+        quiet_s = time.monotonic() - self._time_at
         if self._awaited:
             return "it did not start" if quiet_s > START_LIMIT_S else None
-        if quiet_s > CLOCK_LIMIT_S + frame_s:
+        if quiet_s > CLOCK_LIMIT_S:
             return "its clock stopped"
-        if self._expects_pictures and self._time_at - self._picture_at > PICTURE_LIMIT_S + frame_s:
+        if self._expects_pictures and self._picture_overdue_s() > PICTURE_LIMIT_S:
             return "its picture froze"
         return None
+
+    def _picture_overdue_s(self) -> float:
+        """VLC updates its count only when it decodes, so a still picture proves nothing."""
+        return (
+            self._time_s + _SETTLING_S - self.stream.next_decoding_s(self._picture_s + _SETTLING_S)
+        )
 
     def _now_s(self) -> float:
         moving = not self._paused and not self._awaited

@@ -30,7 +30,7 @@ class Session:
         self._report = report
         self._serial = 0
         self._paused = False
-        self._remuxer = Remuxer(0.0, None)
+        self._remuxer = self._new_remuxer(0.0, None)
         self._waiting: deque[Stream | int] = deque()  # a number is a segment to be skipped
         self._progress: Progress | None = None
         self._broken_in_a_row = 0
@@ -58,9 +58,9 @@ class Session:
                 self._halt()
                 self._waiting.clear()
                 self._serial = message.serial
-                self._remuxer = Remuxer(0.0, None)
+                self._remuxer = self._new_remuxer(message.position_s, None)
                 with contextlib.suppress(MediaError):  # the picture can do without that sound
-                    self._remuxer = Remuxer(message.position_s, message.earlier)
+                    self._remuxer = self._new_remuxer(message.position_s, message.earlier)
             case LoadedSegment():
                 self._add(message)
             case Pause():
@@ -73,6 +73,9 @@ class Session:
                 self._on_log(message)
             case Event() if self._progress and message.stream == self._vlc.stream:
                 self._on_event(self._progress, message)
+
+    def _new_remuxer(self, position_s: float, earlier: LoadedSegment | None) -> Remuxer:
+        return Remuxer(position_s, earlier, self._vlc.options.decoder_threads, self._warn)
 
     def _add(self, loaded: LoadedSegment) -> None:
         try:
@@ -88,7 +91,10 @@ class Session:
             self._waiting.append(loaded.segment.index)
             return
         self._broken_in_a_row = 0
-        if stream not in self._waiting and not (self._progress and self._progress.stream is stream):
+        playing = self._progress and self._progress.stream
+        if stream is None:
+            self._waiting.append(loaded.segment.index)
+        elif stream is not playing and stream not in self._waiting:
             self._waiting.append(stream)
 
     def _advance(self) -> None:
@@ -100,7 +106,7 @@ class Session:
                 self._progress = Progress(self._vlc, following)
         if self._progress:
             if not self._progress.stream.finished and time.monotonic() >= self._progress.dry_at():
-                self._remuxer.finish()
+                self._remuxer.run_low()
             self._progress.pump()
 
     def _halt(self) -> None:

@@ -30,6 +30,9 @@ _EXPECTED = (
     "Timestamp conversion failed",  # for the fillers, which are dated to be thrown away
     "Could not convert timestamp",
     "Failed to create video converter",  # while it tries each hardware decoder in turn
+    "Unsupported pixel size 0",  # the same, with a picture that is to be turned
+    "Failed to create video filter 'transform'",
+    "Format change is not allowed",
 )
 
 

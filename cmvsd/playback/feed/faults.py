@@ -1,0 +1,33 @@
+"""Warnings about media that cannot be played as it was meant to be."""
+
+from cmvsd.errors import Notice
+
+PICTURES_LATE = Notice(
+    "pictures-late",
+    "This video's pictures are so far apart that VLC's decoder gives some of them up too late to "
+    "be shown. Package it with a higher frame rate, or without B-frames.",
+)
+
+
+def empty_segment(content: str, at_s: float) -> Notice:
+    return Notice(
+        "segment-empty",
+        f"The segment at {at_s:.0f} s is empty, so the {content} is missing there. The fault is in "
+        "the video as its server has it; package it again.",
+    )
+
+
+def sound_changed(at_s: float) -> Notice:
+    return Notice(
+        "sound-changed",
+        f"The sound changes its format inside the segment at {at_s:.0f} s, so part of it is "
+        "silent. Package the video with a new Period at the change.",
+    )
+
+
+def picture_askew(degrees: int) -> Notice:
+    return Notice(
+        "picture-askew",
+        f"This video is meant to be turned by {degrees} degrees, and is shown at the nearest "
+        "quarter turn. Encode it again with the turn applied.",
+    )
