@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Tests start hundreds of processes, and without bytecode each would compile cmvsd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test chaos test-service test-packaging test-kills lint lock
+.PHONY: demo quick test chaos test-service test-packaging test-kills test-media lint lock
 
 demo: .venv/.runtime  ## Three devices on this machine share their links
 	@scripts/system-packages.sh runtime
@@ -27,6 +27,11 @@ test-packaging: .venv/.dev  ## Installs from a wheel and from git, and looks for
 
 test-kills: .venv/.dev  ## Kills two trading daemons 100 times, and checks their ledgers
 	$(BIN)/pytest -m slow -s tests/ledger/test_daemon_kills.py
+
+test-media: .venv/.dev  ## Every kind of odd media in real VLC, and 150 random ones through the remuxer
+	@scripts/system-packages.sh runtime test
+	$(BIN)/pytest -n 5 --dist worksteal -m 'slow or not slow' tests/playback/vlc/test_kinds.py \
+		tests/playback/feed/test_every_frame.py
 
 chaos: .venv/.dev  ## 10,000 random groups under random faults
 	$(BIN)/python -m tests.node.chaos 10000
@@ -59,7 +64,7 @@ $(BIN)/pip:
 .PHONY: fuzz
 fuzz: .venv/.dev  ## Fuzz each parser for FUZZ_S seconds (x86-64, where atheris has a wheel)
 	$(BIN)/pip install -q atheris==3.0.0
-	for target in manifest index boxes verifier wire; do \
+	for target in manifest index boxes verifier segments wire; do \
 		$(BIN)/python -m tests.fuzz $$target -max_total_time=$(or $(FUZZ_S),120) || exit; \
 	done
 

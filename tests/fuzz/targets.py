@@ -13,6 +13,7 @@ from cmvsd.media.presentation import MAX_LEVELS, MAX_PARTS, MAX_SEGMENT_BYTES, M
 from cmvsd.media.summary import summarise
 from cmvsd.media.urls import check_url
 from cmvsd.media.verify import Verifier
+from tests.fuzz import segments
 from tests.media.making import (
     INIT,
     URL,
@@ -83,6 +84,7 @@ def check_presentation(presentation):
         assert all(0 < size <= MAX_SEGMENT_BYTES for size in segment.sizes_bytes)
         for rung in range(len(rates)):
             parts = presentation.parts(index, rung, entry=True)
+            assert [part.role for part in parts].count(Role.AUDIO) == len(segment.audio_spans)
             assert len(parts) <= MAX_PARTS
             assert [part.role for part in parts].count(Role.VIDEO) == 1
             for part in parts:
@@ -158,6 +160,9 @@ MANIFESTS = [
     for text in (
         mpd(video(level("1", height=360), level("2", bandwidth=2_000_000)), audio(lang="en")),
         mpd(video(_TIMELINE), audio(template(duration=1.92, media="$Time%05d$$$", endNumber=5))),
+        mpd(
+            video(template(s(t=5, d=1), s(t=12, d=1))), audio(template(s(d=1, r=19))), duration=None
+        ),
         mpd(base_url("../a/"), base_url("//b.test/"), video(_LISTED), audio(_LISTED)),
         mpd(
             element("Period", video(base_url("f.mp4")), duration="PT4.5S"),
@@ -170,6 +175,7 @@ MEDIA = [
     NESTED_MP4,
     webm(),
     INIT,
+    box("note", b"private") + fragment(),
     box("styp") + box("moof", box("traf", box("tfdt", bytes(12)))) + box("mdat", bytes(9)),
     ebml(Id.CLUSTER, ebml(Id.SIMPLE_BLOCK, bytes(9)), unknown_size=True) + CLUSTER,
 ]
@@ -182,4 +188,5 @@ TARGETS = {
     "index": (index, MEDIA),
     "boxes": (box_tree, MEDIA),
     "verifier": (verifier, MEDIA + MANIFESTS[:1]),
+    "segments": (segments.remux, segments.SEEDS),
 }

@@ -9,6 +9,7 @@ import pytest
 from cmvsd.demo.children import die_with_parent
 from cmvsd.playback.vlc.child.options import Options
 from cmvsd.playback.vlc.child.window import wants_window
+from tests.playback.authoring import Script, author
 from tests.playback.pattern import COLUMNS, FPS, ROWS, dash_clip, frame_number
 
 
@@ -43,6 +44,21 @@ async def test_the_window_keeps_its_size_and_last_picture_until_it_is_closed(
     assert frame_on_screen("320x180", "100,50") in range(3 * FPS - 4, 3 * FPS)
     x_server.terminate()
     assert "window was closed" in (await viewer.reach("failed")).error
+
+
+@pytest.mark.parametrize("codec", ["h264", "vp9"])
+async def test_pixels_that_are_not_square_are_stretched(
+    viewer, x_server, monkeypatch, tmp_path, codec
+):
+    """Unstretched, the picture would leave a quarter of the window black on each side."""
+    monkeypatch.delenv("PYTHONPATH")
+    place = ("--width=640", "--height=180", "--video-x=0", "--video-y=0")
+    viewer.player.configure("vlc", ("--aout=dummy", "--no-drop-late-frames", *place))
+    author(tmp_path / "clip", Script(codec=codec, width=256, pixel_shape=(2, 1)))
+    viewer.open(tmp_path / "clip")
+    viewer.add([0])
+    await viewer.reach("stalled")
+    assert frame_on_screen("640x180", "0,0") in range(FPS)
 
 
 @pytest.mark.parametrize(
