@@ -84,5 +84,6 @@ PACKAGING = {
     ],
     "no-sync-flags": [Script(layout=Layout(flags="none"))],
     "no-sync-flags-hevc": [Script(layout=Layout(flags="none"), codec="hevc")],
+    "all-sync-flags-vp9": [Script(layout=Layout(flags="all"), codec="vp9")],
     "all-sync-flags": [Script(layout=Layout(flags="all"))],
 }

@@ -49,6 +49,11 @@ def is_key(sample: Sample, first: bool) -> bool:
     if codec is Codec.H264:
         piece = next((unit for unit in _units(sample) if _unit_type(codec, unit) in (1, 5)), b"\0")
         return _unit_type(codec, piece) == 5 or (claimed and _opens_intra_picture(piece))
+    if codec is Codec.VP8 and sample.data:
+        return not sample.data[0] & 1
+    if codec is Codec.VP9 and sample.data:
+        # Neither show_existing_frame nor frame_type is set. Profile 3 has a spare bit before them.
+        return not sample.data[0] & (0b0110 if sample.data[0] & 0x30 == 0x30 else 0b1100)
     return claimed or not sample.format.video
 
 
