@@ -110,6 +110,7 @@ class Stream:
         """The next segment has not come, so do without it. False if that gains no time."""
         if self.written_s >= until_s:
             return False
+        self.write(sounds, until_s)  # fillers must not come between pictures that are to hand
         if self._pictures.deadline_s() < until_s - _GRACE_S:
             if not self._pictures.can_push_out:
                 return False  # the end of the stream drains the decoder
@@ -119,7 +120,6 @@ class Stream:
 
     def finish(self, sounds: deque[Sample], end_s: float) -> None:
         """Write all that is left. Sound from `end_s` on stays in the queue."""
-        self.write(sounds, end_s)
         if self.write_on(sounds, end_s) or self.written_s >= end_s:
             while (due_s := self._pictures.due_s()) < math.inf:
                 self._take_picture(due_s)

@@ -119,6 +119,13 @@ def test_random_rates_gaps_offsets_and_changes_lose_no_frame(seed, tmp_path):
     check(tmp_path, scripts, threads=chance.choice([1, 5]), starved=chance.random() < 0.5)
 
 
+def test_pictures_that_wait_for_sound_keep_their_order_when_the_feed_runs_low(tmp_path):
+    brisk = Script(0.4, steady(60, 0.4), gop=6, codec="hevc", sound=None)
+    check(
+        tmp_path, [brisk, replace(brisk, duration_s=2.4, times_s=steady(10, 2.4), gop=4)], 5, True
+    )
+
+
 @pytest.mark.parametrize("codec", ["h264-open", "hevc-open"])
 def test_an_open_gop_is_decoded_again_after_fillers(codec, tmp_path):
     check(tmp_path, [Script(24, steady(1, 24), gop=8, codec=codec, sound=None)], starved=True)
