@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Tests start hundreds of processes, and without bytecode each would compile cmvsd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test chaos test-service test-packaging test-kills test-media lint lock
+.PHONY: demo quick test chaos test-service test-packaging test-kills test-media test-origins lint lock
 
 demo: .venv/.runtime  ## Three devices on this machine share their links
 	@scripts/system-packages.sh runtime
@@ -32,6 +32,10 @@ test-media: .venv/.dev  ## Every kind of odd media in real VLC, and 150 random o
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -n 5 --dist worksteal -m 'slow or not slow' tests/playback/vlc/test_kinds.py \
 		tests/playback/feed/test_every_frame.py
+
+test-origins: .venv/.dev  ## Real daemons against a CDN's habits, at full length over http and https; needs root
+	@scripts/system-packages.sh runtime test
+	$(BIN)/pytest -n 2 --dist worksteal -m 'slow or not slow' tests/e2e/test_origins.py
 
 chaos: .venv/.dev  ## 10,000 random groups under random faults
 	$(BIN)/python -m tests.node.chaos 10000
