@@ -98,7 +98,7 @@ class Presence:
         await self.dispatcher.close()
 
     async def _attend(self, wifi: Interface, credentials: Credentials) -> None:
-        listener, discovery = Listener(credentials.server, self._serve), Tasks()
+        listener, discovery = Listener(credentials.server, self._serve, self._board), Tasks()
         try:
             self.port = port = await self._listen(listener, wifi.name)
             self.dispatcher.listening_on(port)

@@ -1,5 +1,8 @@
 """How a device answers changes to its WiFi, which these tests report in the kernel's place."""
 
+import asyncio
+import errno
+import os
 from dataclasses import replace
 from ipaddress import ip_interface
 from socket import AF_INET
@@ -7,6 +10,7 @@ from types import SimpleNamespace
 
 from cmvsd.config.schema import Config, UplinkConfig
 from cmvsd.net import presence
+from cmvsd.net.channel import listener
 from cmvsd.net.interfaces import Interface, group_interface, read_interfaces
 from cmvsd.node.contract.events import PeerLeft
 from tests.net.stations import until
@@ -44,6 +48,20 @@ async def test_a_missing_interface_is_named_beside_those_that_exist(station, mon
     assert "no interface lo" in a.notice("wifi-down")
     assert "eth9" in a.notice("wifi-down")
     assert a.network.port is None
+
+
+async def test_a_lasting_failure_to_accept_is_a_warning_until_it_ends(station, monkeypatch):
+    async def exhausted(_):
+        raise OSError(errno.EMFILE, os.strerror(errno.EMFILE))
+
+    monkeypatch.setattr(listener, "_PAUSE_S", 0.01)
+    monkeypatch.setattr(listener, "_LASTING_S", 0.3)
+    with monkeypatch.context() as patch:
+        patch.setattr(asyncio.get_running_loop(), "sock_accept", exhausted)
+        a = await station()
+        await until(a.network.notices)
+        assert "Too many open files" in a.notice("accept-failing")
+    await until(lambda: not a.network.notices())
 
 
 def test_the_default_wifi_is_a_wireless_interface_in_use_and_never_the_uplink():

@@ -11,6 +11,7 @@ from cmvsd.net.channel.connection import IDLE_S, Connection
 from cmvsd.net.channel.frames import MAX_OPENING_BYTES, Hello, Push
 from cmvsd.net.channel.wire import WireError
 from cmvsd.net.interfaces import bound_socket
+from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.tasks import Tasks
 
 # Anyone on the WiFi can start a handshake, and each holds a descriptor and TLS buffers.
@@ -18,14 +19,19 @@ MAX_HANDSHAKES = 48
 MAX_HANDSHAKES_PER_HOST = 16
 MAX_UNUSED = 96  # members' connections that have yet to say what they are for
 _PAUSE_S = 0.5
+_LASTING_S = 2.0  # of failures to accept, before the owner is told
 
 
 class Listener:
     def __init__(
-        self, context: ssl.SSLContext, serve: Callable[[Connection, Hello | Push], Awaitable[None]]
+        self,
+        context: ssl.SSLContext,
+        serve: Callable[[Connection, Hello | Push], Awaitable[None]],
+        board: NoticeBoard,
     ) -> None:
         self._context = context
         self._serve = serve
+        self._board = board
         self._handshakes: Counter[str] = Counter()
         self._unused = 0
         self._tasks = Tasks()
@@ -58,7 +64,15 @@ class Listener:
         while True:
             try:
                 sock, (host, *_) = await asyncio.get_running_loop().sock_accept(listening)
-            except OSError:  # out of descriptors, most likely
+            except OSError as error:  # out of descriptors, most likely
+                self._board.post(
+                    "accept-failing",
+                    f"Cannot accept connections from peers ({error.strerror or error}), so their "
+                    "segments may not arrive. Check the limit on open files and the free memory, "
+                    "and restart cmvsd.",
+                    after_s=_LASTING_S,
+                    for_s=_LASTING_S,
+                )
                 await asyncio.sleep(_PAUSE_S)
                 continue
             if (
