@@ -25,6 +25,7 @@ Value = Annotated[str, Within(0, MAX_VALUE_LENGTH)]
 Host = Annotated[str, Within(1, 300)]
 
 _NAME = re.compile(r"[\w!#$%&'*+.^`|~-]{1,256}", re.ASCII)
+_COOKIE_NAME = re.compile("[ -:<>-~]{1,256}")  # all but ; and =, as in PHP's "user[id]"
 _VALUE = re.compile(f"[\t -~]{{0,{MAX_VALUE_LENGTH}}}")
 _RESERVED = re.compile(
     "host|connection|keep-alive|upgrade|te|trailer|transfer-encoding|expect|range|accept-encoding"
@@ -55,7 +56,7 @@ class Cookie:
 
     def is_valid(self) -> bool:
         return (
-            bool(_NAME.fullmatch(self.name) and _VALUE.fullmatch(self.value))
+            bool(_COOKIE_NAME.fullmatch(self.name) and _VALUE.fullmatch(self.value))
             and ";" not in self.value
             and len(self.host) <= 300
             and len(self.path) <= 4096

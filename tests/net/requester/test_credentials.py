@@ -79,6 +79,8 @@ def test_a_header_that_is_not_plain_text_is_refused_without_its_value(headers):
         Credentials((Header("Host", "inside", "*", False),)),
         Credentials((Header("A", "b\r\nHost: inside", "*", False),)),
         Credentials((), (Cookie("a", "b\n", "video.test", False, "/"),)),
+        Credentials((), (Cookie("a\r\nHost: inside", "b", "video.test", False, "/"),)),
+        Credentials((), (Cookie("a=b; c", "d", "video.test", False, "/"),)),
     ],
 )
 def test_a_peer_is_held_to_the_same_rules(credentials):
@@ -122,8 +124,10 @@ async def test_a_cookie_from_a_redirect_goes_on_and_back_to_its_viewer_alone(pai
         ("a=new; Expires=soon; Max-Age=later", "a=new"),
         ("nameless", "a=old"),
         ("b=" + "x" * 8000 + "; Path=/" + "é" * 9, "a=old"),
+        ("user[id]=1", "a=old; user[id]=1"),
+        ("cdn:edge/1=x", "a=old; cdn:edge/1=x"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 async def test_a_cookie_is_sent_where_its_attributes_say(device, origin, line, sent):
     url = origin.serve(MANIFEST, Set_Cookie=line)
