@@ -115,6 +115,11 @@ class Suppliers:
         if failed.fault is Fault.FORBIDDEN:
             rest_s = FORBIDDEN_REST_S
             context.warn("help-refused", helper, self.explain(helper, failed))
+        elif rest_s > LONGEST_REST_S:  # no second failure will come soon to explain the wait
+            wait = f"The origin asked for a pause, so the next try is after {rest_s:.0f} s."
+            context.warn(
+                "download-failing", helper, f"{self.explain(helper, failed)} {wait}", rest_s
+            )
         elif failed.fault is not Fault.REFUSED and link.failures > 1:
             context.warn("download-failing", helper, self.explain(helper, failed))
         link.resting_until = context.now + rest_s

@@ -99,6 +99,17 @@ def test_a_busy_origin_is_asked_ever_less_often(group):
     assert group.play_out(60)
 
 
+def test_a_long_pause_that_the_origin_asks_for_is_explained_while_it_lasts(group):
+    viewer = group.join("viewer", 0.01)
+    viewer.handle(MANIFEST)
+    group.wait(0.1)
+    (fetch,) = group.did("viewer", actions.Fetch)
+    busy = events.FetchEnded(fetch.client, fetch.job, 0, fault=Fault.BUSY, retry_s=120)
+    viewer.handle(busy)
+    group.wait(100)
+    assert "after 120 s" in group.warnings("viewer")["download-failing"]
+
+
 def test_a_segment_far_above_its_stated_bitrate_is_bought_again_at_its_size(group):
     video = film(20)
     video._segments[3] = replace(video.segment(3), sizes_bytes=(1000, 2000, 3000))
