@@ -21,6 +21,10 @@ class FetchError(CmvsdError):
         self.retry_s = retry_s
 
 
+class ThrottledError(FetchError):
+    """An answer that servers give to requests that are too many at once, or too close together."""
+
+
 def status_error(response: aiohttp.ClientResponse) -> FetchError:
     status, host = response.status, response.url.host
     if status in (404, 410, 416):
@@ -29,7 +33,8 @@ def status_error(response: aiohttp.ClientResponse) -> FetchError:
         )
     if status in (408, 425, 429) or status >= 500:
         detail = f"{host} is busy or out of order (HTTP {status}). Try again later."
-        return FetchError(Fault.BUSY, detail, _retry_after_s(response))
+        kind = ThrottledError if status in (429, 503) else FetchError
+        return kind(Fault.BUSY, detail, _retry_after_s(response))
     return FetchError(
         Fault.DENIED,
         f"{host} refused the request (HTTP {status}). The link may have expired, serve only some "

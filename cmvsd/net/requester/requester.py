@@ -16,6 +16,7 @@ from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Begin
 from cmvsd.net.requester.cookies import cookies_set_by
 from cmvsd.net.requester.faults import (
     FetchError,
+    ThrottledError,
     forbidden,
     private_error,
     status_error,
@@ -33,6 +34,7 @@ MAX_REDIRECTS = 8
 MAX_CONCURRENT_PARTS = 6  # as many connections as a browser opens to one host
 WAITING_S = 0.6  # longer than a round trip, and sooner than a link is taken for silent
 FAILOVER_S = 3.0  # to wait for an answer, where there is another URL to try
+MIN_PAUSE_S, MAX_PAUSE_S = 0.3, 2.0  # before a throttled part is asked for again
 _STALLED_S = 1.0
 _REDIRECTS = (301, 302, 303, 307, 308)
 _TRANSPORT_ERRORS = (aiohttp.ClientError, aiohttp.http.HttpProcessingError, OSError, ValueError)
@@ -81,6 +83,7 @@ class Download:
         self._limits = limits
         self._credentials = credentials or Credentials()
         self._stated: dict[int, int] = {}
+        self._begun: set[int] = set()  # the parts that the sink has heard of
         self._wasted_bytes = 0
         self._attempts: set[_Attempt] = set()
 
@@ -106,12 +109,23 @@ class Download:
         return self._wasted_bytes + sum(self._stated.values())
 
     async def run(self, sink: Sink) -> None:
-        """Raises FetchError."""
+        """Raises FetchError.
+
+        An origin that limits its clients may never serve all the parts side by side. So if it
+        serves some, those that it throttles are asked for once more, one at a time.
+        """
         queue = enumerate(self._parts)
+        throttled: dict[int, ThrottledError] = {}
 
         async def work() -> None:
             for number, part in queue:
-                await self._fetch(number, part, sink)
+                try:
+                    await self._fetch(number, part, sink)
+                except ThrottledError as error:
+                    throttled[number] = error
+                    hopeless = len(throttled) == len(self._parts)
+                    if hopeless or error.retry_s > MAX_PAUSE_S or number in self._begun:
+                        raise
 
         try:
             async with asyncio.TaskGroup() as workers:
@@ -119,6 +133,9 @@ class Download:
                     workers.create_task(work())
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
+        for number, refusal in sorted(throttled.items()):
+            await asyncio.sleep(max(refusal.retry_s, MIN_PAUSE_S))
+            await self._fetch(number, self._parts[number], sink)
 
     async def _fetch(self, number: int, part: Part, sink: Sink) -> None:
         urls = self._origins.ranked(part.resource.urls)
@@ -209,6 +226,7 @@ class Download:
         shaper, verifier = self._uplink.shaper, Verifier(attempt.part.role)
         held: list[bytes] = []  # nothing leaves until it is known to be media
         began_at = time.monotonic()
+        self._begun.add(attempt.number)
         await sink.begin(Begin(attempt.number, str(url), self.cookies, attempt.skipped_bytes))
         while not extract.satisfied:
             data = await response.content.read(shaper.slice_bytes(MAX_CHUNK_BYTES))

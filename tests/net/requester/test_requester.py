@@ -191,6 +191,36 @@ async def test_a_status_becomes_a_fault(device, origin, status, headers, fault, 
     assert (ended.fault, ended.retry_s) == (fault, retry_s)
 
 
+@pytest.mark.parametrize("status", [429, 503])
+async def test_an_origin_that_serves_one_request_at_a_time_is_asked_in_turn(pair, origin, status):
+    helper, client = await pair()
+    serving = asyncio.Lock()
+
+    async def handler(_):
+        if serving.locked():
+            return web.Response(status=status)
+        async with serving:
+            await asyncio.sleep(0.2)
+        return web.Response(body=segment())
+
+    parts = [part(origin.route(handler)) for _ in range(3)]
+    ended, bodies = await helper.fetch(*parts, client=client)
+    assert [body.data for body in bodies] == [segment()] * 3
+    assert ended.payload_bytes == 150_000
+
+
+@pytest.mark.parametrize(
+    ("other_status", "retry_after", "times"), [(200, "0", 2), (200, "60", 1), (429, "0", 1)]
+)
+async def test_a_throttled_part_is_tried_once_more_if_another_came_and_the_pause_is_short(
+    device, origin, other_status, retry_after, times
+):
+    throttled = origin.serve(status=429, Retry_After=retry_after)
+    ended, _ = await device.fetch(part(throttled), part(origin.serve(segment(), other_status)))
+    assert (ended.fault, ended.retry_s) == (Fault.BUSY, int(retry_after))
+    assert [request.path for request in origin.requests].count("/0/file") == times
+
+
 @pytest.mark.parametrize(("coding", "pack"), [("gzip", gzip.compress), ("deflate", zlib.compress)])
 async def test_a_compressed_manifest_costs_only_what_crossed_the_link(device, origin, coding, pack):
     manifest = MANIFEST + b" " * 900_000
