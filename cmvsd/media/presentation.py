@@ -29,6 +29,16 @@ class Role(IntEnum):
     AUDIO_INIT = 3
     VIDEO = 4
     AUDIO = 5
+    KEY = 6
+    SUBTITLES = 7
+
+    @property
+    def extended(self) -> bool:
+        """Only a helper that forwards the formats beyond DASH knows it."""
+        return self >= Role.KEY
+
+
+DOCUMENT_ROLES = (Role.MANIFEST, Role.INDEX, Role.SUBTITLES)  # fetched at cost, with no auction
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,6 +66,7 @@ class Track:
     height: int = 0
     time_offset_s: float = 0.0  # a timestamp in the media less its position in the presentation
     nominal: bool = False  # its segments' listed times follow from one duration, and are not exact
+    extended: bool = False  # a helper that forwards only DASH would not take its parts for media
 
 
 class Span(NamedTuple):
@@ -91,6 +102,10 @@ class Segment:
     @property
     def end_s(self) -> float:
         return self.start_s + self.duration_s
+
+    @property
+    def extended(self) -> bool:
+        return any(track.extended for track in (*self.ladder, self.audio) if track)
 
 
 @dataclass(frozen=True, slots=True)

@@ -33,6 +33,8 @@ _NAMES = {
     Role.AUDIO_INIT: "an initialization segment",
     Role.VIDEO: "a video segment",
     Role.AUDIO: "an audio segment",
+    Role.KEY: "the video's key",
+    Role.SUBTITLES: "subtitles",
 }
 
 

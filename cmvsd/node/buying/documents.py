@@ -7,14 +7,15 @@ from cmvsd.media.presentation import MAX_DOCUMENT_BYTES
 from cmvsd.node.buying.purchases import Purchase, Purchases
 from cmvsd.node.buying.suppliers import PATH_FAULTS, Suppliers
 from cmvsd.node.common.context import Context
-from cmvsd.node.common.peers import Peer
+from cmvsd.node.common.peers import Peer, upgrade_advice
 from cmvsd.node.common.pricing import document_tariff
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched
 from cmvsd.node.contract.events import Delivered, DocumentWanted
-from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault
+from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault, Feature
 from cmvsd.node.selling.terms import MAX_DOCUMENT_JOBS
 
 HEDGE_S = 2.5  # without an answer, after which another link is asked as well
+UPGRADE_S = 5.0  # that a request waits for a helper that is new enough, where only older are known
 MAX_COPIES = 3
 MAX_TRIES = 5  # on one link: with the backoff, long enough for a new daemon to find its peers
 MAX_COST_PER_MB = 10 * MICRO  # there is no bid to bound a document's price, so this does
@@ -29,10 +30,12 @@ _FINAL = (Fault.NOT_FOUND, Fault.DENIED, Fault.NOT_MEDIA, Fault.TOO_LARGE, Fault
 @dataclass(slots=True)
 class _Request:
     wanted: DocumentWanted
+    wanted_at: float
     copies: list[Purchase] = field(default_factory=list)
     tries: dict[str, int] = field(default_factory=dict)
     asked_at: float = -math.inf
     reason: str = ""
+    outdated: str = ""  # the reason, if no newer link gives one
     answered: bool = False
 
 
@@ -44,7 +47,7 @@ class Documents:
         self.requests: dict[int, _Request] = {}
 
     def want(self, wanted: DocumentWanted) -> None:
-        self.requests[wanted.request] = _Request(wanted)
+        self.requests[wanted.request] = _Request(wanted, self._context.now)
 
     def clear(self) -> None:
         for request in list(self.requests):
@@ -62,7 +65,12 @@ class Documents:
         helper, own = purchase.helper, purchase.helper == self._context.id
         tries = request.tries.get(helper, 0) + 1
         request.tries[helper] = MAX_TRIES if failed.fault in _FINAL else tries
-        if not request.reason or (own and failed.fault is not Fault.REFUSED):
+        link = self._context.peers.get(helper)
+        if link and failed.fault is Fault.NOT_MEDIA and Feature.FORMATS not in link.features:
+            # It says what the document is, and then a remedy that is out of date.
+            what = failed.detail.partition(". ")[0].rstrip(".")
+            request.outdated = f"Through {link.name}: {what}. {upgrade_advice([link])}"
+        elif not request.reason or (own and failed.fault is not Fault.REFUSED):
             request.reason = self._suppliers.explain(helper, failed, request.wanted.access)
         request.answered = failed.fault not in PATH_FAULTS
         if own and failed.fault is Fault.TOO_LARGE:  # the same on any link
@@ -78,12 +86,13 @@ class Documents:
         usable.sort(key=self._preference)
         for number, request in list(self.requests.items()):
             spent = {helper for helper, tries in request.tries.items() if tries >= MAX_TRIES}
-            suited = self._suited(request.wanted, willing, spent)
+            able = [link for link in willing if _is_able(link, request.wanted)]
+            suited = self._suited(request.wanted, able, spent)
             if spent and not (request.copies or suited):
-                self._finish(number)
-                self._context.actions.append(
-                    DocumentFailed(number, request.reason, request.answered)
-                )
+                self._give_up(number, request.reason or request.outdated)
+            elif willing and not (able or request.copies):
+                if self._context.reached(request.wanted_at + UPGRADE_S):
+                    self._give_up(number, upgrade_advice(willing))
             elif not request.copies or (
                 len(request.copies) < MAX_COPIES
                 and self._context.reached(request.asked_at + HEDGE_S)
@@ -92,6 +101,11 @@ class Documents:
                 links = (link for link in usable if link.id in free and self._has_room(link))
                 if link := next(links, None):
                     self._ask(request, link)
+
+    def _give_up(self, number: int, reason: str) -> None:
+        answered = self.requests[number].answered
+        self._finish(number)
+        self._context.actions.append(DocumentFailed(number, reason, answered))
 
     def _suited(self, wanted: DocumentWanted, willing: list[Peer], spent: set[str]) -> set[str]:
         """The links left to ask. One that lacks a header might be given some other document."""
@@ -103,12 +117,13 @@ class Documents:
         own = link.id == self._context.id
         return own or self._suppliers.terms(link).cost_per_mb <= MAX_COST_PER_MB
 
-    def _preference(self, link: Peer) -> tuple[bool, int, bool, int, int]:
+    def _preference(self, link: Peer) -> tuple[bool, int, bool, bool, int, int]:
         terms, unreliable = self._suppliers.terms(link), self._suppliers.is_unreliable(link)
         return (
             unreliable,
             link.failures,
             link.id != self._context.id,
+            Feature.FORMATS not in link.features,  # a URL does not tell what it leads to
             terms.cost_per_mb,
             -terms.rate_kbps,
         )
@@ -143,3 +158,9 @@ class Documents:
     def _finish(self, request: int) -> None:
         for copy in self.requests.pop(request).copies:
             self._purchases.cancel(copy)
+
+
+def _is_able(link: Peer, wanted: DocumentWanted) -> bool:
+    """An older helper takes a role that it does not know for an offence."""
+    needs = {wanted.needs, Feature.FORMATS if wanted.part.role.extended else None}
+    return all(feature is None or feature in link.features for feature in needs)

@@ -199,6 +199,7 @@ class Schedule:
     def _extend(self, segment: Segment) -> None:
         ladder = tuple(Quality(track.bitrate_mbps, track.height) for track in segment.ladder)
         self.slots[self._next] = Slot(segment, ladder)
+        self.admission.extended |= segment.extended
         self._next += 1
         self._upcoming = None
         self.revision += 1

@@ -154,7 +154,7 @@ class Viewer:
             schedule.expect_size(index, purchase.level, size_limit(purchase.size_bytes))
         elif not admission.on_refused(link, purchase.ordered_at, fault, reason):
             return
-        links = {willing.id for willing in self._suppliers.willing()}
+        links = {willing.id for willing in admission.able(self._suppliers.willing())}
         # An own link that is down for now may still be the only one that the origin serves.
         own, opener = self._context.id, admission.opener
         witnesses = {own} if own in links or own == opener else links & {opener}

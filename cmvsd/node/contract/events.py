@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import Body, Part, Presentation
 from cmvsd.node.contract.credentials import Access, Cookie
-from cmvsd.node.contract.messages import Fault, Message
+from cmvsd.node.contract.messages import Fault, Feature, Message
 from cmvsd.node.contract.settings import Settings
 
 
@@ -111,6 +111,7 @@ class DocumentWanted:
     part: Part
     access: Access = field(default_factory=Access)
     link: str | None = None  # the only one to ask
+    needs: Feature | None = None  # of a helper, beyond what the part's role implies
 
 
 @dataclass(frozen=True, slots=True)

@@ -48,6 +48,7 @@ class Feature(IntEnum):
 
     CREDENTIALS = 0  # sends a job's headers and cookies, and reports the cookies that it is given
     TRUE_SIZES = 1  # takes a job as large as its bid covers, and pays for bytes before a range
+    FORMATS = 2  # forwards playlists, MPEG-TS, packed audio, keys, subtitles and plain files
 
 
 class Refusal(IntEnum):

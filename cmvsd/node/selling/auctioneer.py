@@ -7,7 +7,7 @@ somebody has asked for one. It closes when all who were invited have answered, o
 from dataclasses import dataclass, field
 
 from cmvsd.auction import Award, clear
-from cmvsd.media.presentation import Role
+from cmvsd.media.presentation import DOCUMENT_ROLES
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
@@ -80,7 +80,7 @@ class Auctioneer:
         if (client.id, order.job) in self._downloads.jobs:
             return
         lot = self._lots.pop((client.id, order.auction, order.lot), None)
-        if any(part.role in (Role.MANIFEST, Role.INDEX) for part in order.parts):
+        if any(part.role in DOCUMENT_ROLES for part in order.parts):
             self._penalties.set_aside(client.id, "ordered something other than media")
             lot = None
         if lot is None:

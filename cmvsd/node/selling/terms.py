@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, Role
+from cmvsd.media.presentation import DOCUMENT_ROLES, MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
@@ -84,7 +84,7 @@ class TermsOfSale:
         if (client.id, errand.job) in self._requested:
             return
         self._requested.append((client.id, errand.job))
-        if errand.part.role not in (Role.MANIFEST, Role.INDEX):
+        if errand.part.role not in DOCUMENT_ROLES:
             self._penalties.set_aside(client.id, "asked for media without an award")
         if objection := self._objection(client, errand):
             self._context.send(client.id, Failed(errand.job, Fault.REFUSED, objection, 0))
