@@ -1,6 +1,6 @@
 """A video as the rest of cmvsd sees it, whatever the format of its manifest."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple, Protocol
 
@@ -10,6 +10,7 @@ MAX_LEVELS = 32
 MAX_PARTS = 32  # of one segment: video, the audio that starts during it, and initialization
 MAX_URLS = 4  # alternatives for one resource
 MAX_URL_LENGTH = 4096
+AES_BYTES = 16  # of a key, an IV and a block
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,9 +43,18 @@ DOCUMENT_ROLES = (Role.MANIFEST, Role.INDEX, Role.SUBTITLES)  # fetched at cost,
 
 
 @dataclass(frozen=True, slots=True)
+class Cipher:
+    """AES-128 in CBC mode with PKCS #7 padding, which the link that fetches the part undoes."""
+
+    iv: bytes
+    key: bytes | None = field(default=None, repr=False)  # or else the last `Role.KEY` part before
+
+
+@dataclass(frozen=True, slots=True)
 class Part:
     role: Role
     resource: Resource
+    cipher: Cipher | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +76,7 @@ class Track:
     height: int = 0
     time_offset_s: float = 0.0  # a timestamp in the media less its position in the presentation
     nominal: bool = False  # its segments' listed times follow from one duration, and are not exact
+    floating: bool = False  # its timestamps start anywhere, and its container shows in its bytes
     extended: bool = False  # a helper that forwards only DASH would not take its parts for media
 
 

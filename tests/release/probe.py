@@ -125,7 +125,7 @@ def example(hint, numbers, low=0, high=2**53):
     number = next(numbers)
     text = f"text{number}"
     values = {bool: number % 2 == 0, int: min(max(number, low), high), str: text}
-    return text.encode() if hint is bytes else values[hint]
+    return text.encode().ljust(16) if hint is bytes else values[hint]
 
 
 def by_name(value):

@@ -14,7 +14,7 @@ from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
 import msgpack
 
 from cmvsd.errors import CmvsdError
-from cmvsd.media.presentation import MAX_URL_LENGTH, MAX_URLS, Resource
+from cmvsd.media.presentation import AES_BYTES, MAX_URL_LENGTH, MAX_URLS, Cipher, Resource
 from cmvsd.net.channel.frames import Frame, Reason
 from cmvsd.node.contract.credentials import Cookie, Header
 from cmvsd.node.contract.limits import Within
@@ -32,6 +32,7 @@ _KIND_OF = {cls: kind for kind, cls in KINDS.items()}
 
 _Reader = Callable[[Any], Any]
 _Offset = Annotated[int, Within(0, 2**62)]
+_Block = Annotated[bytes, Within(AES_BYTES, AES_BYTES)]
 
 # media/ knows nothing of the wire, so the limits of its classes are attached here.
 _HINTS: dict[type, dict[str, Any]] = {
@@ -40,7 +41,8 @@ _HINTS: dict[type, dict[str, Any]] = {
             tuple[Annotated[str, Within(1, MAX_URL_LENGTH)], ...], Within(1, MAX_URLS)
         ],
         "byte_range": Annotated[tuple[_Offset, ...], Within(2, 2)] | None,
-    }
+    },
+    Cipher: {"iv": _Block, "key": _Block | None},
 }
 _RULES: dict[type, Callable[[Any], bool]] = {
     Bid: lambda bid: all(len(row.lots) == i for i, row in enumerate(bid.rows, 1)),

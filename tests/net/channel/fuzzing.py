@@ -1,12 +1,12 @@
 """A sample of every message, and what the fuzzer and the property tests ask of the decoder."""
 
-from cmvsd.media.presentation import Part, Resource, Role
+from cmvsd.media.presentation import Cipher, Part, Resource, Role
 from cmvsd.net.channel import frames, wire
 from cmvsd.node.contract import messages as m
 from cmvsd.node.contract.credentials import Cookie, Credentials, Header
 
 TERMS = m.Terms(2, 21_000, 555, 3500, 80, 0)
-PART = Part(Role.VIDEO, Resource(("http://a.test/1",), (0, 99)))
+PART = Part(Role.VIDEO, Resource(("http://a.test/1",), (0, 99)), Cipher(bytes(16)))
 COOKIE = Cookie("id", "7", ".a.test", True, "/")
 CREDENTIALS = Credentials((Header("Referer", "b", "*", False),), (COOKIE,))
 LOT = m.Lot(1000, 250_000)
@@ -14,7 +14,7 @@ ROWS = (m.BidRow((LOT,), 9), m.BidRow((LOT, LOT), 17))
 
 # Each with its array as docs/internals/protocol.md defines it, written out so that no change goes
 # unnoticed.
-_TERMS, _PART = [2, 21_000, 555, 3500, 80, 0], [4, [["http://a.test/1"], [0, 99]]]
+_TERMS, _PART = [2, 21_000, 555, 3500, 80, 0], [4, [["http://a.test/1"], [0, 99]], [bytes(16), None]]
 _COOKIE = ["id", "7", ".a.test", True, "/"]
 _CREDENTIALS = [[["Referer", "b", "*", False]], [_COOKIE]]
 _LOT = [1000, 250_000]

@@ -63,7 +63,7 @@ def errand(urls=("u",), byte_range=None, role=0):
         errand(byte_range=[5, 4]),
         errand(byte_range=[-1, 4]),
         errand(byte_range=[1, 2, 3]),
-        errand(role=6),
+        errand(role=len(Role)),
     ],
     ids=lambda array: str(array)[:40],
 )

@@ -1,0 +1,175 @@
+"""From a playlist's bytes to a master playlist or a media playlist."""
+
+import re
+
+from cmvsd.media.errors import MediaError
+from cmvsd.media.hls.master import MasterPlaylist, read_master
+from cmvsd.media.hls.playlist import TICKS_PER_S, Key, Map, MediaPlaylist
+from cmvsd.media.hls.syntax import Variables, attributes, broken, decimal, integer, read_lines
+from cmvsd.media.tracks.segments import ByteRange
+from cmvsd.text import printable
+
+MAX_SEGMENTS = 300_000  # a week, in 2 s segments
+MAX_DISCONTINUITIES = 10_000
+MAX_SEGMENT_S = 86_400  # subtitles may come in one
+MAX_OFFSET = 2**61
+
+_IV = re.compile("(?:0[xX])?0*([0-9A-Fa-f]{1,32})")
+_DRM_NAMES = {
+    "com.apple.streamingkeydelivery": "FairPlay",
+    "urn:uuid:edef8ba9-79d6-4ace-a3c8-27dcd51d21ed": "Widevine",
+    "com.widevine": "Widevine",
+    "urn:uuid:9a04f079-9840-4286-ab92-e65be0885f95": "PlayReady",
+    "com.microsoft.playready": "PlayReady",
+}
+
+
+def parse_playlist(
+    data: bytes, url: str, imported: Variables | None = None
+) -> MasterPlaylist | MediaPlaylist:
+    """`url` is where it came from, after redirects. Raises MediaError."""
+    lines, variables = read_lines(data, url, imported or {})
+    for line in lines:
+        if line.startswith("#EXT-X-STREAM-INF:"):
+            return read_master(lines, url, variables)
+        if line.startswith("#EXTINF:"):
+            break
+    return _Reader(url).read(lines)
+
+
+def parse_media_playlist(data: bytes, url: str, imported: Variables | None = None) -> MediaPlaylist:
+    """One that a master playlist names; `imported` are that one's variables."""
+    playlist = parse_playlist(data, url, imported)
+    if isinstance(playlist, MasterPlaylist):
+        raise broken("a variant leads to another master playlist")
+    return playlist
+
+
+class _Reader:
+    def __init__(self, url: str) -> None:
+        self._playlist = MediaPlaylist(url)
+        self._ticks: dict[str, int] = {}  # most playlists repeat a few durations
+        self._range_end = 0
+        self._key: Key | None = None
+        self._drm = ""  # that the next segment is under
+        self._keyed_at = -1  # the segment before which the last key tags stood
+
+    def read(self, lines: list[str]) -> MediaPlaylist:
+        playlist, known = self._playlist, self._ticks
+        references, durations = playlist.references, playlist.durations
+        ticks = None
+        for line in lines:
+            if line[0] != "#":
+                if ticks is None:
+                    raise broken(f"its segment {len(references) + 1} has no EXTINF")
+                references.append(line)
+                durations.append(ticks)
+                ticks = None
+                if self._drm and not playlist.drm:
+                    playlist.drm = self._drm
+            elif line.startswith("#EXTINF:"):
+                ticks = known.get(line) or self._duration(line)
+            elif line.startswith("#EXT-X-"):
+                self._tag(line, len(references))
+        if len(references) > MAX_SEGMENTS:
+            raise broken(f"it has over {MAX_SEGMENTS:,} segments")
+        if len(playlist.discontinuities) > MAX_DISCONTINUITIES:
+            raise broken(f"it has over {MAX_DISCONTINUITIES:,} discontinuities")
+        if not (references or playlist.target_duration_s):
+            raise broken("it has neither variants nor segments")
+        return playlist
+
+    def _duration(self, line: str) -> int:
+        text = line[8:].partition(",")[0].strip().partition(" ")[0]
+        if text == "-1":
+            raise MediaError(
+                "This is a list of channels or files, not an HLS playlist. Give one of its URLs."
+            )
+        ticks = self._ticks[line] = round(decimal(text, "EXTINF", 0, MAX_SEGMENT_S) * TICKS_PER_S)
+        return ticks
+
+    def _tag(self, line: str, index: int) -> None:
+        """`index` is that of the next segment. Unknown tags are ignored, as the standard asks."""
+        playlist = self._playlist
+        name, _, value = line[7:].partition(":")
+        match name:
+            case "BYTERANGE":
+                span = playlist.byte_ranges[index] = _byte_range(value, self._range_end)
+                self._range_end = span[1] + 1
+            case "PROGRAM-DATE-TIME":
+                playlist.dates.put(index, value)
+            case "KEY":
+                self._read_key(attributes(line), index)
+            case "MAP":
+                self._read_map(attributes(line), index)
+            case "DISCONTINUITY":
+                playlist.discontinuities.append(index)
+            case "GAP":
+                playlist.gaps.add(index)
+            case "BITRATE" if not playlist.bitrate_bps:
+                playlist.bitrate_bps = round(1000 * decimal(value, name, 0, 10**9))
+            case _:
+                self._playlist_tag(name, value, line, index)
+
+    def _playlist_tag(self, name: str, value: str, line: str, index: int) -> None:
+        playlist = self._playlist
+        match name:
+            case "MEDIA-SEQUENCE" if not index:
+                playlist.media_sequence = integer(value, name)
+            case "DISCONTINUITY-SEQUENCE" if not index:
+                playlist.discontinuity_sequence = integer(value, name)
+            case "TARGETDURATION":
+                playlist.target_duration_s = decimal(value, name, 0, 10**9)
+            case "SERVER-CONTROL" if text := attributes(line).get("HOLD-BACK"):
+                playlist.hold_back_s = decimal(text, "HOLD-BACK", 0, 10**9)
+            case "START" if text := attributes(line).get("TIME-OFFSET"):
+                playlist.start_offset_s = decimal(text, "TIME-OFFSET", -(10**9), 10**9)
+            case "PLAYLIST-TYPE":
+                playlist.ended |= value.strip().upper() == "VOD"
+            case "ENDLIST":
+                playlist.ended = True
+            case "I-FRAMES-ONLY":
+                playlist.pictures_only = True
+
+    def _read_map(self, values: dict[str, str], index: int) -> None:
+        if not values.get("URI"):
+            raise broken("an EXT-X-MAP has no URI")
+        span = _byte_range(values["BYTERANGE"], 0) if values.get("BYTERANGE") else None
+        sequence = self._playlist.media_sequence + index
+        self._playlist.maps.put(index, Map(values["URI"], span, self._key, sequence))
+
+    def _read_key(self, values: dict[str, str], index: int) -> None:
+        """Tags that stand together offer the same segments in several ways. One will do."""
+        method, form = values.get("METHOD", "").upper(), values.get("KEYFORMAT") or "identity"
+        together, self._keyed_at = self._keyed_at == index, index
+        if method == "NONE":
+            self._key, self._drm = None, ""
+        elif method == "AES-128" and form == "identity":
+            if not values.get("URI"):
+                raise broken("an EXT-X-KEY has no URI")
+            self._key, self._drm = Key(values["URI"], _iv(values.get("IV"))), ""
+        elif not method:
+            raise broken("an EXT-X-KEY has no METHOD")
+        # An AES-128 key holds until the next of its own KEYFORMAT.
+        elif not (self._key and (together or method == "AES-128")):
+            name = _DRM_NAMES.get(form.lower(), method if form == "identity" else form)
+            self._key, self._drm = None, printable(name, 60)
+        self._playlist.keys.put(index, self._key)
+
+
+def _byte_range(text: str, following: int) -> ByteRange:
+    """`following` is where it begins if it does not say."""
+    size, at, offset = text.partition("@")
+    first = integer(offset, "BYTERANGE") if at else following
+    last = first + integer(size, "BYTERANGE") - 1
+    if not first <= last < MAX_OFFSET:
+        raise broken("a BYTERANGE is empty, or lies beyond any file")
+    return first, last
+
+
+def _iv(text: str | None) -> int | None:
+    if not text:
+        return None
+    if not (digits := _IV.fullmatch(text)):
+        raise broken(f"its IV '{printable(text, 40)}' is not a hexadecimal number of 128 bits")
+    return int(digits[1], 16)
