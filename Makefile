@@ -32,6 +32,7 @@ test-media: .venv/.dev  ## Every kind of odd media in real VLC, and 150 random o
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -n 5 --dist worksteal -m 'slow or not slow' tests/playback/vlc/test_kinds.py \
 		tests/playback/feed/test_every_frame.py
+	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py
 
 test-origins: .venv/.dev  ## Real daemons against a CDN's habits, at full length over http and https; needs root
 	@scripts/system-packages.sh runtime test
@@ -68,7 +69,7 @@ $(BIN)/pip:
 .PHONY: fuzz
 fuzz: .venv/.dev  ## Fuzz each parser for FUZZ_S seconds (x86-64, where atheris has a wheel)
 	$(BIN)/pip install -q atheris==3.0.0
-	for target in manifest index boxes verifier segments wire; do \
+	for target in manifest index boxes verifier segments subtitles wire; do \
 		$(BIN)/python -m tests.fuzz $$target -max_total_time=$(or $(FUZZ_S),120) || exit; \
 	done
 

@@ -10,6 +10,9 @@ _BOMS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
+# Not ISO 8859-1, as editors that name it write Windows-1252.
+_LEGACY_CHARSET = re.compile(r"(cp|iso8859-(?!1$)|koi8|euc_|gb|big5|shift_jis|tis-|mac-)[\w-]*")
 _URL = re.compile(r"(?i)\b([a-z][a-z0-9+.-]{0,15}://)(?:[^/?#\s]*@)?([^/?#\s]*)([^?#\s]*)(\S*)")
 
 
@@ -27,6 +30,32 @@ def decode_text(data: bytes) -> str:
     """Decode a file as editors save it, with "\\n" line ends. Raises UnicodeDecodeError."""
     text = data.decode(marked_encoding(data) or "utf-8")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode_any_text(data: bytes) -> str:
+    """As `decode_text`, for text in which a wrong letter does less harm than a refusal.
+
+    A mark outranks valid UTF-8, that an XML declaration, and that Windows-1252.
+    """
+    encoding = marked_encoding(data) or "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode(encoding, "replace")
+        accented = len(text) - len(text.encode("ascii", "ignore"))
+        damaged = accented > 2 * text.count("\ufffd")  # UTF-8 with a few bad bytes
+        if encoding == "utf-8" and not damaged:
+            text = data.decode(_declared_charset(data) or "cp1252", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _declared_charset(data: bytes) -> str | None:
+    declared = DECLARED_ENCODING.match(data)
+    try:
+        name = codecs.lookup(declared[1].decode()).name if declared else ""
+    except LookupError:
+        return None
+    return name if _LEGACY_CHARSET.fullmatch(name) else None
 
 
 def printable(text: str, limit: int = 300) -> str:

@@ -42,7 +42,8 @@ check_system() {
 
 install_packages() {
   local package missing=() wanted=(python3 python3-venv ca-certificates procps iproute2 iw)
-  [[ $display == none ]] || wanted+=(libvlc5 libvlc-bin vlc-plugin-base vlc-plugin-video-output)
+  [[ $display == none ]] ||
+    wanted+=(libvlc5 libvlc-bin vlc-plugin-base vlc-plugin-video-output fonts-dejavu-core)
   # Some dependencies publish no 32-bit wheel, and are compiled if piwheels has none either.
   [[ $(getconf LONG_BIT) == 64 ]] || wanted+=(gcc libc6-dev python3-dev libffi-dev)
   for package in "${wanted[@]}"; do

@@ -1,4 +1,4 @@
-"""`cmvsd play`, `pause`, `resume`, `seek` and `stop`."""
+"""`cmvsd play`, `pause`, `resume`, `seek`, `subtitles` and `stop`."""
 
 import re
 from pathlib import Path
@@ -73,6 +73,20 @@ def seek(config_path: Path | None, seconds: str) -> None:
         now_s = client.get("status")["playback"]["position_s"]
         position_s = max(0, now_s + (position_s if sign == "+" else -position_s))
     client.post("seek", {"position_s": position_s})
+
+
+@click.command(
+    epilog="""\b
+Examples:
+  cmvsd subtitles en       `cmvsd status` lists the languages on offer
+  cmvsd subtitles off
+"""
+)
+@config_option
+@click.argument("language", metavar="LANGUAGE|off")
+def subtitles(config_path: Path | None, language: str) -> None:
+    """Show subtitles in LANGUAGE, in this video and the next ones."""
+    Client.for_config(config_path).post("subtitles", {"language": language.strip()})
 
 
 @click.command()

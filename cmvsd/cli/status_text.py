@@ -58,6 +58,9 @@ def _video(playback: Json) -> list[str]:
         f"{playback['segments_own']} segments over its own link, "
         f"{playback['segments_from_peers']} from peers"
     )
+    if offered := playback.get("subtitle_languages"):  # an older daemon has no such field
+        subtitles = f"subtitles {playback['subtitles'] or 'off'}; on offer: {', '.join(offered)}"
+        lines.append(printable(subtitles, 70))
     return _labelled("Video", lines)
 
 

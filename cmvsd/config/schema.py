@@ -97,6 +97,8 @@ class ViewerConfig:
     max_buffer_s: float = _key(_NODE.max_buffer_s, number(2, 600))
     max_height: int = _key(1080, whole_number(100, 8640))
     language: str | None = _key(None, values.language)
+    subtitles: str | None = _key(None, values.subtitle_language)
+    subtitle_delay_s: float = _key(0.0, number(-60, 60))
     forward_query: bool = _key(False, flag)
     share_login: bool = _key(_NODE.share_login, flag)
 

@@ -210,6 +210,14 @@ def language(value: object) -> str:
     return tag
 
 
+def subtitle_language(value: object) -> str | None:
+    """Here "off" is no language, though it looks like one."""
+    tag = language(value)
+    if len(tag) > 40:
+        raise BadValue(f"is too long for a language code: {shown(value)}.")
+    return None if tag.lower() == "off" else tag
+
+
 def group_key(value: object) -> str:
     if not isinstance(value, str):
         raise BadValue("must be text in quotes, as `cmvsd group new` prints it.")

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from cmvsd.config import values
 from cmvsd.errors import UsageError
 from cmvsd.node.contract.credentials import check_headers
 from cmvsd.text import printable
@@ -34,6 +35,11 @@ class Seek:
 
 
 @dataclass(frozen=True, slots=True)
+class ChooseSubtitles:
+    language: str | None
+
+
+@dataclass(frozen=True, slots=True)
 class LimitLink:
     limit_mbps: float | None  # 0 cuts the link, and None restores it
 
@@ -43,7 +49,7 @@ class Tune:
     values: Mapping[str, object]  # by config key, whose own rules then check them
 
 
-Command = Play | Seek | LimitLink | Tune | Literal["pause", "resume", "stop"]
+Command = Play | Seek | ChooseSubtitles | LimitLink | Tune | Literal["pause", "resume", "stop"]
 
 
 def parse_command(name: str, arguments: Mapping[str, object]) -> Command:
@@ -56,6 +62,8 @@ def parse_command(name: str, arguments: Mapping[str, object]) -> Command:
             return Play(url, _headers(arguments.get("headers")))
         case "seek":
             return Seek(_number(arguments, "position_s", MAX_POSITION_S))
+        case "subtitles":
+            return ChooseSubtitles(_language(arguments.get("language", "")))
         case "link":
             if arguments.get("limit_mbps", math.nan) is None:
                 return LimitLink(None)
@@ -66,7 +74,7 @@ def parse_command(name: str, arguments: Mapping[str, object]) -> Command:
             return Tune({TUNING_KEYS[key]: value for key, value in arguments.items()})
     raise UsageError(
         f"There is no command {printable(name, 40)!r}. "
-        "Use play, pause, resume, seek, stop, link or tune."
+        "Use play, pause, resume, seek, stop, subtitles, link or tune."
     )
 
 
@@ -93,6 +101,15 @@ def _headers(value: object) -> Mapping[str, str]:
         raise UsageError('"headers" must be an object of texts, such as {"Referer": "..."}.')
     check_headers(value)
     return value
+
+
+def _language(value: object) -> str | None:
+    try:
+        return None if value is None else values.subtitle_language(value)
+    except values.BadValue:
+        raise UsageError(
+            'The "language" of subtitles must be a code such as "en" or "pt-BR", or "off".'
+        ) from None
 
 
 def _number(arguments: Mapping[str, object], key: str, high: int) -> float:

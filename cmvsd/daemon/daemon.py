@@ -165,6 +165,8 @@ class Daemon:
                 self._viewing.play(url, headers)
             case commands.Seek(position_s):
                 self._viewing.seek(position_s)
+            case commands.ChooseSubtitles(language):
+                self._viewing.subtitles.select(language)
             case commands.LimitLink(limit_mbps):
                 self._network.override_limit(limit_mbps)
             case commands.Tune(values):

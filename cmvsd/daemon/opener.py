@@ -5,11 +5,12 @@ import itertools
 import logging
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar, cast
 
 from cmvsd.errors import CmvsdError
 from cmvsd.media.choice import Preferences
 from cmvsd.media.opening import Indexes, open_presentation
-from cmvsd.media.presentation import Body, Part, Presentation, Role
+from cmvsd.media.presentation import Body, Part, Role
 from cmvsd.media.reading import Reading
 from cmvsd.node.contract import events
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched
@@ -17,10 +18,12 @@ from cmvsd.node.contract.credentials import ANY_HOST, Access
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
 _requests = itertools.count()  # across videos, so that a late answer finds no taker
 
 
-class _Unreached(CmvsdError):
+class Unreached(CmvsdError):
     """The origin has not answered, so it has not refused either."""
 
 
@@ -37,6 +40,7 @@ class Opener:
         self._preferences = preferences
         self._emit = emit
         self._indexes: Indexes = {}
+        self.latest: events.Opened | None = None  # its URLs are the last to expire
         self._answers: dict[int, asyncio.Future[DocumentFetched | DocumentFailed]] = {}
         self._reopenings: dict[str, asyncio.Task[None]] = {}
 
@@ -53,7 +57,19 @@ class Opener:
                 if (private := answers[0].private) is not None:
                     access = replace(access, private_host=ANY_HOST if private else None)
             step = await _advance(reading, tuple(answer.body for answer in answers))
-        return events.Opened(step, access, opener)
+        self.latest = events.Opened(step, access, opener)
+        return self.latest
+
+    async def fetch_aside(self, parts: tuple[Part, ...]) -> tuple[Body, ...]:
+        """What the open video can do without. Raises CmvsdError."""
+        access = self.latest.access if self.latest else self._access
+        return tuple(answer.body for answer in await self._fetch(parts, access, None, aside=True))
+
+    async def read_aside(self, reading: Reading[T]) -> T:
+        step = await _advance(reading, None)
+        while isinstance(step, tuple):
+            step = await _advance(reading, await self.fetch_aside(step))
+        return step
 
     def reopen(self, link: str) -> None:
         self._reopenings[link] = asyncio.create_task(self._reopen(link))
@@ -71,38 +87,35 @@ class Opener:
             event = events.Reopened(link, await self.open(link))
         except CmvsdError as error:
             log.debug("The video cannot be opened again through %s. %s", link, error)
-            event = events.Reopened(link, None, answered=not isinstance(error, _Unreached))
+            event = events.Reopened(link, None, answered=not isinstance(error, Unreached))
         self._emit(event)
 
     async def _fetch(
-        self, parts: tuple[Part, ...], access: Access, link: str | None
+        self, parts: tuple[Part, ...], access: Access, link: str | None, aside: bool = False
     ) -> list[DocumentFetched]:
         awaited = []
         for part in parts:
             request = next(_requests)
             awaited.append(asyncio.get_running_loop().create_future())
             self._answers[request] = awaited[-1]
-            self._emit(events.DocumentWanted(request, part, access, link))
+            self._emit(events.DocumentWanted(request, part, access, link, aside=aside))
         answers = []
         for future in awaited:
             answer = await future
             if isinstance(answer, DocumentFailed):
-                raise (CmvsdError if answer.answered else _Unreached)(answer.reason)
+                raise (CmvsdError if answer.answered else Unreached)(answer.reason)
             answers.append(answer)
         return answers
 
 
-async def _advance(
-    reading: Reading[Presentation], bodies: tuple[Body, ...] | None
-) -> tuple[Part, ...] | Presentation:
+async def _advance(reading: Reading[T], bodies: tuple[Body, ...] | None) -> tuple[Part, ...] | T:
     """Parsing a long manifest takes seconds on a Pi, and heartbeats must go on meanwhile."""
 
-    def step() -> tuple[Part, ...] | Presentation:
+    def step() -> tuple[Part, ...] | T:
         try:
             return next(reading) if bodies is None else reading.send(bodies)
         except StopIteration as done:
-            presentation: Presentation = done.value
-            return presentation
+            return cast(T, done.value)
 
     try:
         return await asyncio.to_thread(step)

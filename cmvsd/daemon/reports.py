@@ -69,6 +69,8 @@ def _peer_json(peer: PeerReport) -> Json:
 def _playback_json(viewing: Viewing) -> Json:
     figures = asdict(viewing.player.report()) | asdict(viewing.intake)
     figures["paid"] /= MICRO
+    figures["subtitles"] = viewing.subtitles.language
+    figures["subtitle_languages"] = viewing.subtitles.languages
     return {
         key: round(value, 6 if key == "paid" else 3) if isinstance(value, float) else value
         for key, value in figures.items()

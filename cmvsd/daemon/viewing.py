@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from cmvsd.config.schema import Config
 from cmvsd.daemon.opener import Opener
+from cmvsd.daemon.subtitles import Subtitles
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError
@@ -45,6 +46,7 @@ class Viewing:
         self._id = device_id
         self._emit = emit
         self.player = Player(config.player.output, config.player.vlc_args, self._on_playhead)
+        self.subtitles = Subtitles(self.player.show_subtitles)
         self.intake = Intake()
         self._presentation: Presentation | None = None
         self._opening: asyncio.Task[None] | None = None
@@ -56,6 +58,7 @@ class Viewing:
         viewer = config.viewer
         self._preferences = Preferences(viewer.max_height, viewer.language, viewer.forward_query)
         self.player.configure(config.player.output, config.player.vlc_args)
+        self.subtitles.configure(viewer.subtitles, viewer.subtitle_delay_s)
 
     def play(self, url: str, headers: Mapping[str, str]) -> None:
         """Replace whatever is playing. What is not a URL at all leaves that as it was."""
@@ -109,7 +112,8 @@ class Viewing:
 
     def notices(self) -> list[Notice]:
         notes = self._presentation.notes if self._presentation else ()
-        return [*(Notice("video-note", note) for note in notes), *self.player.notices()]
+        notices = [Notice("video-note", note) for note in notes]
+        return [*notices, *self.player.notices(), *self.subtitles.notices()]
 
     def perform(self, action: ViewingAction) -> None:
         match action:
@@ -141,6 +145,7 @@ class Viewing:
         self.player.open(opened.presentation)
         if self.player.report().state != "failed":
             self._emit(opened)
+            self.subtitles.open(opener, self.player.report().position_s)
 
     def _on_playhead(self, position_s: float, moving: bool) -> None:
         report = self.player.report()
@@ -150,6 +155,7 @@ class Viewing:
                 log.error("%s", report.error)
         else:
             self._emit(events.PlayheadMoved(position_s, moving))
+            self.subtitles.follow(position_s)
             if report.state != self._logged_state:
                 log.info("Playback is %s at %.1f s.", report.state, position_s)
         self._logged_state = report.state
@@ -167,5 +173,6 @@ class Viewing:
             self._opening.cancel()
         if self._opener:
             self._opener.close()
+        self.subtitles.close()
         self._opening = self._opener = self._presentation = None
         self._emit(events.Stopped())

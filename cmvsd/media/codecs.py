@@ -22,6 +22,7 @@ class Codec(StrEnum):
     OPUS = "A_OPUS"
     VORBIS = "A_VORBIS"
     FLAC = "A_FLAC"
+    TEXT = "S_TEXT"  # subtitles of any format, which never reach a muxer
 
 
 class Profile(NamedTuple):

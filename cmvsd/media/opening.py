@@ -11,6 +11,7 @@ from cmvsd.media.dash.mpd import parse_mpd
 from cmvsd.media.errors import MediaError, broken, drm_error
 from cmvsd.media.presentation import Part, Presentation, Resource, Role
 from cmvsd.media.reading import Reading, together
+from cmvsd.media.subtitles.tracks import period_tracks
 from cmvsd.media.tracks.manifest import Encoding, Manifest, Period
 from cmvsd.media.tracks.on_demand import OnDemand
 from cmvsd.media.tracks.period import PlayedPeriod, aligned
@@ -58,7 +59,13 @@ def open_presentation(
         notes.append(
             "Periods that the manifest only links to, such as advertisements, are skipped."
         )
-    return OnDemand(_end_to_end(periods, choices, renditions, notes), notes)
+    played = _end_to_end(periods, choices, renditions, notes)
+    subtitles = [
+        track
+        for period, result in played
+        for track in period_tracks(period.text, result.bounds, manifest.url, preferences)
+    ]
+    return OnDemand([result for _, result in played], notes, subtitles)
 
 
 def read_manifest(data: bytes, url: str) -> Manifest:
@@ -126,8 +133,8 @@ def _end_to_end(
     choices: Sequence[Choice],
     renditions: dict[Encoding, Rendition | None],
     notes: list[str],
-) -> list[PlayedPeriod]:
-    played: list[PlayedPeriod] = []
+) -> list[tuple[Period, PlayedPeriod]]:
+    played: list[tuple[Period, PlayedPeriod]] = []
     position_s = Fraction()
     for period, choice in zip(periods, choices, strict=True):
         levels = [rendition for track in choice.ladder if (rendition := renditions[track])]
@@ -147,7 +154,7 @@ def _end_to_end(
             notes.append("The sound's times lie outside the picture's, so there is none.")
         if period.duration_s and period.duration_s - result.duration_s > _SHORTFALL_S:
             notes.append("The segments end well before the manifest says that the video does.")
-        played.append(result)
+        played.append((period, result))
         position_s += result.duration_s
     if not played:
         raise broken("it has no segments")

@@ -1,11 +1,13 @@
 """A video as the rest of cmvsd sees it, whatever the format of its manifest."""
 
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple, Protocol
 
 MAX_DOCUMENT_BYTES = 8 * 2**20  # a manifest or an index; a long film's timeline takes about 1 MiB
 MAX_SEGMENT_BYTES = 64 * 2**20  # all parts together: 10 s at 50 Mbps
+MAX_SUBTITLE_BYTES = 2 * 2**20  # a long film's TTML takes about 500 kB
 MAX_LEVELS = 32
 MAX_PARTS = 32  # of one segment: video, the audio that starts during it, and initialization
 MAX_URLS = 4  # alternatives for one resource
@@ -128,6 +130,27 @@ class LoadedSegment:
     pieces: tuple[tuple[Role, bytes], ...]  # as `Presentation.parts` lists them
 
 
+@dataclass(frozen=True, slots=True)
+class SubtitlePiece:
+    """A file or a segment of subtitles."""
+
+    resource: Resource
+    listed: Span
+    period: int | None = None  # as in `Segment`; None goes with any
+    time_offset_s: float | None = 0.0  # as in `Track`; None where the pictures' own times tell
+    init: Resource | None = None
+    optional: bool = False  # as in `Segment`
+
+
+@dataclass(frozen=True, slots=True)
+class SubtitleTrack:
+    language: str
+    span: Span  # tracks with the same one are alternatives
+    # A `Reading` of the pieces that reach into a span. It may raise MediaError.
+    pieces: Callable[[Span], Generator[tuple[Part, ...], tuple[Body, ...], list[SubtitlePiece]]]
+    rank: int = 0  # lower is preferred within a language
+
+
 class Presentation(Protocol):
     """Segments are numbered from 0 across all Periods, and follow each other without gaps."""
 
@@ -141,6 +164,10 @@ class Presentation(Protocol):
     @property
     def notes(self) -> tuple[str, ...]:
         """What the viewer should know, such as that the video plays at one fixed level."""
+
+    @property
+    def subtitles(self) -> tuple[SubtitleTrack, ...]:
+        """They travel as documents, apart from the segments."""
 
     def __len__(self) -> int: ...
 

@@ -14,6 +14,8 @@ _MP4_TOP_LEVEL = frozenset(
 _TS_PACKET_BYTES = 188
 _PROLOGUE = re.compile(r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
 _FIRST_TAG = re.compile(r"<(!doctype\s+)?(?:[\w.-]+:)?([\w.-]+)[\s/>\[]", re.IGNORECASE)
+_FIRST_CUE = re.compile(r"WEBVTT|(?:[^<\r\n]{0,100}[\r\n]{1,3})?[0-9]+:[0-9:.,]{2,20}[ \t]*-->")
+_TTML_ROOT = re.compile(r"<(?:[\w.-]+:)?tt[\s/>]")
 _HTML_TAG = re.compile("html|head|body|title|meta|link|script|div|h1|p|a|br|center|pre", re.I)
 
 
@@ -67,6 +69,15 @@ def identify(head: bytes) -> Kind:
 
 def is_mp4(head: bytes) -> bool:
     return head[4:8] in _MP4_TOP_LEVEL and head[0] < 0x09  # no text begins with such a byte
+
+
+def is_subtitles(head: bytes) -> bool:
+    """WebVTT, TTML or SubRip. A WebVTT segment whose header is kept apart begins with a cue."""
+    text = (
+        head[:HEAD_BYTES].decode(marked_encoding(head) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
+    )
+    prologue = _PROLOGUE.match(text)
+    return bool(_FIRST_CUE.match(text) or _TTML_ROOT.match(text, prologue.end() if prologue else 0))
 
 
 def _identify_text(text: str) -> Kind:

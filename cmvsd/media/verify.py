@@ -10,8 +10,8 @@ A media segment of no bytes passes: packagers write one where a track has nothin
 from cmvsd.media.containers import boxes, ebml
 from cmvsd.media.containers.ebml import Id
 from cmvsd.media.errors import MediaError, oversized
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, Role
-from cmvsd.media.sniff import HEAD_BYTES, Kind, identify, is_mp4, not_a_manifest
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, MAX_SUBTITLE_BYTES, Role
+from cmvsd.media.sniff import HEAD_BYTES, Kind, identify, is_mp4, is_subtitles, not_a_manifest
 
 MAX_UNITS = 100_000  # boxes or elements; a WebM Cluster of unknown size is walked block by block
 # Boxes of unknown kinds may come first. They are held back until one of a known kind follows.
@@ -45,6 +45,8 @@ class Verifier:
         self._role = role
         self._is_media = role in (Role.VIDEO, Role.AUDIO)
         self._limit_bytes = MAX_SEGMENT_BYTES if self._is_media else MAX_DOCUMENT_BYTES
+        if role is Role.SUBTITLES:
+            self._limit_bytes = MAX_SUBTITLE_BYTES
         self._size_bytes = 0
         self._head = b""  # held until it is recognised
         self._recognised = False
@@ -65,6 +67,8 @@ class Verifier:
         if self._size_bytes > self._limit_bytes:
             if self._role is Role.MANIFEST:
                 raise oversized()
+            if self._role is Role.SUBTITLES:
+                raise MediaError(f"The subtitles are over {MAX_SUBTITLE_BYTES // 2**20} MiB.")
             raise MediaError(
                 f"The server sent over {self._limit_bytes // 2**20} MiB as {_NAMES[self._role]}. "
                 "Lower viewer.max_height, or try another video."
@@ -87,6 +91,9 @@ class Verifier:
                 if final or len(head) >= HEAD_BYTES or kind not in (Kind.EMPTY, Kind.UNKNOWN):
                     raise not_a_manifest(kind)
                 return
+        elif self._role is Role.SUBTITLES:
+            if not self._recognise_subtitles(head, final):
+                return
         elif walker := self._walker_for(head):
             # An index is a range that may stop anywhere, so only its start can be judged.
             if self._role is not Role.INDEX:
@@ -98,6 +105,17 @@ class Verifier:
             return
         self._recognised = True
         self._head = b""
+
+    def _recognise_subtitles(self, head: bytes, final: bool) -> bool:
+        if is_mp4(head):
+            self._walker = _Mp4Walker(is_media=None)
+            self._walker.feed(head)
+        elif not is_subtitles(head) and (head.strip() or not final):
+            kind = identify(head)
+            if final or len(head) >= HEAD_BYTES or kind is Kind.HTML:
+                raise MediaError(f"The server sent {kind.value} in place of subtitles.")
+            return False
+        return True
 
     def _walker_for(self, head: bytes) -> "_Walker | None":
         if len(head) < 8:
@@ -166,8 +184,10 @@ class _Walker:
 
 
 class _Mp4Walker(_Walker):
-    def __init__(self, is_media: bool) -> None:
-        super().__init__(is_media)
+    def __init__(self, is_media: bool | None) -> None:
+        """None takes an initialization segment and a media segment alike."""
+        super().__init__(bool(is_media))
+        self._either = is_media is None
         self._current = ""
         self._to_the_end = False  # a box of size 0
         self._has_moov = self._has_media = self._awaits_mdat = False
@@ -202,7 +222,7 @@ class _Mp4Walker(_Walker):
             raise boxes.broken(f"its '{self._current}' box is truncated")
         if self._is_media and (self._awaits_mdat or not self._has_media):
             raise boxes.broken("a segment is truncated before its media ('mdat')")
-        if not self._is_media and not self._has_moov:
+        if not (self._is_media or self._has_moov or (self._either and self._has_media)):
             raise boxes.broken("an initialization segment has no 'moov' box")
 
 

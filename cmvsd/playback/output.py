@@ -4,6 +4,7 @@ from typing import Protocol
 
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment
+from cmvsd.media.subtitles.cues import Subtitling
 
 
 class Listener(Protocol):
@@ -36,6 +37,9 @@ class Output(Protocol):
     def feed(self, loaded: LoadedSegment) -> None: ...
 
     def set_paused(self, paused: bool) -> None: ...
+
+    def show_subtitles(self, subtitling: Subtitling) -> None:
+        """In place of any before, until the next video. Called only if the video offers some."""
 
     def stop(self) -> None:
         """Drop everything and close the window."""

@@ -9,6 +9,7 @@ from typing import Literal
 
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment, Presentation
+from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.buffer import SegmentBuffer
 from cmvsd.playback.output import Output
 from cmvsd.playback.report import PlayerReport, State, Tally
@@ -90,6 +91,10 @@ class Player:
         self._position_s = self._presentation.segment(index).start_s
         self._cue()
         return kept
+
+    def show_subtitles(self, subtitling: Subtitling) -> None:
+        if self._output is not None:
+            self._output.show_subtitles(subtitling)
 
     def pause(self) -> None:
         self._set_paused(True)

@@ -6,6 +6,7 @@ from collections import deque
 
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment, Segment
+from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.output import Listener
 
 
@@ -37,6 +38,9 @@ class SilentOutput:
             self._halt()
         else:
             self._start_soon()
+
+    def show_subtitles(self, subtitling: Subtitling) -> None:
+        return
 
     def stop(self) -> None:
         self.cue(0.0, None)

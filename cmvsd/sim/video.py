@@ -26,6 +26,7 @@ class Video:
 
     final = True
     notes = ()
+    subtitles = ()
 
     @classmethod
     def constant(cls, ladder_mbps: Sequence[float], segment_s: float, count: int) -> "Video":

@@ -41,7 +41,9 @@ class Routes:
             web.get("/api/v1/group", self._group),
             web.get("/api/v1/config", self._config),
             web.get("/api/v1/ledger", self._ledger),
-            web.post("/api/v1/{command:play|pause|resume|stop|seek|link|tune}", self._control),
+            web.post(
+                "/api/v1/{command:play|pause|resume|stop|seek|subtitles|link|tune}", self._control
+            ),
             web.post("/api/v1/ledger/settle", self._settle),
             web.post("/api/v1/config/reload", self._reload),
             web.post("/api/v1/stage", self._set_stage),

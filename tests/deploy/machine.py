@@ -34,7 +34,7 @@ systemctl mask NetworkManager NetworkManager-wait-online
 systemctl set-default multi-user.target
 apt-get install -y --no-install-recommends --download-only \
   python3 python3-venv ca-certificates procps iproute2 iw \
-  libvlc5 libvlc-bin vlc-plugin-base vlc-plugin-video-output
+  libvlc5 libvlc-bin vlc-plugin-base vlc-plugin-video-output fonts-dejavu-core
 useradd --create-home --password '*' pi
 echo 'pi ALL=(ALL) NOPASSWD: ALL' >/etc/sudoers.d/pi
 printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' >/etc/pip.conf

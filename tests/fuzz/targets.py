@@ -13,7 +13,7 @@ from cmvsd.media.presentation import MAX_LEVELS, MAX_PARTS, MAX_SEGMENT_BYTES, M
 from cmvsd.media.summary import summarise
 from cmvsd.media.urls import check_url
 from cmvsd.media.verify import Verifier
-from tests.fuzz import segments
+from tests.fuzz import segments, subtitles
 from tests.media.making import (
     INIT,
     URL,
@@ -140,7 +140,7 @@ def verdict(role, data, chunk_bytes):
 
 def verifier(data):
     """The verdict does not depend on how the network cut the bytes."""
-    for role in (Role.MANIFEST, Role.INDEX, Role.VIDEO_INIT, Role.VIDEO):
+    for role in (Role.MANIFEST, Role.INDEX, Role.VIDEO_INIT, Role.VIDEO, Role.SUBTITLES):
         chunk_bytes = len(data) // 8 + 1
         assert verdict(role, data, chunk_bytes) == verdict(role, data, 2**20)
 
@@ -189,4 +189,5 @@ TARGETS = {
     "boxes": (box_tree, MEDIA),
     "verifier": (verifier, MEDIA + MANIFESTS[:1]),
     "segments": (segments.remux, segments.SEEDS),
+    "subtitles": (subtitles.show, subtitles.SEEDS),
 }

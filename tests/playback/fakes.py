@@ -10,7 +10,7 @@ LADDER = (Track(1.0), Track(3.0))
 
 class EvenPresentation:
     final = True
-    notes = ()
+    notes = subtitles = ()
 
     def __init__(self, count, segment_s=2.0):
         self.count, self.segment_s = count, segment_s

@@ -54,6 +54,16 @@ class Screen:
             for row in self._rows("cells")
         ]
 
+    def watch_ink(self):
+        (self._folder / "ink").touch()
+
+    def inks(self):
+        """Of a clip with a dark lower half: each picture's time, and the size of the text on it."""
+        for row in self._rows("cells"):
+            top = bytes.fromhex(row["cells"])[: row["columns"]]
+            number = sum((grey > 128) << bit for bit, grey in enumerate(top))
+            yield number / FPS, tuple(row["ink"])
+
     def grids(self):
         """When each picture was shown, and its rows of cells, whichever way up it was."""
         for row in self._rows("cells"):

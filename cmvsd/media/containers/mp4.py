@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cmvsd.media.containers.boxes import Box, broken, fields, find, find_all, iter_boxes, require
-from cmvsd.media.containers.mp4_tracks import Movie, read_movie
+from cmvsd.media.containers.mp4_tracks import MEDIA_HANDLERS, Movie, read_movie
 from cmvsd.media.containers.samples import Sample, check_count
 
 _NOT_A_KEY_FRAME = 0x10000  # among a sample's flags
@@ -41,11 +41,13 @@ class _Run(NamedTuple):
     pause: int = 0  # a time with no samples
 
 
-def read_samples(init: bytes, data: bytes, offset_s: float) -> list[Sample]:
-    """The samples of the first video track and the first audio track, `offset_s` earlier than
-    they say. A track whose fragments state no time begins at 0.
+def read_samples(
+    init: bytes, data: bytes, offset_s: float, handlers: tuple[bytes, ...] = MEDIA_HANDLERS
+) -> list[Sample]:
+    """The samples of the first track of each kind in `handlers`, `offset_s` earlier than they
+    say. A track whose fragments state no time begins at 0.
     """
-    movie = read_movie(data if find(data, "moov") else init)
+    movie = read_movie(data if find(data, "moov") else init, handlers)
     view = memoryview(data)
     samples: list[Sample] = []
     clocks = dict.fromkeys(movie.tracks, 0)

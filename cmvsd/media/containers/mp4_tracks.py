@@ -3,9 +3,12 @@
 import math
 from dataclasses import dataclass
 
+from cmvsd.media.codecs import Codec
 from cmvsd.media.containers.boxes import Box, broken, children, fields, find, find_all, require
 from cmvsd.media.containers.mp4_formats import read_format
 from cmvsd.media.containers.samples import Format, Orientation
+
+MEDIA_HANDLERS = (b"vide", b"soun")
 
 _NO_DEFAULTS = {"entry": 1, "duration": 0, "size": 0, "flags": 0}
 
@@ -28,30 +31,34 @@ class Movie:
         return self.stated_defaults.get(number, _NO_DEFAULTS)
 
 
-def read_movie(init: bytes) -> Movie:
+def read_movie(init: bytes, handlers: tuple[bytes, ...] = MEDIA_HANDLERS) -> Movie:
     moov = require(init, "moov")
     defaults = {}
     for trex in find_all(init, require(init, "mvex", moov), b"trex"):
         number, *values = fields(init, trex, "4x5I")
         defaults[number] = dict(zip(_NO_DEFAULTS, values, strict=True))
     tracks = {}
-    wanted = {b"vide", b"soun"}
+    wanted = set(handlers)
     for trak in find_all(init, moov, b"trak"):
         handler = require(init, "mdia/hdlr", trak).body + 8
         if (kind := init[handler : handler + 4]) in wanted:
             wanted.remove(kind)
-            tracks[_after_dates(init, require(init, "tkhd", trak))] = _read_track(init, moov, trak)
+            number = _after_dates(init, require(init, "tkhd", trak))
+            tracks[number] = _read_track(init, moov, trak, text=kind not in MEDIA_HANDLERS)
     return Movie(tracks, defaults)
 
 
-def _read_track(init: bytes, moov: Box, trak: Box) -> Mp4Track:
+def _read_track(init: bytes, moov: Box, trak: Box, text: bool = False) -> Mp4Track:
     tkhd = require(init, "tkhd", trak)
     width, height = fields(init, tkhd, "H2xH", 88 if _is_long(init, tkhd) else 76)
     orientation = _orientation(init, tkhd, find(init, "mvhd", moov))
     timescale = _timescale(init, require(init, "mdia/mdhd", trak))
     entries = children(init, require(init, "mdia/minf/stbl/stsd", trak), 8)
     return Mp4Track(
-        [read_format(init, entry, (width, height), orientation) for entry in entries],
+        [
+            Format(Codec.TEXT) if text else read_format(init, entry, (width, height), orientation)
+            for entry in entries
+        ],
         timescale,
         _edit_shift_s(init, moov, trak, timescale),
     )

@@ -1,5 +1,6 @@
 """The structure of a DASH manifest (ISO/IEC 23009-1, 5.3): Periods and their Representations."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -24,6 +25,9 @@ _SEGMENT_ELEMENTS = ("SegmentBase", "SegmentList", "SegmentTemplate")
 _DESCRIPTORS = ("EssentialProperty", "SupplementalProperty", "Role", "Accessibility", "Viewpoint")
 _INHERITED = (*_SEGMENT_ELEMENTS, *_DESCRIPTORS, "ContentProtection", "ContentComponent")
 _CONTAINERS = {"": "mp4", "m4a": "mp4", "x-m4a": "mp4", "iso.segment": "mp4", "x-matroska": "webm"}
+_SUBTITLE_CODECS = ("wvtt", "stpp", "vtt", "ttml")
+_SUBTITLE_TYPES = ("text/vtt", "application/ttml+xml")
+_FIGURE = re.compile("[0-9]{1,12}")
 _TRICK_MODE = "http://dashif.org/guidelines/trickmode"
 _RESOLVE_TO_ZERO = "urn:mpeg:dash:resolve-to-zero:2013"
 _URL_PARAMETERS = "urn:mpeg:dash:urlparam:"
@@ -136,10 +140,16 @@ class _Scope:
         return self.attributes.get(name, "")
 
     @property
-    def content(self) -> Literal["video", "audio"] | None:
-        """None for text, thumbnails and the like."""
+    def content(self) -> Literal["video", "audio", "text"] | None:
+        """None for thumbnails, events and the like."""
         by_codec = codecs.contents(self.get("codecs"))
         declared = self.get("contentType").lower() or self.get("mimeType").lower().partition("/")[0]
+        if self.get("codecs").lower().startswith(_SUBTITLE_CODECS) and by_codec == {"text"}:
+            return "text"
+        if self.get("mimeType").lower().startswith(_SUBTITLE_TYPES):
+            return "text"
+        if declared == "text" and not self.get("codecs"):
+            return "text"
         if by_codec == {"text"} or declared in ("text", "image", "font"):
             return None
         # Packagers label sound "video/mp4" too, so a codec that is known outranks the label.
@@ -178,6 +188,7 @@ def _period(element: Element, above: _Scope, duration_s: Fraction | None) -> Per
         video=tuple(track for track in tracks if track.content == "video"),
         audio=tuple(track for track in tracks if track.content == "audio"),
         remote=not tracks and bool(_link(element)),
+        text=tuple(track for track in tracks if track.content == "text"),
     )
 
 
@@ -190,7 +201,14 @@ def _track(
     subtype = scope.get("mimeType").lower().partition("/")[2].partition(";")[0].strip()
     sound = codecs.contents(scope.get("codecs")) | scope.components
     name = _label(element.get("id"))
-    bandwidth = integer(element.get("bandwidth") or "0", "Representation@bandwidth")
+
+    def figure(text: str, what: str) -> int:
+        """A slip in the subtitles' figures must not cost the video."""
+        return (
+            0 if content == "text" and not _FIGURE.fullmatch(text) else integer(text or "0", what)
+        )
+
+    bandwidth = figure(element.get("bandwidth"), "Representation@bandwidth")
     bases, elements = scope.bases, scope.segment_elements
     source = Representation(name, bandwidth, scope.get("codecs"), scope.located, bases, elements)
     return Encoding(
@@ -199,8 +217,8 @@ def _track(
         bandwidth=bandwidth,
         codecs=scope.get("codecs"),
         container=_CONTAINERS.get(subtype, subtype),
-        width=integer(scope.get("width") or "0", "@width"),
-        height=integer(scope.get("height") or scope.get("maxHeight") or "0", "@height"),
+        width=figure(scope.get("width"), "@width"),
+        height=figure(scope.get("height") or scope.get("maxHeight"), "@height"),
         language=scope.get("lang"),
         roles=scope.roles,
         group=adaptation_set,

@@ -14,7 +14,7 @@ from cmvsd.media.dash.series import PLAIN_ENTRIES, find_first, read_series
 from cmvsd.media.errors import MediaError, broken
 from cmvsd.media.presentation import MAX_URL_LENGTH
 from cmvsd.media.sniff import Kind, not_a_manifest
-from cmvsd.text import marked_encoding, printable
+from cmvsd.text import DECLARED_ENCODING, marked_encoding, printable
 
 MAX_ELEMENTS = 100_000  # besides S and SegmentURL; a film with 100 advertisements has 5,000
 MAX_DEPTH = 64  # the schema goes 8 deep
@@ -24,7 +24,6 @@ _FEED_BYTES = 2**18
 _BLANKS = bytes(byte if byte in b"\r\n" else ord(" ") for byte in range(256))
 _BARE_START_TAG = re.compile(rb"<[\w:.-]+>")
 
-_DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.:-]{1,40})["']""")
 # Codecs that Python has, but that are no character sets.
 _NOT_CHARSETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
 
@@ -56,7 +55,7 @@ def read_document(data: bytes) -> Element:
 
 def _decode(data: bytes) -> str:
     """A byte-order mark outranks the declaration, which editors leave as it was when they save."""
-    declared = _DECLARED_ENCODING.match(data)
+    declared = DECLARED_ENCODING.match(data)
     name = declared[1].decode() if declared else "utf-8"
     try:
         if marked := marked_encoding(data):

@@ -10,10 +10,10 @@ from cmvsd.media.tracks.segments import IndexedFile, Segments
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Encoding:
-    """One form in which the picture or the sound is offered."""
+    """One form in which the picture, the sound or the subtitles are offered."""
 
     id: str
-    content: Literal["video", "audio"]
+    content: Literal["video", "audio", "text"]
     bandwidth: int  # bits a second
     codecs: str
     container: str  # "mp4", "webm", "mp2t" ...
@@ -37,6 +37,7 @@ class Period:
     video: tuple[Encoding, ...]
     audio: tuple[Encoding, ...]
     remote: bool  # its content is in another document, as inserted advertisements are
+    text: tuple[Encoding, ...] = ()  # subtitles
 
 
 @dataclass(frozen=True, slots=True)

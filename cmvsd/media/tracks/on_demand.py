@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import accumulate
 
 from cmvsd.media.errors import broken
-from cmvsd.media.presentation import Part, Segment
+from cmvsd.media.presentation import Part, Segment, SubtitleTrack
 from cmvsd.media.tracks.period import PlayedPeriod
 from cmvsd.media.tracks.stretch import Stretch
 from cmvsd.media.tracks.timeline import MAX_SEGMENTS
@@ -18,7 +18,13 @@ _CACHED = 256  # a schedule asks again and again about one buffer's worth of seg
 class OnDemand:
     final = True
 
-    def __init__(self, periods: Sequence[PlayedPeriod], notes: Sequence[str]) -> None:
+    def __init__(
+        self,
+        periods: Sequence[PlayedPeriod],
+        notes: Sequence[str],
+        subtitles: Sequence[SubtitleTrack] = (),
+    ) -> None:
+        self.subtitles = tuple(subtitles)
         self.notes = tuple(dict.fromkeys(notes))
         self.duration_s = float(sum(period.duration_s for period in periods))
         self._stretches = [stretch for period in periods for stretch in period.stretches]

@@ -66,6 +66,7 @@ class PlayedPeriod:
             stretch = Stretch([solo], None, bounds) if solo else Stretch(ladder, audio, bounds)
             if stretch:
                 self.stretches.append(stretch)
+        self.bounds = Bounds(number, position_s - begin_s, begin_s, end_s, None)
         self.duration_s = end_s - begin_s if self.stretches else Fraction()
 
     def __bool__(self) -> bool:

@@ -209,7 +209,8 @@ class Download:
         headers = self._credentials.with_cookies(self.cookies).for_url(str(url))
         if "authorization" in map(str.lower, headers):
             url = url.with_user(None)
-        headers["Accept-Encoding"] = "gzip" if part.role is Role.MANIFEST else "identity"
+        textual = part.role in (Role.MANIFEST, Role.SUBTITLES)
+        headers["Accept-Encoding"] = "gzip" if textual else "identity"
         if wanted := part.resource.byte_range:
             headers |= {"Accept-Encoding": "identity", "Range": f"bytes={wanted[0]}-{wanted[1]}"}
         await self._uplink.shaper.spend(1)  # a cut link sends no request either

@@ -64,7 +64,8 @@ class Documents:
         request = self.requests[self._take(purchase)]
         helper, own = purchase.helper, purchase.helper == self._context.id
         tries = request.tries.get(helper, 0) + 1
-        request.tries[helper] = MAX_TRIES if failed.fault in _FINAL else tries
+        final = failed.fault in _FINAL or purchase.aside  # which has no rest between tries
+        request.tries[helper] = MAX_TRIES if final else tries
         link = self._context.peers.get(helper)
         if link and failed.fault is Fault.NOT_MEDIA and Feature.FORMATS not in link.features:
             # It says what the document is, and then a remedy that is out of date.
@@ -142,6 +143,7 @@ class Documents:
         purchase = Purchase(
             context.new_id(), link.id, (part,), tariff, context.now, context.now + HEDGE_S
         )
+        purchase.aside = request.wanted.aside
         request.copies.append(purchase)
         request.asked_at = context.now
         context.reached(context.now + HEDGE_S)

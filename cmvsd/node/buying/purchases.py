@@ -35,6 +35,7 @@ class Purchase:
     outgrown_at: float = -math.inf  # when it proved far larger than expected
     quiet: bool = False
     waiting: bool = False  # for the origin
+    aside: bool = False  # see `DocumentWanted`
 
     def resize(self, size_bytes: int, now: float) -> None:
         if size_bytes > SURPRISE * self.size_bytes:  # which the promise was not for
@@ -112,7 +113,8 @@ class Purchases:
         self.cancel(purchase)
         if failed.fault is Fault.WIFI:
             self._penalties.broke_promise(purchase.helper)
-        self._suppliers.on_failed(purchase.helper, failed)
+        if not purchase.aside:
+            self._suppliers.on_failed(purchase.helper, failed)
 
     def expired(self) -> list[Purchase]:
         """Marks the jobs that have gone quiet, and returns those to give up."""

@@ -117,8 +117,7 @@ class Viewer:
         for purchase in self.purchases.expired():
             if purchase.job in self.purchases.open:
                 self._fail(purchase, _wifi_failure(purchase, "It did not deliver in time."))
-        if self.watching:
-            self.documents.advance()
+        self.documents.advance()
         if schedule := self.schedule:
             schedule.advance()
             missing = schedule.first_missing()

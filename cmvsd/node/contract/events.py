@@ -112,6 +112,7 @@ class DocumentWanted:
     access: Access = field(default_factory=Access)
     link: str | None = None  # the only one to ask
     needs: Feature | None = None  # of a helper, beyond what the part's role implies
+    aside: bool = False  # the video can do without it, so its failure counts against no link
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part
+from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part, Role
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.pricing import SURPRISE, Tariff
@@ -139,7 +139,8 @@ class Downloads:
             self._expire()
             self._start()
             self._report()
-        running = (job for job in self.jobs.values() if job.running)
+        # Subtitles are too small to tell the link's rate, and may be on a host that is down.
+        running = (j for j in self.jobs.values() if j.running and j.parts[0].role != Role.SUBTITLES)
         busy = any(job.remaining_bytes and not job.waiting for job in running)
         self.link.set_busy(busy, self._context.now)
 

@@ -15,7 +15,7 @@ from cmvsd.media.containers.samples import Format, Sample
 from cmvsd.media.presentation import LoadedSegment, Segment
 from cmvsd.playback.feed import faults
 from cmvsd.playback.feed.placement import TOLERANCE_S
-from cmvsd.playback.feed.stream import Stream
+from cmvsd.playback.feed.stream import Scene, Stream
 from cmvsd.playback.feed.unpacking import MAX_VOID_S, Frames, Unpacker
 
 _MAX_SOUND_LAG_S = 2.0  # sound that ends earlier than this before the picture is not waited for
@@ -71,7 +71,8 @@ class Remuxer:
             self._stream = self._begin(pictures, sound, entry_s, threads, sparse)
         if (stream := self._stream) is None:
             return None
-        stream.include(segment, frames.start_s, pictures, segment.ladder[loaded.level])
+        scene = Scene(frames.start_s, segment, frames.timestamp_offset_s)
+        stream.include(scene, pictures, segment.ladder[loaded.level])
         self._end_s = frames.end_s
         self._drop_foreign_sounds(stream)
         sound_lags = 0 < self._end_s - self._sound_end_s < _MAX_SOUND_LAG_S

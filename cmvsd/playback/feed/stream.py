@@ -3,9 +3,11 @@
 VLC reads by the stream's clock, which runs on through a gap in either track.
 """
 
+import itertools
 import math
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from cmvsd.media.containers import mpegts
 from cmvsd.media.containers.matroska import MatroskaMuxer
@@ -23,6 +25,14 @@ _PARSER_DEPTH = 2  # in MPEG-TS a picture ends only with the next; and one to sp
 _SAME_ASPECT = 0.03  # levels differ by this much through the rounding of their sizes
 _SQUARE = 0.01
 _ONE_THREAD = (":avcodec-threads=1", ":dav1d-thread-frames=1")
+
+
+class Scene(NamedTuple):
+    """A segment in a stream."""
+
+    start_s: float
+    segment: Segment
+    timestamp_offset_s: float  # see `Frames`
 
 
 class Stream:
@@ -59,12 +69,16 @@ class Stream:
         self._pictures = PictureQueue(0, can_hide=self._transport)
         self._clock_s = self.origin_s
         self._chunks = self._muxer.begin()
-        self._segments: deque[tuple[float, Segment]] = deque()
+        self._segments: deque[Scene] = deque()
         self._decodings_s: deque[float] = deque()
 
     @property
     def last_segment(self) -> Segment:
-        return self._segments[-1][1]
+        return self._segments[-1].segment
+
+    @property
+    def picture_size(self) -> tuple[int, int]:
+        return self._look.size if self._look else (0, 0)
 
     def carries(self, form: Format) -> bool:
         return self._muxer.carries(form) and (not form.video or self._looks_alike(form))
@@ -73,10 +87,8 @@ class Stream:
         """Matroska has no fillers, so pictures that are far apart must not wait among threads."""
         return not sparse or self._transport or self._unthreaded
 
-    def include(
-        self, segment: Segment, start_s: float, pictures: list[Sample], track: Track
-    ) -> None:
-        self._segments.append((start_s, segment))
+    def include(self, scene: Scene, pictures: list[Sample], track: Track) -> None:
+        self._segments.append(scene)
         if not pictures:
             return
         reorder = reorder_depth(pictures)
@@ -84,17 +96,24 @@ class Stream:
             reorder = max(reorder, _USUAL_REORDER)
         depth = self._threads - 1 + reorder + (_PARSER_DEPTH if self._transport else 0)
         self._pictures.depth = max(self._pictures.depth, depth)
-        self._pictures.add(pictures, track, segment.period)
+        self._pictures.add(pictures, track, scene.segment.period)
         self._look = pictures[0].format
         if self._transport and not self.aspect and _is_stretched(self._look):
             self.aspect = self._look.display_size
 
     def position_s(self, time_s: float) -> float:
         """The position in the presentation. `time_s` must not go back to an earlier segment."""
-        while len(self._segments) > 1 and self._segments[1][0] <= time_s:
+        while len(self._segments) > 1 and self._segments[1].start_s <= time_s:
             self._segments.popleft()
-        start_s, segment = self._segments[0]
+        start_s, segment, _ = self._segments[0]
         return min(segment.start_s + max(time_s, self.start_s) - start_s, segment.end_s)
+
+    def scene_at(self, time_s: float) -> tuple[Scene, float]:
+        """And when the next begins."""
+        for scene, following in itertools.pairwise(self._segments):
+            if time_s < following.start_s:
+                return scene, following.start_s
+        return self._segments[-1], math.inf
 
     def next_decoding_s(self, after_s: float) -> float:
         """When the decoder is next given a picture. `after_s` must not go back."""

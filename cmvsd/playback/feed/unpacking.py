@@ -22,6 +22,7 @@ class Frames:
     sounds: list[Sample]
     start_s: float
     end_s: float
+    timestamp_offset_s: float  # a picture's own timestamp less its time here
 
 
 class Unpacker:
@@ -57,7 +58,8 @@ class Unpacker:
                 start_s = max(start_s, segment.start_s)
         if segment.ending == "period":
             end_s = min(end_s, max(start_s, segment.start_s) + segment.duration_s)
-        return Frames(pictures, sounds, start_s, max(start_s, end_s))
+        offset_s = track.time_offset_s - self._picture.shift_s
+        return Frames(pictures, sounds, start_s, max(start_s, end_s), offset_s)
 
     def sound_of(self, loaded: LoadedSegment) -> list[Sample]:
         segment = loaded.segment

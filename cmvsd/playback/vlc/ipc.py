@@ -8,6 +8,7 @@ from dataclasses import astuple, dataclass
 from typing import Literal
 
 from cmvsd.media.presentation import LoadedSegment
+from cmvsd.media.subtitles.cues import Subtitling
 
 HEARTBEAT_S = 1.0  # the child reports at least this often
 
@@ -26,7 +27,7 @@ class Pause:
     paused: bool
 
 
-Order = Cue | LoadedSegment | Pause
+Order = Cue | LoadedSegment | Pause | Subtitling
 
 # `number` is a position for "moved" and a segment for "dry"; `text` goes with the last four.
 Kind = Literal["alive", "moved", "dry", "log", "notice", "stuck", "failed"]

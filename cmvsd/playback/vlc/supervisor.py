@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment
+from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.output import Listener
 from cmvsd.playback.vlc.ipc import Cue, Order, Pause, Report
 from cmvsd.playback.vlc.process import ChildProcess
@@ -27,6 +28,7 @@ class VlcOutput:
         self._exits: set[asyncio.Task[None]] = set()
         self._serial = 0
         self._paused = False
+        self._subtitling: Subtitling | None = None
         self._notices: dict[str, Notice] = {}
         self._logged: set[str] = set()
         self._position_s = 0.0
@@ -40,6 +42,9 @@ class VlcOutput:
         self._paused = False
         if self._child is not None:
             self._send(Pause(False))
+        if self._subtitling is not None:
+            self._send(Subtitling())
+        self._subtitling = None
         self.cue(0.0, None)
 
     def cue(self, position_s: float, earlier: LoadedSegment | None) -> None:
@@ -48,6 +53,8 @@ class VlcOutput:
             self._exits.add(self._child.exited)
             self._child.exited.add_done_callback(self._exits.discard)
             self._send(Pause(self._paused))
+            if self._subtitling is not None:
+                self._send(self._subtitling)
         self._serial += 1
         self._position_s = position_s
         self._send(Cue(self._serial, position_s, earlier))
@@ -58,6 +65,10 @@ class VlcOutput:
     def set_paused(self, paused: bool) -> None:
         self._paused = paused
         self._send(Pause(paused))
+
+    def show_subtitles(self, subtitling: Subtitling) -> None:
+        self._subtitling = subtitling
+        self._send(subtitling)
 
     def stop(self) -> None:
         self._paused = False

@@ -14,7 +14,10 @@ ROWS = (m.BidRow((LOT,), 9), m.BidRow((LOT, LOT), 17))
 
 # Each with its array as docs/internals/protocol.md defines it, written out so that no change goes
 # unnoticed.
-_TERMS, _PART = [2, 21_000, 555, 3500, 80, 0], [4, [["http://a.test/1"], [0, 99]], [bytes(16), None]]
+_TERMS, _PART = (
+    [2, 21_000, 555, 3500, 80, 0],
+    [4, [["http://a.test/1"], [0, 99]], [bytes(16), None]],
+)
 _COOKIE = ["id", "7", ".a.test", True, "/"]
 _CREDENTIALS = [[["Referer", "b", "*", False]], [_COOKIE]]
 _LOT = [1000, 250_000]

@@ -13,12 +13,14 @@ import time
 
 COLUMNS, ROWS = 16, 9
 RATE_HZ = 8000
+BRIGHT = bytes(grey > 128 for grey in range(256))
 
 
 class Probe:
     def __init__(self, vlc, player, folder):
         self.log = os.open(f"{folder}/seen.jsonl", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
         self.freeze = f"{folder}/freeze"
+        self.watch_ink = f"{folder}/ink"
         self.shown = None
         self.last_loud_s = 0.0
         pointer, kinds = ctypes.c_void_p, vlc.CallbackDecorators
@@ -65,9 +67,20 @@ class Probe:
             for column in range(self.grid[0])
         )
         shown = b"".join(luma[at] for at in centres).hex()
-        if shown != self.shown:  # VLC redraws a still picture
-            self.shown = shown
-            self.note(at=now, width=self.width, columns=self.grid[0], cells=shown)
+        ink = self.ink() if os.path.exists(self.watch_ink) else None
+        if (shown, ink) != self.shown:  # VLC redraws a still picture
+            self.shown = shown, ink
+            self.note(at=now, width=self.width, columns=self.grid[0], cells=shown, ink=ink)
+
+    def ink(self):
+        """The width and the height of all that is bright in the picture's lower half."""
+        lower = self.planes[0].raw[len(self.planes[0]) // 2 :].translate(BRIGHT)
+        rows = [lower[at : at + self.width] for at in range(0, len(lower), self.width)]
+        inked = [(y, row.find(1), row.rfind(1)) for y, row in enumerate(rows) if 1 in row]
+        if not inked:
+            return 0, 0
+        ys, lefts, rights = zip(*inked, strict=True)
+        return max(rights) - min(lefts) + 1, ys[-1] - ys[0] + 1
 
     def play(self, _, samples, count, due_us):
         """VLC's clock is CLOCK_MONOTONIC, and a sound card would play these at `due_us`."""

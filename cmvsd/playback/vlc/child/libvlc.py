@@ -22,6 +22,7 @@ _STREAM_OPTIONS = (
     ":no-sub-autodetect-file",
     ":no-lua",  # spares trying each of its playlist scripts on the stream
 )
+_BOTTOM = 8
 _LOG_ERROR = 4
 _VLC_VAR_STRING = 0x40
 _CHOSE_MODULE = b'using %s module "%s"'
@@ -104,6 +105,20 @@ class Vlc:
         if aspect != self._aspect:
             self._aspect = aspect
             self._player.video_set_aspect_ratio(f"{aspect[0]}:{aspect[1]}" if aspect else None)
+
+    def load_text_renderer(self) -> None:
+        """From the next stream on. It delays the first picture, so not every video has it."""
+        self._set_variable("text-renderer", "freetype")
+
+    def set_text(self, text: str, margin: int) -> None:
+        """Draw plain text, `margin` pixels above the picture's lower edge, until further notice."""
+        option, set_number = self._vlc.VideoMarqueeOption, self._player.video_set_marquee_int
+        if text:
+            set_number(option.Position, _BOTTOM)
+            set_number(option.Y, margin)
+            # The marquee knows no markup, but it puts its text through strftime.
+            self._player.video_set_marquee_string(option.Text, text.replace("%", "%%"))
+        set_number(option.Enable, bool(text))
 
     def halt(self) -> None:
         """Unlike libvlc's `stop`, this leaves the last picture on the screen."""

@@ -53,7 +53,7 @@ class Progress:
 
     def set_paused(self, paused: bool) -> None:
         if paused != self._paused:
-            self._time_s, self._paused = self._now_s(), paused
+            self._time_s, self._paused = self.now_s(), paused
             self._time_at = time.monotonic()
             if not self._awaited:
                 self._vlc.set_paused(paused)
@@ -126,6 +126,6 @@ class Progress:
             self._time_s + _SETTLING_S - self.stream.next_decoding_s(self._picture_s + _SETTLING_S)
         )
 
-    def _now_s(self) -> float:
+    def now_s(self) -> float:
         moving = not self._paused and not self._awaited
         return self._time_s + (time.monotonic() - self._time_at if moving else 0.0)

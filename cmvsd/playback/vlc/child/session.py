@@ -14,10 +14,12 @@ from queue import Empty, SimpleQueue
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import LoadedSegment
+from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.feed.remuxer import Remuxer
 from cmvsd.playback.feed.stream import Stream
 from cmvsd.playback.vlc.child import warnings
 from cmvsd.playback.vlc.child.libvlc import Event, Vlc
+from cmvsd.playback.vlc.child.overlay import Overlay
 from cmvsd.playback.vlc.child.progress import Progress
 from cmvsd.playback.vlc.ipc import HEARTBEAT_S, Cue, Order, Pause, Report
 
@@ -34,6 +36,7 @@ class Session:
         self._waiting: deque[Stream | int] = deque()  # a number is a segment to be skipped
         self._progress: Progress | None = None
         self._broken_in_a_row = 0
+        self._overlay = Overlay(vlc)
 
     def run(self, inbox: "SimpleQueue[Order | Event]") -> None:
         """Returns if VLC is stuck."""
@@ -44,8 +47,9 @@ class Session:
                 beat_at = now + HEARTBEAT_S
                 self._report(Report("alive"))
             dry_at = self._progress.dry_at() if self._progress else beat_at
+            due_at = min(beat_at, dry_at, now + self._overlay.update(self._progress))
             with contextlib.suppress(Empty):
-                self._handle(inbox.get(timeout=max(0.0, min(beat_at, dry_at) - now)))
+                self._handle(inbox.get(timeout=max(0.0, due_at - now)))
             if inbox.empty():
                 if self._progress and (symptom := self._progress.symptom()):
                     self._report(Report("stuck", text=symptom))
@@ -67,6 +71,10 @@ class Session:
                 self._paused = message.paused
                 if self._progress:
                     self._progress.set_paused(message.paused)
+            case Subtitling():
+                self._overlay.load(message, self._progress)
+                if self._overlay.needs_new_stream(self._progress):
+                    self._remuxer.finish()
             case Event(kind="closed"):
                 raise CmvsdError("The video's window was closed. Play it again to go on watching.")
             case Event(kind="log" | "module"):

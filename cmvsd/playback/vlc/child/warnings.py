@@ -18,8 +18,14 @@ NO_DECODER = Notice(
     "VLC has no decoder for this video's picture or sound. Install the package vlc-plugin-base, "
     "or try another video.",
 )
+NO_TEXT = Notice(
+    "subtitles-undrawn",
+    "VLC has no font or no text renderer, so it cannot draw subtitles. Install the packages "
+    "fonts-dejavu-core and vlc-plugin-base.",
+)
 
 _SIGNS = {
+    'using text renderer module "tdummy"': NO_TEXT,
     'using vout display module "caca"': NO_PICTURE,  # the last resorts draw with letters
     'using vout display module "aa"': NO_PICTURE,
     "Codec not supported": NO_DECODER,

@@ -1,0 +1,217 @@
+"""Keeps the player supplied with the subtitles around the picture. A failure is only a warning."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Sequence
+
+from cmvsd.daemon.opener import Opener, Unreached
+from cmvsd.errors import CmvsdError, Notice
+from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import (
+    Part,
+    Resource,
+    Role,
+    Span,
+    SubtitlePiece,
+    SubtitleTrack,
+)
+from cmvsd.media.subtitles.cues import MAX_CUES, Sheet, Subtitling
+from cmvsd.media.subtitles.sheets import read_sheet
+from cmvsd.media.subtitles.tracks import choose, offered
+
+log = logging.getLogger(__name__)
+
+AHEAD_S = 20.0
+BEHIND_S = 8.0  # some packagers put a cue only in the segment in which it begins
+MAX_FETCHES = 2  # at once
+MAX_HELD_CUES = 2 * MAX_CUES
+MAX_REFUSALS = 4  # by the origin, of one piece; each try costs data
+FIRST_RETRY_S, LONGEST_RETRY_S = 2.0, 120.0
+
+_FAILED = "subtitles-failed"
+_REMEDY = "The video plays on. Try another language, or `cmvsd subtitles off`."
+
+
+class Subtitles:
+    """The choice of language outlasts the video."""
+
+    def __init__(self, show: Callable[[Subtitling], None]) -> None:
+        self._show = show
+        self._wanted: str | None = None
+        self._configured: str | None = None
+        self._delay_s = 0.0
+        self._video: Opener | None = None
+        self._position_s = 0.0
+        self._supply: _Supply | None = None
+
+    @property
+    def languages(self) -> list[str]:
+        return offered(_tracks(self._video))
+
+    @property
+    def language(self) -> str | None:
+        """As the video names it; with none open, the one that the next will be asked for."""
+        if self._video is None or self._wanted is None:
+            return self._wanted
+        return next((track.language for track in choose(_tracks(self._video), self._wanted)), None)
+
+    def configure(self, language: str | None, delay_s: float) -> None:
+        """A reload that leaves the language alone does not undo a command."""
+        if (language, delay_s) != (self._configured, self._delay_s):
+            if language != self._configured:
+                self._wanted = self._configured = language
+            self._delay_s = delay_s
+            self._restart()
+
+    def select(self, language: str | None) -> None:
+        if self._video and language and not choose(_tracks(self._video), language):
+            raise CmvsdError(self._lack(language))
+        if language != self._wanted or self.notices():
+            self._wanted = language
+            self._restart()
+
+    def open(self, opener: Opener, position_s: float) -> None:
+        self._video, self._position_s = opener, position_s
+        self._restart()
+
+    def close(self) -> None:
+        self._video = None
+        self._restart()
+
+    def follow(self, position_s: float) -> None:
+        self._position_s = position_s
+        if self._supply:
+            self._supply.follow(position_s)
+
+    def notices(self) -> list[Notice]:
+        if self._video and self._wanted and self.language is None:
+            return [Notice("subtitles-missing", self._lack(self._wanted))]
+        return self._supply.notices() if self._supply else []
+
+    def _lack(self, language: str) -> str:
+        if not (languages := self.languages):
+            return "This video has no subtitles. Try another, or `cmvsd subtitles off`."
+        return f"This video has no subtitles in '{language}'. Choose from {', '.join(languages)}."
+
+    def _restart(self) -> None:
+        if self._supply:
+            self._supply.close()
+            self._supply = None
+        if _tracks(self._video):
+            self._show(Subtitling())
+        if self._video and self._wanted:
+            self._supply = _Supply(self._video, self._wanted, self._delay_s, self._show)
+            self._supply.follow(self._position_s)
+
+
+def _tracks(opener: Opener | None) -> Sequence[SubtitleTrack]:
+    return opener.latest.presentation.subtitles if opener and opener.latest else ()
+
+
+class _Supply:
+    """Of one video in one language."""
+
+    def __init__(
+        self,
+        opener: Opener,
+        language: str,
+        delay_s: float,
+        show: Callable[[Subtitling], None],
+    ) -> None:
+        self._opener = opener
+        self._language = language
+        self._delay_s = delay_s
+        self._show = show
+        self._position_s = 0.0
+        self._moved = asyncio.Event()
+        self._turns = asyncio.Semaphore(MAX_FETCHES)
+        self._init_turn = asyncio.Lock()
+        self._init: tuple[Resource | None, bytes] = (None, b"")
+        self._loads: dict[SubtitlePiece, asyncio.Task[None]] = {}
+        self._sheets: dict[SubtitlePiece, Sheet] = {}
+        self._faults: dict[SubtitlePiece | None, str] = {}  # None stands for the list of pieces
+        self._task = asyncio.create_task(self._run())
+
+    def follow(self, position_s: float) -> None:
+        self._position_s = position_s - self._delay_s
+        self._moved.set()
+
+    def notices(self) -> list[Notice]:
+        """One at a time, as a missing track has a fault for each of its pieces."""
+        return [Notice(_FAILED, f"{fault} {_REMEDY}") for fault in self._faults.values()][:1]
+
+    def close(self) -> None:
+        for task in (self._task, *self._loads.values()):
+            task.cancel()
+
+    async def _run(self) -> None:
+        while await self._moved.wait():
+            self._moved.clear()
+            if not await self._persist(None, self._update):
+                await asyncio.sleep(AHEAD_S)  # the next Period's may be sound
+
+    async def _update(self) -> None:
+        now_s = self._position_s
+        around = Span(now_s - BEHIND_S, now_s + AHEAD_S)
+        pieces: list[SubtitlePiece] = []
+        for track in choose(_tracks(self._opener), self._language):
+            if track.span.start_s < around.end_s and around.start_s < track.span.end_s:
+                pieces += await self._opener.read_aside(track.pieces(around))
+        for piece in self._loads.keys() - set(pieces):
+            self._loads.pop(piece).cancel()
+            self._sheets.pop(piece, None)
+            self._faults.pop(piece, None)
+        pieces.sort(key=lambda piece: max(piece.listed.start_s - now_s, now_s - piece.listed.end_s))
+        for piece in pieces:
+            if piece not in self._loads:
+                self._loads[piece] = asyncio.create_task(self._keep_loading(piece))
+
+    async def _keep_loading(self, piece: SubtitlePiece) -> None:
+        if await self._persist(piece, lambda: self._load(piece)) and self._sheets[piece].unreadable:
+            self._faults[piece] = "Some subtitles have malformed times, and are left out."
+
+    async def _load(self, piece: SubtitlePiece) -> None:
+        async with self._turns:
+            init, data = await self._init_of(piece), await self._fetch(piece.resource)
+            sheet = await asyncio.to_thread(read_sheet, piece, init, data)
+        if sum(len(held.cues) for held in (sheet, *self._sheets.values())) > MAX_HELD_CUES:
+            raise MediaError(f"They have over {MAX_HELD_CUES:,} cues in half a minute.")
+        self._sheets[piece] = sheet
+        self._show(Subtitling(tuple(self._sheets.values()), self._delay_s))
+
+    async def _init_of(self, piece: SubtitlePiece) -> bytes:
+        async with self._init_turn:
+            if piece.init != self._init[0]:
+                self._init = piece.init, await self._fetch(piece.init) if piece.init else b""
+            return self._init[1]
+
+    async def _fetch(self, resource: Resource) -> bytes:
+        (body,) = await self._opener.fetch_aside((Part(Role.SUBTITLES, resource),))
+        return body.data
+
+    async def _persist(
+        self, piece: SubtitlePiece | None, attempt: Callable[[], Awaitable[None]]
+    ) -> bool:
+        """Try until it works. False if there is no hope of that."""
+        wait_s, refusals = FIRST_RETRY_S, 0
+        while True:
+            try:
+                await attempt()
+            except MediaError as error:
+                self._faults[piece] = f"The subtitles cannot be read. {error}"
+                return False
+            except CmvsdError as error:
+                if piece and piece.optional:
+                    return False
+                self._faults[piece] = f"The subtitles cannot be fetched. {error}"
+                refusals += not isinstance(error, Unreached)
+                if refusals == MAX_REFUSALS:
+                    return False
+            except Exception:
+                log.exception("Internal error in the subtitles.")
+                return False
+            else:
+                self._faults.pop(piece, None)
+                return True
+            await asyncio.sleep(wait_s)
+            wait_s = min(2 * wait_s, LONGEST_RETRY_S)

@@ -1,0 +1,129 @@
+"""The subtitles that a video offers. Nothing of a track is fetched or checked until it is chosen,
+so a broken one cannot keep the video from opening.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+from cmvsd.media import languages
+from cmvsd.media.choice import Preferences
+from cmvsd.media.containers.sidx import read_mp4_index
+from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import Resource, Span, SubtitlePiece, SubtitleTrack
+from cmvsd.media.reading import Reading
+from cmvsd.media.tracks.manifest import Encoding
+from cmvsd.media.tracks.rendition import usable
+from cmvsd.media.tracks.segments import IndexedFile, Segments
+from cmvsd.media.tracks.stretch import Bounds
+
+MAX_LANGUAGES = 200  # on offer; a site with translations by machine has about 150
+MAX_PIECES = 100  # within the half minute around the picture
+UNNAMED = "und"
+
+_TAG = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8}){0,4}")
+_ALWAYS = Span(-math.inf, math.inf)
+
+
+def subtitle_file(url: str, language: str) -> SubtitleTrack:
+    """One file for the whole video, as a web page has them. Its times are positions."""
+
+    def pieces(_: Span) -> Reading[list[SubtitlePiece]]:
+        yield from ()
+        return [SubtitlePiece(usable(Resource((url,))), _ALWAYS)]
+
+    return SubtitleTrack(_tag(language), _ALWAYS, pieces)
+
+
+def period_tracks(
+    encodings: Iterable[Encoding], bounds: Bounds, manifest_url: str, preferences: Preferences
+) -> list[SubtitleTrack]:
+    """`bounds` are those of the whole Period."""
+    tracks = []
+    for encoding in encodings:
+        if not encoding.protected:
+            wanted = preferences.forward_query or encoding.wants_query
+            listing = _Listing(encoding, bounds, manifest_url if wanted else "")
+            language, rank = _tag(encoding.language), _rank(encoding)
+            tracks.append(SubtitleTrack(language, listing.span, listing.pieces, rank))
+    return tracks
+
+
+def offered(tracks: Iterable[SubtitleTrack]) -> list[str]:
+    return list(dict.fromkeys(track.language for track in tracks))[:MAX_LANGUAGES]
+
+
+def choose(tracks: Iterable[SubtitleTrack], language: str) -> Sequence[SubtitleTrack]:
+    """The best for each stretch of the video. One that names no language stands in for any."""
+
+    def merit(track: SubtitleTrack) -> tuple[int, int]:
+        return languages.distance(language, track.language), track.rank
+
+    best: dict[Span, SubtitleTrack] = {}
+    for track in sorted(tracks, key=merit):
+        if merit(track)[0] != languages.OTHER_LANGUAGE or track.language == UNNAMED:
+            best.setdefault(track.span, track)
+    return list(best.values())
+
+
+def _tag(language: str) -> str:
+    tag = language.strip().replace("_", "-")
+    return tag if _TAG.fullmatch(tag) else UNNAMED
+
+
+def _rank(encoding: Encoding) -> int:
+    """Images cannot be drawn, forced subtitles leave most lines out, and captions add noises."""
+    images = encoding.codecs.lower().endswith(("im1i", "im2i"))
+    forced = any(role.startswith("forced") for role in encoding.roles)
+    return 4 * images + 2 * forced + bool(encoding.roles & {"caption", "commentary", "description"})
+
+
+class _Listing:
+    """The pieces of one track in one Period."""
+
+    def __init__(self, encoding: Encoding, bounds: Bounds, query_from: str) -> None:
+        self._encoding = encoding
+        self._period = bounds.period
+        self._offset_s = bounds.offset_s
+        self._query_from = query_from
+        self._located: Segments | IndexedFile | None = None
+        self.span = Span(*(float(s + bounds.offset_s) for s in (bounds.begin_s, bounds.end_s)))
+
+    def pieces(self, wanted: Span) -> Reading[list[SubtitlePiece]]:
+        located = self._located = self._located or self._encoding.locate()
+        if isinstance(located, IndexedFile):
+            file = self._usable(Resource(located.urls))
+            if self._encoding.container != "mp4":
+                offset_s = float(located.origin_s - self._offset_s)
+                return [SubtitlePiece(file, self.span, self._period, offset_s)]
+            index = located.separate_index and self._usable(located.separate_index)
+            source = replace(located, urls=file.urls, separate_index=index)
+            located = self._located = yield from read_mp4_index(source, {})
+        start, end = (
+            located.tick(Fraction(position_s) - self._offset_s)
+            for position_s in (
+                max(wanted.start_s, self.span.start_s),
+                min(wanted.end_s, self.span.end_s),
+            )
+        )
+        stop = min(located.timeline.count_before(end), len(located))
+        indexes = range(located.timeline.first_ending_after(start), stop)
+        if len(indexes) > MAX_PIECES:
+            raise MediaError("They are cut into pieces of a fraction of a second.")
+        return [self._piece(located, index) for index in indexes]
+
+    def _piece(self, segments: Segments, index: int) -> SubtitlePiece:
+        times_s = segments.start_s(index), segments.end_s(index)
+        return SubtitlePiece(
+            resource=self._usable(segments.resource(index)),
+            listed=Span(*(float(time_s + self._offset_s) for time_s in times_s)),
+            period=self._period,
+            time_offset_s=float(-segments.seconds(0) - self._offset_s),
+            init=segments.init and self._usable(segments.init),
+            optional=segments.counted and index == len(segments) - 1,
+        )
+
+    def _usable(self, resource: Resource) -> Resource:
+        return usable(resource, self._query_from)
