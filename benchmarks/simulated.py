@@ -15,8 +15,8 @@ from benchmarks.market.strategies import gains
 from benchmarks.market.sweep import sweep
 from benchmarks.trials import Trial
 from cmvsd.auction import clear
-from cmvsd.auction.market import Offer, Outlook, Quality, Want
-from cmvsd.auction.valuations import valuation_for
+from cmvsd.auction.lookahead import Lookahead
+from cmvsd.auction.market import Offer, Outlook, Rival, Want
 from cmvsd.net.channel.wire import encode
 from cmvsd.net.discovery.neighbours import choose_neighbours
 from cmvsd.node.contract.actions import Send
@@ -78,15 +78,16 @@ def idle_links(_workspace):
 
 
 def arithmetic(_workspace):
-    ladder = tuple(Quality(0.2 * 1.5**level, 144 * (level + 1)) for level in range(LEVELS))
-    sizes = tuple(round(quality.bitrate_mbps * 250_000) for quality in ladder)
+    ladder = tuple(0.2 * 1.5**level for level in range(LEVELS))
+    sizes = tuple(round(mbps * 250_000) for mbps in ladder)
     wants = tuple(Want(i, 2.0, 16.0 + 2 * i, ladder, sizes, ladder[4]) for i in range(22))
-    links = [Offer(K, 0.021, 0.0005, 1.0 + i / 4, 0.1, i / 8) for i in range(13)]
+    links = [Offer(K, 0.021, 0.0005, 1.0 + i / 4, 0.1, i / 8, kept=1.0) for i in range(13)]
     offer = links.pop(6)
+    rivals = tuple(Rival(link.rate_mbps, 1.0, 2.0) for link in links)
     outlook = Outlook(
-        wants, 16.0, 16.0, 60.0, 600.0, False, links[0], tuple(links[1:]), 13, 31.5, 2.0
+        wants, 16.0, 16.0, 60.0, 600.0, False, links[0], tuple(links[1:]), rivals, 2.0
     )
-    valuation = valuation_for("lookahead", "optimal", 1.0)
+    valuation = Lookahead()
     if len(valuation.bid(offer, outlook)) < K:
         raise RuntimeError("the bid is shorter than K, so its time would flatter")
     random = Random(0)

@@ -2,10 +2,10 @@
 
 The utility of a segment at a level, from the link on offer, is the sum of
 
-    its cost           which the viewer would have to meet on any link that it needs
-    + a turn's worth   see `plan.turn_worth`
-    + its merit        its fit to the plan, less switching, less the stall to expect
-    - the fallback     the best merit to be had by losing this auction
+    its cost         so that the other terms are the score
+    + a turn         its megabits, at their worth less the link's price
+    + its merit      its fit to the plan, less switching, less the stall to expect
+    - the fallback   the best merit to be had by losing this auction
 
 All of it is private to the viewer and none depends on the bid, so the auction stays truthful.
 """
@@ -14,19 +14,16 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from cmvsd.auction.market import Offer, Outlook, Quality, Row, Want
+from cmvsd.auction.market import Offer, Outlook, Reserve, Row, Want
 from cmvsd.auction.matrix import Stage, best_rows, worthwhile
-from cmvsd.auction.plan import plan_for, rent_per_mb, turn_worth
+from cmvsd.auction.plan import plan_for
 from cmvsd.auction.policies import Policy, allowed_levels
 from cmvsd.auction.worth import GUARD_S, SECOND_WORTH, STALL_WORTH, arrival_s, stall_cost
 
-SWITCH = 0.28  # the plan must pass the midpoint of two levels by this share before it switches
-RESIZE = 0.02  # of a segment's worth, for the frames that VLC loses at a new resolution
-GAP = 5.0  # times both, in a gap: a level that differs there is two switches for one segment
+SWITCH = 0.4  # the plan must pass the midpoint of two levels by this share before it switches
 DEFERRAL_WORTH = 0.02  # of each second by which a segment is later than the first one wanted
-WASTE = 0.6  # of its bytes' worth, that a rescue must make up for
-SPARE = 1.25  # a cheaper link is in time if it could take this many times as long
-SPARE_S = 2.0  # and this much more
+RENT = 0.6  # of a megabit's worth, that a seller asks by the byte; it bids the rest by the turn
+_LEAST_BID = 1e-4  # a link that is needed is bid for, even at no gain
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,8 +36,12 @@ class Lookahead:
         stages = appraisal.stages()
         return worthwhile(offer, stages, best_rows(offer, stages, appraisal.switching_loss))
 
-    def rent_per_mb(self, own: Offer, outlook: Outlook) -> float:
-        return rent_per_mb(plan_for(own, outlook, self.theta), outlook, self.theta)
+    def reserve(self, own: Offer, outlook: Outlook) -> Reserve:
+        """It can spare half the slack of its next segment, since a link's rate may halve."""
+        first = outlook.wants[0]
+        slack_s = first.due_s - GUARD_S - own.latency_s - own.transfer_s(first.sizes_bytes[0])
+        plan = plan_for(own, outlook, self.theta)
+        return Reserve(RENT * max(0.0, plan.worth - own.price_per_mbit), slack_s / 2)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,41 +56,49 @@ class Appraisal:
     """One offer, as one viewer sees it."""
 
     def __init__(self, valuation: Lookahead, offer: Offer, outlook: Outlook) -> None:
-        self._valuation = valuation
+        self._policy = valuation.policy
         self._offer = offer
         self._outlook = outlook
         self._plan = plan_for(offer, outlook, valuation.theta)
         self._unit = valuation.theta * SECOND_WORTH * outlook.wants[0].duration_s
-        self._elsewhere = outlook.elsewhere
+        limit = self._plan.limit
+        self._elsewhere = [link for link in outlook.elsewhere if link.price_per_mbit <= limit]
         self._elsewhere_mbps = sum(link.rate_mbps for link in self._elsewhere)
+        self._needed = offer.price_per_mbit <= limit
         # Losing means waiting for a rival's turn on this link, or for all of theirs on the pool.
-        turns = max(self._plan.share_mbps / offer.rate_mbps, 1 - 1 / outlook.viewers)
-        self._rivals_s = turns * outlook.turn_s if outlook.viewers > 1 else 0.0
-        self._cheaper = self._cheaper_links_that_suffice()
+        rivals = len(outlook.rivals)
+        turns = max(self._plan.share_mbps / offer.rate_mbps, rivals / (1 + rivals))
+        self._rivals_s = turns * offer.k * max((r.segment_s for r in outlook.rivals), default=0.0)
 
-    def switching_loss(self, before: Quality, quality: Quality) -> float:
+    def switching_loss(self, before: float, mbps: float) -> float:
         """A switch is paid for once and enjoyed for several segments, so each bears a part."""
-        step = abs(before.bitrate_mbps - quality.bitrate_mbps) / self._plan.bitrate_mbps
-        return self._unit * (SWITCH * step + RESIZE * (before.height != quality.height))
+        return self._unit * SWITCH * abs(before - mbps) / self._plan.bitrate_mbps
 
     def stages(self) -> list[Stage]:
         """Up to K segments for this link, in order, each with the utility of its levels."""
         stages: list[Stage] = []
-        wants, theta = self._outlook.wants, self._valuation.theta
-        wait_s, bought_s = 0.0, self._outlook.bought_s
+        wants, wait_s = self._outlook.wants, 0.0
         passed = list(self._outlook.staked)  # they may yet need this link, and would queue behind
         while len(stages) < self._offer.k and (chosen := self._choose(wants, wait_s)):
-            want, turn = chosen.want, 0.0
+            want = chosen.want
             wait_s += self._offer.transfer_s(want.sizes_bytes[chosen.level])
             passed += [earlier for earlier in wants if earlier.index < want.index]
             if stages and not all(self._is_in_time(other, wait_s) for other in passed):
                 break
-            if want.rival_s is None:
-                turn = turn_worth(self._plan, self._outlook, theta, bought_s, want.due_s)
-                bought_s += want.duration_s
+            turn = self._turn_worth(len(stages)) if self._needed and want.rival_s is None else 0.0
             stages.append(Stage(want, {level: turn + gain for level, gain in chosen.gains.items()}))
             wants = tuple(later for later in wants if later.index > want.index)
         return stages
+
+    def _turn_worth(self, earlier: int) -> float:
+        """The part of a bid that rivals compete on. Each further segment is worth a bit less."""
+        plan, outlook = self._plan, self._outlook
+        margin = (plan.worth - self._offer.price_per_mbit) * (1 - RENT * outlook.own_offer)
+        # Every bidder counts a turn alike, so that the one to which a megabit is worth most wins.
+        equal_mbps = (self._offer.rate_mbps + self._elsewhere_mbps) / (1 + len(outlook.rivals))
+        turn_mbit = min(equal_mbps, outlook.wants[0].ladder[-1]) * outlook.turn_s
+        fading = 1 + earlier * outlook.turn_s / outlook.max_buffer_s
+        return max(margin * turn_mbit / fading, _LEAST_BID)
 
     def _is_in_time(self, want: Want, wait_s: float) -> bool:
         size_bytes = _size_at(want, self._plan.bitrate_mbps)
@@ -111,70 +120,51 @@ class Appraisal:
 
     def _weigh(self, want: Want, wait_s: float, ahead_bytes: float) -> _Candidate | None:
         """`ahead_bytes` are of earlier segments, which the other links must fetch first."""
-        offer, rescue = self._offer, want.rival_s is not None
-        if not rescue and self._cheaper_link_is_in_time(want):
-            return None
+        offer, needed, rescue = self._offer, self._needed, want.rival_s is not None
         planned_bytes = _size_at(want, self._plan.bitrate_mbps)
         other = min(self._elsewhere, key=lambda link: arrival_s(link, planned_bytes), default=None)
         behind_s = ahead_bytes * 8e-6 / self._elsewhere_mbps if other else 0.0
-        turn_bytes = _size_at(want, self._plan.share_mbps)
+        # Peers can walk away at any moment, and a link that takes over has its own turn to end.
+        own = offer if self._outlook.own_offer else self._outlook.own
+        exposed = other and not (own and own.rate_mbps > want.ladder[0])
+        recovery_s = 2 * GUARD_S + other.transfer_s(planned_bytes) if other and exposed else 0.0
+        # Outside the plan, a megabit must earn its price; in a rescue, what it would have bought.
+        surcharge = max(0 if needed else offer.price_per_mbit, self._plan.worth if rescue else 0)
+        # No peer is paid more for a segment than it would hurt to stall for as long.
+        bearable = math.inf if self._outlook.own_offer else STALL_WORTH * want.duration_s
 
         gains = {}
         best, best_level, fallback = -math.inf, 0, -math.inf
-        for level in allowed_levels(self._valuation.policy, offer, self._outlook, want):
+        for level in allowed_levels(self._policy, offer, self._outlook, want):
             size_bytes = want.sizes_bytes[level]
             here_s = wait_s + arrival_s(offer, size_bytes)
             else_s = here_s + self._rivals_s  # on this link, later
             if want.rival_s is not None:  # capped, as the viewer would soon try another rescue
                 else_s = min(want.rival_s, else_s + here_s + want.due_s)
             elif other:
-                else_s = min(else_s, behind_s + arrival_s(other, size_bytes))
+                there_s = behind_s + arrival_s(other, size_bytes)
+                else_s = min(else_s, there_s) if needed else there_s
             fit, entry = self._fit(want, want.ladder[level])
-            gain = fit - stall_cost(here_s, want.due_s)
-            if rescue:
-                gain -= WASTE * SECOND_WORTH * want.duration_s * size_bytes / turn_bytes
+            gain = fit - stall_cost(here_s, want.due_s, recovery_s) - surcharge * size_bytes * 8e-6
             if gain - entry > best:
                 best, best_level = gain - entry, level
-            fallback = max(fallback, fit - entry - stall_cost(else_s, want.due_s))
-            gains[level] = gain + (0.0 if rescue else self._bearable_cost(want, size_bytes))
-        if rescue and best - fallback <= offer.cost(want.sizes_bytes[best_level]):
+            fallback = max(fallback, fit - entry - stall_cost(else_s, want.due_s, recovery_s))
+            gains[level] = gain + min(offer.cost(size_bytes), bearable)
+        if rescue and best <= fallback:
             return None
         net = {level: gain - fallback for level, gain in gains.items()}
         return _Candidate(want, best_level, best - fallback, net)
 
-    def _fit(self, want: Want, quality: Quality) -> tuple[float, float]:
+    def _fit(self, want: Want, mbps: float) -> tuple[float, float]:
         """A level's fit to the plan and its neighbours, and apart, the loss of switching to it.
 
         The fit is the quality gained less its bytes at their marginal worth, so it peaks at the
         plan. The loss stands apart because the matrix reckons it along each path.
         """
-        ratio = quality.bitrate_mbps / self._plan.bitrate_mbps
+        ratio = mbps / self._plan.bitrate_mbps
         fit = self._unit * (math.log(ratio) - ratio + 1)
-        entry = self.switching_loss(want.before, quality) if want.before else 0.0
-        if want.after:
-            fit -= GAP * self.switching_loss(quality, want.after) + (GAP - 1) * entry
-        return fit, entry
-
-    def _bearable_cost(self, want: Want, size_bytes: int) -> float:
-        """No peer is paid more for a segment than it would hurt to stall for as long."""
-        cost = self._offer.cost(size_bytes)
-        return cost if self._outlook.own_offer else min(cost, STALL_WORTH * want.duration_s)
-
-    def _cheaper_links_that_suffice(self) -> list[Offer]:
-        """None unless they carry all that the viewer would buy at this offer's price."""
-        outlook, price = self._outlook, self._offer.cost_per_mb
-        links = [link for link in outlook.others if link.cost_per_mb < price]
-        rate_mbps = sum(link.rate_mbps for link in links) / outlook.viewers
-        if outlook.own and outlook.own.cost_per_mb <= price:
-            links.append(outlook.own)
-            rate_mbps += outlook.own.rate_mbps
-        return links if rate_mbps >= self._plan.ceiling_mbps else []
-
-    def _cheaper_link_is_in_time(self, want: Want) -> bool:
-        size_bytes = _size_at(want, self._plan.ceiling_mbps)
-        return any(
-            SPARE * arrival_s(link, size_bytes) + SPARE_S <= want.due_s for link in self._cheaper
-        )
+        entry = self.switching_loss(want.before, mbps) if want.before else 0.0
+        return fit - (self.switching_loss(mbps, want.after) if want.after else 0.0), entry
 
 
 def _size_at(want: Want, bitrate_mbps: float) -> float:

@@ -1,5 +1,6 @@
 """What a bidder knows when it values an offer, and what it answers. Money is in credits."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -16,6 +17,11 @@ class Offer:
     rate_mbps: float  # as measured lately, above zero
     latency_s: float = 0.0  # from a request to its first byte
     queued_s: float = 0.0  # work that comes first
+    kept: float = 0.0  # by an owner that watches too, as a multiple of this viewer's rate
+
+    @property
+    def price_per_mbit(self) -> float:
+        return self.cost_per_mb / 8 + self.cost_per_s / self.rate_mbps
 
     def transfer_s(self, size_bytes: float) -> float:
         return size_bytes * 8e-6 / self.rate_mbps
@@ -26,23 +32,26 @@ class Offer:
 
 
 @dataclass(frozen=True, slots=True)
-class Quality:
-    bitrate_mbps: float
-    height: int = 0
-
-
-@dataclass(frozen=True, slots=True)
 class Want:
     """A segment that the viewer has room for, and has not bought or has bought too slowly."""
 
     index: int
     duration_s: float
     due_s: float  # until the playhead gets there
-    ladder: tuple[Quality, ...]
+    ladder: tuple[float, ...]  # in Mbps
     sizes_bytes: tuple[int, ...]
-    before: Quality | None = None  # of the nearest earlier segment that is bought or played
-    after: Quality | None = None  # of the very next segment, if that is bought
+    before: float | None = None  # of the nearest earlier segment that is bought or played
+    after: float | None = None  # of the very next segment, if that is bought
     rival_s: float | None = None  # for a rescue: until the copy that is under way arrives
+
+
+@dataclass(frozen=True, slots=True)
+class Rival:
+    """Another viewer that competes for these links."""
+
+    rate_mbps: float  # of its own link, if it shares that
+    weight: float  # of its bids, by what it owes
+    segment_s: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,9 +66,8 @@ class Outlook:
     own_offer: bool  # whether the offer at hand is for the viewer's own link
     own: Offer | None  # its own link, unless that is the one on offer or is down
     others: tuple[Offer, ...]  # every further link that would serve it
-    viewers: int  # that compete for these links, itself included
-    rivals_mbps: float  # the part of these links that belongs to the other viewers
-    turn_s: float  # the mean length of their segments
+    rivals: tuple[Rival, ...]
+    turn_s: float  # the mean length of their segments and its own
     staked: tuple[Want, ...] = ()  # left out of `wants` while a bid elsewhere names them
 
     @property
@@ -82,9 +90,16 @@ class Row:
     value: float
 
 
+@dataclass(frozen=True, slots=True)
+class Reserve:
+    """What a viewer holds back of its own link."""
+
+    rent_per_mbit: float = 0.0  # on top of the link's cost, for what it goes without
+    spare_s: float = math.inf  # of link time; its picture needs the rest, at any price
+
+
 class Valuation(Protocol):
     def bid(self, offer: Offer, outlook: Outlook) -> tuple[Row, ...]:
         """Rows for 1, 2, ... up to at most K segments. None at all is a pass."""
 
-    def rent_per_mb(self, own: Offer, outlook: Outlook) -> float:
-        """What it costs this viewer when its own link carries a megabyte for somebody else."""
+    def reserve(self, own: Offer, outlook: Outlook) -> Reserve: ...

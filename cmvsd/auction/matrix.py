@@ -7,10 +7,11 @@ through the ladder, and one pass of Viterbi's algorithm yields all K rows in O(K
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import itemgetter
 
-from cmvsd.auction.market import Offer, Pick, Quality, Row, Want
+from cmvsd.auction.market import Offer, Pick, Row, Want
 
-Loss = Callable[[Quality, Quality], float]  # of playing the second right after the first
+Loss = Callable[[float, float], float]  # of playing the second right after the first
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,27 +25,27 @@ class Stage:
 def best_rows(offer: Offer, stages: Sequence[Stage], loss: Loss) -> tuple[Row, ...]:
     """For each count of leading stages, the levels with the highest utility less s(r)."""
     rows = []
-    # For each level of the latest stage, the best way there: score, utility, picks, quality.
-    paths: list[tuple[float, float, tuple[Pick, ...], Quality | None]] = [(0.0, 0.0, (), None)]
+    # For each level of the latest stage, the best way there: score, utility, picks, bitrate.
+    paths: list[tuple[float, float, tuple[Pick, ...], float | None]] = [(0.0, 0.0, (), None)]
     follows = None
     for stage in stages:
         want = stage.want
         if want.index != follows:
-            score, utility, picks, _ = max(paths, key=_score)
+            score, utility, picks, _ = max(paths, key=itemgetter(0))
             paths = [(score, utility, picks, want.before)]
-        extended: list[tuple[float, float, tuple[Pick, ...], Quality | None]] = []
+        extended: list[tuple[float, float, tuple[Pick, ...], float | None]] = []
         for level, gain in stage.gains.items():
-            quality = want.ladder[level]
+            mbps = want.ladder[level]
             best, best_lost, origin = -math.inf, 0.0, paths[0]
             for path in paths:
-                lost = loss(path[3], quality) if path[3] else 0.0
+                lost = loss(path[3], mbps) if path[3] else 0.0
                 if path[0] - lost > best:
                     best, best_lost, origin = path[0] - lost, lost, path
             score = best + gain - offer.cost(want.sizes_bytes[level])
             picks = (*origin[2], Pick(want.index, level))
-            extended.append((score, origin[1] + gain - best_lost, picks, quality))
+            extended.append((score, origin[1] + gain - best_lost, picks, mbps))
         paths, follows = extended, want.index + 1
-        _, utility, picks, _ = max(paths, key=_score)
+        _, utility, picks, _ = max(paths, key=itemgetter(0))
         rows.append(Row(picks, utility))
     return tuple(rows)
 
@@ -57,7 +58,3 @@ def worthwhile(offer: Offer, stages: Sequence[Stage], rows: Sequence[Row]) -> tu
         if (score := row.value - sum(map(offer.cost, sizes))) > record:
             keep, record = count, score
     return tuple(rows[:keep])
-
-
-def _score(path: tuple[float, float, tuple[Pick, ...], Quality | None]) -> float:
-    return path[0]

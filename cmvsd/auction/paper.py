@@ -7,7 +7,7 @@ with those shapes. None of them knows when a segment will arrive.
 import math
 from dataclasses import dataclass
 
-from cmvsd.auction.market import Offer, Outlook, Quality, Row
+from cmvsd.auction.market import Offer, Outlook, Reserve, Row
 from cmvsd.auction.matrix import Stage, best_rows, worthwhile
 from cmvsd.auction.policies import Policy, allowed_levels, highest_within
 from cmvsd.auction.worth import SECOND_WORTH
@@ -26,9 +26,9 @@ class Paper:
         stages = self.stages(offer, outlook)
         return worthwhile(offer, stages, best_rows(offer, stages, degradation_loss))
 
-    def rent_per_mb(self, own: Offer, outlook: Outlook) -> float:
+    def reserve(self, own: Offer, outlook: Outlook) -> Reserve:
         """Eq. 1 has no such term."""
-        return 0.0
+        return Reserve()
 
     def stages(self, offer: Offer, outlook: Outlook) -> list[Stage]:
         """The next segments in playing order. The paper has no rescue."""
@@ -52,9 +52,9 @@ class Paper:
         return stages
 
 
-def quality_gain(ladder: tuple[Quality, ...], level: int) -> float:
+def quality_gain(ladder: tuple[float, ...], level: int) -> float:
     """Eq. 4, for one second and a theta of 1: zero at no bitrate, rising and concave."""
-    return SECOND_WORTH * math.log1p(ladder[level].bitrate_mbps / ladder[0].bitrate_mbps)
+    return SECOND_WORTH * math.log1p(ladder[level] / ladder[0])
 
 
 def buffer_gain(buffer_s: float, added_s: float) -> float:
@@ -62,6 +62,6 @@ def buffer_gain(buffer_s: float, added_s: float) -> float:
     return BUFFER_WORTH * BUFFER_SCALE_S * math.log1p(added_s / (BUFFER_SCALE_S + buffer_s))
 
 
-def degradation_loss(before: Quality, quality: Quality) -> float:
+def degradation_loss(before: float, mbps: float) -> float:
     """Eqs. 7 and 8: linear in a step down, and nothing for a step up."""
-    return DEGRADATION_WORTH * max(0.0, before.bitrate_mbps - quality.bitrate_mbps)
+    return DEGRADATION_WORTH * max(0.0, before - mbps)

@@ -19,7 +19,7 @@ def allowed_levels(policy: Policy, offer: Offer, outlook: Outlook, want: Want) -
         return range(len(want.ladder))
     fullness = min(1.0, outlook.buffer_s / outlook.max_buffer_s)
     if policy == "buffer":
-        low, high = want.ladder[0].bitrate_mbps, want.ladder[-1].bitrate_mbps
+        low, high = want.ladder[0], want.ladder[-1]
         limit_mbps = low + (high - low) * (fullness - RESERVOIR) / (CUSHION - RESERVOIR)
     elif policy == "bandwidth":
         limit_mbps = SAFETY * offer.rate_mbps
@@ -31,4 +31,4 @@ def allowed_levels(policy: Policy, offer: Offer, outlook: Outlook, want: Want) -
 
 def highest_within(want: Want, limit_mbps: float) -> int:
     """The highest level up to this bitrate, or else the lowest."""
-    return max(0, sum(quality.bitrate_mbps <= limit_mbps for quality in want.ladder) - 1)
+    return max(0, sum(mbps <= limit_mbps for mbps in want.ladder) - 1)

@@ -61,6 +61,7 @@ class History:
                 "bitrates_mbps": bid.bitrates_mbps,
                 "price": bid.price / MICRO,
                 "cost": bid.cost / MICRO,
+                "weight": round(bid.weight, 4),
                 "won": bid.won,
                 "payment": bid.payment / MICRO,
             }

@@ -75,6 +75,8 @@ class Heartbeats:
             self._beats += 1
             self._next_at = context.now + HEARTBEAT_S
             context.reached(self._next_at)
+        if due or changed:
+            self._terms_of_sale.review()
         for peer in others:
             if due or changed or self._terms_of_sale.refusal(peer) != peer.told:
                 self.send(peer)

@@ -40,7 +40,7 @@ class Node:
         self._invoices = Invoices(context, penalties)
         downloads = self._downloads = Downloads(context, self._meter, books, self._invoices)
         terms_of_sale = self._terms_of_sale = TermsOfSale(
-            context, downloads, self._meter, penalties
+            context, downloads, self._meter, penalties, books, lambda: self._viewer.reserve()
         )
         self._auctioneer = Auctioneer(context, terms_of_sale, downloads, penalties)
         self._suppliers = Suppliers(context, terms_of_sale, downloads, penalties)
@@ -147,7 +147,6 @@ class Node:
                     peer.failures, peer.resting_until = 0, -math.inf
             case events.Configured(settings):
                 self._context.settings = settings
-                viewer.bidder.waive_rent()
                 viewer.demand.reconsider()
             case events.MonthChanged(mark_bytes):
                 self._meter.month_mark_bytes = mark_bytes

@@ -84,7 +84,6 @@ class Video:
 
     @cached_property
     def _segments(self) -> list[Segment]:
-        # Each level has its own resolution, so every switch is of the dearer kind.
         ladder = tuple(
             Track(mbps, height=144 * (level + 1)) for level, mbps in enumerate(self.ladder_mbps)
         )

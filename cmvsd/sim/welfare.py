@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import get_args
 
-from cmvsd.auction.market import Quality
 from cmvsd.auction.paper import buffer_gain, degradation_loss, quality_gain
 from cmvsd.auction.policies import Policy
 from cmvsd.auction.worth import SECOND_WORTH
@@ -48,7 +47,7 @@ class Welfare:
 def utility(player: Player, settings: Settings) -> float:
     """Eq. 3 for each segment received, in the state in which it found the viewer."""
     video = player.video
-    ladder = tuple(map(Quality, video.ladder_mbps))
+    ladder = video.ladder_mbps
     total = 0.0
     for count, arrival in enumerate(player.arrivals.values()):
         buffer_s = max(0.0, count * video.segment_s - player.position_at(arrival.time_s))

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from cmvsd.auction.market import Offer, Outlook, Quality, Want
+from cmvsd.auction.market import Offer, Outlook, Rival, Want
 
-LADDER_MBPS = (0.3, 0.75, 1.2, 1.85, 2.85, 4.3)
-LADDER = tuple(Quality(mbps, 144 * (i + 1)) for i, mbps in enumerate(LADDER_MBPS))
+LADDER = (0.3, 0.75, 1.2, 1.85, 2.85, 4.3)
 
 
 def own_link(rate_mbps, **changes):
@@ -17,11 +16,11 @@ def peer_link(rate_mbps, **changes):
 
 
 def want(index, due_s, ladder=LADDER, duration_s=4.0, **changes):
-    sizes = tuple(round(quality.bitrate_mbps * duration_s * 125_000) for quality in ladder)
+    sizes = tuple(round(quality * duration_s * 125_000) for quality in ladder)
     return replace(Want(index, duration_s, due_s, ladder, sizes), **changes)
 
 
-def outlook(buffer_s, *, own=None, others=(), before=None, duration_s=4.0, **changes):
+def outlook(buffer_s, *, own=None, others=(), before=None, duration_s=4.0, viewers=1, **changes):
     """A viewer in the middle of a long video, with room up to 60 s."""
     room = max(1, int((60 - buffer_s) / duration_s))
     wants = tuple(
@@ -37,8 +36,7 @@ def outlook(buffer_s, *, own=None, others=(), before=None, duration_s=4.0, **cha
         own_offer=False,
         own=own,
         others=tuple(others),
-        viewers=1,
-        rivals_mbps=0.0,
+        rivals=(Rival(0.0, 1.0, changes.get("turn_s", duration_s)),) * (viewers - 1),
         turn_s=duration_s,
     )
     return replace(plain, **changes)

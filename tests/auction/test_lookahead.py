@@ -3,7 +3,7 @@
 import pytest
 
 from cmvsd.auction.lookahead import Lookahead
-from cmvsd.auction.market import Pick, Quality
+from cmvsd.auction.market import Pick
 from cmvsd.auction.worth import STALL_WORTH
 from tests.auction.markets import LADDER, outlook, own_link, peer_link, score, want
 
@@ -28,13 +28,13 @@ def test_with_no_other_way_it_takes_the_next_segment_at_the_lowest_level(rate_mb
 
 def test_at_its_target_buffer_it_plans_on_its_share_of_the_pool():
     state = {"others": [peer_link(1.2), peer_link(1.2)]}
-    assert LADDER[pick(peer_link(1.2), 30, viewers=3, **state).level].bitrate_mbps == 1.2
-    assert LADDER[pick(peer_link(1.2), 30, viewers=5, **state).level].bitrate_mbps == 0.75
+    assert LADDER[pick(peer_link(1.2), 30, viewers=3, **state).level] == 1.2
+    assert LADDER[pick(peer_link(1.2), 30, viewers=5, **state).level] == 0.75
 
 
 def test_it_builds_less_buffer_on_a_link_that_carries_the_top_level():
     assert pick(peer_link(4.5), 8).level == len(LADDER) - 1
-    assert LADDER[pick(peer_link(1.25), 8).level].bitrate_mbps < 1.2
+    assert LADDER[pick(peer_link(1.25), 8).level] < 1.2
 
 
 def test_a_fuller_buffer_buys_a_higher_level():
@@ -55,18 +55,10 @@ def test_between_two_levels_it_keeps_the_one_that_it_has(level):
     assert pick(peer_link(1.5), 32, before=LADDER[level]).level == level
 
 
-def test_it_switches_more_readily_where_the_resolution_stays():
-    def first_rate_that_switches(heights):
-        ladder = (Quality(1.0, heights[0]), Quality(1.3, heights[1]))
-        wants = (want(10, 32, ladder, before=ladder[0]),)
-        return next(r for r in range(100, 300) if pick(peer_link(r / 100), 32, wants=wants).level)
-
-    assert first_rate_that_switches((720, 720)) < first_rate_that_switches((480, 720))
-
-
-def test_a_gap_is_filled_at_the_level_of_its_neighbours():
-    gap = (want(10, 20, before=LADDER[1], after=LADDER[1]),)
-    assert pick(peer_link(5), 20, wants=gap).level == 1
+def test_a_gap_is_filled_nearer_the_level_of_its_neighbours():
+    alone, gap = want(10, 20), want(10, 20, before=LADDER[1], after=LADDER[1])
+    assert pick(peer_link(1.7), 20, wants=(gap,)).level == 1
+    assert pick(peer_link(1.7), 20, wants=(alone,)).level > 1
 
 
 def test_a_slow_link_is_given_a_later_segment_that_it_can_bring_in_time():
@@ -106,7 +98,7 @@ def test_a_dear_own_link_rests_while_cheaper_peers_suffice():
 
 def test_a_dear_link_is_used_at_a_lower_level_unless_desire_is_higher():
     dear = peer_link(20, cost_per_mb=0.7)
-    assert LADDER[pick(dear, 32).level].bitrate_mbps == 1.2
+    assert LADDER[pick(dear, 32).level] == 1.2
     assert pick(dear, 32, theta=4).level == len(LADDER) - 1
 
 

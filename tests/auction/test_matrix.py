@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cmvsd.auction import clear
 from cmvsd.auction.lookahead import Appraisal, Lookahead
-from cmvsd.auction.market import Offer, Quality
+from cmvsd.auction.market import Offer
 from cmvsd.auction.paper import Paper, degradation_loss
 from cmvsd.auction.policies import Policy
 from tests.auction.markets import outlook, score, want
@@ -38,7 +38,7 @@ def auctions(draw):
     """An offer, and a viewer with gaps in its buffer, uneven segments and some to rescue."""
     offer, buffer_s = draw(offers), draw(st.floats(0, 40))
     rates = sorted(draw(st.sets(st.integers(1, 60), min_size=1, max_size=4)))
-    ladder = tuple(Quality(rate / 10, rate // 20) for rate in rates)
+    ladder = tuple(rate / 10 for rate in rates)
     neighbour = st.none() | st.sampled_from(ladder)
     wants = []
     for index in sorted(draw(st.sets(st.integers(0, 5), min_size=1))):

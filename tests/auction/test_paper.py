@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import pytest
 
-from cmvsd.auction.market import Quality
 from cmvsd.auction.paper import Paper, buffer_gain, degradation_loss, quality_gain
 from tests.auction.markets import LADDER, outlook, peer_link, want
 
@@ -18,7 +17,7 @@ def level(valuation, offer, buffer_s):
 
 
 def test_quality_gain_rises_ever_more_slowly():
-    even = tuple(Quality(mbps) for mbps in (1, 2, 3, 4))
+    even = tuple(mbps for mbps in (1, 2, 3, 4))
     rises = steps([0, *(quality_gain(even, i) for i in range(4))])
     assert min(rises) > 0
     assert max(steps(rises)) < 0
@@ -32,9 +31,9 @@ def test_buffer_gain_is_concave_and_falls_with_the_buffer():
 
 
 def test_only_a_step_down_is_a_loss_and_it_is_linear():
-    assert degradation_loss(Quality(1), Quality(3)) == 0
-    one = degradation_loss(Quality(3), Quality(2))
-    assert degradation_loss(Quality(3), Quality(1)) == pytest.approx(2 * one)
+    assert degradation_loss(1, 3) == 0
+    one = degradation_loss(3, 2)
+    assert degradation_loss(3, 1) == pytest.approx(2 * one)
     assert one > 0
 
 
@@ -46,12 +45,12 @@ def test_more_desire_buys_a_higher_level_and_a_dearer_link_a_lower():
 
 @pytest.mark.parametrize(("rate_mbps", "expected_mbps"), [(0.01, 0.3), (2, 1.85), (9, 4.3)])
 def test_a_cheap_link_is_asked_for_no_more_than_it_carries(rate_mbps, expected_mbps):
-    assert LADDER[level(Paper(), peer_link(rate_mbps), 0)].bitrate_mbps == expected_mbps
+    assert LADDER[level(Paper(), peer_link(rate_mbps), 0)] == expected_mbps
 
 
 @pytest.mark.parametrize("policy", ["optimal", "buffer", "bandwidth", "hybrid"])
 def test_it_takes_a_steep_step_down_before_the_buffer_is_dry(policy):
-    state = outlook(0.9, duration_s=1.0, before=Quality(20.0))
+    state = outlook(0.9, duration_s=1.0, before=20.0)
     assert Paper(policy).bid(peer_link(0.4), state)[0].picks[0].level == 0
 
 
@@ -75,4 +74,4 @@ def test_it_never_rescues():
 )
 def test_a_classic_policy_fixes_the_level(policy, rate_mbps, buffer_s, expected_mbps):
     offer = peer_link(rate_mbps, cost_per_mb=0.0, cost_per_s=0.0)
-    assert LADDER[level(Paper(policy), offer, buffer_s)].bitrate_mbps == expected_mbps
+    assert LADDER[level(Paper(policy), offer, buffer_s)] == expected_mbps

@@ -9,7 +9,7 @@ from benchmarks.market import cases, real
 from benchmarks.workspace import Workspace
 from tests.lab.namespace import why_no_namespaces
 
-pytestmark = [pytest.mark.realtime, pytest.mark.slow]
+pytestmark = pytest.mark.realtime
 
 SHORT_FORMS = {
     cases.slow_wifi: {"duration_s": 60},

@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from cmvsd.node.buying.purchases import QUIET_S
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.link import Link
@@ -40,8 +41,9 @@ def test_a_winner_pays_the_score_that_it_displaces(group):
     assert contested
     for bids in contested:
         loser, winner = sorted(bids, key=lambda bid: bid.won)
-        assert winner.price - winner.cost >= loser.price - loser.cost
-        assert winner.payment == winner.cost + loser.price - loser.cost <= winner.price
+        displaced = (loser.price - loser.cost) * loser.weight / winner.weight
+        assert winner.payment == winner.cost + round(displaced) <= winner.price
+    assert {bid.weight == 1 for bids in contested for bid in bids} == {True, False}
 
 
 def test_concurrent_auctions_never_sell_one_segment_twice(group):
@@ -104,6 +106,23 @@ def test_a_dead_helpers_segments_are_offered_again_within_3_s(group):
     group.wait(3)
     again = [f.parts[0].resource.urls[0] for f in group.did("spare", actions.Fetch)]
     assert any(f"/{index}-" in url for url in again)
+
+
+@pytest.mark.parametrize("silent_at_s", [3, 4, 5, 6])
+def test_a_segment_is_not_left_to_the_helper_that_went_silent_with_it(group, silent_at_s):
+    def fetched_by(name):
+        urls = [fetch.parts[0].resource.urls[0] for fetch in group.did(name, actions.Fetch)]
+        return [int(url.split("/")[-2].partition("-")[0]) for url in urls if "-" in url]
+
+    group.join("silent", 3.0)
+    group.join("sound", 1.5)
+    player = group.join("viewer").play(film())
+    group.wait(silent_at_s)
+    group.wifi.part("viewer", "silent")
+    group.wait(QUIET_S + 0.3)
+    lost, before = min(set(fetched_by("silent")) - set(player.arrivals)), len(fetched_by("sound"))
+    group.until(lambda: len(fetched_by("sound")) > before)
+    assert lost in fetched_by("sound")
 
 
 def test_a_silent_peer_is_dropped_and_taken_back(group):

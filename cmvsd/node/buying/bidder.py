@@ -50,16 +50,11 @@ class Bidder:
     def follow(self, schedule: Schedule | None) -> None:
         self._schedule = schedule
         self._holds.clear()
-        self.waive_rent()
         self.revision += 1
 
     def forget(self, peer: str) -> None:
         if self._holds.pop(peer, None):
             self.revision += 1
-
-    def waive_rent(self) -> None:
-        """Until this device next bids on its own link."""
-        self._context.own.rent_per_mb = 0.0
 
     def offers(self, schedule: Schedule) -> Offers:
         choices = (choice for hold in self._holds.values() for choice in hold.choices)
@@ -78,11 +73,9 @@ class Bidder:
         self._holds.pop(auctioneer.id, None)
         offers = self.offers(self._schedule) if self._schedule else None
         choices = offers.bid(auctioneer.id, announce.terms) if offers else ()
-        if not (offers and choices):
+        if not choices:
             self._pass(auctioneer, announce.auction)
             return
-        if auctioneer.id == context.id and len(self._context.peers) > 1:
-            auctioneer.rent_per_mb = offers.rent_per_mb(announce.terms)
         expires_at = context.now + announce.window_ms / 1000 + RESULT_WAIT_S
         self._holds[auctioneer.id] = _Hold(announce.auction, announce.terms, choices, expires_at)
         auctioneer.asked = True
@@ -109,8 +102,6 @@ class Bidder:
         self._order(self._schedule, auctioneer, hold, result)
 
     def advance(self) -> None:
-        if self._schedule and self._schedule.first_missing() is None:
-            self.waive_rent()
         for auctioneer, hold in list(self._holds.items()):
             if self._context.reached(hold.expires_at):
                 self.forget(auctioneer)
@@ -156,7 +147,7 @@ class Bidder:
             self._pass(auctioneer, auction)
 
     def _pass(self, auctioneer: Peer, auction: int) -> None:
-        auctioneer.asked, auctioneer.rent_per_mb = False, 0.0
+        auctioneer.asked = False
         self._context.send(auctioneer.id, Pass(auction))
 
 

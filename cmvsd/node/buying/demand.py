@@ -52,9 +52,7 @@ class Demand:
         self._is_due()
 
         offers = self._bidder.offers(schedule)
-        for purchase in offers.forecast.slipping():
-            if offers.forecast.is_worth_abandoning(purchase, offers.by_link):
-                self._purchases.cancel(purchase)
+        offers.forecast.abandon_slipping(offers.by_link)
         needy = not is_comfortable(schedule)
         links = [
             link
@@ -84,7 +82,7 @@ class Demand:
                 link.doubted |= stranded
             return
         # A step down may cost more than any segment is worth, but it beats a still picture.
-        schedule.forget_quality()
+        schedule.played = None
         tried_all = 0 < len(links) == len(self._suppliers.willing())
         if stranded and tried_all and not schedule.failures.concern(missing.segment.index):
             self._context.warn("no-link", "segment price", _TOO_DEAR, STRANDED_S)

@@ -1,22 +1,21 @@
 """What a bidder sees when it values an offer, and when it counts a segment as late."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Container
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 
-from cmvsd.auction.market import Offer, Outlook, Pick, Quality, Want
+from cmvsd.auction.market import Offer, Outlook, Pick, Rival, Want
 from cmvsd.node.buying.purchases import Purchase, Purchases
 from cmvsd.node.buying.schedule import Schedule, Slot
 from cmvsd.node.common.context import Context
-from cmvsd.node.common.peers import Peer
 
 RESCUE_MARGIN_S = 1.0  # a segment due sooner than this after its arrival is at risk
 SLIP_S = 0.5  # behind its promise, before a job is doubted
 MAX_COPIES = 3
 ABANDON_RATIO = 0.8  # starting again at the lowest level must take under this share of the time
 COMFORT_S = 8.0  # with less than this to play, or than two segments, a viewer bids everywhere
-MAX_TURN_S = 15.0  # so that no peer's word on its segments can drive this viewer's prices up far
 
 
 def is_comfortable(schedule: Schedule) -> bool:
@@ -32,6 +31,7 @@ class Forecast:
     ) -> None:
         self._context = context
         self._schedule = schedule
+        self._purchases = purchases
         self._on_hold = on_hold
         self._position_s = schedule.position_s()
         self._copies: dict[int, list[Purchase]] = {}
@@ -46,25 +46,25 @@ class Forecast:
         for slot in self._schedule.slots.values():
             if slot.level is None and (want := self._want(slot, before)):
                 wants.append(want)
-            before = self._quality(slot) or before
+            before = self._mbps(slot) or before
         return wants
 
     def outlook(
-        self, helper: str, offers: dict[str, Offer], rivals: Sequence[Peer]
+        self, helper: str, offers: dict[str, Offer], rivals: tuple[Rival, ...], with_staked: bool
     ) -> Outlook | None:
         """`offers` has every usable link. None if nothing is wanted from this one."""
         schedule, own_id = self._schedule, self._context.id
         wants = tuple(
             self._narrowed(want, helper)
             for want in self.wants
-            if want.index not in self._on_hold
+            if (with_staked or want.index not in self._on_hold)
             and schedule.failures.allows(want.index, helper)
             and self._may_copy(want.index, helper, sole=len(offers) == 1)
         )
         if not wants:
             return None
-        bought = (slot.segment for slot in schedule.slots.values() if self._quality(slot))
-        lengths_s = [schedule.segment_s, *(rival.segment_s for rival in rivals if rival.segment_s)]
+        bought = (slot.segment for slot in schedule.slots.values() if self._mbps(slot))
+        lengths_s = [schedule.segment_s, *(rival.segment_s for rival in rivals)]
         return Outlook(
             wants=wants,
             buffer_s=max(0.0, schedule.playable_until_s() - self._position_s),
@@ -74,9 +74,8 @@ class Forecast:
             own_offer=helper == own_id,
             own=None if helper == own_id else offers.get(own_id),
             others=tuple(offer for link, offer in offers.items() if link not in (helper, own_id)),
-            viewers=1 + len(rivals),
-            rivals_mbps=sum(offers[rival.id].rate_mbps for rival in rivals if rival.id in offers),
-            turn_s=min(sum(lengths_s) / len(lengths_s), MAX_TURN_S),
+            rivals=rivals,
+            turn_s=sum(lengths_s) / len(lengths_s),
             staked=tuple(want for want in self.wants if want.index in self._on_hold),
         )
 
@@ -85,38 +84,34 @@ class Forecast:
         levels = self._levels(pick.index, helper)
         return Pick(pick.index, levels[pick.level]) if levels else pick
 
-    def is_refused(self, link: str) -> bool:
-        """Whether the origin has turned it away last time, or from the next segment."""
+    def is_failing(self, link: str) -> bool:
+        """Whether it has gone quiet, or the origin refused it last time or for the next segment."""
         failures, admission = self._schedule.failures, self._schedule.admission
-        return admission.has_refused(link) or failures.has_failed(self.wants[0].index, link)
+        refused = admission.has_refused(link) or failures.has_failed(self.wants[0].index, link)
+        return refused or any(p.quiet and p.helper == link for p in chain(*self._copies.values()))
 
-    def slipping(self) -> list[Purchase]:
-        """The only copies of their segments that have fallen behind, and could be smaller."""
-        if self._context.settings.valuation != "lookahead":
-            return []
-        sole = (copies[0] for copies in self._copies.values() if len(copies) == 1)
-        return [
-            purchase
-            for purchase in sole
-            if purchase.level and not purchase.waiting and self._has_slipped(purchase)
-        ]
+    def abandon_slipping(self, offers: dict[str, Offer]) -> None:
+        """Cancel each only copy that has fallen behind, and could be smaller."""
+        for index, (purchase, *others) in self._copies.items():
+            slot = self._schedule.slots.get(index)
+            if slot and not others and self._is_worth_abandoning(purchase, slot, offers):
+                slot.abandoned = purchase.level
+                self._purchases.cancel(purchase)
 
-    def is_worth_abandoning(self, purchase: Purchase, offers: dict[str, Offer]) -> bool:
+    def _is_worth_abandoning(self, copy: Purchase, slot: Slot, offers: dict[str, Offer]) -> bool:
         """Whether it will stall the picture, where its link would bring a small copy sooner.
 
         A helper is not paid for what is abandoned, so its download is left to be rescued if any
         other link could do that, unless its size has only just come out and little of it is in.
         """
-        link = offers.get(purchase.helper)
-        begun = self._context.now - purchase.outgrown_at > SLIP_S
-        spared = purchase.helper != self._context.id and len(offers) > 1 and begun
-        if link is None or spared or purchase.index is None:
+        link, now = offers.get(copy.helper), self._context.now
+        begun = now - copy.outgrown_at > SLIP_S
+        spared = copy.waiting or (copy.helper != self._context.id and len(offers) > 1 and begun)
+        if not (link and 0 < copy.level < slot.abandoned and self._has_slipped(copy)) or spared:
             return False
-        segment = self._schedule.slots[purchase.index].segment
-        remaining_s = purchase.remaining_s(self._context.now)
-        afresh_s = link.latency_s + link.transfer_s(self._schedule.sizes_bytes(segment)[0])
-        late = remaining_s > segment.start_s - self._position_s - RESCUE_MARGIN_S
-        return late and afresh_s < ABANDON_RATIO * remaining_s
+        afresh_s = link.latency_s + link.transfer_s(self._schedule.sizes_bytes(slot.segment)[0])
+        late = copy.remaining_s(now) > slot.segment.start_s - self._position_s - RESCUE_MARGIN_S
+        return late and afresh_s < ABANDON_RATIO * copy.remaining_s(now)
 
     def _may_copy(self, index: int, link: str, *, sole: bool) -> bool:
         """A link gets one try at a segment. A sole one gets two if the origin keeps it waiting."""
@@ -143,31 +138,29 @@ class Forecast:
             return limit_s
         return min(limit_s, last.end_s + last.duration_s - self._position_s)
 
-    def _quality(self, slot: Slot) -> Quality | None:
+    def _mbps(self, slot: Slot) -> float | None:
         if slot.level is not None:
             return slot.ladder[slot.level]
         copies = self._copies.get(slot.segment.index)
         return slot.ladder[copies[-1].level] if copies and not copies[-1].quiet else None
 
     def _has_slipped(self, purchase: Purchase) -> bool:
+        """The paper's valuation neither rescues nor abandons."""
         now = self._context.now
+        behind = now + purchase.remaining_s(now) > purchase.promised_at + SLIP_S
         outgrown = purchase.outgrown_at > -math.inf
-        return outgrown or now + purchase.remaining_s(now) > purchase.promised_at + SLIP_S
+        return self._context.settings.valuation == "lookahead" and (outgrown or behind)
 
-    def _want(self, slot: Slot, before: Quality | None) -> Want | None:
+    def _want(self, slot: Slot, before: float | None) -> Want | None:
         segment, schedule = slot.segment, self._schedule
         due_s = max(0.0, segment.start_s - self._position_s)
         rival_s = None
         if live := [copy for copy in self._copies.get(segment.index, ()) if not copy.quiet]:
             rival_s = min(copy.remaining_s(self._context.now) for copy in live)
-            if (
-                self._context.settings.valuation != "lookahead"
-                or rival_s < due_s - RESCUE_MARGIN_S
-                or len(live) >= MAX_COPIES
-                or not all(self._has_slipped(copy) for copy in live)
-            ):
+            in_time = rival_s < due_s - RESCUE_MARGIN_S
+            if in_time or len(live) >= MAX_COPIES or not all(map(self._has_slipped, live)):
                 return None
         ladder, sizes = slot.ladder, schedule.sizes_bytes(segment)
         following = schedule.slots.get(segment.index + 1)
-        after = self._quality(following) if following else None
+        after = self._mbps(following) if following else None
         return Want(segment.index, segment.duration_s, due_s, ladder, sizes, before, after, rival_s)

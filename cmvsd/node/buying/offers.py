@@ -3,14 +3,18 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from cmvsd.auction.market import Offer, Outlook, Pick, Row, Valuation, Want
-from cmvsd.auction.valuations import valuation_for
+from cmvsd.auction.lookahead import Lookahead
+from cmvsd.auction.market import Offer, Outlook, Pick, Reserve, Rival, Row, Valuation, Want
+from cmvsd.auction.paper import Paper
 from cmvsd.node.buying.forecast import Forecast
 from cmvsd.node.buying.suppliers import Suppliers
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import row_cost
 from cmvsd.node.contract.messages import MAX_KBPS, MAX_PRICE, MICRO, BidRow, Lot, Terms
+
+VALUATIONS: dict[str, type[Lookahead | Paper]] = {"lookahead": Lookahead, "paper": Paper}
+MAX_TURN_S = 15.0  # so that no peer's word on its segments can drive this viewer's prices up far
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,44 +36,51 @@ class Offers:
 
     @cached_property
     def by_link(self) -> dict[str, Offer]:
-        return {link.id: self._suppliers.terms(link).offer() for link in self.links}
+        return {link.id: self._offer(link, self._suppliers.terms(link)) for link in self.links}
 
     def bid(self, helper: str, terms: Terms) -> tuple[Choice, ...]:
         """The truthful bid (Propositions 1 and 2), or nothing if no row could win."""
-        offer = terms.offer()
+        offer = self._offer(self._context.peers[helper], terms)
         if (outlook := self._outlook(helper, offer)) is None:
             return ()
         wants = {want.index: want for want in outlook.wants}
-        choices = [
-            self._choice(row, wants, helper) for row in self._valuation().bid(offer, outlook)
-        ]
+        rows = self._valuation().bid(offer, outlook)
+        choices = [self._choice(row, wants, helper) for row in rows]
         while choices and choices[-1].row.price <= row_cost(terms, choices[-1].row):
             choices.pop()
         return tuple(choices)
 
-    def rent_per_mb(self, own_terms: Terms) -> float:
-        offer = own_terms.offer()
-        outlook = self._outlook(self._context.id, offer)
-        return self._valuation().rent_per_mb(offer, outlook) if outlook else 0.0
+    def reserve(self) -> Reserve:
+        own_id = self._context.id
+        own = self.by_link.get(own_id)
+        outlook = own and self._outlook(own_id, own, with_staked=True)
+        return self._valuation().reserve(own, outlook) if own and outlook else Reserve()
+
+    def _offer(self, link: Peer, terms: Terms) -> Offer:
+        return terms.offer(kept=1 / self._suppliers.weights(link)[1] if link.watching else 0.0)
 
     def _valuation(self) -> Valuation:
         settings = self._context.settings
-        return valuation_for(settings.valuation, settings.bitrate_policy, settings.quality_desire)
+        return VALUATIONS[settings.valuation](settings.bitrate_policy, settings.quality_desire)
 
-    def _outlook(self, helper: str, offer: Offer) -> Outlook | None:
+    def _outlook(self, helper: str, offer: Offer, *, with_staked: bool = False) -> Outlook | None:
         if not self.forecast.wants or helper not in self.by_link:
             return None
         peers, own_id = self._context.peers, self._context.id
-        cooperating = self._context.settings.cooperating
-        rivals = [peer for peer in peers.values() if peer.watching and cooperating]
         offers = {
             k: v
             for k, v in self.by_link.items()
-            if k == helper or not (peers[k].doubted or self.forecast.is_refused(k))
+            if k == helper or not (peers[k].doubted or self.forecast.is_failing(k))
         }
         if own_id in offers and self._suppliers.own_is_on_trial():
             offers[own_id] = _at_least(offers[own_id], offer.rate_mbps)
-        return self.forecast.outlook(helper, offers, rivals)
+        watching = (p for p in peers.values() if p.watching and self._context.settings.cooperating)
+        rivals = tuple(self._rival(peer, offers.get(peer.id)) for peer in watching)
+        return self.forecast.outlook(helper, offers, rivals, with_staked)
+
+    def _rival(self, peer: Peer, link: Offer | None) -> Rival:
+        segment_s = min(peer.segment_s or self.forecast.wants[0].duration_s, MAX_TURN_S)
+        return Rival(link.rate_mbps if link else 0.0, self._suppliers.weights(peer)[0], segment_s)
 
     def _choice(self, row: Row, wants: dict[int, Want], helper: str) -> Choice:
         lots = tuple(_lot(wants[pick.index], pick.level) for pick in row.picks)
@@ -85,5 +96,5 @@ def _at_least(link: Offer, rate_mbps: float) -> Offer:
 
 
 def _lot(want: Want, level: int) -> Lot:
-    bitrate_kbps = round(want.ladder[level].bitrate_mbps * 1000)
+    bitrate_kbps = round(want.ladder[level] * 1000)
     return Lot(min(max(bitrate_kbps, 1), MAX_KBPS), want.sizes_bytes[level])

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from cmvsd.auction.market import Quality
 from cmvsd.media.presentation import (
     MAX_LEVELS,
     MAX_SEGMENT_BYTES,
@@ -29,10 +28,11 @@ class Slot:
     """A segment that the buffer has room for."""
 
     segment: Segment
-    ladder: tuple[Quality, ...]
+    ladder: tuple[float, ...]
     level: int | None = None  # once it is held
     size_bytes: int = 0
     size_ratio: float | None = None  # once a download of it has shown how large it really is
+    abandoned: int = MAX_LEVELS  # only a lower level is abandoned again, or that might never end
 
 
 class Schedule:
@@ -42,7 +42,7 @@ class Schedule:
         self.admission = Admission(context, opened)
         self.failures = Failures(context)
         self.slots: dict[int, Slot] = {}  # consecutive, from the one at the playhead
-        self.played: Quality | None = None  # of the segment before the first slot
+        self.played: float | None = None  # of the segment before the first slot
         self.revision = 0  # changes when there may be something new to bid for
         self._entry = 0
         self._next = 0  # the first segment after the slots
@@ -87,10 +87,6 @@ class Schedule:
     def is_waiting_for(self, slot: Slot) -> bool:
         """Whether the picture has stopped at this segment. A decoder stops a little early."""
         return self._moving_since is None and slot.segment.start_s - self._position_s < 1.0
-
-    def forget_quality(self) -> None:
-        """Value the next segment as if it were the first."""
-        self.played = None
 
     def on_playhead(self, position_s: float, moving: bool) -> None:
         self._position_s = position_s
@@ -197,7 +193,7 @@ class Schedule:
         return sum(sizes) + segment.sizes_bytes[-1] <= MAX_BUFFER_BYTES
 
     def _extend(self, segment: Segment) -> None:
-        ladder = tuple(Quality(track.bitrate_mbps, track.height) for track in segment.ladder)
+        ladder = tuple(track.bitrate_mbps for track in segment.ladder)
         self.slots[self._next] = Slot(segment, ladder)
         self.admission.extended |= segment.extended
         self._next += 1

@@ -68,9 +68,7 @@ class Suppliers:
         if link.id == self._context.id or link.terms is None:
             return self._terms_of_sale.terms(link, self._downloads.backlog_s())
         queued_s = link.terms.queued_ms / 1000 - (self._context.now - link.terms_at)
-        return (
-            replace(link.terms, queued_ms=to_ms(queued_s)) if link.terms.queued_ms else link.terms
-        )
+        return replace(link.terms, queued_ms=to_ms(queued_s))
 
     def credentials(self, link: Peer, access: Access) -> Credentials | None:
         """As much of them as this link may see, and can use."""
@@ -87,6 +85,11 @@ class Suppliers:
         if Feature.CREDENTIALS not in link.features and (access.headers or access.cookies):
             return _TOO_OLD
         return _NO_LOGIN if access.has_login and not self._context.settings.share_login else ""
+
+    def weights(self, peer: Peer) -> tuple[float, float]:
+        """What its bids count for here, and this device's there, in the long run."""
+        its, ours = self._terms_of_sale.debts(peer)
+        return its.weight(), ours.weight()
 
     def own_is_on_trial(self) -> bool:
         return self._downloads.link.is_on_trial(self._context.now)

@@ -1,5 +1,6 @@
 """The buying side of a device: takes each purchase to its end, in the buffer or back to market."""
 
+from cmvsd.auction.market import Reserve
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import Role
 from cmvsd.node.buying.bidder import Bidder
@@ -39,6 +40,9 @@ class Viewer:
 
     def notices(self) -> list[Notice]:
         return self.schedule.admission.notices(self._suppliers.willing()) if self.schedule else []
+
+    def reserve(self) -> Reserve:
+        return self.bidder.offers(self.schedule).reserve() if self.schedule else Reserve()
 
     def open(self, opened: Opened) -> None:
         self.stop()

@@ -27,7 +27,6 @@ class Peer:
     asked: bool = False  # it has been told to invite this device
     outbid_until: float = -math.inf  # not worth asking again before this, unless in need
     doubted: bool = False  # it sold this device nothing in its need, so it is no fallback
-    rent_per_mb: float = 0.0  # of this device's own link, for as long as it bids there itself
     last_auction: int = -1
     failures: int = 0  # in a row
     resting_until: float = -math.inf  # not to be used, after a failure

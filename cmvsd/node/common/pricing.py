@@ -1,10 +1,12 @@
 """The arithmetic that auctioneer and winner both do, and must agree on to the microcredit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+from cmvsd.auction import clear, displaced
 from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part
-from cmvsd.node.contract.messages import MAX_PRICE, MAX_TOTAL, BidRow, Terms
+from cmvsd.node.contract.messages import MAX_PRICE, MAX_SCORE, MAX_TOTAL, BidRow, Result, Terms
 
 # A manifest states an average or a peak bitrate, not a segment's size.
 SIZE_TOLERANCE = 4  # that a helper fetches even if the bid does not cover it
@@ -27,6 +29,28 @@ def marginal_scores(terms: Terms, rows: tuple[BidRow, ...]) -> tuple[int, ...]:
     """Eq. 14, of the scores in eq. 13. Costs beyond any possible price are all alike."""
     scores = [row.price - min(row_cost(terms, row), 2 * MAX_PRICE) for row in rows]
     return tuple(later - earlier for earlier, later in pairwise([0, *scores]))
+
+
+def weighted_results(
+    auction: int, scores: Mapping[str, tuple[int, ...]], weights: Mapping[str, float], k: int
+) -> dict[str, Result]:
+    """The winners, where each bidder's scores count by a weight that its bid cannot change.
+
+    This is an affine maximiser, so it is truthful if each winner pays the damage in its own scale.
+    It is shown its rivals' scores in that scale, and so checks its price as if there were none.
+    """
+
+    def scaled(bidder: str, scale: float) -> tuple[int, ...]:
+        steps = (round(step * weights[bidder] / scale) for step in scores[bidder])
+        return tuple(min(max(step, -MAX_SCORE), MAX_SCORE) for step in steps)
+
+    weighted = {bidder: [step * weights[bidder] for step in scores[bidder]] for bidder in scores}
+    results = {}
+    for winner, award in clear(weighted, k).items():
+        rivals = tuple(scaled(other, weights[winner]) for other in scores if other != winner)
+        damage = min(displaced(rivals, k, award.count), sum(scores[winner][: award.count]))
+        results[winner] = Result(auction, award.count, round(damage), rivals)
+    return results
 
 
 @dataclass(frozen=True, slots=True)

@@ -26,6 +26,7 @@ from cmvsd.node.contract.limits import Within
 
 MICRO = 1_000_000  # microcredits in a credit
 MAX_PRICE = 10**13
+MAX_SCORE = MAX_PRICE * 2**10
 MAX_TOTAL = 2**62
 MAX_PEERS = 32  # connected at once
 MAX_JOBS = 64  # open between two devices
@@ -35,7 +36,7 @@ MAX_KBPS = 10**8
 
 Id = Annotated[int, Within(0, 2**53)]
 Price = Annotated[int, Within(0, MAX_PRICE)]
-Score = Annotated[int, Within(-MAX_PRICE * 2**10, MAX_PRICE * 2**10)]
+Score = Annotated[int, Within(-MAX_SCORE, MAX_SCORE)]
 Total = Annotated[int, Within(0, MAX_TOTAL)]
 Millis = Annotated[int, Within(0, MAX_MS)]
 Kbps = Annotated[int, Within(1, MAX_KBPS)]
@@ -94,7 +95,7 @@ class Terms:
         data = self.cost_per_mb * size_bytes // 1_000_000
         return data + self.cost_per_s * size_bytes * 8 // (self.rate_kbps * 1000)
 
-    def offer(self) -> Offer:
+    def offer(self, kept: float = 0.0) -> Offer:
         return Offer(
             self.k,
             self.cost_per_mb / MICRO,
@@ -102,6 +103,7 @@ class Terms:
             self.rate_kbps / 1000,
             self.latency_ms / 1000,
             self.queued_ms / 1000,
+            kept,
         )
 
 

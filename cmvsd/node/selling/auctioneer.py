@@ -6,22 +6,28 @@ somebody has asked for one. It closes when all who were invited have answered, o
 
 from dataclasses import dataclass, field
 
-from cmvsd.auction import Award, clear
 from cmvsd.media.presentation import DOCUMENT_ROLES
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
-from cmvsd.node.common.pricing import Tariff, lot_tariffs, marginal_scores, row_cost
+from cmvsd.node.common.pricing import (
+    Tariff,
+    lot_tariffs,
+    marginal_scores,
+    row_cost,
+    weighted_results,
+)
 from cmvsd.node.contract.actions import AuctionHeld, BidOutcome
 from cmvsd.node.contract.messages import Announce, Bid, BidRow, Failed, Fault, Order, Result, Terms
-from cmvsd.node.selling.downloads import RECHECK_S, Downloads, Job
+from cmvsd.node.selling.downloads import RECHECK_S, Downloads
+from cmvsd.node.selling.job import Job
 from cmvsd.node.selling.terms import TermsOfSale
 
 MIN_WINDOW_S = 0.25  # WiFi in power-saving mode needs more, which the round trips then show
 MAX_WINDOW_S = 1.5
 LEAD_S = 0.1  # the least margin for a download that ends sooner than estimated
 ORDER_WAIT_S = 1.0  # beyond the window, for a winner's orders
-MAX_IN_HAND = 3  # unfinished jobs at which no round opens, however short they look
+MAX_IN_HAND = 5  # unfinished jobs at which no round opens, however short they look
 MAX_NO_SHOWS = 5
 
 
@@ -31,6 +37,7 @@ class _Round:
     opened_at: float
     closes_at: float
     terms: dict[str, Terms]  # for each invited bidder
+    weights: dict[str, float]  # likewise
     awaited: set[str]
     bids: dict[str, tuple[BidRow, ...]] = field(default_factory=dict)
 
@@ -128,23 +135,38 @@ class Auctioneer:
         if not bidders or downloads.link.silent_s(context.now):
             return
         round_trip_s = max(bidder.round_trip_s for bidder in bidders)
-        backlog_s, link = downloads.backlog_s(), downloads.link
-        wait_s = backlog_s - (link.latency_s + 2 * round_trip_s + max(LEAD_S, link.lump_s))
-        if wait_s > 0:
-            context.reached(context.now + max(wait_s, RECHECK_S))
+        backlog_s, link, wifi = downloads.backlog_s(), downloads.link, downloads.wifi
+        lead_s = link.latency_s + 2 * round_trip_s + max(LEAD_S, link.lump_s)
+        if not self._is_within(backlog_s, lead_s):
             return
+        bidders = [
+            bidder
+            for bidder in bidders
+            if not wifi.is_full(bidder.id) and self._is_within(wifi.backlog_s(bidder.id), lead_s)
+        ]
         in_hand = sum(
             job.remaining_bytes > 0 and not job.document for job in downloads.jobs.values()
         )
-        if in_hand >= MAX_IN_HAND:
+        if in_hand >= MAX_IN_HAND or not bidders:
             return
+        if bidders != [context.own]:
+            self._terms_of_sale.review()
         window_s = min(max(4 * round_trip_s, MIN_WINDOW_S), MAX_WINDOW_S)
         terms = {bidder.id: self._terms_of_sale.terms(bidder, backlog_s) for bidder in bidders}
-        current = _Round(context.new_id(), context.now, context.now + window_s, terms, set(terms))
+        weights = {bidder.id: self._terms_of_sale.weight(bidder) for bidder in bidders}
+        closes_at = context.now + window_s
+        current = _Round(context.new_id(), context.now, closes_at, terms, weights, set(terms))
         self._round = current
         context.reached(current.closes_at)
         for bidder, its_terms in terms.items():
             context.send(bidder, Announce(current.id, its_terms, to_ms(window_s)))
+
+    def _is_within(self, backlog_s: float, lead_s: float) -> bool:
+        """If it is not, the node wakes when it will be."""
+        context = self._context
+        return backlog_s <= lead_s or context.reached(
+            context.now + max(backlog_s - lead_s, RECHECK_S)
+        )
 
     def _close(self, current: _Round) -> None:
         context = self._context
@@ -162,14 +184,12 @@ class Auctioneer:
         awards = self._award(current, scores, k)
         for bidder in current.terms:
             if award := awards.get(bidder):
-                damage = round(award.damage)
                 row = current.bids[bidder][award.count - 1]
                 expires_at = context.now + window_s + ORDER_WAIT_S
-                for i, tariff in enumerate(lot_tariffs(current.terms[bidder], row, damage)):
+                for i, tariff in enumerate(lot_tariffs(current.terms[bidder], row, award.damage)):
                     lot = _Lot(row.lots[i].size_bytes, tariff, expires_at)
                     self._lots[bidder, current.id, i] = lot
-                rivals = tuple(theirs for other, theirs in scores.items() if other != bidder)
-                context.send(bidder, Result(current.id, award.count, damage, rivals))
+                context.send(bidder, award)
             elif bidder in current.bids or bidder in current.awaited:
                 context.send(bidder, Result(current.id, 0, 0, ()))
         if awards:
@@ -182,10 +202,10 @@ class Auctioneer:
 
     def _award(
         self, current: _Round, scores: dict[str, tuple[int, ...]], k: int
-    ) -> dict[str, Award]:
-        """Clear, trimming from `scores` each win that the owner's limits cannot cover."""
+    ) -> dict[str, Result]:
+        """Clear, trimming from `scores` each win that the owner's limits or picture rule out."""
         while True:
-            awards = dict(clear(scores, k))
+            awards = weighted_results(current.id, scores, current.weights, k)
             bidder = self._first_unaffordable(current, awards)
             if bidder is None:
                 return awards
@@ -193,29 +213,34 @@ class Auctioneer:
             if not scores[bidder]:
                 del scores[bidder]
 
-    def _first_unaffordable(self, current: _Round, awards: dict[str, Award]) -> str | None:
-        room_bytes = self._downloads.room_bytes()
+    def _first_unaffordable(self, current: _Round, awards: dict[str, Result]) -> str | None:
+        downloads = self._downloads
+        room_bytes, rate_mbps = downloads.room_bytes(), downloads.link.rate_mbps(self._context.now)
+        spare_s = self._terms_of_sale.reserve.spare_s - downloads.backlog_s()
         for bidder, award in awards.items():
             if bidder == self._context.id:
                 continue
             peer, row = self._context.peers[bidder], current.bids[bidder][award.count - 1]
             size_bytes = sum(lot.size_bytes for lot in row.lots)
-            payment = row_cost(current.terms[bidder], row) + round(award.damage)
+            payment = row_cost(current.terms[bidder], row) + award.damage
             room_bytes -= size_bytes
             short_of_credit = payment > self._downloads.credit_room(bidder)
             peer.unmet_bytes = size_bytes if room_bytes < 0 else 0
             peer.unmet_price = payment if short_of_credit else 0
-            if room_bytes < 0 or short_of_credit:
+            spare_s -= size_bytes * 8e-6 / rate_mbps
+            if room_bytes < 0 or short_of_credit or spare_s < 0:
                 return bidder
         return None
 
     @staticmethod
-    def _outcome(current: _Round, bidder: str, award: Award | None) -> BidOutcome:
+    def _outcome(current: _Round, bidder: str, award: Result | None) -> BidOutcome:
         row = current.bids[bidder][award.count - 1 if award else 0]
         cost = row_cost(current.terms[bidder], row)
         bitrates = tuple(lot.bitrate_kbps / 1000 for lot in row.lots)
-        payment = cost + round(award.damage) if award else 0
-        return BidOutcome(bidder, bitrates, row.price, cost, award is not None, payment)
+        payment = cost + award.damage if award else 0
+        return BidOutcome(
+            bidder, bitrates, row.price, cost, award is not None, payment, current.weights[bidder]
+        )
 
     def _expire_lots(self) -> None:
         for winner in {

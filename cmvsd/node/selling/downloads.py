@@ -1,54 +1,27 @@
 """The queue of jobs on this device's own uplink, for itself and for peers."""
 
 import math
-from dataclasses import dataclass
 
-from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part, Role
+from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Role
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
-from cmvsd.node.common.pricing import SURPRISE, Tariff
+from cmvsd.node.common.pricing import SURPRISE
 from cmvsd.node.contract.actions import Abort, Fetch
-from cmvsd.node.contract.credentials import Credentials
 from cmvsd.node.contract.events import FetchEnded, FetchProgressed
 from cmvsd.node.contract.messages import MICRO, Estimate, Failed, Fault, Progress
 from cmvsd.node.selling.invoices import Invoices
+from cmvsd.node.selling.job import Job
 from cmvsd.node.selling.link_estimate import LinkEstimate
 from cmvsd.node.selling.meter import Meter
+from cmvsd.node.selling.wifi_hop import WifiHops
 
 PROGRESS_S = 0.55  # a client gives up on a helper after three of these are missing
 PROGRESS_SLACK_S = 0.2
-MAX_OVERLAP = 2  # the next request goes out one round trip before the current download ends
+MAX_OVERLAP = 4  # each request goes out one round trip before the link is to be free for it
 GIVE_BACK_S = 2.0  # of silence on the link, after which waiting jobs return to their clients
 TIMEOUT_S = 8.0  # without a byte; by then a new connection beats TCP's backoff
 ORIGIN_TIMEOUT_S = 45.0  # for an answer to a request that has arrived, as from a cold cache
 RECHECK_S = 0.02  # the least time between two looks at a download that is nearly done
-
-
-@dataclass(slots=True)
-class Job:
-    client: str
-    id: int
-    parts: tuple[Part, ...]
-    size_bytes: int  # expected, until the origin states it
-    tariff: Tariff
-    credentials: Credentials | None = None
-    max_bytes: int = 0
-    max_skip_bytes: int = 0
-    pays_for_skipped: bool = False
-    document: bool = False  # small and holding up a start, so it does not queue
-    received_bytes: int = 0
-    exact: bool = False
-    running: bool = False
-    waiting: bool = False  # for the origin, which leaves the link free for others
-    aborted: bool = False
-    active_at: float = 0.0  # when it was queued, or started, or last brought a byte
-
-    @property
-    def remaining_bytes(self) -> int:
-        if self.aborted:
-            return 0
-        left = self.size_bytes - self.received_bytes
-        return max(left, 0 if self.exact else self.size_bytes // 10)
 
 
 class Downloads:
@@ -60,6 +33,7 @@ class Downloads:
         self.link = LinkEstimate()
         self.up = False
         self.jobs: dict[tuple[str, int], Job] = {}  # in the order of their download
+        self.wifi = WifiHops(context, self.jobs.values())
         self._progress_at = 0.0
 
     def add(self, job: Job) -> None:
@@ -128,6 +102,7 @@ class Downloads:
             return
         self._books.gave(job.client, job.received_bytes)
         if event.fault is None and not job.aborted:
+            self.wifi.on_delivered(job, event.payload_bytes)
             skipped_bytes = event.skipped_bytes if job.pays_for_skipped else 0
             amount = job.tariff.charge(event.payload_bytes + skipped_bytes)
             self._invoices.bill(job.client, job.id, amount, job.received_bytes)
@@ -175,7 +150,8 @@ class Downloads:
             for job, remaining_s in self._estimates()
             if job.running and not job.document and job.remaining_bytes
         ]
-        if len(ahead) >= MAX_OVERLAP:
+        # Two that flow at once show that the estimate was wrong, and a third would slow both.
+        if len(ahead) >= MAX_OVERLAP or sum(job.flowing for job in self.jobs.values()) > 1:
             return False
         wait_s = max(ahead, default=0.0) - self.link.latency_s
         return wait_s <= 0 or self._context.reached(self._context.now + max(wait_s, RECHECK_S))
@@ -212,6 +188,7 @@ class Downloads:
         by_client: dict[str, list[Estimate]] = {}
         for job, remaining_s in [*self._estimates(), *self._waits()]:
             size_bytes = min(job.size_bytes, MAX_SEGMENT_BYTES) if job.exact else 0
+            remaining_s = max(remaining_s, self.wifi.crossings_s(job.client).get(job.id, 0.0))
             estimate = Estimate(job.id, to_ms(remaining_s), size_bytes, job.waiting)
             by_client.setdefault(job.client, []).append(estimate)
         for client, estimates in by_client.items():
@@ -240,7 +217,8 @@ class Downloads:
             if job.running and job.received_bytes and not total_s and not silent:
                 transfer_s = max(0.0, transfer_s - (now - job.active_at))  # since the last report
             elif not job.received_bytes:
-                total_s = max(total_s, self.link.latency_s)
+                asked_s = now - job.active_at if job.running else 0.0
+                total_s = max(total_s, self.link.latency_s - asked_s)
             total_s += transfer_s
             estimates.append((job, total_s))
         return estimates
@@ -256,7 +234,13 @@ class Downloads:
         if (increase := size_bytes - job.received_bytes) > 0:
             now = self._context.now
             self._meter.count(increase, own=job.client == self._context.id)
-            self.link.on_bytes(increase, now)
+            waited_s = None if job.received_bytes else now - job.active_at
+            if waited_s is not None and any(other.flowing for other in self.jobs.values()):
+                if waited_s < self.link.latency_s:  # a longer wait may be for the one before
+                    self.link.on_answer(waited_s)
+                waited_s = None
+            self.link.on_bytes(increase, now, waited_s)
+            job.first_byte_at = min(job.first_byte_at, now)
             self.link.on_lump(increase, now - job.active_at)
             job.received_bytes, job.active_at = size_bytes, now
 

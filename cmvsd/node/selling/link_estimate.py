@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 PRIOR_MBPS = 1.0  # before any measurement
 PRIOR_LATENCY_S = 0.1
-MAX_LATENCY_S = 0.5  # a longer wait for the first byte is an outage, not a round trip
+MAX_LATENCY_S = 0.8  # a longer wait for the first byte is an outage, not a round trip
 FLOOR_MBPS = 0.01
 MIN_MEASURED_BYTES = 16_000  # less says more about round trips than about the rate
 SILENCE_S = 1.0  # progress is reported four times a second, so this gap means no bytes
@@ -41,7 +41,6 @@ class LinkEstimate:
         self._recent = _Average(HALF_LIFE_S)
         self._usual = _Average(USUAL_HALF_LIFE_S)  # outages left out
         self._busy = False
-        self._awaiting_first_byte = False
         self._since = 0.0  # the last byte, or the last change between busy and idle
         self._pending_bytes = 0
         self._pending_s = 0.0
@@ -55,20 +54,24 @@ class LinkEstimate:
             return
         if silent_s := self.silent_s(now):
             self._add(0, silent_s)
-        self._busy = self._awaiting_first_byte = busy
+        self._busy = busy
         self._since = now
 
-    def on_bytes(self, size_bytes: int, now: float) -> None:
+    def on_bytes(self, size_bytes: int, now: float, waited_s: float | None = None) -> None:
+        """`waited_s` is given for a request's first bytes, if nothing else was flowing."""
         if not self._busy or size_bytes <= 0:
             return
         elapsed_s, self._since = now - self._since, now
-        if self._awaiting_first_byte:
-            self._awaiting_first_byte = False
+        if waited_s is not None:
             if size_bytes < MIN_MEASURED_BYTES and elapsed_s < SILENCE_S:
-                self.latency_s += 0.25 * (min(elapsed_s, MAX_LATENCY_S) - self.latency_s)
+                self.on_answer(waited_s)
                 return
             elapsed_s -= min(self.latency_s, elapsed_s / 2)
         self._add(size_bytes, elapsed_s)
+
+    def on_answer(self, waited_s: float) -> None:
+        gain = 0.25 if self._recent.weight else 1.0  # the first is better than any guess
+        self.latency_s += gain * (min(waited_s, MAX_LATENCY_S) - self.latency_s)
 
     def on_lump(self, size_bytes: int, elapsed_s: float) -> None:
         """One download's latest bytes. TCP holds back all behind a lost packet, then frees it."""

@@ -1,15 +1,20 @@
 """Whom this device fetches for, on what terms, and the documents that it fetches at cost."""
 
 from collections import deque
+from collections.abc import Callable
 
+from cmvsd.auction.debt import Debt
+from cmvsd.auction.market import Reserve
 from cmvsd.media.presentation import DOCUMENT_ROLES, MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES
+from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.common.pricing import document_tariff, size_limit
 from cmvsd.node.contract import messages
 from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault, Feature, Refusal, Terms
-from cmvsd.node.selling.downloads import Downloads, Job
+from cmvsd.node.selling.downloads import Downloads
+from cmvsd.node.selling.job import Job
 from cmvsd.node.selling.meter import Meter
 
 DOCUMENT_GUESS_BYTES = 16_000
@@ -20,14 +25,27 @@ REMEMBERED_DOCUMENT_JOBS = 256  # so that a repeated request is not fetched agai
 
 class TermsOfSale:
     def __init__(
-        self, context: Context, downloads: Downloads, meter: Meter, penalties: Penalties
+        self,
+        context: Context,
+        downloads: Downloads,
+        meter: Meter,
+        penalties: Penalties,
+        books: Books,
+        own_need: Callable[[], Reserve],
     ) -> None:
+        self._books = books
         self._context = context
         self._meter = meter
         self._downloads = downloads
         self._penalties = penalties
         self._requested: deque[tuple[str, int]] = deque(maxlen=REMEMBERED_DOCUMENT_JOBS)
+        self._own_need = own_need
+        self.reserve = Reserve()
         self.closing = False
+
+    def review(self) -> None:
+        """Before peers are given terms: ask this device's own video what it holds back."""
+        self.reserve = self._own_need()
 
     def refusal(self, client: Peer) -> Refusal | None:
         settings = self._context.settings
@@ -60,17 +78,32 @@ class TermsOfSale:
             )
         )
 
+    def debts(self, peer: Peer) -> tuple[Debt, Debt]:
+        """The peer's to this device, and the other way round. The paper knows none."""
+        paper = self._context.settings.valuation == "paper"
+        owed = 0.0 if paper else self._books.account(peer.id).balance / MICRO
+        own_mbps = self._downloads.link.rate_mbps(self._context.now) if self._downloads.up else 0.0
+        # One that keeps its link to itself is taken to have as good a one.
+        hidden_mbps = 0.0 if peer.refusal is Refusal.NO_UPLINK else own_mbps
+        its_mbps = peer.terms.rate_kbps / 1000 if peer.terms else hidden_mbps
+        return Debt(max(owed, 0), its_mbps, own_mbps), Debt(max(-owed, 0), own_mbps, its_mbps)
+
+    def weight(self, bidder: Peer) -> float:
+        """It does not depend on the bid at hand, so each auction stays truthful."""
+        return self.debts(bidder)[0].weight(self._downloads.wifi.lent_mbps(bidder.id))
+
     def terms(self, client: Peer, queued_s: float) -> Terms:
         """The efficient score function (eq. 19): s(r) is this device's true cost (eq. 1).
 
         To a peer, that includes the link time which this device's own video goes without.
         """
-        settings, link = self._context.settings, self._downloads.link
-        rate_mbps = link.rate_mbps(self._context.now)
+        settings, link, wifi = self._context.settings, self._downloads.link, self._downloads.wifi
+        rate_mbps = min(link.rate_mbps(self._context.now), wifi.rate_mbps(client.id))
+        queued_s = max(queued_s, wifi.backlog_s(client.id))
         price_per_gb, price_per_s = settings.price_per_gb, settings.energy_price_per_hour / 3600
         if client.id != self._context.id:
             price_per_gb += settings.wifi_price_per_gb
-            price_per_s += self._context.own.rent_per_mb * rate_mbps / 8
+            price_per_s += self.reserve.rent_per_mbit * rate_mbps / self.weight(client)
         return Terms(
             k=settings.segments,
             cost_per_mb=min(round(price_per_gb * MICRO / 1000), messages.MAX_PRICE),

@@ -21,7 +21,7 @@ export function showAuction({ auction, self, find }) {
   }
   const bids = auction.bids
     .map((bid) => ({ ...bid, device: find(bid.bidder), score: bid.price - bid.cost }))
-    .sort((a, b) => b.won - a.won || b.score - a.score);
+    .sort((a, b) => b.won - a.won || b.weight * b.score - a.weight * a.score);
   const longest = Math.max(...bids.map((bid) => Math.max(bid.price, bid.cost))) || 1;
   show(
     byId("auction"),
@@ -46,7 +46,8 @@ export function showAuction({ auction, self, find }) {
 function explain(bids, k, self) {
   const winners = bids.filter((bid) => bid.won);
   const sold = sum(winners, (bid) => bid.bitrates_mbps.length);
-  const why = bids.length === 1 ? "as the only bidder" : "with the best score (bid less cost)";
+  const score = bids.some(isDiscounted) ? "bid less cost, weighted by debt" : "bid less cost";
+  const why = bids.length === 1 ? "as the only bidder" : `with the best score (${score})`;
   if (winners.length > 1) {
     return [
       [
@@ -77,11 +78,12 @@ function bar(bid, longest) {
   const damage = bid.won ? bid.payment - bid.cost : 0;
   const count = bid.bitrates_mbps.length;
   const lots = `${count > 1 ? `${count} \u00d7 ` : ""}${rate(sum(bid.bitrates_mbps, (r) => r) / count)} Mbps`;
+  const weight = isDiscounted(bid) ? `, counts ${Math.ceil(bid.weight * 100)}%` : "";
   return html(
     "li",
     { class: bid.won ? "won" : "lost", "--device": colour(bid.device) },
     named(bid.device),
-    html("span", { class: "lots" }, `bids ${credits(bid.price)} for ${lots}`),
+    html("span", { class: "lots" }, `bids ${credits(bid.price)} for ${lots}${weight}`),
     html("b", {}, bid.won ? "won" : "lost"),
     html(
       "div",
@@ -93,4 +95,5 @@ function bar(bid, longest) {
   );
 }
 
+const isDiscounted = (bid) => bid.weight < 0.99;
 const key = (kind, text) => html("span", { class: "key" }, html("i", { class: kind }), text);

@@ -7,8 +7,8 @@ import pytest
 from cmvsd.media.presentation import Role
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.messages import Fault
-from cmvsd.sim.link import Link
-from cmvsd.sim.video import sized_part
+from cmvsd.sim.link import Answer, Link
+from cmvsd.sim.video import Video, sized_part
 from cmvsd.traces.throughput import Trace
 from tests.node.simulated import film
 
@@ -170,3 +170,15 @@ def test_a_helper_that_alone_cannot_reach_the_origin_is_left_out_and_not_blamed(
     group.origin_fault = lambda device, fetch: None if device.id == "good" else Fault.LINK
     group.until(lambda: "bad cannot" in group.warnings("viewer").get("link-left-out", ""), 30)
     assert "peer-set-aside" not in group.warnings("viewer")
+
+
+def test_a_level_that_a_policy_insists_on_is_not_abandoned_for_ever(group):
+    usual = film(8)
+    sizes = [list(sizes) for sizes in usual.sizes_bytes]
+    sizes[1] = [3 * size for size in sizes[1]]
+    video = Video(usual.ladder_mbps, 2.0, tuple(map(tuple, sizes)), usual.sizes_bytes[0])
+    group.origin = lambda _, fetch: Answer(9 if "/1-" in fetch.parts[0].resource.urls[0] else 0)
+    group.join("dear", 3.0, price_per_gb=100_000)  # with it, the own link gets no second try
+    group.join("viewer", 3.4, bitrate_policy="bandwidth").play(video)
+    assert group.play_out(60)
+    assert group.did("viewer", actions.Abort)

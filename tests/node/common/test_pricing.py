@@ -1,7 +1,16 @@
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cmvsd.node.common.pricing import Tariff, lot_tariffs, marginal_scores, row_cost
+from cmvsd.auction import displaced
+from cmvsd.auction.debt import LEAST_WEIGHT
+from cmvsd.net.channel import wire
+from cmvsd.node.common.pricing import (
+    Tariff,
+    lot_tariffs,
+    marginal_scores,
+    row_cost,
+    weighted_results,
+)
 from cmvsd.node.contract.messages import BidRow, Lot, Terms
 
 sizes = st.integers(1, 10**7)
@@ -36,3 +45,27 @@ def test_a_budget_is_never_overspent(terms, premium, budget, size_bytes):
     largest = tariff.largest_within(budget, size_bytes)
     assert 0 <= largest <= size_bytes
     assert largest == 0 or tariff.charge(largest) <= budget
+
+
+steps = st.lists(st.integers(-1000, 10**6), min_size=1, max_size=3).map(tuple)
+weights = st.sampled_from([1.0, 0.7, 0.1, LEAST_WEIGHT])
+
+
+@seeded
+@given(st.lists(st.tuples(steps, weights), min_size=1, max_size=4), steps, st.integers(1, 3))
+def test_under_any_weights_no_misreport_gains_and_a_released_winner_can_check(bidders, lie, k):
+    scores = {str(n): own[:k] for n, (own, _) in enumerate(bidders)}
+    weight = {str(n): weight for n, (_, weight) in enumerate(bidders)}
+    truth = scores["0"]
+
+    def payoff(claimed):
+        result = weighted_results(1, scores | {"0": claimed}, weight, k).get("0")
+        if result is None:
+            return 0
+        assert result.damage <= displaced(result.rivals, k, result.count)
+        assert result.damage <= sum(claimed[: result.count])
+        assert wire.decode(wire.encode(result)) == result
+        return sum(truth[: result.count]) - result.damage
+
+    rounding = 2 * k
+    assert payoff(lie[: len(truth)]) <= payoff(truth) + rounding
