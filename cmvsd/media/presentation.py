@@ -135,7 +135,7 @@ class SubtitlePiece:
     """A file or a segment of subtitles."""
 
     resource: Resource
-    listed: Span
+    listed: Span = field(compare=False)  # a live stream's copies do not quite agree on it
     period: int | None = None  # as in `Segment`; None goes with any
     time_offset_s: float | None = 0.0  # as in `Track`; None where the pictures' own times tell
     init: Resource | None = None

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from cmvsd.media.errors import MediaError
-from cmvsd.media.presentation import Span
 
 MAX_CUES = 20_000  # in one file or segment; a film has about 1,500
 MAX_SOURCE_LENGTH = 4_000  # of a cue with its markup; the rest is cut off
@@ -33,7 +32,6 @@ class Sheet:
     """
 
     cues: tuple[Cue, ...]
-    listed: Span
     period: int | None = None  # None goes with any
     by_timestamps: bool = False
     unreadable: int = 0  # cues that were left out

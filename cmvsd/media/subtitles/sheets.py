@@ -31,7 +31,7 @@ def read_sheet(piece: SubtitlePiece, init: bytes, data: bytes) -> Sheet:
     by_timestamps = piece.time_offset_s is None
     shift_s = timestamp_s if piece.time_offset_s is None else -piece.time_offset_s
     moved = (_ended(cue.moved(shift_s), piece) for cue in cues)
-    return Sheet(tuple(moved), piece.listed, piece.period, by_timestamps, unreadable)
+    return Sheet(tuple(moved), piece.period, by_timestamps, unreadable)
 
 
 def _ended(cue: Cue, piece: SubtitlePiece) -> Cue:

@@ -11,6 +11,7 @@ from cmvsd.media.subtitles.cues import MAX_SOURCE_LENGTH, Cue, check_count, plai
 from cmvsd.text import printable
 
 MAX_DEPTH = 64
+MAX_ELEMENTS = 100_000
 MAX_RUNS = 200  # of text in one paragraph, each with times of its own; karaoke has one a word
 
 _NUMBER = r"[0-9]{1,20}(?:\.[0-9]{1,20})?"
@@ -99,12 +100,16 @@ class _Reader:
         self._runs: list[Cue] = []  # of the open paragraph
         self._length = 0
         self._intervals = 0
+        self._elements = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         name, parent = tag.rpartition(":")[2], self._open[-1]
         values = {key.rpartition(":")[2]: value.strip() for key, value in attributes.items()}
-        if len(self._open) > MAX_DEPTH:
-            raise MediaError(f"Their XML nests over {MAX_DEPTH} deep.")
+        self._elements += 1
+        if len(self._open) > MAX_DEPTH or self._elements > MAX_ELEMENTS:
+            raise MediaError(
+                f"Their XML has over {MAX_ELEMENTS:,} elements, or nests over {MAX_DEPTH} deep."
+            )
         if len(self._open) == 1:
             if name != "tt":
                 raise MediaError("They are XML of another kind than TTML.")

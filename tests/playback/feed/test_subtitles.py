@@ -2,7 +2,6 @@
 
 import math
 
-from cmvsd.media.presentation import Span
 from cmvsd.media.subtitles.cues import Cue, Sheet, Subtitling
 from cmvsd.playback.feed.stream import Scene
 from cmvsd.playback.feed.subtitles import Script
@@ -12,7 +11,7 @@ WRAP_S = 2**33 / 90_000
 
 
 def sheet(*cues, **values):
-    return Sheet(tuple(Cue(*cue) for cue in cues), Span(0, 2), **values)
+    return Sheet(tuple(Cue(*cue) for cue in cues), **values)
 
 
 def scene(timestamp_offset_s=0.0):
