@@ -96,6 +96,7 @@ class ViewerConfig:
     quality_desire: float = _key(_NODE.quality_desire, number(0.01, 100))
     max_buffer_s: float = _key(_NODE.max_buffer_s, number(2, 600))
     max_height: int = _key(1080, whole_number(100, 8640))
+    live_delay_s: float | None = _key(None, number(1, 3600))
     language: str | None = _key(None, values.language)
     subtitles: str | None = _key(None, values.subtitle_language)
     subtitle_delay_s: float = _key(0.0, number(-60, 60))

@@ -1,30 +1,49 @@
-"""Opens one video through the node, and opens it again for any link that the origin refuses."""
+"""Opens one video through the node, opens it again for any link that the origin refuses, and
+refreshes it if it is live.
+"""
 
 import asyncio
+import contextlib
 import itertools
 import logging
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass, replace
 from typing import TypeVar, cast
 
 from cmvsd.errors import CmvsdError
 from cmvsd.media.choice import Preferences
-from cmvsd.media.opening import Indexes, open_presentation
-from cmvsd.media.presentation import Body, Part, Role
+from cmvsd.media.errors import NotBegunError
+from cmvsd.media.live.follower import Follower
+from cmvsd.media.opening import Indexes, open_presentation, refresh
+from cmvsd.media.presentation import Body, Part, Presentation, Role
 from cmvsd.media.reading import Reading
 from cmvsd.node.contract import events
-from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched
-from cmvsd.node.contract.credentials import ANY_HOST, Access
+from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched, Refresh
+from cmvsd.node.contract.credentials import ANY_HOST, Access, Cookie, latest
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
+
+TIME_SERVER_S = 2.0
+BEGIN_TRIES = 10  # a second apart, at a live stream whose first segment is yet to come
 
 _requests = itertools.count()  # across videos, so that a late answer finds no taker
 
 
 class Unreached(CmvsdError):
     """The origin has not answered, so it has not refused either."""
+
+
+@dataclass(slots=True)
+class _Copy:
+    """One session with the origin."""
+
+    follower: Follower
+    access: Access
+    only: str | None  # the link that it belongs to
+    link: str | None = None  # that last fetched its manifest
+    cookies: tuple[Cookie, ...] = ()  # set during its last reading
 
 
 class Opener:
@@ -42,28 +61,22 @@ class Opener:
         self._indexes: Indexes = {}
         self.latest: events.Opened | None = None  # its URLs are the last to expire
         self._answers: dict[int, asyncio.Future[DocumentFetched | DocumentFailed]] = {}
-        self._reopenings: dict[str, asyncio.Task[None]] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._copies: dict[str | None, _Copy] = {}  # of a live stream; None has the common one
+        self._live: Presentation | None = None  # its newest state
 
     async def open(self, link: str | None = None) -> events.Opened:
         """Through this link, or through any. Raises CmvsdError."""
-        reading = open_presentation(self._url, self._preferences, self._indexes)
-        access, opener = self._access, link
-        step = await _advance(reading, None)
-        while isinstance(step, tuple):
-            answers = await self._fetch(step, access, link)
-            access = access.with_cookies(cookie for answer in answers for cookie in answer.cookies)
-            if step[0].role is Role.MANIFEST:
-                opener = answers[0].link
-                if (private := answers[0].private) is not None:
-                    access = replace(access, private_host=ANY_HOST if private else None)
-            step = await _advance(reading, tuple(answer.body for answer in answers))
-        self.latest = events.Opened(step, access, opener)
-        return self.latest
+        for _ in range(BEGIN_TRIES - 1):
+            with contextlib.suppress(NotBegunError):
+                return await self._open(link)
+            await asyncio.sleep(1)
+        return await self._open(link)
 
     async def fetch_aside(self, parts: tuple[Part, ...]) -> tuple[Body, ...]:
         """What the open video can do without. Raises CmvsdError."""
         access = self.latest.access if self.latest else self._access
-        return tuple(answer.body for answer in await self._fetch(parts, access, None, aside=True))
+        return tuple(answer.body for answer in await self._fetch(parts, access, aside=True))
 
     async def read_aside(self, reading: Reading[T]) -> T:
         step = await _advance(reading, None)
@@ -72,15 +85,23 @@ class Opener:
         return step
 
     def reopen(self, link: str) -> None:
-        self._reopenings[link] = asyncio.create_task(self._reopen(link))
+        self._start(self._reopen(link))
+
+    def refresh(self, asked: Refresh) -> None:
+        self._start(self._refresh(asked))
 
     def answer(self, outcome: DocumentFetched | DocumentFailed) -> None:
         if (answer := self._answers.pop(outcome.request, None)) and not answer.done():
             answer.set_result(outcome)
 
     def close(self) -> None:
-        for task in self._reopenings.values():
+        for task in self._tasks:
             task.cancel()
+
+    def _start(self, work: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(work)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def _reopen(self, link: str) -> None:
         try:
@@ -90,15 +111,89 @@ class Opener:
             event = events.Reopened(link, None, answered=not isinstance(error, Unreached))
         self._emit(event)
 
+    async def _open(self, link: str | None) -> events.Opened:
+        copy = _Copy(
+            Follower(asyncio.get_running_loop().time, self._live), self._access, link, link
+        )
+        reading = open_presentation(self._url, self._preferences, self._indexes, copy.follower)
+        presentation = await self._read(reading, copy)
+        if presentation.window:
+            self._copies[link] = copy
+            self._live = self._live or presentation
+        self.latest = events.Opened(presentation, copy.access, copy.link)
+        return self.latest
+
+    async def _refresh(self, asked: Refresh) -> None:
+        link = asked.link
+        try:
+            presentation = await self._next_state(asked)
+        except CmvsdError as error:
+            refused = not isinstance(error, Unreached)
+            self._emit(events.Refreshed(link, None, failure=str(error), refused=refused))
+            return
+        copy = self._copies[link]
+        if link is None:
+            self._live = presentation
+            self.latest = events.Opened(presentation, copy.access, copy.link)
+        self._emit(events.Refreshed(link, presentation, copy.link, copy.cookies))
+
+    async def _next_state(self, asked: Refresh) -> Presentation:
+        if copy := self._copies.get(asked.link):
+            copy.follower.build_on(self._live)
+            try:
+                reading = refresh(copy.follower, self._preferences, doubt=asked.doubt)
+                return await self._read(reading, copy)
+            except Unreached:
+                raise
+            except CmvsdError as error:
+                # Where it was sent to may have expired, or have been signed for another link.
+                log.debug("The live stream is opened afresh. %s", error)
+        return (await self._open(asked.link)).presentation
+
+    async def _read(self, reading: Reading[Presentation], copy: _Copy) -> Presentation:
+        copy.cookies = ()
+        step = await _advance(reading, None)
+        while isinstance(step, tuple):
+            if step[0].role is Role.TIME:
+                step = await _advance(reading, (await self._ask_time(step, copy),))
+                continue
+            answers = await self._fetch(step, copy.access, copy.only, copy.link)
+            cookies = [cookie for answer in answers for cookie in answer.cookies]
+            copy.cookies = latest((*copy.cookies, *cookies))
+            copy.access = copy.access.with_cookies(cookies)
+            if step[0].role is Role.MANIFEST:
+                copy.link = answers[0].link
+                if (private := answers[0].private) is not None:
+                    copy.access = replace(copy.access, private_host=ANY_HOST if private else None)
+            step = await _advance(reading, tuple(answer.body for answer in answers))
+        return step
+
+    async def _ask_time(self, parts: tuple[Part, ...], copy: _Copy) -> Body:
+        """The stream plays without it, by its manifest's date."""
+        try:
+            async with asyncio.timeout(TIME_SERVER_S):
+                return (await self._fetch(parts, copy.access, aside=True))[0].body
+        except (CmvsdError, TimeoutError) as error:
+            log.info("The live stream's time server gave no time. %s", error)
+            return Body(b"", "")
+
     async def _fetch(
-        self, parts: tuple[Part, ...], access: Access, link: str | None, aside: bool = False
+        self,
+        parts: tuple[Part, ...],
+        access: Access,
+        link: str | None = None,
+        preferred: str | None = None,
+        *,
+        aside: bool = False,
     ) -> list[DocumentFetched]:
         awaited = []
         for part in parts:
             request = next(_requests)
             awaited.append(asyncio.get_running_loop().create_future())
             self._answers[request] = awaited[-1]
-            self._emit(events.DocumentWanted(request, part, access, link, aside=aside))
+            self._emit(
+                events.DocumentWanted(request, part, access, link, aside=aside, preferred=preferred)
+            )
         answers = []
         for future in awaited:
             answer = await future

@@ -27,6 +27,8 @@ ViewingAction = (
     | actions.DocumentFetched
     | actions.DocumentFailed
     | actions.Reopen
+    | actions.Refresh
+    | actions.Rejoin
     | actions.VideoFailed
 )
 
@@ -56,7 +58,9 @@ class Viewing:
 
     def configure(self, config: Config) -> None:
         viewer = config.viewer
-        self._preferences = Preferences(viewer.max_height, viewer.language, viewer.forward_query)
+        self._preferences = Preferences(
+            viewer.max_height, viewer.language, viewer.forward_query, viewer.live_delay_s
+        )
         self.player.configure(config.player.output, config.player.vlc_args)
         self.subtitles.configure(viewer.subtitles, viewer.subtitle_delay_s)
 
@@ -75,7 +79,7 @@ class Viewing:
         self.player.prepare()
         self._logged_state = "starting"
         log.info("Opening %s", shown_url(url))
-        self._opener = Opener(url, access, self._preferences, self._emit)
+        self._opener = Opener(url, access, self._preferences, self._from_opener)
         self._opening = asyncio.create_task(self._open(self._opener))
 
     async def opened(self) -> None:
@@ -99,12 +103,13 @@ class Viewing:
             raise CmvsdError("The video is still being opened. Seek once it has started.")
         if presentation is None:
             raise CmvsdError("No video is open, so there is nothing to seek in. Play one first.")
-        if presentation.final and position_s > presentation.duration_s:
+        window = presentation.window
+        if window is None and position_s > presentation.duration_s:
             raise CmvsdError(
                 f"The video is only {presentation.duration_s:.0f} s long. Seek to an earlier place."
             )
         index = presentation.index_at(position_s)
-        self._emit(events.Sought(index, self.player.seek(index)))
+        self._go_to(min(index, window.start) if window and not presentation.final else index)
 
     def stop(self) -> None:
         self._drop()
@@ -128,6 +133,10 @@ class Viewing:
                 self._opener.answer(action)
             case actions.Reopen(link) if self._opener:
                 self._opener.reopen(link)
+            case actions.Refresh() if self._opener:
+                self._opener.refresh(action)
+            case actions.Rejoin(index):
+                self._go_to(index)
             case actions.VideoFailed(reason):
                 self._fail(reason)
 
@@ -146,6 +155,15 @@ class Viewing:
         if self.player.report().state != "failed":
             self._emit(opened)
             self.subtitles.open(opener, self.player.report().position_s)
+
+    def _go_to(self, index: int) -> None:
+        self._emit(events.Sought(index, self.player.seek(index)))
+
+    def _from_opener(self, event: events.Event) -> None:
+        if isinstance(event, events.Refreshed) and event.link is None and event.presentation:
+            self._presentation = event.presentation
+            self.player.follow(event.presentation)
+        self._emit(event)
 
     def _on_playhead(self, position_s: float, moving: bool) -> None:
         report = self.player.report()

@@ -23,6 +23,7 @@ class Preferences:
     max_height: int | None = None
     language: str | None = None
     forward_query: bool = False  # send the manifest URL's query along to its own origin's segments
+    live_delay_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,6 +8,10 @@ class MediaError(CmvsdError):
     """A manifest or a media file is broken, or is of a kind that cmvsd does not play."""
 
 
+class NotBegunError(MediaError):
+    """A live stream lists no segment yet."""
+
+
 def broken(reason: str) -> MediaError:
     return MediaError(f"The manifest is broken: {reason}. Package the video again, or try another.")
 

@@ -9,6 +9,7 @@ from cmvsd.media.containers.cues import read_webm_index
 from cmvsd.media.containers.sidx import Timelines, read_mp4_index
 from cmvsd.media.dash.mpd import parse_mpd
 from cmvsd.media.errors import MediaError, broken, drm_error
+from cmvsd.media.live.follower import Follower
 from cmvsd.media.presentation import Part, Presentation, Resource, Role
 from cmvsd.media.reading import Reading, together
 from cmvsd.media.subtitles.tracks import period_tracks
@@ -25,6 +26,8 @@ from cmvsd.media.verify import Verifier
 MAX_INDEX_REQUESTS = 4_000
 MAX_INDEX_BYTES = 32 * 2**20
 
+MAX_LOCATIONS = 4  # manifests in a row that only point to another
+
 _SHORTFALL_S = 10  # media that ends this much before its Period does is worth a note
 
 
@@ -33,16 +36,22 @@ Indexes = dict[tuple[object, ...], Segments]
 
 
 def open_presentation(
-    url: str, preferences: Preferences, indexes: Indexes | None = None
+    url: str,
+    preferences: Preferences,
+    indexes: Indexes | None = None,
+    follower: Follower | None = None,
 ) -> Reading[Presentation]:
     """Yields the parts that it needs next, at most MAX_PARTS at once, and is sent their bodies.
 
     Raises MediaError. Once it has returned, the Presentation raises none. To open a video again
     for its new URLs, pass the `indexes` that the first opening filled, and none is fetched twice.
+    A live stream is then followed by `refresh`, with the same `follower`.
     """
-    (body,) = yield (Part(Role.MANIFEST, Resource((check_url(url),))),)
-    manifest = read_manifest(body.data, body.url)
-    del body
+    manifest, date_s = yield from _fetch_manifest(url)
+    follower = follower or Follower(lambda: 0.0)
+    if manifest.live or follower.after:
+        follower.take(manifest, date_s)
+        return (yield from follower.state(preferences))
     periods = playable_periods(manifest)
     choices = [choose(period, preferences) for period in periods]
     tracks = [track for choice in choices for track in (*choice.ladder, choice.audio) if track]
@@ -68,6 +77,24 @@ def open_presentation(
     return OnDemand([result for _, result in played], notes, subtitles)
 
 
+def refresh(follower: Follower, preferences: Preferences, *, doubt: bool) -> Reading[Presentation]:
+    """A live stream's next state. In `doubt` the origin is asked, even if the clock could tell."""
+    if doubt or not follower.is_current:
+        follower.take(*(yield from _fetch_manifest(follower.updates.url)))
+    return (yield from follower.state(preferences))
+
+
+def _fetch_manifest(url: str) -> Reading[tuple[Manifest, int | None]]:
+    """With the server's date."""
+    for _ in range(MAX_LOCATIONS + 1):
+        (body,) = yield (Part(Role.MANIFEST, Resource((check_url(url),))),)
+        manifest = read_manifest(body.data, body.url)
+        if manifest.periods or not manifest.updates:
+            return manifest, body.date_s
+        url = manifest.updates.url
+    raise broken("it has no Period, and its Location leads to none")
+
+
 def read_manifest(data: bytes, url: str) -> Manifest:
     """The one place that knows the formats. `url` is where it came from, after redirects."""
     verifier = Verifier(Role.MANIFEST)  # a file has not been through one
@@ -78,8 +105,6 @@ def read_manifest(data: bytes, url: str) -> Manifest:
 
 def playable_periods(manifest: Manifest) -> list[Period]:
     """Those that have something in them. Raises MediaError for a video that cmvsd does not play."""
-    if manifest.live:
-        raise MediaError("This is a live stream, which cmvsd does not play yet. Try one on demand.")
     if manifest.protected:
         raise drm_error()
     periods = [p for p in manifest.periods if (p.video or p.audio) and p.duration_s != 0]

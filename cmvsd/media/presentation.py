@@ -34,6 +34,7 @@ class Role(IntEnum):
     AUDIO = 5
     KEY = 6
     SUBTITLES = 7
+    TIME = 8  # a time server's answer
 
     @property
     def extended(self) -> bool:
@@ -41,7 +42,7 @@ class Role(IntEnum):
         return self >= Role.KEY
 
 
-DOCUMENT_ROLES = (Role.MANIFEST, Role.INDEX, Role.SUBTITLES)  # fetched at cost, with no auction
+DOCUMENT_ROLES = (Role.MANIFEST, Role.INDEX, Role.SUBTITLES, Role.TIME)  # at cost, no auction
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,6 +66,7 @@ class Body:
 
     data: bytes
     url: str  # after redirects
+    date_s: int | None = None  # of a manifest: the server's Date header, in seconds since 1970
 
 
 @dataclass(frozen=True, slots=True)
@@ -151,11 +153,34 @@ class SubtitleTrack:
     rank: int = 0  # lower is preferred within a language
 
 
+@dataclass(frozen=True, slots=True)
+class Window:
+    """What a live stream offers at one moment."""
+
+    first: int  # the oldest segment; those before it must not be asked for
+    start: int  # where a viewer joins
+    delay_s: float  # that is about this far behind the newest segment's end
+    segment_s: float  # the usual length
+
+    def is_ready(self, ahead_s: float) -> bool:
+        """Whether a picture that starts this far behind the edge has room for a buffer."""
+        return ahead_s >= min(self.delay_s, 3 * self.segment_s) - self.segment_s / 2
+
+
 class Presentation(Protocol):
-    """Segments are numbered from 0 across all Periods, and follow each other without gaps."""
+    """Segments are numbered from 0 across all Periods, and follow each other without gaps.
+
+    It never changes. A live stream is a series of them, in which a segment keeps its index and its
+    position. There, time may pass between two segments.
+    """
 
     @property
-    def duration_s(self) -> float: ...
+    def duration_s(self) -> float:
+        """Where the last segment ends."""
+
+    @property
+    def window(self) -> Window | None:
+        """None on demand."""
 
     @property
     def final(self) -> bool:
@@ -181,3 +206,8 @@ class Presentation(Protocol):
 
         Playback begins at an `entry` segment, so that also brings audio which started earlier.
         """
+
+
+def start_of(presentation: Presentation) -> int:
+    """The segment at which playback begins."""
+    return presentation.window.start if presentation.window else 0

@@ -9,6 +9,7 @@ A media segment of no bytes passes: packagers write one where a track has nothin
 
 from cmvsd.media.containers import boxes, ebml
 from cmvsd.media.containers.ebml import Id
+from cmvsd.media.dates import read_date
 from cmvsd.media.errors import MediaError, oversized
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, MAX_SUBTITLE_BYTES, Role
 from cmvsd.media.sniff import HEAD_BYTES, Kind, identify, is_mp4, is_subtitles, not_a_manifest
@@ -17,6 +18,7 @@ MAX_UNITS = 100_000  # boxes or elements; a WebM Cluster of unknown size is walk
 # Boxes of unknown kinds may come first. They are held back until one of a known kind follows.
 MAX_PRIVATE_BOXES = 16
 MAX_PRIVATE_BYTES = 256 * 2**10
+MAX_TIME_BYTES = 64
 
 _HEADER_BYTES = 16  # the longest of either format
 _NAMING_BYTES = 512  # enough to say what a wrong part is
@@ -35,6 +37,7 @@ _NAMES = {
     Role.AUDIO: "an audio segment",
     Role.KEY: "the video's key",
     Role.SUBTITLES: "subtitles",
+    Role.TIME: "the time",
 }
 
 
@@ -93,6 +96,11 @@ class Verifier:
                 return
         elif self._role is Role.SUBTITLES:
             if not self._recognise_subtitles(head, final):
+                return
+        elif self._role is Role.TIME:
+            if len(head) > MAX_TIME_BYTES or (final and read_date(head.decode("latin-1")) is None):
+                raise self._wrong(identify(head))
+            if not final:
                 return
         elif walker := self._walker_for(head):
             # An index is a range that may stop anywhere, so only its start can be judged.

@@ -139,6 +139,8 @@ class Node:
                 viewer.open(event)
             case events.Reopened():
                 viewer.on_reopened(event)
+            case events.Refreshed():
+                viewer.on_refreshed(event)
             case events.Sought(index, kept):
                 viewer.seek(index, kept)
             case events.Stopped():

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Literal
 
 from cmvsd.errors import Notice
-from cmvsd.media.presentation import LoadedSegment, Presentation
+from cmvsd.media.presentation import LoadedSegment, Presentation, start_of
 from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.buffer import SegmentBuffer
 from cmvsd.playback.output import Output
@@ -69,13 +69,20 @@ class Player:
         self._output.prepare()
 
     def open(self, presentation: Presentation) -> None:
-        """Play from segment 0 as soon as it comes. Does nothing if `prepare` has failed."""
+        """Play from its start as soon as that comes. Does nothing if `prepare` has failed."""
         if self._output is None or self._state == "idle" or self._presentation is not None:
             self.prepare()
         if self._state != "failed":
             self._presentation = presentation
-            self._position_s = presentation.segment(0).start_s
+            self._buffer.seek(start_of(presentation))
+            self._position_s = presentation.segment(self._buffer.head).start_s
             self._cue()
+
+    def follow(self, presentation: Presentation) -> None:
+        """Take a live stream's next state."""
+        if self._presentation is not None:
+            self._presentation = presentation
+            self._feed()
 
     def add(self, loaded: LoadedSegment) -> None:
         if self._presentation is not None:
@@ -115,6 +122,7 @@ class Player:
     def report(self) -> PlayerReport:
         self._follow()
         end_s = self._buffer.end_s()
+        live = bool(self._presentation and self._presentation.window) and self._state != "ended"
         return PlayerReport(
             state="paused" if self._paused else self._state,
             position_s=self._position_s,
@@ -126,6 +134,8 @@ class Player:
             bitrate_mbps=self._tally.bitrate_mbps,
             mean_bitrate_mbps=self._tally.mean_bitrate_mbps,
             error=self._error,
+            live=live,
+            latency_s=max(0.0, self._duration_s - self._position_s) if live else None,
         )
 
     def notices(self) -> tuple[Notice, ...]:
@@ -158,7 +168,7 @@ class Player:
         while self._buffer.head <= index:
             self._buffer.advance()
         self._feed()
-        if self._state == "playing" and self._buffer.end_s() is None:
+        if self._state == "playing" and (self._buffer.end_s() is None or self._is_too_early()):
             self._tally.stalls += 1
             self._state = "stalled"
         self._stand(self._state)
@@ -226,9 +236,11 @@ class Player:
         while (head := buffer.get(buffer.head)) and not head.pieces and self._origin is None:
             self._position_s = head.segment.end_s
             buffer.advance()
+            self._tick_soon()
         self._next_to_feed = max(self._next_to_feed, buffer.head)
-        while loaded := buffer.get(self._next_to_feed):
-            if loaded.segment.start_s > self._position_s + FEED_AHEAD_S:
+        while (loaded := buffer.get(self._next_to_feed)) and not self._is_too_early():
+            unfed = self._next_to_feed == buffer.head  # time may pass between live segments
+            if loaded.segment.start_s > self._position_s + FEED_AHEAD_S and not unfed:
                 break
             self._next_to_feed += 1
             if loaded.pieces:
@@ -237,6 +249,16 @@ class Player:
             self._paused = False
             self._stand("ended")
             self._output.stop()
+
+    def _is_too_early(self) -> bool:
+        """A live picture that started too near the edge would stall again and again."""
+        presentation, buffer = self._presentation, self._buffer
+        if not presentation or presentation.final or self._next_to_feed > buffer.head:
+            return False
+        head, window = buffer.get(buffer.head), presentation.window
+        if head is None or window is None or self._origin is not None:
+            return False
+        return not window.is_ready(presentation.duration_s - head.segment.start_s)
 
     def _stand(self, state: State) -> None:
         """The picture has stopped, or stays still for a new reason."""

@@ -18,6 +18,8 @@ class PlayerReport:
     bitrate_mbps: float
     mean_bitrate_mbps: float  # of what has been played so far
     error: str | None
+    live: bool = False
+    latency_s: float | None = None  # behind the newest segment's end
 
 
 @dataclass(slots=True)

@@ -13,6 +13,7 @@ from cmvsd.node.contract.records import Stored
 from cmvsd.node.contract.settings import Settings
 from cmvsd.node.node import Node
 from cmvsd.sim.air import Air
+from cmvsd.sim.broadcast import Broadcast
 from cmvsd.sim.clock import Alarm, Clock
 from cmvsd.sim.link import Answer, Download, Link, Requester
 from cmvsd.sim.player import Player
@@ -57,7 +58,9 @@ class Device:
         self._clock = world.clock
         self._expected: dict[int, str] = {}  # the helper of each job
         self._requests = itertools.count(-1, -1)
-        self._reopenings: dict[int, str] = {}  # the link of each request for the manifest
+        self._broadcast: Broadcast | None = None
+        self._opener: str | None = None
+        self._reopenings: dict[int, actions.Reopen | actions.Refresh] = {}  # by their requests
         self._unwritten: list[actions.Record] = []
         self._air = Air(world.clock, world.wifi)
         self._ticks = (0.0, 0)  # the latest one's time, and how many came at that time
@@ -83,14 +86,19 @@ class Device:
         if self.player:
             self.player.close()
 
-    def play(self, video: Video, opener: str | None = None) -> Player:
+    def play(self, source: Video | Broadcast, opener: str | None = None) -> Player:
         """`opener` is the link that is taken to have fetched the manifest."""
         if self.player:
             self.player.close()
+        video = source.video if isinstance(source, Broadcast) else source
         self.player = Player(self._clock, video, self.handle)
         self._reopenings.clear()
         opener = opener or self.id
-        signed = video.signed(opener, self._clock.now)
+        self._broadcast, self._opener = source if isinstance(source, Broadcast) else None, None
+        signed = source.signed(opener, self._clock.now)
+        if signed.window:
+            self._opener = opener
+            self.player.follow(signed)
         self.handle(
             events.Opened(signed, link=opener if opener != self.id or self.requester else None)
         )
@@ -108,7 +116,7 @@ class Device:
             self._perform(action)
         self._tick_alarm.set(self.node.deadline)
 
-    def _perform(self, action: actions.Action) -> None:
+    def _perform(self, action: actions.Action) -> None:  # noqa: C901 (a flat table)
         match action:
             case actions.Send(peer, message):
                 self._world.wifi.send(self.id, peer, message)
@@ -125,8 +133,12 @@ class Device:
                 self._expected.pop(job, None)
             case actions.Enqueue() if self.player:
                 self.player.enqueue(action)
-            case actions.Reopen() | actions.DocumentFetched() | actions.DocumentFailed():
+            case actions.Reopen() | actions.Refresh():
                 self._reopen(action)
+            case actions.DocumentFetched() | actions.DocumentFailed():
+                self._on_manifest(action)
+            case actions.Rejoin(index) if self.player:
+                self._soon(events.Sought(index, self.player.skip_to(index)))
             case actions.Record():
                 if action.urgent or not self._unwritten:
                     delay_s = URGENT_WRITE_S if action.urgent else BATCH_WRITE_S
@@ -137,19 +149,30 @@ class Device:
             case actions.AuctionHeld():
                 self.auctions_held += 1
 
-    def _reopen(
-        self, action: actions.Reopen | actions.DocumentFetched | actions.DocumentFailed
-    ) -> None:
-        if isinstance(action, actions.Reopen):
-            request = next(self._requests)
-            self._reopenings[request] = action.link
-            self._soon(events.DocumentWanted(request, MANIFEST, link=action.link))
-        elif self.player and (link := self._reopenings.pop(action.request, None)):
-            if isinstance(action, actions.DocumentFailed):
-                self._soon(events.Reopened(link, None, action.answered))
+    def _reopen(self, action: actions.Reopen | actions.Refresh) -> None:
+        request = next(self._requests)
+        self._reopenings[request] = action
+        wanted = events.DocumentWanted(request, MANIFEST, link=action.link, preferred=self._opener)
+        self._soon(wanted)
+
+    def _on_manifest(self, answer: actions.DocumentFetched | actions.DocumentFailed) -> None:
+        asked = self._reopenings.pop(answer.request, None)
+        if asked is None or self.player is None:
+            return
+        if isinstance(answer, actions.DocumentFailed):
+            if isinstance(asked, actions.Reopen):
+                self._soon(events.Reopened(asked.link, None, answer.answered))
             else:
-                signed = self.player.video.signed(link, self._clock.now)
-                self._soon(events.Reopened(link, events.Opened(signed)))
+                self._soon(events.Refreshed(asked.link, None, refused=answer.answered))
+            return
+        signed = (self._broadcast or self.player.video).signed(answer.link, self._clock.now)
+        if isinstance(asked, actions.Reopen):
+            self._soon(events.Reopened(asked.link, events.Opened(signed)))
+            return
+        self._soon(events.Refreshed(asked.link, signed, answer.link))
+        if asked.link is None:
+            self._opener = answer.link
+            self.player.follow(signed)
 
     def _later(self, delay_s: float, call: Callable[[], None]) -> None:
         """Unless the daemon has been restarted by then."""

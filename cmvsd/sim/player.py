@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from cmvsd.media.presentation import Presentation, start_of
 from cmvsd.node.contract.actions import Enqueue
 from cmvsd.node.contract.events import PlayheadMoved
 from cmvsd.sim.clock import Alarm, Clock
@@ -29,6 +30,8 @@ class Player:
         self.played: list[Arrival] = []  # those that have begun to play
         self.waits_s: list[float] = []  # before each of those; the first is the start-up
         self.ended = False
+        self.awaited = 0  # the segment to play next
+        self._listing: Presentation = video
         self._clock = clock
         self._moved = moved
         self._opened_s = clock.now
@@ -62,16 +65,36 @@ class Player:
         self.arrivals[index] = Arrival(
             now, index, level, action.helper, action.size_bytes, action.price
         )
-        if self._waiting_since is not None and index == len(self.played):
+        if self._waiting_since is not None and index == self.awaited:
             self._alarm.set(now)
+
+    def follow(self, listing: Presentation) -> None:
+        """Take a live stream's first state, or its next."""
+        if self._listing is self.video:
+            self.awaited = start_of(listing)
+        self._listing = listing
+        if self._waiting_since is not None and self.awaited in self.arrivals:
+            self._alarm.set(self._clock.now)
+
+    def skip_to(self, index: int) -> frozenset[int]:
+        """Returns the segments that are still held."""
+        self.awaited = index
+        if self._waiting_since is None:
+            self._waiting_since = self._clock.now
+        self._alarm.set(self._clock.now + 1e-9)  # after the node has heard of it
+        return frozenset(held for held in self.arrivals if held >= index)
 
     def close(self) -> None:
         self._alarm.set(math.inf)
 
     def _play_on(self) -> None:
         now, since = self._clock.now, self._waiting_since
-        position_s = self.video.starts_s[len(self.played)]
-        if arrival := self.arrivals.get(len(self.played)):
+        while (arrival := self.arrivals.get(self.awaited)) and not arrival.size_bytes:
+            self.awaited += 1  # the origin does not have it
+        position_s, listing = self.video.starts_s[self.awaited], self._listing
+        window = None if listing.final or since is None else listing.window
+        if arrival and (not window or window.is_ready(listing.duration_s - position_s)):
+            self.awaited += 1
             self.played.append(arrival)
             self.waits_s.append(0.0 if since is None else now - since)
             self._waiting_since = None
@@ -79,6 +102,6 @@ class Player:
             if since is not None:
                 self._moved(PlayheadMoved(position_s, moving=True))
         else:
-            self.ended = len(self.played) == len(self.video)
-            self._waiting_since = None if self.ended else now
+            self.ended = self.awaited == len(self.video)
+            self._waiting_since = None if self.ended else now if since is None else since
             self._moved(PlayheadMoved(position_s, moving=False))

@@ -25,6 +25,7 @@ class Video:
     uneven_s: tuple[float, ...] | None = None  # the length of each segment, if they differ
 
     final = True
+    window = None
     notes = ()
     subtitles = ()
 

@@ -58,7 +58,7 @@ def test_live_and_drm_are_outcomes_and_not_failures(inspect, tmp_path, text, out
     result = inspect("film.mpd", "--json")
     printed = json.loads(result.stdout)
     assert (result.returncode, printed["outcome"]) == (0, outcome)
-    assert outcome in printed["refusal"].lower()
+    assert ("DRM" in printed["refusal"]) if outcome == "drm" else (printed["refusal"] is None)
 
 
 def test_a_fault_matters_only_in_a_track_that_would_play(inspect, tmp_path):

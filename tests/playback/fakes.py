@@ -10,6 +10,7 @@ LADDER = (Track(1.0), Track(3.0))
 
 class EvenPresentation:
     final = True
+    window = None
     notes = subtitles = ()
 
     def __init__(self, count, segment_s=2.0):

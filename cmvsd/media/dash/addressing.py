@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
+from cmvsd.media.dash.dynamic import Reach
 from cmvsd.media.dash.segment_timeline import read_timeline
 from cmvsd.media.dash.template import Template
 from cmvsd.media.dash.values import byte_range, integer, number
@@ -22,7 +23,9 @@ from cmvsd.media.urls import alternatives
 MAX_TIMELINE_BYTES = 16 * 2**20
 MAX_LISTED_SEGMENTS = 1_000_000  # likewise, for a SegmentList that many tracks inherit
 
+_LAST_ENTRY_BYTES = 1024
 _FFMPEG_PRIMING = {"mp4a": 1024, "opus": 312, "ac-3": 256, "ec-3": 256}
+_OPEN_REPEAT = re.compile(rb"""\br\s*=\s*["']\s*-[^<]*$""")  # in a timeline's last entry
 _PLAIN_RANGES = re.compile(r"(?:(?:0|[1-9][0-9]{0,17}+)-[1-9][0-9]{0,17}+,)*+")
 
 
@@ -43,9 +46,14 @@ class Addressing:
         self._timeline_bytes = 0
         self._listed = 0
 
-    def of(self, track: Representation, period_s: Fraction | None) -> Segments | IndexedFile:
+    def of(
+        self, track: Representation, period_s: Fraction | None, reach: Reach | None = None
+    ) -> Segments | IndexedFile:
+        """`reach` is given for a stream that is followed live."""
         info = _Inherited(track)
         if info.listing is None and not info.get("media"):
+            if reach and any(each.name == "SegmentList" for each in track.segment_elements):
+                return Segments(track.bases, None, Timeline(), 1, 0)  # none is listed yet
             return _indexed_file(track, info)
         template = None if info.listing else Template(info.get("media"), track.id, track.bandwidth)
         media = info.listing.media if info.listing else []
@@ -58,7 +66,7 @@ class Addressing:
         return Segments(
             bases=track.bases,
             init=info.init(),
-            timeline=self._timeline(period_s, info, len(media), shift),
+            timeline=self._timeline(period_s, info, len(media), shift, reach),
             timescale=info.timescale,
             origin=info.origin,
             template=partial(_references, template, shift, priming) if template else None,
@@ -70,22 +78,28 @@ class Addressing:
         )
 
     def _timeline(
-        self, period_s: Fraction | None, info: "_Inherited", listed: int, shift: Exact
+        self,
+        period_s: Fraction | None,
+        info: "_Inherited",
+        listed: int,
+        shift: Exact,
+        reach: Reach | None,
     ) -> Timeline:
         first = integer(info.get("startNumber") or "1", "@startNumber")
         last = integer(info.get("endNumber"), "@endNumber") if info.get("endNumber") else None
         end = None if period_s is None else info.origin + period_s * info.timescale
         if info.timeline:
-            key = (info.timeline.source, first, last, end)
-            if key not in self._timelines:
-                self._timeline_bytes += len(info.timeline.source)
-                if self._timeline_bytes > MAX_TIMELINE_BYTES:
-                    raise broken("too many of its tracks inherit a very long SegmentTimeline")
-                self._timelines[key] = read_timeline(*key)
-            return self._timelines[key]
+            return self._read(info, info.timeline.source, first, last, end, reach)
 
         start = info.origin + shift
         duration = number(info.get("duration") or "0", "@duration")
+        if reach and duration and listed:
+            # Only the first number tells how far a list has moved on, unless the offset does.
+            return _regular(max(start, (first - 1) * duration), duration, listed, first, 0)
+        if reach and duration:
+            gone, stop = _available(info, reach, start, duration, end)
+            stop = stop if last is None else min(stop, last + 1 - first)
+            return _regular(start + gone * duration, duration, stop - gone, first + gone, 0)
         if not duration:  # one segment fills the Period
             if end is None or (not listed and _varies(info.get("media"))):
                 raise broken("a track has neither a segment duration nor a SegmentTimeline")
@@ -102,6 +116,41 @@ class Addressing:
         count = min(counts)
         spare = end - start - count * duration if listed and end is not None else 0
         return _regular(start, duration, count, first, spare)
+
+    def _read(
+        self,
+        info: "_Inherited",
+        source: bytes,
+        first: int,
+        last: int | None,
+        end: Exact | None,
+        reach: Reach | None,
+    ) -> Timeline:
+        growing = False
+        if reach and _OPEN_REPEAT.search(source[-_LAST_ENTRY_BYTES:]):
+            edge = info.origin + reach.known()[1] * info.timescale
+            if growing := end is None or edge < end:
+                end = edge
+        key = (source, first, last, end)
+        if key not in self._timelines:
+            self._timeline_bytes += len(source)
+            if self._timeline_bytes > MAX_TIMELINE_BYTES:
+                raise broken("too many of its tracks inherit a very long SegmentTimeline")
+            timeline = self._timelines[key] = read_timeline(*key)
+            if growing and timeline and timeline.end(len(timeline) - 1) > edge:
+                timeline.stop_at(timeline.number(len(timeline) - 1) - 1)  # it is not yet whole
+        return self._timelines[key]
+
+
+def _available(
+    info: "_Inherited", reach: Reach, start: Exact, duration: Exact, end: Exact | None
+) -> tuple[int, int]:
+    """Of a live Period's segments, how many are long gone, and how many are whole."""
+    oldest, edge = (info.origin + each_s * info.timescale for each_s in reach.known())
+    whole = (edge - start) // duration
+    if end is not None and edge >= end:
+        whole = ceil_div(end - start, duration)
+    return max(0, (oldest - start) // duration - 1), whole
 
 
 def _references(template: Template, shift: Exact, priming: int, nth: int, tick: Exact) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Literal
 
 from cmvsd.media import codecs
 from cmvsd.media.dash.addressing import Addressing, Representation
+from cmvsd.media.dash.dynamic import Reach, reach, read_updates
 from cmvsd.media.dash.values import integer, seconds
 from cmvsd.media.dash.xml import Element, read_document
 from cmvsd.media.errors import broken
@@ -39,26 +40,43 @@ def parse_mpd(data: bytes, url: str) -> Manifest:
     """`url` is where the manifest came from, after redirects."""
     root = read_document(data)
     periods = [period for period in root.all("Period") if _link(period) != _RESOLVE_TO_ZERO]
-    if not periods:
+    if not (periods or root.all("Location")):
         raise broken("it has no Period")
     count = sum(len(group.all("Representation")) for p in periods for group in p.children)
     if len(periods) > MAX_PERIODS or count > MAX_REPRESENTATIONS:
         raise broken(f"it has over {MAX_PERIODS:,} Periods or {MAX_REPRESENTATIONS:,} tracks")
     scope = _Scope(Addressing(), (url,), {}).enter(root)
-    durations_s = _period_durations(root, periods)
-    return Manifest(
-        url,
-        live=root.get("type").lower() == "dynamic",
-        periods=tuple(_period(p, scope, d) for p, d in zip(periods, durations_s, strict=True)),
-    )
+    live = root.get("type").lower() == "dynamic"
+    timed = list(zip(periods, _period_times(root, periods), strict=True))
+    ends = not (live and root.get("minimumUpdatePeriod")) or root.get("mediaPresentationDuration")
+
+    def periods_at(time_s: Fraction | None) -> tuple[Period, ...]:
+        fresh, result = replace(scope, addressing=Addressing()), []
+        for element, (start_s, duration_s) in timed:
+            if start_s is not None:  # or it is announced early, and has no place yet
+                available = reach(root, start_s, time_s)
+                period = _period(element, fresh, duration_s, available)
+                if live and available.bounds_s:
+                    period = replace(period, expired_s=available.bounds_s[0])
+                last = bool(ends) and element is periods[-1]
+                result.append(replace(period, name=element.get("id"), start_s=start_s, last=last))
+        return tuple(result)
+
+    listed = tuple(_period(element, scope, duration_s) for element, (_, duration_s) in timed)
+    return Manifest(url, live, listed, read_updates(root, url, periods_at))
 
 
 def _link(element: Element) -> str:
     return next((url for name, url in element.attributes.items() if name.endswith(":href")), "")
 
 
-def _period_durations(root: Element, periods: list[Element]) -> Iterator[Fraction | None]:
-    """5.3.2.1: a Period lasts until the next starts, unless its @duration ends it sooner."""
+def _period_times(
+    root: Element, periods: list[Element]
+) -> Iterator[tuple[Fraction | None, Fraction | None]]:
+    """Each one's start and duration.
+
+    5.3.2.1: a Period lasts until the next starts, unless its @duration ends it sooner.
+    """
     starts_s = [seconds(period.get("start"), "Period@start") for period in periods]
     total_s = seconds(root.get("mediaPresentationDuration"), "@mediaPresentationDuration")
     reached_s: Fraction | None = Fraction()
@@ -72,7 +90,7 @@ def _period_durations(root: Element, periods: list[Element]) -> Iterator[Fractio
         if start_s is not None and end_s is not None and end_s >= start_s:
             room_s = end_s - start_s
             duration_s = min(duration_s, room_s or duration_s) if duration_s else room_s
-        yield duration_s
+        yield start_s, duration_s
         reached_s = None if start_s is None or duration_s is None else start_s + duration_s
 
 
@@ -175,13 +193,16 @@ def _bases(above: tuple[str, ...], references: list[str]) -> tuple[str, ...]:
     return tuple([url for url in urls if is_fetchable(url)] or urls)[:MAX_URLS]
 
 
-def _period(element: Element, above: _Scope, duration_s: Fraction | None) -> Period:
+def _period(
+    element: Element, above: _Scope, duration_s: Fraction | None, available: Reach | None = None
+) -> Period:
     scope = above.enter(element)
     tracks: list[Encoding] = []
     for index, adaptation_set in enumerate(element.all("AdaptationSet")):
         shared = scope.enter(adaptation_set)
         for representation in adaptation_set.all("Representation"):
-            if track := _track(representation, shared.enter(representation), index, duration_s):
+            own = shared.enter(representation)
+            if track := _track(representation, own, index, duration_s, available):
                 tracks.append(track)
     return Period(
         duration_s,
@@ -193,7 +214,11 @@ def _period(element: Element, above: _Scope, duration_s: Fraction | None) -> Per
 
 
 def _track(
-    element: Element, scope: _Scope, adaptation_set: int, period_duration_s: Fraction | None
+    element: Element,
+    scope: _Scope,
+    adaptation_set: int,
+    period_duration_s: Fraction | None,
+    available: Reach | None,
 ) -> Encoding | None:
     content = scope.content
     if content is None or scope.trick_mode:
@@ -228,5 +253,5 @@ def _track(
         protected=scope.protected,
         needs="" if scope.understood else "a DASH extension (an EssentialProperty)",
         wants_query=scope.wants_query,
-        locate=partial(scope.addressing.of, source, period_duration_s),
+        locate=partial(scope.addressing.of, source, period_duration_s, available),
     )

@@ -33,7 +33,7 @@ class Element:
     name: str
     attributes: dict[str, str]
     children: list["Element"] = field(default_factory=list)
-    text: str = ""  # of a BaseURL
+    text: str = ""  # of a BaseURL or a Location
     source: bytes = b""  # of a SegmentTimeline, from its start tag up to its end tag
     media: list[str] = field(default_factory=list)  # of a SegmentList: each SegmentURL@media
     media_ranges: list[str] = field(default_factory=list)  # and @mediaRange
@@ -158,7 +158,7 @@ class _Reader:
         element = Element(tag.removeprefix(self._prefix), attributes)
         self._open[-1].children.append(element)
         self._open.append(element)
-        if element.name == "BaseURL":
+        if element.name in ("BaseURL", "Location"):
             self._parser.CharacterDataHandler = self._text
         elif element.name == "SegmentTimeline":
             self._skim_timeline(element, tag)
@@ -168,7 +168,7 @@ class _Reader:
     def _text(self, text: str) -> None:
         self._open[-1].text += text
         if len(self._open[-1].text) > 2 * MAX_URL_LENGTH:  # with room for indentation
-            raise broken(f"a BaseURL is over {MAX_URL_LENGTH} characters long")
+            raise broken(f"a {self._open[-1].name} is over {MAX_URL_LENGTH} characters long")
 
     def _end(self, _: str) -> None:
         self._parser.CharacterDataHandler = None

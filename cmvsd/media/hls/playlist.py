@@ -10,7 +10,8 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Generic, NamedTuple, TypeVar
 
-from cmvsd.media.hls.syntax import absolute, date_s
+from cmvsd.media.dates import read_date
+from cmvsd.media.hls.syntax import absolute
 from cmvsd.media.presentation import AES_BYTES, Cipher, Part, Resource, Role
 from cmvsd.media.tracks.rendition import usable
 from cmvsd.media.tracks.segments import ByteRange
@@ -101,7 +102,7 @@ class MediaPlaylist:
         if not self.dates.values:
             return None
         place = max(bisect_right(self.dates.indexes, index) - 1, 0)
-        if (stated_s := date_s(self.dates.values[place])) is None:
+        if (stated_s := read_date(self.dates.values[place])) is None:
             return None
         ticks = self.starts[index] - self.starts[self.dates.indexes[place]]
         return stated_s + ticks / TICKS_PER_S

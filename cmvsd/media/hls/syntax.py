@@ -1,6 +1,5 @@
 """What both kinds of playlist are made of: lines, variables, attribute lists and numbers."""
 
-import calendar
 import re
 from collections.abc import Mapping
 from urllib.parse import unquote, urlsplit
@@ -21,10 +20,6 @@ Variables = Mapping[str, str]
 # Lenient about spaces. The look-behind keeps a long run of letters from being tried at each one.
 _ATTRIBUTE = re.compile(r'(?<![\w-])([\w-]++)\s*+=\s*+(?:"([^"]*+)"|([^,]*+))')
 _REFERENCE = re.compile(r"\{\$([\w-]{1,256})\}")
-_DATE = re.compile(
-    r"(\d{4})-(\d\d)-(\d\d)[T ](\d\d):(\d\d):(\d\d(?:\.\d+)?)\s?(?:Z|([+-])(\d\d):?(\d\d)?)?",
-    re.IGNORECASE | re.ASCII,
-)
 
 
 def broken(reason: str) -> MediaError:
@@ -114,19 +109,6 @@ def decimal(text: str, what: str, low: float, high: float) -> float:
     except ValueError:
         pass
     raise broken(f"its {what} '{printable(text, 40)}' is not a number from {low:,} to {high:,}")
-
-
-def date_s(text: str) -> float | None:
-    """Seconds since 1970. None if it is malformed, since a video plays without its dates."""
-    if not (date := _DATE.fullmatch(text.strip())):
-        return None
-    year, month, day, hour, minute = map(int, date.groups()[:5])
-    zone_s = 3600 * int(date[8] or 0) + 60 * int(date[9] or 0)
-    try:
-        local_s = calendar.timegm((year, month, day, hour, minute, 0)) + float(date[6][:16])
-    except ValueError:
-        return None
-    return local_s + (zone_s if date[7] == "-" else -zone_s)
 
 
 def absolute(base: str, reference: str) -> str:

@@ -1,10 +1,12 @@
 """What a manifest offers. Each format's parser produces this, and nothing after it knows which."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
+from cmvsd.media.errors import MediaError
 from cmvsd.media.tracks.segments import IndexedFile, Segments
 
 
@@ -38,13 +40,39 @@ class Period:
     audio: tuple[Encoding, ...]
     remote: bool  # its content is in another document, as inserted advertisements are
     text: tuple[Encoding, ...] = ()  # subtitles
+    # These are for following a live stream.
+    name: str = ""
+    start_s: Fraction = Fraction()  # on the stream's own clock
+    expired_s: Fraction = Fraction(-(2**62))  # from its start: segments that begin earlier are gone
+    last: bool = False  # the stream is to end with it
+
+
+class NeedsClockError(MediaError):
+    """From `Encoding.locate`: which segments exist follows from the origin's time."""
+
+    def __init__(self) -> None:
+        super().__init__("The track is numbered by the time of day, unlike the picture.")
+
+
+@dataclass(frozen=True, slots=True)
+class Updates:
+    """How to follow a live stream, up to the copy that ends it. Dates are in seconds since 1970."""
+
+    url: str  # of the next copy
+    periods_at: Callable[[Fraction | None], tuple[Period, ...]]  # the origin's time, if known
+    valid_s: float = math.inf  # for which the clock alone may tell of new segments
+    delay_s: float | None = None  # that it suggests
+    time_urls: tuple[str, ...] = ()
+    time_s: float | None = None  # that it states as the present
+    published_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Manifest:
     url: str
     live: bool
-    periods: tuple[Period, ...]
+    periods: tuple[Period, ...]  # none if it only points to the next copy
+    updates: Updates | None = None
 
     @property
     def protected(self) -> bool:

@@ -17,6 +17,7 @@ _CACHED = 256  # a schedule asks again and again about one buffer's worth of seg
 
 class OnDemand:
     final = True
+    window = None
 
     def __init__(
         self,

@@ -38,6 +38,8 @@ class Bounds:
     begin_s: Fraction
     end_s: Fraction
     ending: Ending
+    # Set in a live window: sound that starts this little before a segment goes with it.
+    sound_lead_s: Fraction | None = None
 
 
 class Stretch:
@@ -49,10 +51,12 @@ class Stretch:
         self.bounds = bounds
         self._ladder = ladder
         self._audio = audio
-        self._video = video = min(ladder, key=len).segments
+        self._live = bounds.sound_lead_s is not None
+        self._video = video = (ladder[0] if self._live else min(ladder, key=len)).segments
         self._first = video.timeline.first_ending_after(video.tick(bounds.begin_s))
         stop = min(video.timeline.count_before(video.tick(bounds.end_s)), len(video))
         self._count = max(0, stop - self._first) if bounds.end_s > bounds.begin_s else 0
+        self._skews = [self._skew(level.segments) for level in ladder]
         self._audio_stop = self._count_audio(audio.segments) if audio else 0
         self._tracks = tuple(rendition.track(bounds.offset_s) for rendition in ladder)
         self._audio_track = audio.track(bounds.offset_s) if audio else None
@@ -79,6 +83,8 @@ class Stretch:
             runs = self._audio_runs(index, entry=True)
             audio_spans = [self._span(audio.segments, run[0], run[-1]) for run in runs]
         media_s = float(self._video.timeline.duration(own) / self._video.timescale)
+        if self._live:
+            optional &= self.bounds.ending is not None and index == self._count - 1
         if self._video.nominal and index == self._count - 1:
             media_s = min(media_s, float(end_s - start_s))  # the last is as long as what remains
         return Segment(
@@ -87,8 +93,8 @@ class Stretch:
             duration_s=float(end_s - start_s),
             ladder=self._tracks,
             sizes_bytes=tuple(
-                min(level.size_bytes(own, media_s) + audio_bytes, MAX_SEGMENT_BYTES)
-                for level in self._ladder
+                min(level.size_bytes(own + skew, media_s) + audio_bytes, MAX_SEGMENT_BYTES)
+                for level, skew in zip(self._ladder, self._skews, strict=True)
             ),
             audio=self._audio_track,
             period=self.bounds.period,
@@ -103,11 +109,21 @@ class Stretch:
         parts = [Part(Role.VIDEO_INIT, video.init)] if video.init else []
         if audio and audio.init:
             parts.append(Part(Role.AUDIO_INIT, audio.init))
-        parts.append(Part(Role.VIDEO, video.resource(self._first + index)))
+        parts.append(Part(Role.VIDEO, video.resource(self._first + self._skews[level] + index)))
         if audio:
             runs = self._audio_runs(index, entry)
             parts += (Part(Role.AUDIO, _joined(audio, run)) for run in runs)
         return tuple(parts)
+
+    def _skew(self, level: Segments) -> int:
+        """A live level's index less the lowest's, as their windows may begin at other segments."""
+        if not (self._live and self._count):
+            return 0
+        middle_s = (self._video.start_s(self._first) + self._video.end_s(self._first)) / 2
+        first = level.timeline.first_ending_after(level.tick(middle_s))
+        if first + self._count > len(level):
+            raise broken("its levels are not cut at the same times")
+        return first - self._first
 
     def _count_audio(self, sound: Segments) -> int:
         end_s = self.bounds.end_s
@@ -152,13 +168,15 @@ class Stretch:
         """
         assert self._audio is not None
         sound = self._audio.segments
-        start, end = sound.tick(self._boundary_s(index)), sound.tick(self._boundary_s(index + 1))
-        earlier, first = (
-            sound.timeline.first_ending_after(start),
-            sound.timeline.count_before(start),
+        start_s, end_s = self._boundary_s(index), self._boundary_s(index + 1)
+        lead_s = self.bounds.sound_lead_s or 0
+        end = sound.tick(
+            end_s if self.bounds.ending and index == self._count - 1 else end_s - lead_s
         )
+        earlier = sound.timeline.first_ending_after(sound.tick(start_s))
+        first = sound.timeline.count_before(sound.tick(start_s - lead_s))
         if index == 0:
-            first = earlier
+            first = min(first, earlier) if lead_s else earlier
         stop = min(sound.timeline.count_before(end), self._audio_stop, first + MAX_AUDIO_RANGES)
         runs = _touching(sound, range(first, stop))[:MAX_AUDIO_PARTS]
         if entry and earlier < first <= stop and len(runs) < MAX_AUDIO_PARTS:

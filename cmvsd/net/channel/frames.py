@@ -14,6 +14,7 @@ from cmvsd.node.contract.messages import Id, Size
 
 PROTOCOL_VERSION = 1
 MAX_CALL_BYTES = 128 * 1024  # a call shares its connection with bids, and must not hold them up
+MAX_DATE_S = 2**38
 MAX_CHUNK_BYTES = 256 * 1024
 MAX_OPENING_BYTES = 4096  # of a Hello or a Push
 
@@ -76,6 +77,7 @@ class Begin:
     url: Annotated[str, Within(1, MAX_URL_LENGTH)]  # after redirects
     cookies: Cookies = ()  # that the origin set on the way
     skipped_bytes: Size = 0  # before its range, where the origin ignores Range
+    date_s: Annotated[int, Within(0, MAX_DATE_S)] = 0  # a manifest's Date header, if it has one
 
 
 @dataclass(frozen=True, slots=True)

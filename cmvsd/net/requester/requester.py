@@ -23,7 +23,7 @@ from cmvsd.net.requester.faults import (
     transport_error,
 )
 from cmvsd.net.requester.origins import Origins, web_url
-from cmvsd.net.requester.response import Extract, arrived_bytes, discard, let_gather
+from cmvsd.net.requester.response import Extract, arrived_bytes, date_of, discard, let_gather
 from cmvsd.net.requester.route import ROUTE, Route
 from cmvsd.net.requester.sinks import Sink
 from cmvsd.net.requester.uplink import Uplink
@@ -228,7 +228,10 @@ class Download:
         held: list[bytes] = []  # nothing leaves until it is known to be media
         began_at = time.monotonic()
         self._begun.add(attempt.number)
-        await sink.begin(Begin(attempt.number, str(url), self.cookies, attempt.skipped_bytes))
+        date_s = date_of(response) if attempt.part.role is Role.MANIFEST else 0
+        await sink.begin(
+            Begin(attempt.number, str(url), self.cookies, attempt.skipped_bytes, date_s)
+        )
         while not extract.satisfied:
             data = await response.content.read(shaper.slice_bytes(MAX_CHUNK_BYTES))
             if not data:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import email.utils
 import re
 import termios
 import time
@@ -10,7 +11,7 @@ from collections.abc import Iterator
 
 import aiohttp
 
-from cmvsd.net.channel.frames import MAX_CHUNK_BYTES
+from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, MAX_DATE_S
 from cmvsd.net.requester.faults import FetchError
 from cmvsd.net.requester.route import queued_bytes
 from cmvsd.node.contract.messages import Fault
@@ -125,6 +126,15 @@ async def discard(response: aiohttp.ClientResponse) -> None:
                 while response.content.total_bytes <= _MAX_DISCARDED_BYTES:
                     if not await response.content.readany():
                         break
+
+
+def date_of(response: aiohttp.ClientResponse) -> int:
+    """In seconds since 1970, or 0. A live stream goes by it, since a Pi has no date of its own."""
+    try:
+        date = email.utils.parsedate_tz(response.headers.get("Date", "")[:64])
+        return min(max(0, email.utils.mktime_tz(date)), MAX_DATE_S) if date else 0
+    except (ValueError, OverflowError):
+        return 0
 
 
 def arrived_bytes(response: aiohttp.ClientResponse) -> int:

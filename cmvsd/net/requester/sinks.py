@@ -15,13 +15,14 @@ class Sink(Protocol):
 
 class Collector:
     def __init__(self) -> None:
-        self._parts: dict[int, tuple[str, list[bytes]]] = {}
+        self._parts: dict[int, tuple[Begin, list[bytes]]] = {}
 
     async def begin(self, begin: Begin) -> None:
-        self._parts[begin.part] = (begin.url, [])
+        self._parts[begin.part] = (begin, [])
 
     async def write(self, number: int, data: bytes) -> None:
         self._parts[number][1].append(data)
 
     def bodies(self) -> tuple[Body, ...]:
-        return tuple(Body(b"".join(data), url) for _, (url, data) in sorted(self._parts.items()))
+        parts = (self._parts[number] for number in sorted(self._parts))
+        return tuple(Body(b"".join(data), begin.url, begin.date_s or None) for begin, data in parts)

@@ -72,7 +72,7 @@ class _Assembly:
             wanted = part.resource.byte_range
             if wanted and len(piece.data) > wanted[1] - wanted[0] + 1:
                 raise FetchError(Fault.TOO_LARGE, "The helper sent more than the range.")
-            bodies.append(Body(bytes(piece.data), piece.begin.url))
+            bodies.append(Body(bytes(piece.data), piece.begin.url, piece.begin.date_s or None))
         cookies = latest(cookie for begin in begins for cookie in begin.cookies)
         skipped_bytes = sum(begin.skipped_bytes for begin in begins)
         size_bytes = self._size_bytes - skipped_bytes

@@ -8,6 +8,7 @@ against a segment. A link that is refused all the same is left out for a while, 
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cmvsd.errors import Notice
@@ -16,19 +17,21 @@ from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer, upgrade_advice
 from cmvsd.node.contract.actions import Reopen
 from cmvsd.node.contract.credentials import Access, Cookie
-from cmvsd.node.contract.events import Opened, Reopened
+from cmvsd.node.contract.events import Opened, Refreshed, Reopened
 from cmvsd.node.contract.messages import Fault, Feature
 
 FRESH_S = 5.0  # no token expires sooner
 MAX_REFUSALS = 3  # in a row, after which a link is left out
+MAX_EARLY = 6  # live segments in a row that a link may find missing, before that is a refusal
 FIRST_TERM_S = 10.0  # doubles until the link delivers
 LONGEST_TERM_S = 160.0
 
 
 @dataclass(slots=True)
 class _Standing:
-    presentation: Presentation
     access: Access
+    copy: Presentation | None = None  # if it has one of its own
+    early: int = 0
     reopening: bool = False
     reopened_at: float = -math.inf
     unanswered: bool = False  # its last reopening was, so its copy may be the best to be had
@@ -44,13 +47,21 @@ class Admission:
         self._context = context
         self.opener = opened.link
         self.extended = False  # some of the video is of a kind that older helpers do not forward
-        self._links: dict[str, _Standing] = defaultdict(
-            lambda: _Standing(opened.presentation, opened.access)
-        )
+        self._common, self._access = opened.presentation, opened.access
+        self._links: dict[str, _Standing] = defaultdict(lambda: _Standing(self._access))
         self._last_reopened_at = -math.inf
 
     def presentation(self, link: str) -> Presentation:
-        return self._links[link].presentation
+        return self._links[link].copy or self._common
+
+    def lists(self, link: str, index: int) -> bool:
+        """False while its copy of a live stream has yet to catch up with this segment."""
+        copy = self._links[link].copy
+        return copy is None or copy.final or index < len(copy)
+
+    def outdated(self, links: Iterable[str]) -> list[str]:
+        newest = len(self._common) - 1
+        return [x for x in links if not (self.lists(x, newest) or self._links[x].reopening)]
 
     def access(self, link: str) -> Access:
         return self._links[link].access
@@ -85,8 +96,14 @@ class Admission:
     def on_delivered(self, link: str, ordered_at: float, cookies: tuple[Cookie, ...]) -> None:
         standing = self._links[link]
         standing.refusals, standing.term_s, standing.out_until = 0, 0.0, -math.inf
+        standing.early = 0
         if cookies and ordered_at >= standing.reopened_at:
             standing.access = standing.access.with_cookies(cookies)
+
+    def excuses(self, link: str) -> bool:
+        """Whether a live segment that it did not find may just have been asked for too early."""
+        self._links[link].early += 1
+        return self._links[link].early <= MAX_EARLY
 
     def on_refused(self, link: str, ordered_at: float, fault: Fault, reason: str) -> bool:
         """Returns whether the refusal is evidence against the segment."""
@@ -118,5 +135,33 @@ class Admission:
         if event.answered:
             standing.reopened_at = self._context.now
         if event.opened:
-            standing.presentation, standing.access = event.opened.presentation, event.opened.access
+            standing.copy, standing.access = (
+                self._own(event.opened.presentation),
+                event.opened.access,
+            )
             standing.refusals, self._last_reopened_at = 0, self._context.now
+
+    def on_refreshed(self, event: Refreshed) -> None:
+        if event.link is not None:
+            standing = self._links[event.link]
+            if event.presentation:
+                standing.copy = self._own(event.presentation)
+                standing.access = standing.access.with_cookies(event.cookies)
+            elif event.refused:
+                standing.copy = None
+        elif event.presentation:
+            self._common, self.opener = event.presentation, event.through or self.opener
+            self._access = self._access.with_cookies(event.cookies)
+            for link, standing in self._links.items():
+                if link == event.through:
+                    standing.copy = None  # the common one is now signed for it
+                if link == event.through or standing.reopened_at == -math.inf:
+                    standing.access = standing.access.with_cookies(event.cookies)
+
+    def _own(self, copy: Presentation) -> Presentation | None:
+        """A live stream's copy costs refreshes, so it is kept only if its URLs differ."""
+        if not (copy.window and self._common.window):
+            return copy
+        index = min(len(copy), len(self._common)) - 1
+        shared = index >= max(copy.window.first, self._common.window.first)
+        return None if shared and copy.parts(index, 0) == self._common.parts(index, 0) else copy

@@ -99,9 +99,15 @@ class Documents:
                 and self._context.reached(request.asked_at + HEDGE_S)
             ):
                 free = suited - {copy.helper for copy in request.copies}
-                links = (link for link in usable if link.id in free and self._has_room(link))
-                if link := next(links, None):
-                    self._ask(request, link)
+                links = [link for link in usable if link.id in free and self._has_room(link)]
+                if links:
+                    self._ask(request, self._best(links, request.wanted.preferred))
+
+    def _best(self, links: list[Peer], preferred: str | None) -> Peer:
+        """Another helper may reach another cache, with an older copy of a live manifest."""
+        if links[0].id == self._context.id:
+            return links[0]
+        return next((x for x in links if x.id == preferred and not x.failures), links[0])
 
     def _give_up(self, number: int, reason: str) -> None:
         answered = self.requests[number].answered

@@ -16,6 +16,7 @@ from cmvsd.node.contract.messages import Fault
 
 MAX_FAILURES = 4
 MAX_BUSY_FAILURES = 10  # with the backoff, about a minute
+EARLY_S = 0.5  # between two tries at a live segment that is not there yet
 STALE_S = 1.0  # segments are fetched far ahead, and the origin may recover before they are due
 
 
@@ -44,6 +45,7 @@ class _Failure:
     reason: str = ""
     lost: bool = False
     failed_at: float = 0.0
+    early_until: float = -math.inf
 
 
 class Failures:
@@ -61,7 +63,7 @@ class Failures:
         evidence.count += 1
         failure.failed_at = self._context.now
         if report.link in witnesses or not failure.reason:
-            failure.reason = f"The video cannot go on at {segment.start_s:.0f} s. {report.reason}"
+            failure.reason = report.reason
         if report.fault not in (Fault.BUSY, Fault.TOO_LARGE):
             levels = failure.broken_levels if report.link in witnesses else evidence.bad_levels
             levels.add(report.level)
@@ -71,6 +73,10 @@ class Failures:
         failure.lost = all(counts.get(link, 0) >= limit for link in witnesses) and (
             sum(counts.values()) >= limit * (1 if all_asked else 3)
         )
+
+    def put_off(self, index: int) -> None:
+        """It was asked for too early, which says nothing of a link or a level."""
+        self._segments.setdefault(index, _Failure()).early_until = self._context.now + EARLY_S
 
     def reprieve(self, index: int) -> bool:
         """The picture has come to a lost segment. If that news is old, try all such again."""
@@ -102,6 +108,8 @@ class Failures:
     def allows(self, index: int, link: str) -> bool:
         if (failure := self._segments.get(index)) is None:
             return True
+        if self._context.now < failure.early_until:
+            return False
         evidence = failure.links.get(link)
         return not failure.lost and (not evidence or self._context.now >= evidence.barred_until)
 

@@ -59,6 +59,7 @@ class Forecast:
             for want in self.wants
             if (with_staked or want.index not in self._on_hold)
             and schedule.failures.allows(want.index, helper)
+            and schedule.admission.lists(helper, want.index)
             and self._may_copy(want.index, helper, sole=len(offers) == 1)
         )
         if not wants:
@@ -70,7 +71,7 @@ class Forecast:
             buffer_s=max(0.0, schedule.playable_until_s() - self._position_s),
             bought_s=sum(s.end_s - max(s.start_s, self._position_s) for s in bought),
             max_buffer_s=self._room_s(),
-            remaining_s=schedule.presentation.duration_s - self._position_s,
+            remaining_s=self._ahead_s() if schedule.presentation.final else math.inf,
             own_offer=helper == own_id,
             own=None if helper == own_id else offers.get(own_id),
             others=tuple(offer for link, offer in offers.items() if link not in (helper, own_id)),
@@ -130,9 +131,14 @@ class Forecast:
         ladder = tuple(want.ladder[i] for i in levels)
         return replace(want, ladder=ladder, sizes_bytes=tuple(want.sizes_bytes[i] for i in levels))
 
+    def _ahead_s(self) -> float:
+        return self._schedule.presentation.duration_s - self._position_s
+
     def _room_s(self) -> float:
-        """The buffer's limit, or less where memory has cut the window short."""
+        """The buffer's limit, or less where memory or a live stream's edge cuts it short."""
         limit_s = self._context.settings.max_buffer_s
+        if not self._schedule.presentation.final:
+            limit_s = min(limit_s, max(self._ahead_s(), self._schedule.segment_s))
         last = next(reversed(self._schedule.slots.values())).segment
         if last.index + 1 == len(self._schedule.presentation):
             return limit_s

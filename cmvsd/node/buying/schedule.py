@@ -1,6 +1,6 @@
 """One video's segments: which are held, which there is room for, and where the playhead is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import (
     MAX_LEVELS,
@@ -8,8 +8,10 @@ from cmvsd.media.presentation import (
     Body,
     LoadedSegment,
     Part,
+    Presentation,
     Role,
     Segment,
+    start_of,
 )
 from cmvsd.node.buying.admission import Admission
 from cmvsd.node.buying.failures import Failures
@@ -19,6 +21,8 @@ from cmvsd.node.contract.events import Opened
 MAX_BUFFER_BYTES = 96 * 2**20  # whatever `max_buffer_s` says: a Pi Zero 2 W has 512 MB
 MAX_WINDOW = 256  # segments
 MAX_INIT_BYTES = 4 * 2**20  # of initialization segments kept for reuse
+MAX_INITS = 8 * MAX_LEVELS  # a live stream may sign their URLs anew at each refresh
+GRACE_SEGMENTS = 2  # an origin keeps a live segment for a while after it stops listing it
 _INIT_ROLES = (Role.VIDEO_INIT, Role.AUDIO_INIT)
 _EPSILON_S = 1e-6
 
@@ -29,10 +33,13 @@ class Slot:
 
     segment: Segment
     ladder: tuple[float, ...]
+    source: Presentation  # the newest that lists it
+    listed_at: float
     level: int | None = None  # once it is held
     size_bytes: int = 0
     size_ratio: float | None = None  # once a download of it has shown how large it really is
     abandoned: int = MAX_LEVELS  # only a lower level is abandoned again, or that might never end
+    orders: dict[tuple[Part, ...], Presentation] = field(default_factory=dict)  # and their sources
 
 
 class Schedule:
@@ -44,11 +51,11 @@ class Schedule:
         self.slots: dict[int, Slot] = {}  # consecutive, from the one at the playhead
         self.played: float | None = None  # of the segment before the first slot
         self.revision = 0  # changes when there may be something new to bid for
-        self._entry = 0
-        self._next = 0  # the first segment after the slots
-        self._gap = 0  # every slot before this one is held
+        self._entry = start_of(presentation)
+        self._next = self._entry  # the first segment after the slots
+        self._gap = self._entry  # every slot before this one is held
         self._upcoming: Segment | None = None
-        self._position_s = presentation.segment(0).start_s
+        self._position_s = presentation.segment(self._entry).start_s
         self._moving_since: float | None = None
         self._inits: dict[Part, bytes] = {}
         self._size_ratio = 1.0  # real sizes to those that the manifest implies
@@ -65,7 +72,44 @@ class Schedule:
     @property
     def segment_s(self) -> float:
         """The mean length of a segment."""
+        if window := self.presentation.window:
+            return window.segment_s
         return self.presentation.duration_s / len(self.presentation)
+
+    @property
+    def is_dry(self) -> bool:
+        """The picture has stopped, with nothing to play."""
+        return self._moving_since is None and self.playable_until_s() - self._position_s < 1.0
+
+    @property
+    def is_resting(self) -> bool:
+        """The picture is paused, and the buffer has no room for what is on offer."""
+        full = self.first_missing() is None and self._next < len(self.presentation)
+        return full and self._moving_since is None
+
+    @property
+    def is_left_behind(self) -> bool:
+        """The viewer wants to go on, and a live stream no longer has the next segment to fetch."""
+        window = self.presentation.window
+        if window is None or (self._moving_since is None and not self.is_dry):
+            return False
+        if missing := self.first_missing():
+            return missing.segment.index < window.first - GRACE_SEGMENTS
+        return self._next < window.first
+
+    def holds_any_after(self, index: int) -> bool:
+        return any(n > index and slot.size_bytes for n, slot in self.slots.items())
+
+    def follow(self, presentation: Presentation) -> None:
+        """Take a live stream's next state. If it has ended, that may be short of the last one."""
+        self.presentation, self._upcoming = presentation, None
+        for index, slot in list(self.slots.items()):
+            if index >= len(presentation):
+                del self.slots[index]
+                self._next = min(self._next, index)
+            elif slot.level is None and _has(presentation, slot.segment):
+                slot.source = presentation
+        self.revision += 1
 
     def first_missing(self) -> Slot | None:
         while (slot := self.slots.get(self._gap)) and slot.level is not None:
@@ -99,7 +143,7 @@ class Schedule:
         self._position_s = self.presentation.segment(index).start_s
         self._moving_since = self.played = None
         self.failures = Failures(self._context)
-        while self._next <= max(kept, default=-1):
+        while self._next <= min(max(kept, default=-1), len(self.presentation) - 1):
             number = self._next
             self._extend(self.presentation.segment(number))
             if number in kept:
@@ -116,18 +160,21 @@ class Schedule:
         return sizes
 
     def parts_to_fetch(self, index: int, level: int) -> tuple[Part, ...]:
-        parts = self.presentation.parts(index, level, entry=index == self._entry)
+        slot = self.slots[index]
+        parts = slot.source.parts(index, level, entry=index == self._entry)
         if self.failures.lacks_audio(index):
             last = next((part for part in reversed(parts) if part.role is Role.AUDIO), None)
             parts = tuple(part for part in parts if part is not last)
-        return tuple(part for part in parts if part not in self._inits)
+        parts = tuple(part for part in parts if part not in self._inits)
+        slot.orders[parts] = slot.source
+        return parts
 
     def locate(
         self, index: int, level: int, parts: tuple[Part, ...], link: str
     ) -> tuple[Part, ...]:
         """The same parts in a link's own copy of the manifest, if that is of the same video."""
-        copy, ours = self.admission.presentation(link), self.presentation
-        if copy is ours or index >= len(copy) or copy.segment(index) != ours.segment(index):
+        copy, ours = self.admission.presentation(link), self.slots[index].source
+        if copy is ours or not _has(copy, ours.segment(index)):
             return parts
         listed, located = (p.parts(index, level, entry=index == self._entry) for p in (ours, copy))
         if [part.role for part in listed] != [part.role for part in located]:
@@ -140,14 +187,15 @@ class Schedule:
         slot = self.slots[index]
         fetched = {part: body.data for part, body in zip(parts, bodies, strict=False)}
         pieces = []
-        for part in self.presentation.parts(index, level, entry=index == self._entry):
+        source = slot.orders.get(parts, slot.source)
+        for part in source.parts(index, level, entry=index == self._entry):
             data = self._inits.get(part, fetched.get(part))
             if data is not None:
                 pieces.append((part.role, data))
                 if part.role in _INIT_ROLES:
                     self._keep_init(part, data)
         slot.level = level
-        return LoadedSegment(slot.segment, level, tuple(pieces))
+        return LoadedSegment(source.segment(index), level, tuple(pieces))
 
     def expect_size(self, index: int, level: int, size_bytes: int) -> None:
         """A busy scene is large at every level."""
@@ -176,7 +224,9 @@ class Schedule:
             self.played = slot.ladder[slot.level]
             self._gap = max(self._gap, index + 1)
             del self.slots[index]
-        while self._next < len(self.presentation) and len(self.slots) < MAX_WINDOW:
+            self.failures.resolve(index)
+        first_listed = self.presentation.window.first if self.presentation.window else 0
+        while first_listed <= self._next < len(self.presentation) and len(self.slots) < MAX_WINDOW:
             segment = self._upcoming = self._upcoming or self.presentation.segment(self._next)
             wait_s = segment.end_s - position_s - self._context.settings.max_buffer_s
             if len(self.slots) >= 2 and (wait_s > _EPSILON_S or not self._fits(segment)):
@@ -194,7 +244,7 @@ class Schedule:
 
     def _extend(self, segment: Segment) -> None:
         ladder = tuple(track.bitrate_mbps for track in segment.ladder)
-        self.slots[self._next] = Slot(segment, ladder)
+        self.slots[self._next] = Slot(segment, ladder, self.presentation, self._context.now)
         self.admission.extended |= segment.extended
         self._next += 1
         self._upcoming = None
@@ -204,8 +254,20 @@ class Schedule:
         self._inits.pop(part, None)
         self._inits[part] = data
         # The least recently used go first, and those of any job under way are far from that.
-        while (
+        while len(self._inits) > MAX_INITS or (
             len(self._inits) > 2 * MAX_LEVELS
             and sum(map(len, self._inits.values())) > MAX_INIT_BYTES
         ):
             del self._inits[next(iter(self._inits))]
+
+
+def _has(presentation: Presentation, segment: Segment) -> bool:
+    """Whether it lists this very segment. A refresh may move a live one a little."""
+    window = presentation.window
+    if not (window.first if window else 0) <= segment.index < len(presentation):
+        return False
+    own = presentation.segment(segment.index)
+    if window is None:
+        return own == segment
+    rates, own_rates = ([track.bitrate_mbps for track in s.ladder] for s in (segment, own))
+    return rates == own_rates and abs(own.start_s - segment.start_s) < segment.duration_s / 2

@@ -6,7 +6,8 @@ from cmvsd.media.presentation import Role
 from cmvsd.node.buying.bidder import Bidder
 from cmvsd.node.buying.demand import Demand
 from cmvsd.node.buying.documents import Documents
-from cmvsd.node.buying.failures import Report
+from cmvsd.node.buying.failures import STALE_S, Report
+from cmvsd.node.buying.following import Following
 from cmvsd.node.buying.purchases import Purchase, Purchases
 from cmvsd.node.buying.schedule import Schedule
 from cmvsd.node.buying.suppliers import PATH_FAULTS, UNREACHED, Suppliers
@@ -15,9 +16,12 @@ from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.common.pricing import size_limit
-from cmvsd.node.contract.actions import Enqueue, VideoFailed
-from cmvsd.node.contract.events import Delivered, DeliveryFailed, Opened, Reopened
+from cmvsd.node.contract.actions import Enqueue, Rejoin, VideoFailed
+from cmvsd.node.contract.events import Delivered, DeliveryFailed, Opened, Refreshed, Reopened
 from cmvsd.node.contract.messages import Failed, Fault, Progress
+
+EARLY_FOR_S = 2.0  # after a live segment is listed, in which a 404 may only mean "not yet"
+_LEFT_BEHIND = "The live stream had moved on, so {:.0f} s of it were skipped."
 
 
 class Viewer:
@@ -32,6 +36,8 @@ class Viewer:
         self.bidder = Bidder(context, suppliers, self.purchases, penalties)
         self.demand = Demand(context, suppliers, self.purchases, self.bidder)
         self.schedule: Schedule | None = None
+        self._following: Following | None = None
+        self._rejoining = False
 
     @property
     def watching(self) -> bool:
@@ -39,7 +45,10 @@ class Viewer:
         return not self.schedule.complete if self.schedule else bool(self.documents.requests)
 
     def notices(self) -> list[Notice]:
-        return self.schedule.admission.notices(self._suppliers.willing()) if self.schedule else []
+        if self.schedule is None:
+            return []
+        notices = self.schedule.admission.notices(self._suppliers.willing())
+        return notices + (self._following.notices() if self._following else [])
 
     def reserve(self) -> Reserve:
         return self.bidder.offers(self.schedule).reserve() if self.schedule else Reserve()
@@ -47,6 +56,8 @@ class Viewer:
     def open(self, opened: Opened) -> None:
         self.stop()
         self.schedule = Schedule(self._context, opened)
+        if window := opened.presentation.window:
+            self._following = Following(self._context, self.schedule, window)
         self.demand.follow(self.schedule)
 
     def on_reopened(self, event: Reopened) -> None:
@@ -54,16 +65,26 @@ class Viewer:
             self.schedule.admission.on_reopened(event)
             self.demand.reconsider()
 
+    def on_refreshed(self, event: Refreshed) -> None:
+        if self.schedule and self._following:
+            self._following.on_refreshed(event)
+            for purchase in list(self.purchases.open.values()):
+                if purchase.index is not None and purchase.index not in self.schedule.slots:
+                    self.purchases.cancel(purchase)
+            self.demand.reconsider()
+
     def stop(self) -> None:
         self.documents.clear()
         for purchase in list(self.purchases.open.values()):
             self.purchases.cancel(purchase)
-        self.schedule = None
+        self.schedule = self._following = None
+        self._rejoining = False
         self.demand.follow(None)
 
     def seek(self, index: int, kept: frozenset[int]) -> None:
         if (schedule := self.schedule) is None:
             return
+        self._rejoining = False
         schedule.seek(index, kept)
         self.demand.follow(schedule)
         # With the new place not at hand, whatever is under way would only be in front of it.
@@ -90,6 +111,8 @@ class Viewer:
                 self.purchases.outrun(rival)
             schedule.failures.resolve(index)
             schedule.admission.on_delivered(purchase.helper, purchase.ordered_at, event.cookies)
+            if self._following:
+                self._following.on_delivered()
 
     def on_progress(self, helper: Peer, progress: Progress) -> None:
         for purchase in self.purchases.on_progress(helper.id, progress):
@@ -127,14 +150,44 @@ class Viewer:
             missing = schedule.first_missing()
             reason = schedule.failures.verdict(missing.segment.index) if missing else None
             # What is in the buffer still plays, and only the player knows when that has ended.
-            if reason and missing and schedule.is_waiting_for(missing):
+            if reason is not None and missing and schedule.is_waiting_for(missing):
                 if schedule.failures.reprieve(missing.segment.index):
                     self.demand.reconsider()
                 else:
-                    self.stop()
-                    self._context.actions.append(VideoFailed(reason))
+                    self._on_lost(schedule, missing.segment.index, reason)
+        if self.schedule and self._following:
+            self._keep_up(self.schedule, self._following)
         self.bidder.advance()
         return self.demand.advance(self.schedule)
+
+    def _on_lost(self, schedule: Schedule, index: int, reason: str) -> None:
+        """The picture waits for this segment. A live one is missing only once a later has come."""
+        cannot = f"The video cannot go on at {schedule.slots[index].segment.start_s:.0f} s."
+        if self._following and (schedule.presentation.final or schedule.holds_any_after(index)):
+            self._skip(schedule, index)
+            self._context.warn("live-skipped", "", f"A live segment was skipped. {reason}")
+            self._context.reached(self._context.now + STALE_S)
+        elif self._following and not self._following.is_hopeless():
+            self._context.warn("download-failing", "live", f"The live stream is late. {reason}", 5)
+            self._context.reached(self._context.now + STALE_S)
+        else:
+            self._give_up(f"{cannot} {reason}")
+
+    def _keep_up(self, schedule: Schedule, following: Following) -> None:
+        window = schedule.presentation.window
+        if reason := following.verdict():
+            self._give_up(reason)
+            return
+        following.advance([link.id for link in self._suppliers.willing()])
+        if window and schedule.is_left_behind and following.knows_edge and not self._rejoining:
+            self._rejoining = True
+            skipped_s = schedule.presentation.segment(window.start).start_s - schedule.position_s()
+            self._context.warn("live-skipped", "", _LEFT_BEHIND.format(skipped_s))
+            self._context.actions.append(Rejoin(window.start))
+
+    def _give_up(self, reason: str) -> None:
+        self.stop()
+        self._context.actions.append(VideoFailed(reason))
 
     def _fail(self, purchase: Purchase, failed: Failed) -> None:
         self.purchases.fail(purchase, failed)
@@ -153,6 +206,12 @@ class Viewer:
             admission.count_refusal(link, reason)  # a firewall's refusal looks like this
         if fault in PATH_FAULTS:
             return
+        if fault is Fault.NOT_FOUND and self._following and not schedule.presentation.final:
+            self._following.doubt()
+            fresh = self._context.now - schedule.slots[index].listed_at < EARLY_FOR_S
+            if fresh and admission.excuses(link):
+                schedule.failures.put_off(index)
+                return
         if fault is Fault.TOO_LARGE:
             schedule.expect_size(index, purchase.level, size_limit(purchase.size_bytes))
         elif not admission.on_refused(link, purchase.ordered_at, fault, reason):

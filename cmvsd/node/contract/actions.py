@@ -93,6 +93,21 @@ class Reopen:
 
 
 @dataclass(frozen=True, slots=True)
+class Refresh:
+    """Bring a live stream up to date, and then answer with `Refreshed`."""
+
+    link: str | None = None  # for its own copy, through it alone; None for the common copy
+    doubt: bool = False  # ask the origin, even where the clock alone tells what is new
+
+
+@dataclass(frozen=True, slots=True)
+class Rejoin:
+    """A live stream has left the viewer behind. Seek to this segment, and answer with `Sought`."""
+
+    index: int
+
+
+@dataclass(frozen=True, slots=True)
 class VideoFailed:
     reason: str
 
@@ -134,6 +149,8 @@ Action = (
     | DocumentFetched
     | DocumentFailed
     | Reopen
+    | Refresh
+    | Rejoin
     | VideoFailed
     | Record
     | AuctionHeld

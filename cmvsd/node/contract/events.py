@@ -111,6 +111,7 @@ class DocumentWanted:
     part: Part
     access: Access = field(default_factory=Access)
     link: str | None = None  # the only one to ask
+    preferred: str | None = field(default=None, kw_only=True)  # the first to ask, while it works
     needs: Feature | None = None  # of a helper, beyond what the part's role implies
     aside: bool = False  # the video can do without it, so its failure counts against no link
 
@@ -129,6 +130,16 @@ class Reopened:
     link: str
     opened: Opened | None  # None if that failed
     answered: bool = True  # see `DocumentFailed`
+
+
+@dataclass(frozen=True, slots=True)
+class Refreshed:
+    link: str | None  # as in the `Refresh`
+    presentation: Presentation | None  # None if that failed
+    through: str | None = None  # the link that fetched it
+    cookies: tuple[Cookie, ...] = ()
+    failure: str = ""
+    refused: bool = False  # the failure is the origin's answer
 
 
 @dataclass(frozen=True, slots=True)
@@ -190,6 +201,7 @@ Event = (
     | DocumentWanted
     | Opened
     | Reopened
+    | Refreshed
     | Sought
     | Stopped
     | PlayheadMoved

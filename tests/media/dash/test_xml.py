@@ -93,7 +93,7 @@ def test_a_long_timeline_is_read_to_its_end():
         ("", "an empty file"),
         ('<!DOCTYPE MPD [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]>' + PLAIN, "DOCTYPE"),
         (("<!DOCTYPE MPD>" + PLAIN).encode("utf-16"), "DOCTYPE"),
-        (mpd(video(), type="dynamic"), "live stream"),
+        (mpd(video(), type="dynamic"), "numbers its segments by the time of day"),
         (mpd(video(element("ContentProtection"))), "DRM"),
         (PLAIN[:-20], "malformed or cut short"),
         (PLAIN + " " * MAX_DOCUMENT_BYTES, "larger than 8 MiB"),

@@ -42,7 +42,10 @@ SAMPLES = [
     (frames.Call(4, "report", b"{}"), [66, 4, "report", b"{}"]),
     (frames.Reply(4, True, b"{}"), [67, 4, True, b"{}"]),
     (frames.Push(31), [68, 31]),
-    (frames.Begin(0, "http://a.test/1", (COOKIE,), 5), [69, 0, "http://a.test/1", [_COOKIE], 5]),
+    (
+        frames.Begin(0, "http://a.test/1", (COOKIE,), 5, 9),
+        [69, 0, "http://a.test/1", [_COOKIE], 5, 9],
+    ),
     (frames.Chunk(0, b"data"), [70, 0, b"data"]),
     (frames.End(True), [71, True]),
     (frames.Verdict(False), [72, False]),

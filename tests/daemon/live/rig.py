@@ -1,0 +1,146 @@
+"""The daemon's own viewing, opener, node and player on a virtual clock, and an origin in memory."""
+
+import asyncio
+import contextlib
+import functools
+import logging.handlers
+import selectors
+from collections import deque
+
+from cmvsd.config.loading import with_values
+from cmvsd.config.schema import Config
+from cmvsd.daemon.driver import Driver
+from cmvsd.daemon.viewing import Viewing, ViewingAction
+from cmvsd.media.presentation import Body, Role
+from cmvsd.node.contract import actions, events
+from cmvsd.node.contract.messages import Fault
+from cmvsd.node.contract.records import Stored
+from cmvsd.node.node import Node
+
+ROUND_TRIP_S = 0.05
+RATE_BPS = 8e6
+
+
+class _Selector(selectors.DefaultSelector):
+    now = 1000.0
+
+    def select(self, timeout=None):
+        assert timeout is not None, "nothing is left to happen"
+        self.now += timeout
+        return []
+
+
+class VirtualLoop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        super().__init__(_Selector())
+
+    def time(self):
+        return self._selector.now
+
+    def run_in_executor(self, _, call, *arguments):
+        future = self.create_future()
+        try:
+            future.set_result(call(*arguments))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+class Viewer:
+    """`origin.get(url)` returns a Body, or None for a 404."""
+
+    def __init__(self, loop, origin, settings):
+        self.origin = origin
+        self.reachable = True
+        self.asked = deque(maxlen=2000)  # (role, URL)
+        self.enqueued = deque(maxlen=500)  # LoadedSegments, whose pieces hold their URLs
+        self._loop = loop
+        self._fetches = {}
+        config = with_values(Config(), {"player.output": "none"} | settings)
+        self._driver = Driver(Node("me", config.node_settings(), Stored(), 1), self._perform)
+        self.viewing = Viewing("me", config, self._driver.emit)
+        self._driver.emit(events.UplinkChanged(up=True))
+
+    @property
+    def playback(self):
+        return self.viewing.player.report()
+
+    @property
+    def warnings(self):
+        notices = (*self._driver.report().notices, *self.viewing.notices())
+        return {notice.code: notice.message for notice in notices}
+
+    def names(self, role=Role.VIDEO):
+        """Of the files that went to the player, in the order of their segments."""
+        ordered = sorted(self.enqueued, key=lambda loaded: loaded.segment.index)
+        urls = (data.decode() for each in ordered for kind, data in each.pieces if kind is role)
+        return [url.rpartition("/")[2].partition("?")[0] for url in urls]
+
+    def count(self, role):
+        return sum(kind is role for kind, _ in self.asked)
+
+    def _perform(self, action):
+        if isinstance(action, actions.Enqueue):
+            self.enqueued.append(action.loaded)
+        match action:
+            case actions.Fetch():
+                self._fetches[action.job] = self._loop.call_later(ROUND_TRIP_S, self._ask, action)
+            case actions.Abort(client, job) if job in self._fetches:
+                self._fetches.pop(job).cancel()
+                self._driver.emit(events.FetchEnded(client, job, 0, fault=Fault.REFUSED))
+            case actions.Record(serial):
+                self._driver.emit(events.Recorded(serial))
+            case _ if isinstance(action, ViewingAction):
+                self.viewing.perform(action)
+
+    def _ask(self, fetch):
+        self.asked += [(part.role, part.resource.urls[0]) for part in fetch.parts]
+        bodies = tuple(self.origin.get(part.resource.urls[0]) for part in fetch.parts)
+        if self.reachable and all(bodies):
+            size_bytes = 50_000 if any(part.role is Role.VIDEO for part in fetch.parts) else 1000
+            self._fetches[fetch.job] = self._loop.call_later(
+                8 * size_bytes / RATE_BPS, self._deliver, fetch.job, size_bytes, bodies
+            )
+            return
+        del self._fetches[fetch.job]
+        fault = Fault.NOT_FOUND if self.reachable else Fault.LINK
+        self._driver.emit(events.FetchEnded("me", fetch.job, 0, 0, fault, f"It is {fault.name}."))
+
+    def _deliver(self, job, size_bytes, bodies):
+        del self._fetches[job]
+        self._driver.emit(events.Delivered(job, size_bytes, bodies))
+        self._driver.emit(events.FetchEnded("me", job, size_bytes, size_bytes))
+
+
+@contextlib.asynccontextmanager
+async def watching(origin, **settings):
+    """Settings are those of `[viewer]`."""
+    settings = {f"viewer.{key}": value for key, value in settings.items()}
+    viewer = Viewer(asyncio.get_running_loop(), origin, settings)
+    viewer.viewing.play(origin.url, {})
+    try:
+        yield viewer
+    finally:
+        await viewer.viewing.close()
+
+
+def segment_body(url):
+    return Body(url.encode(), url)
+
+
+def virtual(test):
+    """Runs an async test on the virtual clock. The daemon only logs its internal errors."""
+
+    def run(*arguments, **named):
+        errors = logging.handlers.BufferingHandler(1000)
+        errors.addFilter(lambda record: bool(record.exc_info))
+        logging.getLogger().addHandler(errors)
+        try:
+            with asyncio.Runner(loop_factory=VirtualLoop) as runner:
+                runner.run(test(*arguments, **named))
+        finally:
+            logging.getLogger().removeHandler(errors)
+            if errors.buffer:
+                raise errors.buffer[0].exc_info[1]
+
+    return functools.wraps(test)(run)
