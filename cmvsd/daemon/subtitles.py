@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Hashable, Sequence
+from dataclasses import dataclass, field
 
 from cmvsd.daemon.opener import Opener, Unreached
 from cmvsd.errors import CmvsdError, Notice
@@ -108,6 +109,19 @@ def _tracks(opener: Opener | None) -> Sequence[SubtitleTrack]:
     return opener.latest.presentation.subtitles if opener and opener.latest else ()
 
 
+@dataclass(slots=True)
+class _Outcome:
+    fault: str = ""
+
+
+@dataclass(slots=True)
+class _Load:
+    piece: SubtitlePiece  # as it was last listed
+    task: asyncio.Task[None]
+    outcome: _Outcome = field(default_factory=_Outcome)
+    sheet: Sheet | None = None
+
+
 class _Supply:
     """Of one video in one language."""
 
@@ -127,9 +141,8 @@ class _Supply:
         self._turns = asyncio.Semaphore(MAX_FETCHES)
         self._init_turn = asyncio.Lock()
         self._init: tuple[Resource | None, bytes] = (None, b"")
-        self._loads: dict[SubtitlePiece, asyncio.Task[None]] = {}
-        self._sheets: dict[SubtitlePiece, Sheet] = {}
-        self._faults: dict[SubtitlePiece | None, str] = {}  # None stands for the list of pieces
+        self._loads: dict[Hashable, _Load] = {}
+        self._listing = _Outcome()
         self._task = asyncio.create_task(self._run())
 
     def follow(self, position_s: float) -> None:
@@ -138,16 +151,18 @@ class _Supply:
 
     def notices(self) -> list[Notice]:
         """One at a time, as a missing track has a fault for each of its pieces."""
-        return [Notice(_FAILED, f"{fault} {_REMEDY}") for fault in self._faults.values()][:1]
+        outcomes = (self._listing, *(load.outcome for load in self._loads.values()))
+        return [Notice(_FAILED, f"{each.fault} {_REMEDY}") for each in outcomes if each.fault][:1]
 
     def close(self) -> None:
-        for task in (self._task, *self._loads.values()):
+        for task in (self._task, *(load.task for load in self._loads.values())):
             task.cancel()
 
     async def _run(self) -> None:
         while await self._moved.wait():
             self._moved.clear()
-            if not await self._persist(None, self._update):
+            await _persist(self._listing, self._update)
+            if self._listing.fault:
                 await asyncio.sleep(AHEAD_S)  # the next Period's may be sound
 
     async def _update(self) -> None:
@@ -155,29 +170,40 @@ class _Supply:
         around = Span(now_s - BEHIND_S, now_s + AHEAD_S)
         pieces: list[SubtitlePiece] = []
         for track in choose(_tracks(self._opener), self._language):
-            if track.span.start_s < around.end_s and around.start_s < track.span.end_s:
+            if track.span.meets(around):
                 pieces += await self._opener.read_aside(track.pieces(around))
-        for piece in self._loads.keys() - set(pieces):
-            self._loads.pop(piece).cancel()
-            self._sheets.pop(piece, None)
-            self._faults.pop(piece, None)
         pieces.sort(key=lambda piece: max(piece.listed.start_s - now_s, now_s - piece.listed.end_s))
-        for piece in pieces:
-            if piece not in self._loads:
-                self._loads[piece] = asyncio.create_task(self._keep_loading(piece))
+        listed = {piece.key: piece for piece in pieces}
+        for key in self._loads.keys() - listed.keys():
+            # After a pause, a live stream's buffer outlasts its list.
+            if not self._loads[key].piece.listed.meets(around):
+                self._loads.pop(key).task.cancel()
+        for key, piece in listed.items():
+            if key not in self._loads:
+                self._loads[key] = _Load(piece, asyncio.create_task(self._keep_loading(key)))
+            self._loads[key].piece = piece
 
-    async def _keep_loading(self, piece: SubtitlePiece) -> None:
-        if await self._persist(piece, lambda: self._load(piece)) and self._sheets[piece].unreadable:
-            self._faults[piece] = "Some subtitles have malformed times, and are left out."
+    async def _keep_loading(self, key: Hashable) -> None:
+        load = self._loads[key]
+        await _persist(load.outcome, lambda: self._load(load))
+        if load.sheet and load.sheet.unreadable:
+            load.outcome.fault = "Some subtitles have malformed times, and are left out."
 
-    async def _load(self, piece: SubtitlePiece) -> None:
+    async def _load(self, load: _Load) -> None:
         async with self._turns:
-            init, data = await self._init_of(piece), await self._fetch(piece.resource)
+            piece = load.piece
+            try:
+                init, data = await self._init_of(piece), await self._fetch(piece.resource)
+            except CmvsdError as error:
+                if piece.optional and not isinstance(error, Unreached):
+                    return
+                raise
             sheet = await asyncio.to_thread(read_sheet, piece, init, data)
-        if sum(len(held.cues) for held in (sheet, *self._sheets.values())) > MAX_HELD_CUES:
+        sheets = (*(each.sheet for each in self._loads.values() if each.sheet), sheet)
+        if sum(len(each.cues) for each in sheets) > MAX_HELD_CUES:
             raise MediaError(f"They have over {MAX_HELD_CUES:,} cues in half a minute.")
-        self._sheets[piece] = sheet
-        self._show(Subtitling(tuple(self._sheets.values()), self._delay_s))
+        load.sheet = sheet
+        self._show(Subtitling(sheets, self._delay_s))
 
     async def _init_of(self, piece: SubtitlePiece) -> bytes:
         async with self._init_turn:
@@ -189,29 +215,26 @@ class _Supply:
         (body,) = await self._opener.fetch_aside((Part(Role.SUBTITLES, resource),))
         return body.data
 
-    async def _persist(
-        self, piece: SubtitlePiece | None, attempt: Callable[[], Awaitable[None]]
-    ) -> bool:
-        """Try until it works. False if there is no hope of that."""
-        wait_s, refusals = FIRST_RETRY_S, 0
-        while True:
-            try:
-                await attempt()
-            except MediaError as error:
-                self._faults[piece] = f"The subtitles cannot be read. {error}"
-                return False
-            except CmvsdError as error:
-                if piece and piece.optional:
-                    return False
-                self._faults[piece] = f"The subtitles cannot be fetched. {error}"
-                refusals += not isinstance(error, Unreached)
-                if refusals == MAX_REFUSALS:
-                    return False
-            except Exception:
-                log.exception("Internal error in the subtitles.")
-                return False
-            else:
-                self._faults.pop(piece, None)
-                return True
-            await asyncio.sleep(wait_s)
-            wait_s = min(2 * wait_s, LONGEST_RETRY_S)
+
+async def _persist(outcome: _Outcome, attempt: Callable[[], Awaitable[None]]) -> None:
+    """Try until it works, or until there is no hope of that."""
+    wait_s, refusals = FIRST_RETRY_S, 0
+    while True:
+        try:
+            await attempt()
+            outcome.fault = ""
+            return
+        except MediaError as error:
+            outcome.fault = f"The subtitles cannot be read. {error}"
+            return
+        except CmvsdError as error:
+            outcome.fault = f"The subtitles cannot be fetched. {error}"
+            refusals += not isinstance(error, Unreached)
+            if refusals == MAX_REFUSALS:
+                return
+        except Exception:
+            log.exception("Internal error in the subtitles.")
+            outcome.fault = "cmvsd met an internal error in the subtitles."
+            return
+        await asyncio.sleep(wait_s)
+        wait_s = min(2 * wait_s, LONGEST_RETRY_S)

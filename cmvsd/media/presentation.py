@@ -1,6 +1,6 @@
 """A video as the rest of cmvsd sees it, whatever the format of its manifest."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Hashable
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple, Protocol
@@ -90,6 +90,9 @@ class Span(NamedTuple):
     start_s: float
     end_s: float
 
+    def meets(self, other: "Span") -> bool:
+        return self.start_s < other.end_s and other.start_s < self.end_s
+
 
 # What ends with a segment: the picture for a while, a Period that another follows, or the video.
 Ending = Literal["picture", "period", "video"] | None
@@ -137,11 +140,12 @@ class SubtitlePiece:
     """A file or a segment of subtitles."""
 
     resource: Resource
-    listed: Span = field(compare=False)  # a live stream's copies do not quite agree on it
+    listed: Span
     period: int | None = None  # as in `Segment`; None goes with any
     time_offset_s: float | None = 0.0  # as in `Track`; None where the pictures' own times tell
     init: Resource | None = None
     optional: bool = False  # as in `Segment`
+    key: Hashable = None  # tells it from the others, though each manifest gives it another URL
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,7 +32,7 @@ def subtitle_file(url: str, language: str) -> SubtitleTrack:
 
     def pieces(_: Span) -> Reading[list[SubtitlePiece]]:
         yield from ()
-        return [SubtitlePiece(usable(Resource((url,))), _ALWAYS)]
+        return [SubtitlePiece(usable(Resource((url,))), _ALWAYS, key=url)]
 
     return SubtitleTrack(_tag(language), _ALWAYS, pieces)
 
@@ -97,7 +97,7 @@ class _Listing:
             file = self._usable(Resource(located.urls))
             if self._encoding.container != "mp4":
                 offset_s = float(located.origin_s - self._offset_s)
-                return [SubtitlePiece(file, self.span, self._period, offset_s)]
+                return [SubtitlePiece(file, self.span, self._period, offset_s, key=self._period)]
             index = located.separate_index and self._usable(located.separate_index)
             source = replace(located, urls=file.urls, separate_index=index)
             located = self._located = yield from read_mp4_index(source, {})
@@ -123,6 +123,7 @@ class _Listing:
             time_offset_s=float(-segments.seconds(0) - self._offset_s),
             init=segments.init and self._usable(segments.init),
             optional=segments.counted and index == len(segments) - 1,
+            key=(self._period, segments.timeline.start(index)),
         )
 
     def _usable(self, resource: Resource) -> Resource:
