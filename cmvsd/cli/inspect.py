@@ -14,15 +14,16 @@ from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError
-from cmvsd.media.opening import read_manifest
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, Part, Resource, Role
-from cmvsd.media.summary import Summary, TrackSummary, summarise
+from cmvsd.media.summary import LinkSummary, PlaylistSummary, Summary, TrackSummary, describe
 from cmvsd.media.urls import check_url
 from cmvsd.node.contract.credentials import Access
 from cmvsd.text import printable
 
 _SCHEME = re.compile(r"\s*[A-Za-z][A-Za-z0-9+.-]*://")
 _HEADING = ("", "Track", "Id", "Mbps", "Picture", "Codec", "Language", "Segments")
+_LINK_HEADING = ("", "Track", "Name", "Mbps", "Picture", "Codec", "Language")
+_OUTCOMES = {"ok": "On demand", "live": "Live", "drm": "Protected by DRM"}
 
 
 @click.command(
@@ -30,6 +31,7 @@ _HEADING = ("", "Track", "Id", "Mbps", "Picture", "Codec", "Language", "Segments
     epilog="""\b
 Examples:
   cmvsd inspect https://example.com/film/manifest.mpd
+  cmvsd inspect https://example.com/film/master.m3u8
   cmvsd inspect film.mpd --base-url https://example.com/film/film.mpd --json
 """,
 )
@@ -45,7 +47,7 @@ def command(
     headers: dict[str, str],
     as_json: bool,
 ) -> None:
-    """Show a DASH manifest's tracks, and which of them this device would play.
+    """Show the tracks of a DASH manifest or an HLS playlist, and which this device would play.
 
     A URL is fetched over this device's own uplink. Nothing but the manifest is requested.
     """
@@ -53,9 +55,11 @@ def command(
     base_url = None if base_url is None else _url(base_url)
     body = _fetch(config, _url(source), headers) if _SCHEME.match(source) else _read(Path(source))
     preferences = Preferences(config.viewer.max_height, config.viewer.language)
-    summary = summarise(read_manifest(body.data, base_url or body.url), preferences)
+    summary = describe(body.data, base_url or body.url, preferences)
     if as_json:
         echo_json(asdict(summary))
+    elif isinstance(summary, PlaylistSummary):
+        click.echo("\n".join(_playlist_report(summary)))
     else:
         click.echo("\n".join(_report(summary)))
 
@@ -88,7 +92,7 @@ def _read(path: Path) -> Body:
 
 
 def _report(summary: Summary) -> Iterator[str]:
-    facts = [{"ok": "On demand", "live": "Live", "drm": "Protected by DRM"}[summary.outcome]]
+    facts = [_OUTCOMES[summary.outcome]]
     if summary.duration_s is not None:
         facts.append(layout.clock(round(summary.duration_s)))
     if summary.periods > 1:
@@ -109,6 +113,39 @@ def _report(summary: Summary) -> Iterator[str]:
     yield from layout.paragraph("", summary.refusal or "* marks what this device would play.")
     for note in summary.notes:
         yield from layout.paragraph("", note)
+
+
+def _playlist_report(summary: PlaylistSummary) -> Iterator[str]:
+    rows, facts = [], [_OUTCOMES[summary.outcome]]
+    for content in ("video", "audio", "subtitles"):
+        for entry in getattr(summary, content):
+            if isinstance(entry, LinkSummary):
+                rows.append(_link_row(content, entry))
+                continue
+            facts += [layout.clock(round(entry.duration_s)), f"segments: {entry.segments}"]
+            counts = {"discontinuities": entry.discontinuities, "gaps": entry.gaps}
+            facts += [f"{name}: {count}" for name, count in counts.items() if count]
+            facts += ["AES-128"] if entry.key else []
+    remarks = [summary.refusal] if summary.refusal else []
+    if rows:
+        yield from ["HLS master playlist", "", *layout.table([_LINK_HEADING, *rows], "<<<>><<"), ""]
+        remarks = remarks or ["* marks what this device would play."]
+    else:
+        yield ", ".join(facts)
+    for remark in (*remarks, *summary.notes):
+        yield from layout.paragraph("", remark)
+
+
+def _link_row(content: str, link: LinkSummary) -> tuple[str, ...]:
+    return (
+        "*" if link.chosen else " ",
+        content,
+        printable(link.name, 24),
+        f"{link.bandwidth / 1e6:.3f}" if link.bandwidth else "",
+        f"{link.width}x{link.height}" if link.height else "",
+        printable(link.codecs, 32),
+        printable(link.language or "", 16),
+    )
 
 
 def _row(content: str, track: TrackSummary) -> tuple[str, ...]:

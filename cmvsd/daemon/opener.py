@@ -15,11 +15,11 @@ from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import NotBegunError
 from cmvsd.media.live.follower import Follower
 from cmvsd.media.opening import Indexes, open_presentation, refresh
-from cmvsd.media.presentation import Body, Part, Presentation, Role
+from cmvsd.media.presentation import Body, Part, Presentation, Role, SparePart
 from cmvsd.media.reading import Reading
 from cmvsd.node.contract import events
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched, Refresh
-from cmvsd.node.contract.credentials import ANY_HOST, Access, Cookie, latest
+from cmvsd.node.contract.credentials import ANY_HOST, Access, Cookie, host_of, latest
 
 log = logging.getLogger(__name__)
 
@@ -161,7 +161,9 @@ class Opener:
             cookies = [cookie for answer in answers for cookie in answer.cookies]
             copy.cookies = latest((*copy.cookies, *cookies))
             copy.access = copy.access.with_cookies(cookies)
-            if step[0].role is Role.MANIFEST:
+            if isinstance(step[0], SparePart):
+                copy.access = _narrowed(copy.access, answers, self._url)
+            elif step[0].role is Role.MANIFEST:
                 copy.link = answers[0].link
                 if (private := answers[0].private) is not None:
                     copy.access = replace(copy.access, private_host=ANY_HOST if private else None)
@@ -195,12 +197,27 @@ class Opener:
                 events.DocumentWanted(request, part, access, link, aside=aside, preferred=preferred)
             )
         answers = []
-        for future in awaited:
+        for part, future in zip(parts, awaited, strict=True):
             answer = await future
             if isinstance(answer, DocumentFailed):
+                if isinstance(part, SparePart) and (answer.answered or await _any_fetched(awaited)):
+                    missing = Body(b"", "", failure=answer.reason)
+                    answers.append(DocumentFetched(answer.request, missing, ""))
+                    continue
                 raise (CmvsdError if answer.answered else Unreached)(answer.reason)
             answers.append(answer)
         return answers
+
+
+def _narrowed(access: Access, answers: list[DocumentFetched], url: str) -> Access:
+    """A public manifest must not lead to a private address, even if a private one named it."""
+    if access.private_host == ANY_HOST and not all(a.private or a.body.failure for a in answers):
+        return replace(access, private_host=host_of(url))
+    return access
+
+
+async def _any_fetched(awaited: list[asyncio.Future[DocumentFetched | DocumentFailed]]) -> bool:
+    return any(isinstance(answer, DocumentFetched) for answer in await asyncio.gather(*awaited))
 
 
 async def _advance(reading: Reading[T], bodies: tuple[Body, ...] | None) -> tuple[Part, ...] | T:

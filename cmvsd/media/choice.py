@@ -70,9 +70,9 @@ def _obstacle(tracks: Sequence[Encoding]) -> str | None:
     track = next((track for track in tracks if not track.protected), None)
     if track is None:
         return "is protected by DRM"
-    if track.container not in ("mp4", "webm"):
+    if track.container not in ("mp4", "webm", "hls"):
         name = "MPEG-TS" if track.container == "mp2t" else printable(track.container, 40)
-        return f"is packaged as {name}, and cmvsd reads only MP4 and WebM"
+        return f"is packaged as {name}, and in DASH cmvsd reads only MP4 and WebM"
     if not _codec(track).decodable:
         return f"is in {_codec(track).name}, which cmvsd cannot play"
     return f"depends on {track.needs} that cmvsd lacks" if track.needs else None
@@ -117,10 +117,10 @@ def _ladder(
     joined = own + [track for track in alike if track.height not in heights]
     ladder = sorted({t.bandwidth: t for t in reversed(joined)}.values(), key=lambda t: t.bandwidth)
 
-    if len(ladder) > 1 and not (_codec(best).switches and best.container == "mp4"):
+    if len(ladder) > 1 and not (_codec(best).switches and best.container != "webm"):
         fixed = _best_within(ladder, FIXED_VIDEO_BPS)
         notes.append(
-            f"The video is {_codec(best).name} in {'MP4' if best.container == 'mp4' else 'WebM'}, "
+            f"The video is {_codec(best).name} in {'WebM' if best.container == 'webm' else 'MP4'}, "
             f"which cannot switch levels, so it plays at one fixed level "
             f"({fixed.bandwidth / 1e6:.2f} Mbps)."
         )

@@ -19,9 +19,19 @@ def broken(reason: str) -> MediaError:
 def oversized() -> MediaError:
     return MediaError(
         f"The manifest is larger than {MAX_DOCUMENT_BYTES // 2**20} MiB, the most that cmvsd "
-        "reads. Package the video with a SegmentTemplate, or try another."
+        "reads. Package the video with a SegmentTemplate or in longer segments, or try another."
     )
 
 
-def drm_error() -> MediaError:
-    return MediaError("This video is protected by DRM, which cmvsd cannot play. Try one without.")
+def drm_error(system: str = "") -> MediaError:
+    drm = f"DRM ({system})" if system else "DRM"
+    return MediaError(
+        f"This video is protected by {drm}, which cmvsd cannot play. Try one without."
+    )
+
+
+def undecryptable() -> MediaError:
+    return MediaError(
+        "A segment does not decrypt to video with the key that the playlist names. If the key "
+        "needs a login, give it with --header. Otherwise check that the SIM has credit."
+    )

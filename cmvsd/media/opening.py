@@ -9,9 +9,12 @@ from cmvsd.media.containers.cues import read_webm_index
 from cmvsd.media.containers.sidx import Timelines, read_mp4_index
 from cmvsd.media.dash.mpd import parse_mpd
 from cmvsd.media.errors import MediaError, broken, drm_error
+from cmvsd.media.hls.loading import load_playlists
+from cmvsd.media.hls.periods import played_periods
 from cmvsd.media.live.follower import Follower
-from cmvsd.media.presentation import Part, Presentation, Resource, Role
+from cmvsd.media.presentation import Body, Part, Presentation, Resource, Role
 from cmvsd.media.reading import Reading, together
+from cmvsd.media.sniff import Kind, identify
 from cmvsd.media.subtitles.tracks import period_tracks
 from cmvsd.media.tracks.manifest import Encoding, Manifest, Period
 from cmvsd.media.tracks.on_demand import OnDemand
@@ -47,7 +50,11 @@ def open_presentation(
     for its new URLs, pass the `indexes` that the first opening filled, and none is fetched twice.
     A live stream is then followed by `refresh`, with the same `follower`.
     """
-    manifest, date_s = yield from _fetch_manifest(url)
+    body = yield from _fetch(url)
+    if is_playlist(body.data):
+        return (yield from _open_playlist(body, preferences))
+    manifest, date_s = yield from _follow_locations(body)
+    del body
     follower = follower or Follower(lambda: 0.0)
     if manifest.live or follower.after:
         follower.take(manifest, date_s)
@@ -80,26 +87,45 @@ def open_presentation(
 def refresh(follower: Follower, preferences: Preferences, *, doubt: bool) -> Reading[Presentation]:
     """A live stream's next state. In `doubt` the origin is asked, even if the clock could tell."""
     if doubt or not follower.is_current:
-        follower.take(*(yield from _fetch_manifest(follower.updates.url)))
+        body = yield from _fetch(follower.updates.url)
+        follower.take(*(yield from _follow_locations(body)))
     return (yield from follower.state(preferences))
 
 
-def _fetch_manifest(url: str) -> Reading[tuple[Manifest, int | None]]:
-    """With the server's date."""
+def _fetch(url: str) -> Reading[Body]:
+    (body,) = yield (Part(Role.MANIFEST, Resource((check_url(url),))),)
+    return body
+
+
+def _follow_locations(body: Body) -> Reading[tuple[Manifest, int | None]]:
+    """The manifest, with the server's date."""
     for _ in range(MAX_LOCATIONS + 1):
-        (body,) = yield (Part(Role.MANIFEST, Resource((check_url(url),))),)
         manifest = read_manifest(body.data, body.url)
         if manifest.periods or not manifest.updates:
             return manifest, body.date_s
-        url = manifest.updates.url
+        body = yield from _fetch(manifest.updates.url)
     raise broken("it has no Period, and its Location leads to none")
 
 
-def read_manifest(data: bytes, url: str) -> Manifest:
-    """The one place that knows the formats. `url` is where it came from, after redirects."""
+def _open_playlist(body: Body, preferences: Preferences) -> Reading[Presentation]:
+    playlists = yield from load_playlists(body, preferences)
+    if playlists.live:
+        raise MediaError("This is a live stream, which cmvsd does not play yet. Try one on demand.")
+    return OnDemand(played_periods(playlists), playlists.notes)
+
+
+def is_playlist(data: bytes) -> bool:
+    """Whether it is HLS rather than DASH. Raises MediaError if it is neither."""
     verifier = Verifier(Role.MANIFEST)  # a file has not been through one
     verifier.feed(data)
     verifier.finish()
+    return identify(data) is Kind.HLS
+
+
+def read_manifest(data: bytes, url: str) -> Manifest:
+    """`url` is where it came from, after redirects."""
+    if is_playlist(data):
+        raise broken("it leads to an HLS playlist")
     return parse_mpd(data, url)
 
 

@@ -61,12 +61,18 @@ class Part:
 
 
 @dataclass(frozen=True, slots=True)
+class SparePart(Part):
+    """A document that the video may do without. If it cannot be had, its Body says why."""
+
+
+@dataclass(frozen=True, slots=True)
 class Body:
     """A part, fetched and verified."""
 
     data: bytes
     url: str  # after redirects
     date_s: int | None = None  # of a manifest: the server's Date header, in seconds since 1970
+    failure: str = ""  # of a `SparePart`
 
 
 @dataclass(frozen=True, slots=True)

@@ -44,7 +44,6 @@ _MAGIC = (
     (b"\x1f\x8b", Kind.GZIP),
 )
 _REMEDIES = {
-    Kind.HLS: "cmvsd does not play HLS yet; look for the same video as DASH (.mpd).",
     Kind.HTML: (
         "Give the URL of the .mpd file itself, not of the page that shows it; if you did, "
         "check that the SIM has credit and that the network needs no login."
@@ -83,7 +82,7 @@ def is_subtitles(head: bytes) -> bool:
 def _identify_text(text: str) -> Kind:
     if not text:
         return Kind.EMPTY
-    if text.startswith("#EXTM3U"):
+    if text.lstrip("\ufeff").startswith("#EXTM3U"):
         return Kind.HLS
     if text.startswith(('{"', "{\n", "{\r", "{ ", "[{")):
         return Kind.JSON

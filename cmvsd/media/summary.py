@@ -5,7 +5,11 @@ from typing import Literal
 
 from cmvsd.media.choice import Preferences, choose
 from cmvsd.media.errors import MediaError
-from cmvsd.media.opening import playable_periods
+from cmvsd.media.hls.parsing import parse_playlist
+from cmvsd.media.hls.summary import LinkSummary as LinkSummary
+from cmvsd.media.hls.summary import PlaylistSummary as PlaylistSummary
+from cmvsd.media.hls.summary import summarise_playlist
+from cmvsd.media.opening import is_playlist, playable_periods, read_manifest
 from cmvsd.media.presentation import Resource
 from cmvsd.media.tracks.manifest import Encoding, Manifest
 from cmvsd.media.tracks.segments import OPEN_RANGE_BYTES, ByteRange, IndexedFile, Segments, length
@@ -45,6 +49,13 @@ class Summary:
     notes: tuple[str, ...]
     video: tuple[TrackSummary, ...]
     audio: tuple[TrackSummary, ...]
+
+
+def describe(data: bytes, url: str, preferences: Preferences) -> Summary | PlaylistSummary:
+    """Raises MediaError."""
+    if is_playlist(data):
+        return summarise_playlist(parse_playlist(data, url), preferences)
+    return summarise(read_manifest(data, url), preferences)
 
 
 def summarise(manifest: Manifest, preferences: Preferences) -> Summary:

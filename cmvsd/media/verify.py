@@ -7,11 +7,20 @@ top-level boxes and elements are read. What is inside them is the decoder's busi
 A media segment of no bytes passes: packagers write one where a track has nothing for a while.
 """
 
+import re
+
 from cmvsd.media.containers import boxes, ebml
 from cmvsd.media.containers.ebml import Id
+from cmvsd.media.containers.streams import walking
 from cmvsd.media.dates import read_date
-from cmvsd.media.errors import MediaError, oversized
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, MAX_SUBTITLE_BYTES, Role
+from cmvsd.media.errors import MediaError, oversized, undecryptable
+from cmvsd.media.presentation import (
+    AES_BYTES,
+    MAX_DOCUMENT_BYTES,
+    MAX_SEGMENT_BYTES,
+    MAX_SUBTITLE_BYTES,
+    Role,
+)
 from cmvsd.media.sniff import HEAD_BYTES, Kind, identify, is_mp4, is_subtitles, not_a_manifest
 
 MAX_UNITS = 100_000  # boxes or elements; a WebM Cluster of unknown size is walked block by block
@@ -22,6 +31,8 @@ MAX_TIME_BYTES = 64
 
 _HEADER_BYTES = 16  # the longest of either format
 _NAMING_BYTES = 512  # enough to say what a wrong part is
+# Whoever chooses the IV chooses what the first block decrypts to, so MP4 must show itself after it.
+_PROOF, _PROOF_BYTES = re.compile(b"tfhd|mvhd"), 16 * 2**10
 _WEBM_TOP_LEVEL = frozenset(
     (Id.EBML, Id.SEGMENT, Id.SEEK_HEAD, Id.INFO, Id.TRACKS, Id.CLUSTER, Id.CUES, Id.TAGS)
 ) | {Id.CHAPTERS, Id.ATTACHMENTS}
@@ -44,8 +55,9 @@ _NAMES = {
 class Verifier:
     """Feed it one part in chunks of any size, then finish. Both raise MediaError."""
 
-    def __init__(self, role: Role) -> None:
+    def __init__(self, role: Role, *, decrypted: bool = False) -> None:
         self._role = role
+        self._decrypted = decrypted
         self._is_media = role in (Role.VIDEO, Role.AUDIO)
         self._limit_bytes = MAX_SEGMENT_BYTES if self._is_media else MAX_DOCUMENT_BYTES
         if role is Role.SUBTITLES:
@@ -53,7 +65,7 @@ class Verifier:
         self._size_bytes = 0
         self._head = b""  # held until it is recognised
         self._recognised = False
-        self._walker: _Walker | None = None
+        self._walker: _Walker | walking.Walker | None = None
 
     @property
     def recognised(self) -> bool:
@@ -90,29 +102,40 @@ class Verifier:
                 return
         elif self._role is Role.MANIFEST:
             kind = identify(head)
-            if kind is not Kind.MPD:
+            if kind not in (Kind.MPD, Kind.HLS):
                 if final or len(head) >= HEAD_BYTES or kind not in (Kind.EMPTY, Kind.UNKNOWN):
                     raise not_a_manifest(kind)
                 return
         elif self._role is Role.SUBTITLES:
             if not self._recognise_subtitles(head, final):
                 return
-        elif self._role is Role.TIME:
-            if len(head) > MAX_TIME_BYTES or (final and read_date(head.decode("latin-1")) is None):
-                raise self._wrong(identify(head))
+        elif self._role in (Role.TIME, Role.KEY):  # short enough to be judged whole
+            self._check_short(head, final)
             if not final:
                 return
-        elif walker := self._walker_for(head):
+        elif walker := self._walker_for(head) or self._stream_walker_for(head, final):
             # An index is a range that may stop anywhere, so only its start can be judged.
             if self._role is not Role.INDEX:
                 self._walker = walker
                 walker.feed(head)
-        elif final or len(head) >= max(_NAMING_BYTES, _private_bytes(head) + 8):
+        elif final or len(head) >= self._telling_bytes(head):
             raise self._wrong(identify(head))
         else:
             return
         self._recognised = True
         self._head = b""
+
+    def _check_short(self, head: bytes, final: bool) -> None:
+        if self._role is Role.TIME:
+            if len(head) > MAX_TIME_BYTES or (final and read_date(head.decode("latin-1")) is None):
+                raise self._wrong(identify(head))
+        # A key looks like nothing, so only its length can tell.
+        elif len(head) > AES_BYTES or (final and len(head) < AES_BYTES):
+            what = Kind.HTML.value if identify(head) is Kind.HTML else "data of another length"
+            raise MediaError(
+                f"The server sent {what} in place of the video's key of {AES_BYTES} bytes. "
+                "If the key needs a login, give it with --header."
+            )
 
     def _recognise_subtitles(self, head: bytes, final: bool) -> bool:
         if is_mp4(head):
@@ -126,7 +149,7 @@ class Verifier:
         return True
 
     def _walker_for(self, head: bytes) -> "_Walker | None":
-        if len(head) < 8:
+        if len(head) < 8 or (self._decrypted and not _PROOF.search(head, AES_BYTES, _PROOF_BYTES)):
             return None
         if is_mp4(head[_private_bytes(head) :][:8]):
             return _Mp4Walker(self._is_media)
@@ -139,12 +162,27 @@ class Verifier:
             return _WebmWalker(self._is_media)
         return None
 
+    def _stream_walker_for(self, head: bytes, final: bool) -> walking.Walker | None:
+        if self._role is Role.INDEX or identify(head[:_NAMING_BYTES]) in (Kind.MP4, Kind.HTML):
+            return None
+        return walking.walker_for(head, final)
+
+    def _telling_bytes(self, head: bytes) -> int:
+        """How much may have to be seen before it can be refused."""
+        if identify(head[:_NAMING_BYTES]) is Kind.HTML:
+            return _NAMING_BYTES
+        least = _PROOF_BYTES if self._decrypted else _NAMING_BYTES
+        return max(least, _private_bytes(head) + 8, walking.telling_bytes(head))
+
     def _wrong(self, kind: Kind) -> MediaError:
+        if self._decrypted:
+            return undecryptable()
         remedy = "Try again, or try another video."
         if kind is Kind.HTML:
             remedy = "Check that the SIM has credit and that the network needs no login."
-        what = "MPEG-TS, which cmvsd does not read," if kind is Kind.TS else kind.value
-        return MediaError(f"The server sent {what} in place of {_NAMES[self._role]}. {remedy}")
+        return MediaError(
+            f"The server sent {kind.value} in place of {_NAMES[self._role]}. {remedy}"
+        )
 
 
 def _private_bytes(head: bytes) -> int:

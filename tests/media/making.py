@@ -3,9 +3,10 @@
 import struct
 
 from cmvsd.media.choice import Preferences
+from cmvsd.media.decryption import Decrypter
 from cmvsd.media.errors import MediaError
 from cmvsd.media.opening import open_presentation
-from cmvsd.media.presentation import MAX_PARTS, Body, Role
+from cmvsd.media.presentation import MAX_PARTS, Body, Role, SparePart
 from cmvsd.media.verify import Verifier
 
 FOLDER = "http://origin.test/show/"
@@ -111,15 +112,28 @@ class Origin:
         self.rounds = []
 
     def fetch(self, part):
+        try:
+            return self._fetch(part)
+        except MediaError as error:
+            if isinstance(part, SparePart):
+                return Body(b"", "", failure=str(error))
+            raise
+
+    def _fetch(self, part):
         urls = [self.redirects.get(url, url) for url in part.resource.urls]
         url = next((url for url in urls if url.removeprefix(FOLDER) in self.files), urls[0])
         data = self.read(url)
         if part.resource.byte_range:
             first, last = part.resource.byte_range
             data = data[first : last + 1]
-        verifier = Verifier(part.role)
+        if part.cipher:
+            decrypter = Decrypter(self._key, part.cipher.iv)
+            data = b"".join([*decrypter.feed([data]), *decrypter.finish()])
+        verifier = Verifier(part.role, decrypted=bool(part.cipher))
         verifier.feed(data)
         verifier.finish()
+        if part.role is Role.KEY:
+            self._key = data
         return Body(data, url)
 
     def read(self, url):

@@ -86,7 +86,7 @@ async def test_a_url_costs_one_request(inspect, tmp_path):
     ("arguments", "status", "cause"),
     [
         (["missing.mpd"], 1, "missing.mpd cannot be read"),
-        (["list.m3u8"], 1, "an HLS playlist"),
+        (["list.m3u8"], 1, "neither variants nor segments"),
         (["ftp://origin.test/film.mpd"], 2, "not a web address"),
     ],
 )

@@ -50,7 +50,7 @@ def test_a_good_part_passes_however_it_is_chunked(role, data):
         (Role.VIDEO, box("note") * 17 + fragment(), "unknown kind"),
         (Role.VIDEO, box("note", bytes(MAX_PRIVATE_BYTES)) + fragment(), "unknown kind"),
         (Role.VIDEO, b"Get free credit now", "unknown kind"),
-        (Role.VIDEO, (b"G" + bytes(187)) * 4, "MPEG-TS"),
+        (Role.INDEX, (b"G" + bytes(187)) * 4, "MPEG-TS"),
         (Role.VIDEO, INIT + box("mdat", bytes(9)), "a plain video file"),
         (Role.VIDEO, fragment()[:-1], "'mdat' box is truncated"),
         (Role.VIDEO, fragment() + b"\0\0", "truncated inside the header"),

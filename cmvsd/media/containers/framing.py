@@ -96,6 +96,8 @@ def _annex_b(sample: Sample) -> bytes:
 
 
 def _units(sample: Sample) -> list[memoryview]:
+    if not sample.data:  # nor need it have settings
+        return []
     length_bytes, data = _read_config(sample.format)[0], sample.data
     units: list[memoryview] = []
     at = 0

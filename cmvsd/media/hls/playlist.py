@@ -11,10 +11,10 @@ from itertools import accumulate
 from typing import Generic, NamedTuple, TypeVar
 
 from cmvsd.media.dates import read_date
-from cmvsd.media.hls.syntax import absolute
-from cmvsd.media.presentation import AES_BYTES, Cipher, Part, Resource, Role
-from cmvsd.media.tracks.rendition import usable
-from cmvsd.media.tracks.segments import ByteRange
+from cmvsd.media.hls.syntax import absolute, broken
+from cmvsd.media.presentation import AES_BYTES, MAX_SEGMENT_BYTES, Cipher, Part, Resource, Role
+from cmvsd.media.tracks.rendition import surely_usable, usable
+from cmvsd.media.tracks.segments import ByteRange, length
 
 TICKS_PER_S = 1_000_000
 
@@ -26,6 +26,9 @@ class Key(NamedTuple):
 
     reference: str
     iv: int | None  # where there is none, each segment uses its sequence number
+
+    def iv_for(self, sequence: int) -> bytes:
+        return (sequence if self.iv is None else self.iv).to_bytes(AES_BYTES, "big")
 
 
 class Map(NamedTuple):
@@ -88,6 +91,13 @@ class MediaPlaylist:
     def duration_s(self) -> float:
         return self.starts[-1] / TICKS_PER_S
 
+    @property
+    def bandwidth(self) -> int:
+        """In bits a second, by its byte ranges or else as it states; or 0."""
+        if len(self.byte_ranges) < len(self) or not self.duration_s:
+            return self.bitrate_bps
+        return round(8 * sum(map(length, self.byte_ranges.values())) / self.duration_s)
+
     @cached_property
     def breaks(self) -> list[int]:
         """The segments that a discontinuity parts from the one before."""
@@ -110,8 +120,16 @@ class MediaPlaylist:
     def resource(self, index: int) -> Resource:
         return Resource((absolute(self.url, self.references[index]),), self.byte_ranges.get(index))
 
-    def iv(self, key: Key, sequence: int) -> bytes:
-        return (sequence if key.iv is None else key.iv).to_bytes(AES_BYTES, "big")
+    def check(self, query_from: str = "") -> None:
+        """Raise now what `parts` might raise for any segment."""
+        maps, keys = self.maps.values, [*self.keys.values, *(m.key for m in self.maps.values)]
+        named = [*self.references, *(each.reference for each in (*maps, *keys) if each)]
+        if named and not surely_usable((self.url,), named, query_from):
+            for reference in dict.fromkeys(named):
+                usable(Resource((absolute(self.url, reference),)), query_from)
+        spans = [*self.byte_ranges.values(), *(m.byte_range for m in maps if m.byte_range)]
+        if max(map(length, spans), default=0) > MAX_SEGMENT_BYTES:
+            raise broken(f"it has a segment of over {MAX_SEGMENT_BYTES // 2**20} MiB")
 
     def parts(self, index: int, role: Role, query_from: str = "") -> list[Part]:
         """A segment after its initialization, and each of them after its key. Raises MediaError.
@@ -130,7 +148,7 @@ class MediaPlaylist:
             if key is None:
                 return None
             add(Role.KEY, key.reference, None)
-            return Cipher(self.iv(key, sequence))
+            return Cipher(key.iv_for(sequence))
 
         if init := self.maps.at(index):
             init_role = {Role.VIDEO: Role.VIDEO_INIT, Role.AUDIO: Role.AUDIO_INIT}.get(role, role)

@@ -1,7 +1,7 @@
 """One chosen track, checked once so that asking for its segments later cannot fail."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 from cmvsd.media.codecs import main_codec
@@ -10,7 +10,9 @@ from cmvsd.media.presentation import (
     MAX_DOCUMENT_BYTES,
     MAX_SEGMENT_BYTES,
     MAX_URL_LENGTH,
+    Part,
     Resource,
+    Role,
     Track,
 )
 from cmvsd.media.tracks.manifest import Encoding
@@ -24,7 +26,7 @@ ASSUMED_BPS = {"video": 1_000_000, "audio": 128_000}  # where a manifest says ba
 
 # A line that is surely fine against a good base: a relative path, or a plain http(s) URL.
 _ORDINARY = re.compile(
-    r"(?:(?:https?://[A-Za-z0-9.-]+(?::[1-9][0-9]{0,3})?/|(?!//)[!-9;-~]*+(?=\n))[!-~]*+\n)*+"
+    r"(?:(?:https?://[A-Za-z0-9.-]+(?::[1-9][0-9]{0,3})?/|(?!//)[!-9;->@-~]*+(?=[?\n]))[!-~]*+\n)*+"
 )
 
 
@@ -59,16 +61,7 @@ class Rendition:
         """Segments such that, if their URLs are usable, all are."""
         yield from (0, len(self) - 1)
         media = self.segments.media[: len(self)]
-        if not any(media):
-            return
-        room = MAX_URL_LENGTH - max(map(len, self.segments.bases)) - len(self._query_from) - 1
-        text = "\n".join(media) + "\n"
-        if not (
-            max(map(len, media)) <= room
-            and all(map(is_fetchable, self.segments.bases))
-            and text.count("\n") == len(media)
-            and _ORDINARY.fullmatch(text)
-        ):
+        if any(media) and not surely_usable(self.segments.bases, media, self._query_from):
             yield from range(len(media))
 
     @property
@@ -86,13 +79,22 @@ class Rendition:
             height=self.source.height,
             time_offset_s=float(-self.segments.seconds(0) - period_offset_s),
             nominal=self.segments.nominal,
+            floating=self.segments.floating,
+            extended=self.segments.cuts is not None,
         )
 
     def resource(self, index: int) -> Resource:
         return usable(self.segments.resource(index), self._query_from)
 
+    def cut(self, index: int, role: Role) -> list[Part]:
+        """The parts of a segment that has `Cuts`. Other segments have none."""
+        cuts = self.segments.cuts
+        return cuts.parts(index, role, self.resource(index).urls) if cuts else []
+
     def size_bytes(self, index: int, duration_s: float | None = None) -> int:
         """Exact where there is a byte range, and else what the bandwidth suggests."""
+        if self.segments.cuts:
+            return self.segments.cuts.size_bytes(index)
         sizes_bytes = self.segments.sizes_bytes
         if sizes_bytes and sizes_bytes[index] not in (0, OPEN_RANGE_BYTES):
             return sizes_bytes[index]
@@ -100,6 +102,18 @@ class Rendition:
             timeline = self.segments.timeline
             duration_s = float(timeline.duration(index) / self.segments.timescale)
         return min(max(1, round(self.bandwidth * duration_s / 8)), MAX_SEGMENT_BYTES)
+
+
+def surely_usable(bases: Sequence[str], references: Sequence[str], query_from: str) -> bool:
+    """A quick look at many. If it fails, they may be usable all the same."""
+    room = MAX_URL_LENGTH - max(map(len, bases)) - len(query_from) - 1
+    text = "\n".join(references) + "\n"
+    return (
+        max(map(len, references)) <= room
+        and all(map(is_fetchable, bases))
+        and text.count("\n") == len(references)
+        and bool(_ORDINARY.fullmatch(text))
+    )
 
 
 def usable(resource: Resource, query_from: str = "") -> Resource:

@@ -4,8 +4,9 @@ from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Protocol
 
-from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Resource
+from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part, Resource, Role
 from cmvsd.media.tracks.timeline import Exact, Timeline
 from cmvsd.media.urls import alternatives
 
@@ -13,6 +14,15 @@ ByteRange = tuple[int, int]  # inclusive
 Naming = Callable[[int, Exact], Sequence[str]]  # a segment's references, by its number and start
 
 OPEN_RANGE_BYTES = MAX_SEGMENT_BYTES // 2  # what stands in for "to the end of the file"
+
+
+class Cuts(Protocol):
+    """Segments that each take several parts: ranges of a plain file, or a playlist's with keys."""
+
+    def size_bytes(self, index: int) -> int: ...
+
+    def parts(self, index: int, role: Role, urls: tuple[str, ...]) -> list[Part]:
+        """For `Role.AUDIO`, just one of them is in that role."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +41,8 @@ class Segments:
     marks: Sequence[int] = ()
     offsets: Sequence[int] = ()
     nominal: bool = False  # the times follow from one duration, and the media only comes close
+    cuts: Cuts | None = None
+    floating: bool = False  # see `Track`
 
     def __len__(self) -> int:
         return min(len(self.timeline), len(self.media)) if self.media else len(self.timeline)

@@ -109,11 +109,12 @@ class Stretch:
         parts = [Part(Role.VIDEO_INIT, video.init)] if video.init else []
         if audio and audio.init:
             parts.append(Part(Role.AUDIO_INIT, audio.init))
-        parts.append(Part(Role.VIDEO, video.resource(self._first + self._skews[level] + index)))
+        own = self._first + self._skews[level] + index
+        parts += video.cut(own, Role.VIDEO) or [Part(Role.VIDEO, video.resource(own))]
         if audio:
-            runs = self._audio_runs(index, entry)
-            parts += (Part(Role.AUDIO, _joined(audio, run)) for run in runs)
-        return tuple(parts)
+            for run in self._audio_runs(index, entry):
+                parts += audio.cut(run[0], Role.AUDIO) or [Part(Role.AUDIO, _joined(audio, run))]
+        return without_repeats(parts)
 
     def _skew(self, level: Segments) -> int:
         """A live level's index less the lowest's, as their windows may begin at other segments."""
@@ -182,6 +183,17 @@ class Stretch:
         if entry and earlier < first <= stop and len(runs) < MAX_AUDIO_PARTS:
             runs.insert(0, range(earlier, first))
         return runs
+
+
+def without_repeats(parts: Sequence[Part]) -> tuple[Part, ...]:
+    """A key or an initialization segment holds until the next."""
+    kept: list[Part] = []
+    latest: dict[Role, Part] = {}
+    for part in parts:
+        if part.role in (Role.VIDEO, Role.AUDIO) or latest.get(part.role) != part:
+            kept.append(part)
+        latest[part.role] = part
+    return tuple(kept)
 
 
 def _touching(sound: Segments, indexes: range) -> list[range]:

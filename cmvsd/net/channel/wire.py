@@ -14,7 +14,15 @@ from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
 import msgpack
 
 from cmvsd.errors import CmvsdError
-from cmvsd.media.presentation import AES_BYTES, MAX_URL_LENGTH, MAX_URLS, Cipher, Resource
+from cmvsd.media.presentation import (
+    AES_BYTES,
+    MAX_URL_LENGTH,
+    MAX_URLS,
+    Cipher,
+    Part,
+    Resource,
+    Role,
+)
 from cmvsd.net.channel.frames import Frame, Reason
 from cmvsd.node.contract.credentials import Cookie, Header
 from cmvsd.node.contract.limits import Within
@@ -47,6 +55,7 @@ _HINTS: dict[type, dict[str, Any]] = {
 _RULES: dict[type, Callable[[Any], bool]] = {
     Bid: lambda bid: all(len(row.lots) == i for i, row in enumerate(bid.rows, 1)),
     Resource: lambda r: r.byte_range is None or r.byte_range[0] <= r.byte_range[1],
+    Part: lambda part: part.role is not Role.KEY or not (part.resource.byte_range or part.cipher),
     Header: Header.is_valid,
     Cookie: Cookie.is_valid,
 }

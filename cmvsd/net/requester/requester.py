@@ -9,6 +9,7 @@ from urllib.parse import urljoin
 import aiohttp
 from yarl import URL
 
+from cmvsd.media.decryption import Decrypter
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Part, Role
 from cmvsd.media.verify import Verifier
@@ -84,6 +85,7 @@ class Download:
         self._credentials = credentials or Credentials()
         self._stated: dict[int, int] = {}
         self._begun: set[int] = set()  # the parts that the sink has heard of
+        self._keys: dict[int, bytes] = {}  # by part
         self._wasted_bytes = 0
         self._attempts: set[_Attempt] = set()
 
@@ -114,7 +116,10 @@ class Download:
         An origin that limits its clients may never serve all the parts side by side. So if it
         serves some, those that it throttles are asked for once more, one at a time.
         """
-        queue = enumerate(self._parts)
+        for number, part in enumerate(self._parts):
+            if part.role is Role.KEY:
+                await self._fetch(number, part, sink)
+        queue = (pair for pair in enumerate(self._parts) if pair[0] not in self._keys)
         throttled: dict[int, ThrottledError] = {}
 
         async def work() -> None:
@@ -224,7 +229,8 @@ class Download:
     ) -> None:
         """`url` has any login, which the response's lacks."""
         extract = self._plan(response, attempt)
-        shaper, verifier = self._uplink.shaper, Verifier(attempt.part.role)
+        shaper, decrypter = self._uplink.shaper, self._decrypter(attempt)
+        verifier = Verifier(attempt.part.role, decrypted=decrypter is not None)
         held: list[bytes] = []  # nothing leaves until it is known to be media
         began_at = time.monotonic()
         self._begun.add(attempt.number)
@@ -240,21 +246,36 @@ class Download:
             await shaper.spend(len(data))
             self._count(attempt, len(data))
             self._check_size()
-            for piece in extract.feed(data):
-                verifier.feed(piece)
-                attempt.payload_bytes += len(piece)
-                self.payload_bytes += len(piece)
-                self._check_size()
-                held.append(piece)
+            for piece in decrypter.feed(extract.feed(data)) if decrypter else extract.feed(data):
+                held.append(self._accept(piece, attempt, verifier))
                 while held and verifier.recognised:
                     await sink.write(attempt.number, held.pop(0))
             self.progressed()
             if shaper.limit_mbps is None and not extract.satisfied:
                 await let_gather(response, began_at)
         extract.finish()
+        if decrypter:
+            held += [self._accept(piece, attempt, verifier) for piece in decrypter.finish()]
         verifier.finish()
+        if attempt.part.role is Role.KEY:
+            self._keys[attempt.number] = b"".join(held)
         for piece in held:
             await sink.write(attempt.number, piece)
+
+    def _accept(self, piece: bytes, attempt: _Attempt, verifier: Verifier) -> bytes:
+        verifier.feed(piece)
+        attempt.payload_bytes += len(piece)
+        self.payload_bytes += len(piece)
+        self._check_size()
+        return piece
+
+    def _decrypter(self, attempt: _Attempt) -> Decrypter | None:
+        if (cipher := attempt.part.cipher) is None:
+            return None
+        earlier = [key for number, key in self._keys.items() if number < attempt.number]
+        if not (cipher.key or earlier):
+            raise FetchError(Fault.DENIED, "An encrypted part was ordered without its key.")
+        return Decrypter(cipher.key or earlier[-1], cipher.iv)
 
     def _plan(self, response: aiohttp.ClientResponse, attempt: _Attempt) -> Extract:
         """Refuse, from the headers alone, what is not worth the data."""
@@ -292,5 +313,5 @@ class Download:
         return FetchError(
             Fault.TOO_LARGE,
             f"The file is larger than the {self._limits.max_bytes:,} bytes allowed for it. "
-            "Check that the URL is a DASH manifest's, and that it states the true bitrates.",
+            "Check that the URL is a manifest's, and that it states the true bitrates.",
         )

@@ -1,6 +1,6 @@
 """One video's segments: which are held, which there is room for, and where the playhead is."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cmvsd.media.presentation import (
     MAX_LEVELS,
@@ -21,9 +21,9 @@ from cmvsd.node.contract.events import Opened
 MAX_BUFFER_BYTES = 96 * 2**20  # whatever `max_buffer_s` says: a Pi Zero 2 W has 512 MB
 MAX_WINDOW = 256  # segments
 MAX_INIT_BYTES = 4 * 2**20  # of initialization segments kept for reuse
-MAX_INITS = 8 * MAX_LEVELS  # a live stream may sign their URLs anew at each refresh
+MAX_INITS = 8 * MAX_LEVELS  # and keys; a live stream may sign their URLs anew at each refresh
 GRACE_SEGMENTS = 2  # an origin keeps a live segment for a while after it stops listing it
-_INIT_ROLES = (Role.VIDEO_INIT, Role.AUDIO_INIT)
+_KEPT_ROLES = (Role.VIDEO_INIT, Role.AUDIO_INIT, Role.KEY)
 _EPSILON_S = 1e-6
 
 
@@ -172,6 +172,25 @@ class Schedule:
     def locate(
         self, index: int, level: int, parts: tuple[Part, ...], link: str
     ) -> tuple[Part, ...]:
+        """The parts as that link is to be told them: with its own URLs, and with known keys."""
+        located = list(self._in_copy(index, level, parts, link))
+        key = None
+        for part in self.slots[index].source.parts(index, level, entry=index == self._entry):
+            if part.role is Role.KEY:
+                key = None if part in parts else self._inits.get(part)
+            elif key and part.cipher and part in parts:
+                place = parts.index(part)
+                if cipher := located[place].cipher:
+                    located[place] = replace(located[place], cipher=replace(cipher, key=key))
+        return tuple(located)
+
+    def forget_keys(self) -> None:
+        """Something did not decrypt. An origin may have a key for each session."""
+        self._inits = {part: data for part, data in self._inits.items() if part.role != Role.KEY}
+
+    def _in_copy(
+        self, index: int, level: int, parts: tuple[Part, ...], link: str
+    ) -> tuple[Part, ...]:
         """The same parts in a link's own copy of the manifest, if that is of the same video."""
         copy, ours = self.admission.presentation(link), self.slots[index].source
         if copy is ours or not _has(copy, ours.segment(index)):
@@ -191,8 +210,9 @@ class Schedule:
         for part in source.parts(index, level, entry=index == self._entry):
             data = self._inits.get(part, fetched.get(part))
             if data is not None:
-                pieces.append((part.role, data))
-                if part.role in _INIT_ROLES:
+                if part.role is not Role.KEY:
+                    pieces.append((part.role, data))
+                if part.role in _KEPT_ROLES:
                     self._keep_init(part, data)
         slot.level = level
         return LoadedSegment(source.segment(index), level, tuple(pieces))

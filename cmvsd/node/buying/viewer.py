@@ -202,6 +202,7 @@ class Viewer:
         reason = self._suppliers.explain(link, failed, admission.access(link))
         if fault is Fault.NOT_MEDIA:  # other links would hide a SIM with no credit
             self._context.warn("download-failing", link, reason)
+            schedule.forget_keys()
         if fault in UNREACHED and link != self._context.id:
             admission.count_refusal(link, reason)  # a firewall's refusal looks like this
         if fault in PATH_FAULTS:

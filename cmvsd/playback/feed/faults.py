@@ -25,6 +25,14 @@ def sound_changed(at_s: float) -> Notice:
     )
 
 
+def sound_unplayable(name: str) -> Notice:
+    return Notice(
+        "sound-unplayable",
+        f"This video's sound is {name} in MPEG-TS, which cmvsd does not read, so it is silent. "
+        "Package it with AAC, or in fragmented MP4.",
+    )
+
+
 def picture_askew(degrees: int) -> Notice:
     return Notice(
         "picture-askew",

@@ -36,7 +36,7 @@ class TrackClock:
         if not samples:
             return []
         placed: list[Sample] = []
-        for run in _runs(samples):
+        for run in runs(samples):
             if not placed:
                 self.shift_s = self._opening_shift_s(run, listed, nominal, other_shift_s)
             elif not placed[-1].dts_s < run[0].dts_s + self.shift_s < listed.end_s + self.drift_s:
@@ -77,7 +77,7 @@ def extent(samples: list[Sample]) -> Span:
     return Span(start_s, end_s if end_s > latest.pts_s else latest.end_s)
 
 
-def _runs(samples: list[Sample]) -> Iterator[list[Sample]]:
+def runs(samples: list[Sample]) -> Iterator[list[Sample]]:
     """A piece may hold many fragments, each with a time of its own. Cut where that jumps."""
     start = 0
     for place, (before, sample) in enumerate(itertools.pairwise(samples), 1):

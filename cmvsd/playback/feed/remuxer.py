@@ -14,6 +14,7 @@ from cmvsd.media.codecs import Codec
 from cmvsd.media.containers.samples import Format, Sample
 from cmvsd.media.presentation import LoadedSegment, Segment
 from cmvsd.playback.feed import faults
+from cmvsd.playback.feed.floating import FloatingUnpacker
 from cmvsd.playback.feed.placement import TOLERANCE_S
 from cmvsd.playback.feed.stream import Scene, Stream
 from cmvsd.playback.feed.unpacking import MAX_VOID_S, Frames, Unpacker
@@ -36,22 +37,24 @@ class Remuxer:
         self._position_s = position_s
         self._threads = threads
         self._warn = warn
-        self._unpacker = Unpacker(warn)
+        self._unpackers = Unpacker(warn), FloatingUnpacker(warn)
         self._stream: Stream | None = None
         self._sounds: deque[Sample] = deque()
         self._sound_end_s = -math.inf
         self._end_s = 0.0  # of the last segment
         if earlier is not None:
-            self._queue_sounds(self._unpacker.sound_of(earlier))
+            self._queue_sounds(self._unpacker_for(earlier).sound_of(earlier))
 
     def add(self, loaded: LoadedSegment) -> Stream | None:
         """Write a segment to the running stream or a new one. Raises MediaError.
 
         None means that there is no stream running, and nothing in the segment to begin one with.
         """
-        segment = loaded.segment
-        new_period = self._unpacker.period not in (None, segment.period)
-        frames = self._unpacker.unpack(loaded)
+        segment, unpacker = loaded.segment, self._unpacker_for(loaded)
+        new_period = unpacker.period not in (None, segment.period)
+        frames = unpacker.unpack(loaded)
+        if self._stream:
+            self._stream.include_late(frames.late)
         pictures = _pictures_to_play(segment, frames)
         waiting = [] if new_period else self._sounds
         sound = _main_format(itertools.chain(waiting, frames.sounds), frames)
@@ -93,6 +96,10 @@ class Remuxer:
         if self._stream is not None:
             self._stream.finish(self._sounds, self._end_s - _EPSILON_S)
         self._stream = None
+
+    def _unpacker_for(self, loaded: LoadedSegment) -> Unpacker | FloatingUnpacker:
+        anchored, floating = self._unpackers
+        return floating if loaded.segment.ladder[0].floating else anchored
 
     def _continues(
         self, segment: Segment, frames: Frames, sound: Format | None, new_period: bool, sparse: bool
@@ -175,5 +182,7 @@ def _is_sparse(pictures: list[Sample], end_s: float, threads: int) -> bool:
 
 
 def _from_key_frame(pictures: list[Sample], start_s: float) -> list[Sample]:
-    keys = (i for i, s in enumerate(pictures) if s.key and s.pts_s <= start_s + _EPSILON_S)
-    return pictures[max(keys, default=0) :]
+    """The last one up to that time, or else the first after it."""
+    keys = [place for place, picture in enumerate(pictures) if picture.key]
+    reached = (place for place in keys if pictures[place].pts_s <= start_s + _EPSILON_S)
+    return pictures[max(reached, default=keys[0] if keys else 0) :]

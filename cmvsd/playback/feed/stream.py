@@ -71,6 +71,7 @@ class Stream:
         self._chunks = self._muxer.begin()
         self._segments: deque[Scene] = deque()
         self._decodings_s: deque[float] = deque()
+        self._track: Track | None = None  # of the last pictures
 
     @property
     def last_segment(self) -> Segment:
@@ -97,9 +98,14 @@ class Stream:
         depth = self._threads - 1 + reorder + (_PARSER_DEPTH if self._transport else 0)
         self._pictures.depth = max(self._pictures.depth, depth)
         self._pictures.add(pictures, track, scene.segment.period)
-        self._look = pictures[0].format
+        self._look, self._track = pictures[0].format, track
         if self._transport and not self.aspect and _is_stretched(self._look):
             self.aspect = self._look.display_size
+
+    def include_late(self, pictures: list[Sample]) -> None:
+        """The last segment's, which only the next one has completed."""
+        if pictures and self._track:
+            self._pictures.add(pictures, self._track, self.last_segment.period)
 
     def position_s(self, time_s: float) -> float:
         """The position in the presentation. `time_s` must not go back to an earlier segment."""

@@ -1,7 +1,7 @@
 """From a segment's bytes to its frames, on the output clock."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cmvsd.errors import Notice
 from cmvsd.media.containers import framing, mp4, webm
@@ -23,6 +23,7 @@ class Frames:
     start_s: float
     end_s: float
     timestamp_offset_s: float  # a picture's own timestamp less its time here
+    late: list[Sample] = field(default_factory=list, kw_only=True)  # of the segment before
 
 
 class Unpacker:
@@ -76,11 +77,8 @@ class Unpacker:
     def _place_sounds(
         self, segment: Segment, track: Track, pieces: list[list[Sample]]
     ) -> list[Sample]:
-        spans = segment.audio_spans
-        if len(pieces) < len(spans) and spans[0].start_s < segment.start_s - 1e-6:
-            spans = spans[1:]  # the piece that began earlier came with an earlier segment
         sounds = []
-        for piece, listed in zip(pieces, spans, strict=False):
+        for piece, listed in zip(pieces, sound_spans(segment, len(pieces)), strict=False):
             if not piece and listed.end_s - listed.start_s > TOLERANCE_S:
                 self._warn(faults.empty_segment("sound", listed.start_s))
             sounds += self._place_sound(piece, listed, track.nominal)
@@ -123,15 +121,21 @@ def _read(
     init = b"".join(data for kind, data in loaded.pieces if kind is init_role)
     pieces = []
     for data in (data for kind, data in loaded.pieces if kind is role):
-        pieces.append(_checked(read(init, data, track.time_offset_s)) if data else [])
+        pieces.append(checked(read(init, data, track.time_offset_s)) if data else [])
         check_count(sum(map(len, pieces)))
     return pieces
 
 
-def _checked(samples: list[Sample]) -> list[Sample]:
+def sound_spans(segment: Segment, count: int) -> tuple[Span, ...]:
+    """Of the `count` pieces that came. One that began earlier came with an earlier segment."""
+    spans = segment.audio_spans
+    return spans[1:] if count < len(spans) and spans[0].start_s < segment.start_s - 1e-6 else spans
+
+
+def checked(samples: list[Sample]) -> list[Sample]:
     """With the key frames marked by their own types."""
     lengths_s = {True: 0.0, False: 0.0}
-    checked, first = [], True
+    marked, first = [], True
     for sample in samples:
         framing.check(sample)
         video = sample.format.video
@@ -139,6 +143,6 @@ def _checked(samples: list[Sample]) -> list[Sample]:
         if max(lengths_s[video], abs(sample.pts_s - sample.dts_s)) > MAX_SPAN_S:
             raise unplayable("its timestamps are broken")
         key = framing.is_key(sample, first)
-        checked.append(sample if key == sample.key else sample._replace(key=key))
+        marked.append(sample if key == sample.key else sample._replace(key=key))
         first = first and not video
-    return checked
+    return marked

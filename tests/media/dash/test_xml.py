@@ -80,8 +80,6 @@ def test_a_long_timeline_is_read_to_its_end():
 @pytest.mark.parametrize(
     ("data", "name"),
     [
-        ("#EXTM3U\n#EXT-X-VERSION:3\n", "an HLS playlist"),
-        ("\ufeff#EXTM3U\n", "an HLS playlist"),
         ("<!DOCTYPE html>\n<html>Top up your SIM</html>", "an HTML page"),
         ('<?xml version="1.0"?><HTML><body/></HTML>', "an HTML page"),
         ("<SmoothStreamingMedia />", "Smooth Streaming"),

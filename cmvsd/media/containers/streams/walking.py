@@ -1,0 +1,83 @@
+"""Telling MPEG-TS and packed audio from anything else, as they stream past a `Verifier`."""
+
+from cmvsd.media.containers.streams import packets
+from cmvsd.media.containers.streams.packets import PACKET_BYTES, SYNC
+from cmvsd.media.containers.streams.sounds import HEADER_BYTES, MAX_TAG_BYTES, read_header
+from cmvsd.media.errors import MediaError
+
+MAX_BAD_PACKETS = 8  # in a segment; a recorded broadcast may have some
+TELLING_FRAMES = 3
+MAX_LEADING_TAGS = 16
+MAX_FRAMES = 500_000
+
+
+class TransportWalker:
+    def __init__(self, start: int) -> None:
+        self._next = start  # where in the next chunk a packet begins
+        self._bad = 0
+
+    def feed(self, chunk: bytes) -> None:
+        firsts = chunk[self._next :: PACKET_BYTES]
+        self._next += len(firsts) * PACKET_BYTES - len(chunk)
+        self._bad += len(firsts) - firsts.count(SYNC)
+        if self._bad > MAX_BAD_PACKETS:
+            raise _broken("MPEG-TS", "a packet")
+
+    def finish(self) -> None:
+        """It may be cut anywhere."""
+
+
+class SoundWalker:
+    def __init__(self) -> None:
+        self._next = 0
+        self._partial = b""  # of a header that a chunk ended in
+        self._frames = 0
+
+    def feed(self, chunk: bytes) -> None:
+        data, at = self._partial + chunk, self._next
+        while at + HEADER_BYTES <= len(data):
+            self._frames += 1
+            header = read_header(data[at : at + HEADER_BYTES])
+            if header is None or self._frames > MAX_FRAMES:
+                raise _broken("sound", "a frame")
+            at += header.size_bytes
+        self._partial, self._next = data[at:], max(at - len(data), 0)
+
+    def finish(self) -> None:
+        """It may be cut anywhere."""
+
+
+Walker = TransportWalker | SoundWalker
+
+
+def walker_for(head: bytes, whole: bool) -> Walker | None:
+    """For a file that begins with `head`, or that is `head` if it is `whole`."""
+    if (start := packets.first_packet(head, whole)) is not None:
+        return TransportWalker(start)
+    frames, at = _leading_frames(head)
+    if frames == TELLING_FRAMES or (whole and frames and at == len(head)):
+        return SoundWalker()
+    return None
+
+
+def telling_bytes(head: bytes) -> int:
+    """How much of it `walker_for` may need."""
+    return max(packets.telling_bytes(head), _leading_frames(head)[1] + HEADER_BYTES)
+
+
+def _leading_frames(head: bytes) -> tuple[int, int]:
+    """How many frames of sound it begins with, up to a telling number, and where they end."""
+    frames = at = 0
+    for _ in range(MAX_LEADING_TAGS + TELLING_FRAMES):
+        if frames == TELLING_FRAMES or at + HEADER_BYTES > len(head) or at > 2 * MAX_TAG_BYTES:
+            break
+        if (header := read_header(head[at : at + HEADER_BYTES])) is None:
+            break
+        frames, at = frames + (header.format is not None), at + header.size_bytes
+    return frames, at
+
+
+def _broken(content: str, unit: str) -> MediaError:
+    return MediaError(
+        f"A segment of {content} has other data where {unit} should begin. Try another video."
+    )

@@ -1,0 +1,176 @@
+"""Where the levels of one Period can take over from each other.
+
+Sequence numbers mean nothing from one variant to the next, and each may be cut at its own times
+(RFC 8216, 6.3.2). So levels are matched by time, and the unit that is bought runs from one cut
+that they all have to the next. Where a level lacks a unit, the nearest that has it stands in.
+"""
+
+import operator
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+from cmvsd.media.hls.playlist import TICKS_PER_S, MediaPlaylist
+from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part, Role
+from cmvsd.media.tracks.period import ALIGNMENT_S
+from cmvsd.media.tracks.timeline import Timeline
+
+MAX_PIECES = 5  # of one level, in a unit
+MAX_UNIT_TICKS = 20 * TICKS_PER_S  # unless the segments themselves are longer
+SLACK_TICKS = int(ALIGNMENT_S * TICKS_PER_S)
+END_SLACK_TICKS = TICKS_PER_S  # one level may end in a sliver that another lacks
+_SHORTEST_TICKS = TICKS_PER_S // 1000  # a sliver's length may have been rounded to 0
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One playlist's segments in one Period. They are indexed from 0."""
+
+    playlist: MediaPlaylist
+    first: int
+    stop: int
+    offset: int = 0  # the tick of the Period at which they start
+
+    def __len__(self) -> int:
+        return self.stop - self.first
+
+    @cached_property
+    def durations(self) -> list[int]:
+        listed = self.playlist.durations[self.first : self.stop]
+        return [ticks or _SHORTEST_TICKS for ticks in listed] if 0 in listed else listed
+
+    @cached_property
+    def cuts(self) -> list[int]:
+        """When each starts, and then when the last ends."""
+        return list(accumulate(self.durations, initial=self.offset))
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """The units of one Period."""
+
+    cuts: Sequence[int]  # when each starts, and then when the last ends
+    bounds: dict[Run, Sequence[int]]  # for each level that fits: its segment at each of those cuts
+
+    def pieces(self, run: Run, unit: int) -> list[int]:
+        """The playlist's indexes of those that are there."""
+        indexes = range(run.first + self.bounds[run][unit], run.first + self.bounds[run][unit + 1])
+        return [index for index in indexes if index not in run.playlist.gaps]
+
+    def supplier(self, run: Run, unit: int) -> Run:
+        """The level itself if it has the unit, or else the nearest that has the most of it."""
+
+        def missing(level: Run) -> int:
+            pieces = self.pieces(level, unit)
+            ticks = self.cuts[unit + 1] - self.cuts[unit]
+            ticks -= sum(level.playlist.durations[index] for index in pieces)
+            return max(ticks - END_SLACK_TICKS, 0) if pieces else ticks
+
+        if not missing(run):
+            return run
+        levels = list(self.bounds)
+        place = levels.index(run)
+        return min(enumerate(levels), key=lambda pair: (missing(pair[1]), abs(pair[0] - place)))[1]
+
+    def timeline(self) -> Timeline:
+        """It has holes where no level has anything. Its numbers are the units'."""
+        timeline, count = Timeline(), len(self.cuts) - 1
+        doubtful = range(count if any(run.playlist.gaps for run in self.bounds) else 0)
+        holes = [u for u in doubtful if not any(self.pieces(run, u) for run in self.bounds)]
+        for before, after in pairwise([-1, *holes, count]):
+            cuts = self.cuts[before + 1 : after + 1]
+            durations = list(map(operator.sub, cuts[1:], cuts))
+            timeline.extend(self.cuts[before + 1], durations, first_number=before + 1)
+        return timeline
+
+
+@dataclass(frozen=True, slots=True)
+class Level:
+    """The `Cuts` of one level."""
+
+    grid: Grid
+    run: Run
+    timeline: Timeline
+    bandwidth: int
+    query_from: str
+
+    def size_bytes(self, index: int) -> int:
+        playlist, pieces = self._pieces(index)
+        size_bytes = 0
+        for piece in pieces:
+            first, last = playlist.byte_ranges.get(piece, (0, -1))
+            expected = self.bandwidth * playlist.durations[piece] // (8 * TICKS_PER_S)
+            size_bytes += last - first + 1 or expected
+        return min(max(size_bytes, 1), MAX_SEGMENT_BYTES)
+
+    def parts(self, index: int, role: Role, urls: tuple[str, ...]) -> list[Part]:
+        playlist, pieces = self._pieces(index)
+        return [part for piece in pieces for part in playlist.parts(piece, role, self.query_from)]
+
+    def _pieces(self, index: int) -> tuple[MediaPlaylist, list[int]]:
+        unit = self.timeline.number(index)
+        run = self.grid.supplier(self.run, unit)
+        return run.playlist, self.grid.pieces(run, unit)
+
+
+def align(runs: Sequence[Run]) -> Grid:
+    """The grid that the most of these levels fit, in their order."""
+    longest = max(runs, key=lambda run: run.cuts[-1] - run.cuts[0])
+    grids = []
+    for reference in dict.fromkeys((runs[0], longest, runs[len(runs) // 2], runs[-1])):
+        grids.append(_grid(reference, runs))
+        if len(grids[-1].bounds) == len(runs):
+            break
+    return max(grids, key=lambda grid: len(grid.bounds))
+
+
+def _grid(reference: Run, runs: Sequence[Run]) -> Grid:
+    every = range(len(reference) + 1)
+    kept: Sequence[int] = every  # of the reference's cuts
+    matches: dict[Run, Sequence[int]] = {}
+    for run in runs:
+        if _is_cut_alike(reference, run):
+            matches[run] = every
+        elif match := _match(reference, run):
+            shared = [cut for cut in kept if match[cut] >= 0]
+            if _is_fine(reference, shared, [every, match, *matches.values()]):
+                kept, matches[run] = shared, match
+    if kept is every:
+        return Grid(reference.cuts, matches)
+    bounds: dict[Run, Sequence[int]] = {r: [m[cut] for cut in kept] for r, m in matches.items()}
+    return Grid([reference.cuts[cut] for cut in kept], bounds)
+
+
+def _is_cut_alike(one: Run, other: Run) -> bool:
+    """Length by length, since each playlist rounds them in its own way, and that adds up."""
+    if len(one) != len(other) or abs(one.offset - other.offset) > SLACK_TICKS:
+        return False
+    if one.durations == other.durations:
+        return True
+    *apart, last = map(abs, map(operator.sub, one.durations, other.durations))
+    return max(apart, default=0) <= SLACK_TICKS and last <= END_SLACK_TICKS
+
+
+def _match(reference: Run, run: Run) -> list[int]:
+    """The run's cut at each of the reference's, or -1. Empty if it reaches beyond the reference."""
+    own, cuts = run.cuts, reference.cuts
+    if own[0] < cuts[0] - SLACK_TICKS or own[-1] > cuts[-1] + END_SLACK_TICKS:
+        return []
+    match = [0]
+    for tick in cuts[1:-1]:
+        place = bisect_left(own, tick - SLACK_TICKS)
+        outside = place in (0, len(own))
+        match.append(min(place, len(run)) if outside or own[place] <= tick + SLACK_TICKS else -1)
+    return [*match, len(run)]
+
+
+def _is_fine(reference: Run, shared: list[int], matches: list[Sequence[int]]) -> bool:
+    """Whether units between these cuts are small enough to be bought whole."""
+    limit, cuts = max(MAX_UNIT_TICKS, *reference.durations), reference.cuts
+    distinct = {id(match): match for match in matches}.values()
+    return all(
+        cuts[end] - cuts[start] <= limit and all(m[end] - m[start] <= MAX_PIECES for m in distinct)
+        for start, end in pairwise(shared)
+    )

@@ -1,0 +1,114 @@
+"""From the playlist that was named to the media playlists of the tracks that will be played."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from cmvsd.media.choice import Preferences
+from cmvsd.media.errors import MediaError, drm_error
+from cmvsd.media.hls.master import MasterPlaylist
+from cmvsd.media.hls.parsing import parse_media_playlist, parse_playlist
+from cmvsd.media.hls.playlist import MediaPlaylist
+from cmvsd.media.hls.syntax import broken
+from cmvsd.media.hls.variants import playlist_urls, select, track
+from cmvsd.media.presentation import Body, Resource, Role, SparePart
+from cmvsd.media.reading import Reading
+from cmvsd.media.tracks.manifest import Encoding
+from cmvsd.media.tracks.rendition import usable
+
+# Each level's playlist comes over a metered link before the first picture. So a few, spread over
+# the ladder, are fetched in one round trip, and the others only as far as they are cheap.
+FIRST_LEVELS = 5  # with the sound, as many documents as a link fetches at once
+MAX_PLAYED_LEVELS = 10
+PLAYLISTS_BYTES = 2 * 2**20  # before compression
+
+
+class Listed(NamedTuple):
+    encoding: Encoding
+    playlist: MediaPlaylist
+
+
+@dataclass(slots=True)
+class Playlists:
+    master: MasterPlaylist | None
+    query_from: str  # a URL whose query is to go with each request to its own origin
+    ladder: list[Listed] = field(default_factory=list)  # by rising bandwidth
+    audio: Listed | None = None
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def live(self) -> bool:
+        return not any(level.playlist.ended for level in self.ladder)
+
+
+def load_playlists(body: Body, preferences: Preferences) -> Reading[Playlists]:
+    """Raises MediaError if there is no level that plays."""
+    named = parse_playlist(body.data, body.url)
+    query_from = body.url if preferences.forward_query else ""
+    if isinstance(named, MediaPlaylist):
+        only = Listed(track("video", [named.url], named.bandwidth), playable(named))
+        return Playlists(None, query_from, [only])
+
+    choice = select(named, preferences)
+    playlists = Playlists(named, query_from, notes=list(choice.notes))
+    first = _spread(choice.ladder, FIRST_LEVELS)
+    wanted = [*first, choice.audio] if choice.audio else first
+    outcomes, size_bytes = yield from _fetch(wanted, playlists)
+    room = (PLAYLISTS_BYTES - size_bytes) * len(wanted) // max(size_bytes, 1)
+    others = [level for level in choice.ladder if level not in outcomes]
+    if more := _spread(others, min(room, MAX_PLAYED_LEVELS - len(first))):
+        outcomes |= (yield from _fetch(more, playlists))[0]
+
+    faults = []
+    for level in choice.ladder:
+        if isinstance(outcome := outcomes.get(level), MediaPlaylist):
+            playlists.ladder.append(Listed(level, outcome))
+        elif outcome:
+            faults.append(outcome)
+    if not playlists.ladder:
+        raise faults[0]
+    if faults:
+        playlists.notes.append(f"{len(faults)} of the levels cannot be played. {faults[0]}")
+    if choice.audio:
+        if isinstance(sound := outcomes[choice.audio], MediaPlaylist):
+            playlists.audio = Listed(choice.audio, sound)
+        else:
+            playlists.notes.append(f"The sound's playlist cannot be played. {sound}")
+    return playlists
+
+
+def playable(playlist: MediaPlaylist) -> MediaPlaylist:
+    """Raises MediaError if it is not."""
+    if playlist.drm:
+        raise drm_error(playlist.drm)
+    if playlist.pictures_only:
+        raise MediaError("This playlist is for trick play. Give the master playlist's URL.")
+    if playlist.ended and playlist.gaps.issuperset(range(len(playlist))):
+        raise broken("it has no segments")
+    return playlist
+
+
+def _spread(levels: Sequence[Encoding], count: int) -> list[Encoding]:
+    """At most so many, the lowest and the highest among them."""
+    if count >= len(levels):
+        return list(levels)
+    return [levels[step * (len(levels) - 1) // max(count - 1, 1)] for step in range(count)]
+
+
+def _fetch(
+    tracks: Sequence[Encoding], playlists: Playlists
+) -> Reading[tuple[dict[Encoding, MediaPlaylist | MediaError], int]]:
+    """With their size. A master playlist often outlives one of its variants."""
+    assert playlists.master
+    resources = [usable(Resource(playlist_urls(each)), playlists.query_from) for each in tracks]
+    bodies = yield tuple(SparePart(Role.MANIFEST, resource) for resource in resources)
+    outcomes: dict[Encoding, MediaPlaylist | MediaError] = {}
+    for encoding, body in zip(tracks, bodies, strict=True):
+        try:
+            if body.failure:
+                raise MediaError(body.failure)
+            playlist = parse_media_playlist(body.data, body.url, playlists.master.variables)
+            outcomes[encoding] = playable(playlist)
+        except MediaError as error:
+            outcomes[encoding] = error
+    return outcomes, sum(len(body.data) for body in bodies)

@@ -1,0 +1,81 @@
+"""Each form of HLS through the remuxer, with a switch at every segment, read back by ffprobe."""
+
+from itertools import pairwise
+
+import pytest
+
+from cmvsd.playback.feed.remuxer import Remuxer
+from tests.playback.feed.test_every_frame import read_back
+from tests.playback.pattern import FPS, Video
+from tests.playback.playlists import BY_FFMPEG, BY_SHAKA, SECONDS, SHAKA, edit, packaged
+
+pytestmark = [pytest.mark.usefixtures("ffmpeg"), pytest.mark.lengthy]
+
+WITH_SHAKA = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not SHAKA, reason="`make test-hls` installs shaka-packager"),
+]
+
+
+def remuxed(folder, first=0):
+    video, streams, notices = Video(folder), {}, []
+    remuxer = Remuxer(video.presentation.segment(first).start_s, None, 5, notices.append)
+    for index in range(first, len(video)):
+        level = index % len(video.presentation.segment(index).ladder)
+        streams[remuxer.add(video.loaded(index, level, entry=index == first))] = None
+    remuxer.finish()
+    return [read_back(stream) for stream in streams if stream], notices
+
+
+@pytest.mark.parametrize(
+    "form", [*BY_FFMPEG, *(pytest.param(f, marks=WITH_SHAKA) for f in BY_SHAKA)]
+)
+def test_every_frame_is_in_one_stream_evenly_and_the_sound_runs_with_it(tmp_path, form):
+    ((pictures, sounds_s),), notices = remuxed(packaged(form, tmp_path / "clip"))
+    assert [number for number, _ in pictures] == list(range(SECONDS * FPS))
+    assert [at_s for _, at_s in pictures] == pytest.approx(
+        [number / FPS for number, _ in pictures], abs=0.002
+    )
+    assert abs(sounds_s[0]) < 0.06
+    assert abs(sounds_s[-1] - SECONDS) < 0.1
+    # Muxed sound is cut by the picture's decoding time, which B-frames put 80 ms earlier.
+    longest_s = 0.11 if form == "ts-own-clocks" else 0.07
+    assert all(0 < later - earlier < longest_s for earlier, later in pairwise(sounds_s))
+    assert not notices
+
+
+@pytest.mark.parametrize(
+    ("form", "first_frame"),
+    [("ts-between-key-frames", 70), ("ts-ragged", 75), ("ts-wrapping", 50), ("packed", 50)],
+)
+def test_after_a_seek_the_picture_begins_at_a_key_frame(tmp_path, form, first_frame):
+    streams, _ = remuxed(packaged(form, tmp_path / "clip"), first=2)
+    pictures = [picture for pictures, _ in streams for picture in pictures]
+    assert [number for number, _ in pictures] == list(range(first_frame, SECONDS * FPS))
+    assert pictures[0][1] == pytest.approx(first_frame / FPS, abs=0.13)
+    assert streams[0][1][0] == pytest.approx(2, abs=0.25)
+
+
+def test_the_sound_goes_on_through_a_gap_that_every_level_has(tmp_path):
+    folder = packaged("ts-sound-apart", tmp_path / "clip")
+    for level in "01":
+        edit(folder / f"v{level}.m3u8", rf"(?m)^v{level}1\.ts", "#EXT-X-GAP\nmissing.ts")
+    ((pictures, sounds_s),), _ = remuxed(folder)
+    assert [number for number, _ in pictures] == [*range(FPS), *range(2 * FPS, SECONDS * FPS)]
+    assert pictures[FPS][1] == pytest.approx(2, abs=0.002)
+    assert max(later - earlier for earlier, later in pairwise(sounds_s)) < 0.03
+
+
+def test_rounded_lengths_do_not_move_the_frames(tmp_path):
+    folder = packaged("ts-discontinuity-sound-apart", tmp_path / "clip")
+    edit(folder / "0/v.m3u8", r"EXTINF:1\.0+", "EXTINF:1.4")
+    ((pictures, _),), _ = remuxed(folder)
+    assert pictures == [(n, pytest.approx(n / FPS, abs=0.002)) for n in range(SECONDS * FPS)]
+
+
+def test_a_sound_that_cannot_be_read_is_named_and_the_picture_plays(tmp_path):
+    folder = tmp_path / "clip"
+    BY_FFMPEG["ts"](folder, audio="-c:a libopus")
+    ((pictures, sounds_s),), notices = remuxed(folder)
+    assert (len(pictures), sounds_s) == (SECONDS * FPS, [])
+    assert "Opus in MPEG-TS" in notices[0].message
