@@ -60,6 +60,7 @@ class Opener:
         self._emit = emit
         self._indexes: Indexes = {}
         self.latest: events.Opened | None = None  # its URLs are the last to expire
+        self._aside_manifests: list[DocumentFetched] = []  # the last, which name what comes next
         self._answers: dict[int, asyncio.Future[DocumentFetched | DocumentFailed]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._copies: dict[str | None, _Copy] = {}  # of a live stream; None has the common one
@@ -76,7 +77,11 @@ class Opener:
     async def fetch_aside(self, parts: tuple[Part, ...]) -> tuple[Body, ...]:
         """What the open video can do without. Raises CmvsdError."""
         access = self.latest.access if self.latest else self._access
-        return tuple(answer.body for answer in await self._fetch(parts, access, aside=True))
+        access = _narrowed(access, self._aside_manifests, self._url)
+        answers = await self._fetch(parts, access, aside=True)
+        if parts[0].role is Role.MANIFEST:
+            self._aside_manifests = answers
+        return tuple(answer.body for answer in answers)
 
     async def read_aside(self, reading: Reading[T]) -> T:
         step = await _advance(reading, None)

@@ -11,6 +11,7 @@ from cmvsd.media.dash.mpd import parse_mpd
 from cmvsd.media.errors import MediaError, broken, drm_error
 from cmvsd.media.hls.loading import load_playlists
 from cmvsd.media.hls.periods import played_periods
+from cmvsd.media.hls.subtitles import playlist_tracks
 from cmvsd.media.live.follower import Follower
 from cmvsd.media.presentation import Body, Part, Presentation, Resource, Role
 from cmvsd.media.reading import Reading, together
@@ -111,7 +112,9 @@ def _open_playlist(body: Body, preferences: Preferences) -> Reading[Presentation
     playlists = yield from load_playlists(body, preferences)
     if playlists.live:
         raise MediaError("This is a live stream, which cmvsd does not play yet. Try one on demand.")
-    return OnDemand(played_periods(playlists), playlists.notes)
+    periods = played_periods(playlists)
+    subtitles = playlist_tracks(playlists, [period.bounds for period in periods])
+    return OnDemand(periods, playlists.notes, subtitles)
 
 
 def is_playlist(data: bytes) -> bool:

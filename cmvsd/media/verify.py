@@ -138,6 +138,8 @@ class Verifier:
             )
 
     def _recognise_subtitles(self, head: bytes, final: bool) -> bool:
+        if self._decrypted:  # whoever chooses the IV could make anything begin like them
+            raise MediaError("Encrypted subtitles are not fetched.")
         if is_mp4(head):
             self._walker = _Mp4Walker(is_media=None)
             self._walker.feed(head)

@@ -3,6 +3,7 @@
 import itertools
 import re
 import shutil
+import subprocess
 
 import pytest
 
@@ -10,7 +11,7 @@ from tests.lab.device import ApiError
 from tests.lab.waiting import wait_until
 from tests.media.making import base_url, element, level, template
 from tests.media.subtitles import writing
-from tests.playback.pattern import FPS, H264, MANIFEST, VP9, dash_clip
+from tests.playback.pattern import FPS, H264, MANIFEST, VP9, dash_clip, encode
 from tests.playback.screen import PATIENT_ARGS, Screen, why_no_vlc
 
 PERIOD_S = 4
@@ -71,6 +72,36 @@ def dash(folder, forms, video=H264, **languages):
     return folder
 
 
+def hls(folder, options):
+    """Two runs of an encoder with the same timestamps, and a discontinuity between them."""
+    pictures, words = [], []
+    for number in range(2):
+        start_s, own = number * PERIOD_S, folder / str(number)
+        tracks = f"-map 0:v -map 1:a {H264} -s 512x288 -profile:v:0 main {DARK} -c:a aac"
+        packaging = f"-f hls -hls_time 1 -hls_playlist_type vod {options} v.m3u8"
+        shutil.copytree(encode(f"{tracks} {packaging}".split(), PERIOD_S, start_s * FPS), own)
+        listed = re.search(
+            r"(?s)(#EXT-X-MAP|#EXTINF).*(?=#EXT-X-END)", (own / "v.m3u8").read_text()
+        )
+        pictures.append(re.sub(r'(?m)^(?=v)|(?<=URI=")', f"{number}/", listed[0]))
+        probe = "ffprobe -v error -select_streams v -show_entries packet=pts_time -of csv v.m3u8"
+        first_s = float(subprocess.check_output(probe.split(), cwd=own).split()[0].split(b",")[1])
+        ticks = round(first_s * 90_000) % 2**33
+        header = f"X-TIMESTAMP-MAP=LOCAL:{writing.clock(start_s)},MPEGTS:{ticks}\n"
+        for n in range(PERIOD_S):
+            cues = writing.during(CUES, start_s + n, start_s + n + 1)
+            (own / f"{n}.vtt").write_text(writing.webvtt(cues, header))
+        words.append("".join(f"#EXTINF:1,\n{number}/{n}.vtt\n" for n in range(PERIOD_S)))
+    for name, runs in {"v": pictures, "en": words}.items():
+        body = "#EXT-X-DISCONTINUITY\n".join(runs)
+        (folder / f"{name}.m3u8").write_text(f"#EXTM3U\n{body}#EXT-X-ENDLIST\n")
+    (folder / MANIFEST).write_text(
+        '#EXTM3U\n#EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="a",LANGUAGE="eng",URI="en.m3u8"\n'
+        '#EXT-X-STREAM-INF:BANDWIDTH=300000,SUBTITLES="s"\nv.m3u8\n'
+    )
+    return folder
+
+
 def showings(screen):
     """Each text that was on the screen: its first picture's time, its last's, and its size."""
     runs = (list(run) for _, run in itertools.groupby(screen.inks(), lambda ink: ink[1]))
@@ -111,6 +142,22 @@ def test_dash_subtitles_are_on_time_across_periods_and_after_a_seek(
     lab, viewer, screen, tmp_path, forms, video
 ):
     folder = dash(tmp_path / "film", forms, video, en=CUES)
+    play_and_seek(viewer, screen, lab.origin.add_folder("film", folder, MANIFEST))
+
+
+@pytest.mark.alone
+@pytest.mark.parametrize(
+    "options",
+    [
+        pytest.param(f"-output_ts_offset {2**33 / 90_000 - 3.9}", id="ts-wrapping"),
+        pytest.param("", id="ts", marks=pytest.mark.slow),
+        pytest.param("-hls_segment_type fmp4", id="fmp4", marks=pytest.mark.slow),
+    ],
+)
+def test_hls_subtitles_are_on_time_across_a_discontinuity_and_after_a_seek(
+    lab, viewer, screen, tmp_path, options
+):
+    folder = hls(tmp_path / "film", options)
     play_and_seek(viewer, screen, lab.origin.add_folder("film", folder, MANIFEST))
 
 

@@ -22,9 +22,9 @@ from cmvsd.media.tracks.stretch import Bounds
 MAX_LANGUAGES = 200  # on offer; a site with translations by machine has about 150
 MAX_PIECES = 100  # within the half minute around the picture
 UNNAMED = "und"
+ALWAYS = Span(-math.inf, math.inf)
 
 _TAG = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8}){0,4}")
-_ALWAYS = Span(-math.inf, math.inf)
 
 
 def subtitle_file(url: str, language: str) -> SubtitleTrack:
@@ -32,9 +32,9 @@ def subtitle_file(url: str, language: str) -> SubtitleTrack:
 
     def pieces(_: Span) -> Reading[list[SubtitlePiece]]:
         yield from ()
-        return [SubtitlePiece(usable(Resource((url,))), _ALWAYS, key=url)]
+        return [SubtitlePiece(usable(Resource((url,))), ALWAYS, key=url)]
 
-    return SubtitleTrack(_tag(language), _ALWAYS, pieces)
+    return SubtitleTrack(language_tag(language), ALWAYS, pieces)
 
 
 def period_tracks(
@@ -46,8 +46,8 @@ def period_tracks(
         if not encoding.protected:
             wanted = preferences.forward_query or encoding.wants_query
             listing = _Listing(encoding, bounds, manifest_url if wanted else "")
-            language, rank = _tag(encoding.language), _rank(encoding)
-            tracks.append(SubtitleTrack(language, listing.span, listing.pieces, rank))
+            language = language_tag(encoding.language)
+            tracks.append(SubtitleTrack(language, bounds.span, listing.pieces, _rank_of(encoding)))
     return tracks
 
 
@@ -68,16 +68,27 @@ def choose(tracks: Iterable[SubtitleTrack], language: str) -> Sequence[SubtitleT
     return list(best.values())
 
 
-def _tag(language: str) -> str:
+def language_tag(language: str) -> str:
     tag = language.strip().replace("_", "-")
     return tag if _TAG.fullmatch(tag) else UNNAMED
 
 
-def _rank(encoding: Encoding) -> int:
+def rank(*, forced: bool, captions: bool, images: bool = False) -> int:
     """Images cannot be drawn, forced subtitles leave most lines out, and captions add noises."""
-    images = encoding.codecs.lower().endswith(("im1i", "im2i"))
-    forced = any(role.startswith("forced") for role in encoding.roles)
-    return 4 * images + 2 * forced + bool(encoding.roles & {"caption", "commentary", "description"})
+    return 4 * images + 2 * forced + captions
+
+
+def check_pieces(count: int) -> None:
+    if count > MAX_PIECES:
+        raise MediaError("They are cut into pieces of a fraction of a second.")
+
+
+def _rank_of(encoding: Encoding) -> int:
+    return rank(
+        forced=any(role.startswith("forced") for role in encoding.roles),
+        captions=bool(encoding.roles & {"caption", "commentary", "description"}),
+        images=encoding.codecs.lower().endswith(("im1i", "im2i")),
+    )
 
 
 class _Listing:
@@ -89,7 +100,7 @@ class _Listing:
         self._offset_s = bounds.offset_s
         self._query_from = query_from
         self._located: Segments | IndexedFile | None = None
-        self.span = Span(*(float(s + bounds.offset_s) for s in (bounds.begin_s, bounds.end_s)))
+        self._span = bounds.span
 
     def pieces(self, wanted: Span) -> Reading[list[SubtitlePiece]]:
         located = self._located = self._located or self._encoding.locate()
@@ -97,21 +108,20 @@ class _Listing:
             file = self._usable(Resource(located.urls))
             if self._encoding.container != "mp4":
                 offset_s = float(located.origin_s - self._offset_s)
-                return [SubtitlePiece(file, self.span, self._period, offset_s, key=self._period)]
+                return [SubtitlePiece(file, self._span, self._period, offset_s, key=self._period)]
             index = located.separate_index and self._usable(located.separate_index)
             source = replace(located, urls=file.urls, separate_index=index)
             located = self._located = yield from read_mp4_index(source, {})
         start, end = (
             located.tick(Fraction(position_s) - self._offset_s)
             for position_s in (
-                max(wanted.start_s, self.span.start_s),
-                min(wanted.end_s, self.span.end_s),
+                max(wanted.start_s, self._span.start_s),
+                min(wanted.end_s, self._span.end_s),
             )
         )
         stop = min(located.timeline.count_before(end), len(located))
         indexes = range(located.timeline.first_ending_after(start), stop)
-        if len(indexes) > MAX_PIECES:
-            raise MediaError("They are cut into pieces of a fraction of a second.")
+        check_pieces(len(indexes))
         return [self._piece(located, index) for index in indexes]
 
     def _piece(self, segments: Segments, index: int) -> SubtitlePiece:

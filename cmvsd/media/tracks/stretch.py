@@ -41,6 +41,10 @@ class Bounds:
     # Set in a live window: sound that starts this little before a segment goes with it.
     sound_lead_s: Fraction | None = None
 
+    @property
+    def span(self) -> Span:
+        return Span(float(self.offset_s + self.begin_s), float(self.offset_s + self.end_s))
+
 
 class Stretch:
     """Its segments are indexed from 0. It may have none."""

@@ -96,3 +96,38 @@ def test_a_broken_track_fails_by_itself(address, cause):
     (track,) = opened(mpd(video(), broken)).subtitles
     with pytest.raises(MediaError, match=cause):
         pieces(track)
+
+
+def playlist(*lines):
+    listed = (line if line[0] == "#" else f"#EXTINF:4,\n{line}" for line in lines)
+    return "\n".join(["#EXTM3U", *listed, "#EXT-X-ENDLIST"])
+
+
+def playlist_pieces(*lines):
+    """Beside a picture of 12 s, with a discontinuity at 8 s."""
+    master = """#EXTM3U
+        #EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="a",LANGUAGE="en",FORCED=YES,URI="forced"
+        #EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="s",NAME="b",LANGUAGE="en",URI="words"
+        #EXT-X-MEDIA:TYPE=SUBTITLES,GROUP-ID="unused",NAME="c",LANGUAGE="fr",URI="other"
+        #EXT-X-STREAM-INF:BANDWIDTH=1000,SUBTITLES="s"
+        v"""
+    tracks = opened(master, {"v": playlist("a", "b", "#EXT-X-DISCONTINUITY", "c")}).subtitles
+    assert offered(tracks) == ["en"]
+    (track,) = choose(tracks, "en")
+    found = pieces(track, files={"words": playlist(*lines)})
+    return [(name(piece), piece.listed, piece.period, piece.time_offset_s) for piece in found]
+
+
+def test_a_playlists_segments_go_with_the_pictures_period_whether_or_not_it_marks_them():
+    marked = playlist_pieces("x", "#EXT-X-DISCONTINUITY", "z")
+    assert marked == [("x", (0, 4), 0, None), ("z", (8, 12), 1, None)]
+    assert playlist_pieces("x", "#EXT-X-GAP", "y", "z") == marked
+
+
+def test_one_file_across_a_discontinuity_is_timed_by_position():
+    assert playlist_pieces("#EXTINF:12,\nwhole") == [("whole", (0, 12), None, 0.0)]
+
+
+def test_encrypted_subtitles_are_refused_by_name():
+    with pytest.raises(MediaError, match="encrypted"):
+        playlist_pieces('#EXT-X-KEY:METHOD=AES-128,URI="key"', "x")
