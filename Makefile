@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Tests start hundreds of processes, and without bytecode each would compile cmvsd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test chaos test-service test-packaging test-kills test-media test-origins lint lock
+.PHONY: demo quick test chaos test-service test-packaging test-kills test-media test-hls test-origins lint lock
 
 demo: .venv/.runtime  ## Three devices on this machine share their links
 	@scripts/system-packages.sh runtime
@@ -33,6 +33,13 @@ test-media: .venv/.dev  ## Every kind of odd media in real VLC, and 150 random o
 	$(BIN)/pytest -n 5 --dist worksteal -m 'slow or not slow' tests/playback/vlc/test_kinds.py \
 		tests/playback/feed/test_every_frame.py
 	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py
+
+test-hls: .venv/.dev  ## Every form of HLS, from ffmpeg and from shaka-packager, in real VLC; needs npm
+	@scripts/system-packages.sh runtime test
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix .venv/shaka shaka-packager@3.4.2
+	SHAKA_PACKAGER=$(CURDIR)/.venv/shaka/node_modules/shaka-packager/bin/packager-linux-$(if $(filter aarch64,$(shell uname -m)),arm64,x64) \
+		$(BIN)/pytest -n 2 --dist worksteal -m 'slow or not slow' tests/playback/feed/test_floating.py \
+		tests/playback/vlc/test_playlists.py tests/e2e/test_hls.py
 
 test-origins: .venv/.dev  ## Real daemons against a CDN's habits, at full length over http and https; needs root
 	@scripts/system-packages.sh runtime test
@@ -69,7 +76,7 @@ $(BIN)/pip:
 .PHONY: fuzz
 fuzz: .venv/.dev  ## Fuzz each parser for FUZZ_S seconds (x86-64, where atheris has a wheel)
 	$(BIN)/pip install -q atheris==3.0.0
-	for target in manifest index boxes verifier segments subtitles wire; do \
+	for target in manifest index boxes verifier segments playlist streams subtitles wire; do \
 		$(BIN)/python -m tests.fuzz $$target -max_total_time=$(or $(FUZZ_S),120) || exit; \
 	done
 

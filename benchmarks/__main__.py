@@ -26,6 +26,7 @@ PARTS = (
     "footprint",
     "simulated",
     "opening",
+    "playlists",
 )
 
 

@@ -8,12 +8,13 @@ from cmvsd.media.choice import Preferences
 from cmvsd.media.containers import boxes
 from cmvsd.media.containers.ebml import Id
 from cmvsd.media.errors import MediaError
+from cmvsd.media.hls.alignment import MAX_PIECES
 from cmvsd.media.opening import read_manifest
 from cmvsd.media.presentation import MAX_LEVELS, MAX_PARTS, MAX_SEGMENT_BYTES, MAX_URLS, Role
-from cmvsd.media.summary import summarise
+from cmvsd.media.summary import describe, summarise
 from cmvsd.media.urls import check_url
 from cmvsd.media.verify import Verifier
-from tests.fuzz import segments, subtitles
+from tests.fuzz import playlists, segments, subtitles
 from tests.media.making import (
     INIT,
     URL,
@@ -65,7 +66,7 @@ def webm(cluster_count=3, cues=True):
 CLUSTER = ebml(Id.CLUSTER, ebml(Id.TIMESTAMP, b"\0"), ebml(Id.SIMPLE_BLOCK, bytes(50)))
 
 
-def check_presentation(presentation):
+def check_presentation(presentation, pieces=1):
     """All that the rest of cmvsd relies on. None of it may raise, not even MediaError."""
     count = len(presentation)
     assert count > 0
@@ -86,7 +87,7 @@ def check_presentation(presentation):
             parts = presentation.parts(index, rung, entry=True)
             assert [part.role for part in parts].count(Role.AUDIO) == len(segment.audio_spans)
             assert len(parts) <= MAX_PARTS
-            assert [part.role for part in parts].count(Role.VIDEO) == 1
+            assert 1 <= [part.role for part in parts].count(Role.VIDEO) <= pieces
             for part in parts:
                 assert 0 < len(part.resource.urls) <= MAX_URLS
                 assert all(map(check_url, part.resource.urls))
@@ -94,18 +95,32 @@ def check_presentation(presentation):
                 assert 0 <= first <= last < min(first + MAX_SEGMENT_BYTES, 2**63)
 
 
-def _open(files):
+def _open(files, pieces=1):
     try:
         presentation = Origin(files).open(language="en", max_height=720)
     except MediaError:
         return
-    check_presentation(presentation)
+    check_presentation(presentation, pieces)
 
 
 def manifest(data):
     with contextlib.suppress(MediaError):
         summarise(read_manifest(data, URL), Preferences())
     _open({"video.mpd": data, "f.mp4": MP4, "f.webm": webm()})
+
+
+def playlist(data):
+    """As the playlist that is named, and as a variant and the sound beside a good one."""
+    with contextlib.suppress(MediaError):
+        describe(data, URL, Preferences())
+    others = {"a.m3u8": data, "c.m3u8": data, "b.m3u8": playlists.PLAYLISTS[1]}
+    for named in (data, playlists.PLAYLISTS[0]):
+        _open({"video.mpd": named} | others, MAX_PIECES)
+
+
+def streams(data):
+    verifier(data)
+    playlists.remux(data)
 
 
 def index(data):
@@ -188,6 +203,8 @@ TARGETS = {
     "index": (index, MEDIA),
     "boxes": (box_tree, MEDIA),
     "verifier": (verifier, MEDIA + MANIFESTS[:1]),
+    "playlist": (playlist, playlists.PLAYLISTS),
+    "streams": (streams, playlists.STREAMS),
     "segments": (segments.remux, segments.SEEDS),
     "subtitles": (subtitles.show, subtitles.SEEDS),
 }

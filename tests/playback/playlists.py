@@ -10,6 +10,7 @@ import shutil
 import subprocess
 from functools import partial
 
+import pytest
 from cryptography.hazmat.primitives import ciphers, padding
 
 from tests.playback.pattern import FPS, HEVC, MANIFEST, encode
@@ -248,6 +249,17 @@ BY_SHAKA = {
     "shaka-packed-aes": _then(partial(_shaka, picture=_TS, sound=_AAC), _encrypted_by_number),
 }
 FORMS = BY_FFMPEG | BY_SHAKA
+
+
+def cases(*usual):
+    """Every form, as a test's parameter. All but the usual ones are slow."""
+    absent = pytest.mark.skipif(not SHAKA, reason="`make test-hls` installs shaka-packager")
+    return [
+        pytest.param(
+            form, marks=[pytest.mark.slow] * (form not in usual) + [absent] * (form in BY_SHAKA)
+        )
+        for form in FORMS
+    ]
 
 
 def packaged(form, folder):

@@ -7,14 +7,9 @@ import pytest
 from cmvsd.playback.feed.remuxer import Remuxer
 from tests.playback.feed.test_every_frame import read_back
 from tests.playback.pattern import FPS, Video
-from tests.playback.playlists import BY_FFMPEG, BY_SHAKA, SECONDS, SHAKA, edit, packaged
+from tests.playback.playlists import BY_FFMPEG, SECONDS, cases, edit, packaged
 
 pytestmark = [pytest.mark.usefixtures("ffmpeg"), pytest.mark.lengthy]
-
-WITH_SHAKA = [
-    pytest.mark.slow,
-    pytest.mark.skipif(not SHAKA, reason="`make test-hls` installs shaka-packager"),
-]
 
 
 def remuxed(folder, first=0):
@@ -28,7 +23,11 @@ def remuxed(folder, first=0):
 
 
 @pytest.mark.parametrize(
-    "form", [*BY_FFMPEG, *(pytest.param(f, marks=WITH_SHAKA) for f in BY_SHAKA)]
+    "form",
+    cases(
+        *("ts-ranges", "ts-other-cuts", "ts-hevc-ac3", "ts-wrapping", "ts-disguised", "ts-ragged"),
+        *("ts-gap", "ts-unmarked-jump", "fmp4-discontinuity", "fmp4-aes", "packed"),
+    ),
 )
 def test_every_frame_is_in_one_stream_evenly_and_the_sound_runs_with_it(tmp_path, form):
     ((pictures, sounds_s),), notices = remuxed(packaged(form, tmp_path / "clip"))
