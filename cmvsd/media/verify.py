@@ -31,8 +31,10 @@ MAX_TIME_BYTES = 64
 
 _HEADER_BYTES = 16  # the longest of either format
 _NAMING_BYTES = 512  # enough to say what a wrong part is
-# Whoever chooses the IV chooses what the first block decrypts to, so MP4 must show itself after it.
-_PROOF, _PROOF_BYTES = re.compile(b"tfhd|mvhd"), 16 * 2**10
+# Whoever chooses the IV chooses what the first block of anything decrypts to. So only media may be
+# encrypted, and MP4 must show itself after that block.
+_DECRYPTABLE = (Role.VIDEO_INIT, Role.AUDIO_INIT, Role.VIDEO, Role.AUDIO)
+_PROOF, _PROOF_BYTES = re.compile(rb"(?s)\0\0\0.(?:tfhd|mvhd)[\0\1]"), 16 * 2**10
 _WEBM_TOP_LEVEL = frozenset(
     (Id.EBML, Id.SEGMENT, Id.SEEK_HEAD, Id.INFO, Id.TRACKS, Id.CLUSTER, Id.CUES, Id.TAGS)
 ) | {Id.CHAPTERS, Id.ATTACHMENTS}
@@ -56,6 +58,8 @@ class Verifier:
     """Feed it one part in chunks of any size, then finish. Both raise MediaError."""
 
     def __init__(self, role: Role, *, decrypted: bool = False) -> None:
+        if decrypted and role not in _DECRYPTABLE:
+            raise MediaError("Only picture and sound are fetched encrypted.")
         self._role = role
         self._decrypted = decrypted
         self._is_media = role in (Role.VIDEO, Role.AUDIO)
@@ -138,8 +142,6 @@ class Verifier:
             )
 
     def _recognise_subtitles(self, head: bytes, final: bool) -> bool:
-        if self._decrypted:  # whoever chooses the IV could make anything begin like them
-            raise MediaError("Encrypted subtitles are not fetched.")
         if is_mp4(head):
             self._walker = _Mp4Walker(is_media=None)
             self._walker.feed(head)

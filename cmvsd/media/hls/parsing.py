@@ -1,11 +1,15 @@
 """From a playlist's bytes to a master playlist or a media playlist."""
 
+import base64
+import contextlib
 import re
+from urllib.parse import unquote_to_bytes
 
 from cmvsd.media.errors import MediaError
 from cmvsd.media.hls.master import MasterPlaylist, read_master
 from cmvsd.media.hls.playlist import TICKS_PER_S, Key, Map, MediaPlaylist
 from cmvsd.media.hls.syntax import Variables, attributes, broken, decimal, integer, read_lines
+from cmvsd.media.presentation import AES_BYTES
 from cmvsd.media.tracks.segments import ByteRange
 from cmvsd.text import printable
 
@@ -14,6 +18,7 @@ MAX_DISCONTINUITIES = 10_000
 MAX_SEGMENT_S = 86_400  # subtitles may come in one
 MAX_OFFSET = 2**61
 
+_PLAIN_RANGE = re.compile("#EXT-X-BYTERANGE:([1-9][0-9]{0,15})@([0-9]{1,16})")
 _IV = re.compile("(?:0[xX])?0*([0-9A-Fa-f]{1,32})")
 _DRM_NAMES = {
     "com.apple.streamingkeydelivery": "FairPlay",
@@ -69,6 +74,10 @@ class _Reader:
                     playlist.drm = self._drm
             elif line.startswith("#EXTINF:"):
                 ticks = known.get(line) or self._duration(line)
+            elif plain := _PLAIN_RANGE.fullmatch(line):  # the usual form, and so worth a short cut
+                first = int(plain[2])
+                self._range_end = first + int(plain[1])
+                playlist.byte_ranges[len(references)] = first, self._range_end - 1
             elif line.startswith("#EXT-X-"):
                 self._tag(line, len(references))
         if len(references) > MAX_SEGMENTS:
@@ -116,6 +125,9 @@ class _Reader:
         match name:
             case "MEDIA-SEQUENCE" if not index:
                 playlist.media_sequence = integer(value, name)
+            case "SKIP" if not index:
+                skipped = attributes(line).get("SKIPPED-SEGMENTS", "0")
+                playlist.media_sequence += integer(skipped, name)
             case "DISCONTINUITY-SEQUENCE" if not index:
                 playlist.discontinuity_sequence = integer(value, name)
             case "TARGETDURATION":
@@ -135,8 +147,7 @@ class _Reader:
         if not values.get("URI"):
             raise broken("an EXT-X-MAP has no URI")
         span = _byte_range(values["BYTERANGE"], 0) if values.get("BYTERANGE") else None
-        sequence = self._playlist.media_sequence + index
-        self._playlist.maps.put(index, Map(values["URI"], span, self._key, sequence))
+        self._playlist.maps.put(index, Map(values["URI"], span, self._key, index))
 
     def _read_key(self, values: dict[str, str], index: int) -> None:
         """Tags that stand together offer the same segments in several ways. One will do."""
@@ -147,11 +158,12 @@ class _Reader:
         elif method == "AES-128" and form == "identity":
             if not values.get("URI"):
                 raise broken("an EXT-X-KEY has no URI")
-            self._key, self._drm = Key(values["URI"], _iv(values.get("IV"))), ""
+            uri = values["URI"]
+            self._key, self._drm = Key(uri, _iv(values.get("IV")), _inline_key(uri)), ""
         elif not method:
             raise broken("an EXT-X-KEY has no METHOD")
         # An AES-128 key holds until the next of its own KEYFORMAT.
-        elif not (self._key and (together or method == "AES-128")):
+        elif form == "identity" or not (self._key and (together or method == "AES-128")):
             name = _DRM_NAMES.get(form.lower(), method if form == "identity" else form)
             self._key, self._drm = None, printable(name, 60)
         self._playlist.keys.put(index, self._key)
@@ -165,6 +177,18 @@ def _byte_range(text: str, following: int) -> ByteRange:
     if not first <= last < MAX_OFFSET:
         raise broken("a BYTERANGE is empty, or lies beyond any file")
     return first, last
+
+
+def _inline_key(uri: str) -> bytes | None:
+    if not uri.startswith("data:"):
+        return None
+    kind, _, text = uri.partition(",")
+    key = unquote_to_bytes(text)
+    with contextlib.suppress(ValueError):
+        key = base64.b64decode(key + b"==") if kind.endswith(";base64") else key
+    if len(key) != AES_BYTES:
+        raise broken(f"the key that it holds does not have {AES_BYTES} bytes")
+    return key
 
 
 def _iv(text: str | None) -> int | None:

@@ -14,7 +14,7 @@ from cmvsd.media.dates import read_date
 from cmvsd.media.hls.syntax import absolute, broken
 from cmvsd.media.presentation import AES_BYTES, MAX_SEGMENT_BYTES, Cipher, Part, Resource, Role
 from cmvsd.media.tracks.rendition import surely_usable, usable
-from cmvsd.media.tracks.segments import ByteRange, length
+from cmvsd.media.tracks.segments import ByteRange
 
 TICKS_PER_S = 1_000_000
 
@@ -26,6 +26,7 @@ class Key(NamedTuple):
 
     reference: str
     iv: int | None  # where there is none, each segment uses its sequence number
+    inline: bytes | None = None  # the key itself, from a data: URI
 
     def iv_for(self, sequence: int) -> bytes:
         return (sequence if self.iv is None else self.iv).to_bytes(AES_BYTES, "big")
@@ -37,7 +38,7 @@ class Map(NamedTuple):
     reference: str
     byte_range: ByteRange | None
     key: Key | None
-    sequence: int  # of the segment that follows it
+    before: int  # the index of the segment that follows it
 
 
 class Marks(Generic[T]):
@@ -96,7 +97,8 @@ class MediaPlaylist:
         """In bits a second, by its byte ranges or else as it states; or 0."""
         if len(self.byte_ranges) < len(self) or not self.duration_s:
             return self.bitrate_bps
-        return round(8 * sum(map(length, self.byte_ranges.values())) / self.duration_s)
+        size_bytes = sum([last - first for first, last in self.byte_ranges.values()]) + len(self)
+        return round(8 * size_bytes / self.duration_s)
 
     @cached_property
     def breaks(self) -> list[int]:
@@ -123,12 +125,13 @@ class MediaPlaylist:
     def check(self, query_from: str = "") -> None:
         """Raise now what `parts` might raise for any segment."""
         maps, keys = self.maps.values, [*self.keys.values, *(m.key for m in self.maps.values)]
-        named = [*self.references, *(each.reference for each in (*maps, *keys) if each)]
+        named = [*self.references, *(each.reference for each in maps)]
+        named += (key.reference for key in keys if key and not key.inline)
         if named and not surely_usable((self.url,), named, query_from):
             for reference in dict.fromkeys(named):
                 usable(Resource((absolute(self.url, reference),)), query_from)
         spans = [*self.byte_ranges.values(), *(m.byte_range for m in maps if m.byte_range)]
-        if max(map(length, spans), default=0) > MAX_SEGMENT_BYTES:
+        if max([last - first for first, last in spans], default=0) >= MAX_SEGMENT_BYTES:
             raise broken(f"it has a segment of over {MAX_SEGMENT_BYTES // 2**20} MiB")
 
     def parts(self, index: int, role: Role, query_from: str = "") -> list[Part]:
@@ -144,15 +147,16 @@ class MediaPlaylist:
             resource = Resource((absolute(self.url, reference),), span)
             parts.append(Part(role, usable(resource, query_from), cipher))
 
-        def unlock(key: Key | None, sequence: int) -> Cipher | None:
+        def unlock(key: Key | None, index: int) -> Cipher | None:
             if key is None:
                 return None
-            add(Role.KEY, key.reference, None)
-            return Cipher(key.iv_for(sequence))
+            if not key.inline:
+                add(Role.KEY, key.reference, None)
+            return Cipher(key.iv_for(self.media_sequence + index), key.inline)
 
         if init := self.maps.at(index):
             init_role = {Role.VIDEO: Role.VIDEO_INIT, Role.AUDIO: Role.AUDIO_INIT}.get(role, role)
-            add(init_role, init.reference, init.byte_range, unlock(init.key, init.sequence))
-        cipher = unlock(self.keys.at(index), self.media_sequence + index)
+            add(init_role, init.reference, init.byte_range, unlock(init.key, init.before))
+        cipher = unlock(self.keys.at(index), index)
         add(role, self.references[index], self.byte_ranges.get(index), cipher)
         return parts

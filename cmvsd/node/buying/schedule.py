@@ -180,7 +180,7 @@ class Schedule:
                 key = None if part in parts else self._inits.get(part)
             elif key and part.cipher and part in parts:
                 place = parts.index(part)
-                if cipher := located[place].cipher:
+                if (cipher := located[place].cipher) and not cipher.key:
                     located[place] = replace(located[place], cipher=replace(cipher, key=key))
         return tuple(located)
 

@@ -52,6 +52,12 @@ def test_a_first_block_that_looks_like_mp4_does_not_pass_for_decrypted_media():
         verifier.feed(box("moof") + b"\0\0\0\0mdat" + PAGE)
 
 
+@pytest.mark.parametrize("role", [Role.MANIFEST, Role.INDEX, Role.SUBTITLES, Role.TIME])
+def test_no_document_is_decrypted(role):
+    with pytest.raises(MediaError, match="Only picture and sound"):
+        Verifier(role, decrypted=True)
+
+
 def test_decryption_goes_chunk_by_chunk_and_notices_a_missing_end():
     sealed = encrypt(TS, b"k" * 16, bytes(16))
     decrypter = Decrypter(b"k" * 16, bytes(16))

@@ -89,6 +89,12 @@ def test_a_key_precedes_what_it_unlocks_and_is_named_once():
     assert [part.cipher and part.cipher.iv[-1] for part in parts] == [None, 5, 6]
 
 
+def test_a_key_inside_the_playlist_is_not_fetched():
+    key = '#EXT-X-KEY:METHOD=AES-128,URI="data:text/plain;base64,a2tra2tra2tra2tra2traw=="'
+    (part,) = opened(a=[key, 2]).parts(0, 0)
+    assert part.cipher.key == b"k" * 16
+
+
 @pytest.mark.parametrize(("language", "heard"), [(None, "en0"), ("deu", "de0"), ("fr", "")])
 def test_sound_is_chosen_by_language_and_may_be_in_the_variant(language, heard):
     sounds = sound("de", 'LANGUAGE="de"'), sound("en", "DEFAULT=YES"), sound("", 'LANGUAGE="fr"')

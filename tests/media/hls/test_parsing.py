@@ -76,6 +76,7 @@ def test_a_variable_may_come_from_the_query_or_from_the_master():
         ([FAIRPLAY, SEGMENT], "FairPlay"),
         (['#EXT-X-KEY:METHOD=SAMPLE-AES,URI="k"', SEGMENT], "SAMPLE-AES"),
         ([AES, SEGMENT, FAIRPLAY, SEGMENT], "FairPlay"),
+        ([AES, '#EXT-X-KEY:METHOD=SAMPLE-AES,URI="k"', SEGMENT], "SAMPLE-AES"),
         ([AES, FAIRPLAY, SEGMENT], None),
         ([FAIRPLAY, AES, SEGMENT], None),
         ([SEGMENT, FAIRPLAY], None),
