@@ -88,6 +88,7 @@ class Track:
     nominal: bool = False  # its segments' listed times follow from one duration, and are not exact
     floating: bool = False  # its timestamps start anywhere, and its container shows in its bytes
     extended: bool = False  # a helper that forwards only DASH would not take its parts for media
+    frame_rate: float = 0.0  # 0 where the manifest does not say
 
 
 class Span(NamedTuple):
@@ -139,6 +140,7 @@ class LoadedSegment:
     segment: Segment
     level: int
     pieces: tuple[tuple[Role, bytes], ...]  # as `Presentation.parts` lists them
+    missing: Role | None = None  # the origin lacks a piece in this role, which is left empty
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,10 +6,11 @@ the one that opened the video.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
-from cmvsd.media.presentation import Segment
+from cmvsd.media.presentation import Part, Role, Segment
+from cmvsd.node.buying.admission import FRESH_S
 from cmvsd.node.buying.suppliers import backoff_s
 from cmvsd.node.common.context import Context
 from cmvsd.node.contract.messages import Fault
@@ -18,6 +19,7 @@ MAX_FAILURES = 4
 MAX_BUSY_FAILURES = 10  # with the backoff, about a minute
 EARLY_S = 0.5  # between two tries at a live segment that is not there yet
 STALE_S = 1.0  # segments are fetched far ahead, and the origin may recover before they are due
+GAP_LEAD_S = 12.0  # before it is due, a segment that is still not found does without a track
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +36,7 @@ class _Evidence:
 
     count: int = 0
     barred_until: float = -math.inf
+    searching_until: float = -math.inf
     bad_levels: set[int] = field(default_factory=set)
 
 
@@ -42,6 +45,8 @@ class _Failure:
     links: dict[str, _Evidence] = field(default_factory=dict)
     broken_levels: set[int] = field(default_factory=set)  # by a witness
     lacks_audio: bool = False
+    absent: bool = False  # the reason is that it was not found
+    omitted: list[frozenset[Part]] = field(default_factory=list)  # tried; the last is in force
     reason: str = ""
     lost: bool = False
     failed_at: float = 0.0
@@ -59,19 +64,27 @@ class Failures:
         """`links` are all that could be asked."""
         failure = self._segments.setdefault(segment.index, _Failure())
         evidence = failure.links.setdefault(report.link, _Evidence())
-        evidence.barred_until = self._context.now + backoff_s(evidence.count)
+        absent = report.fault is Fault.NOT_FOUND
+        tried = self.bad_levels(segment.index, report.link) | {report.level}
+        more_to_try = absent and len(tried) < len(segment.ladder)  # another level is another file
+        if absent and report.link in witnesses:
+            evidence.searching_until = self._context.now + FRESH_S
+        evidence.barred_until = self._context.now + backoff_s(0 if more_to_try else evidence.count)
         evidence.count += 1
         failure.failed_at = self._context.now
         if report.link in witnesses or not failure.reason:
             failure.reason = report.reason
+            failure.absent = absent
         if report.fault not in (Fault.BUSY, Fault.TOO_LARGE):
             levels = failure.broken_levels if report.link in witnesses else evidence.bad_levels
             levels.add(report.level)
         limit = MAX_BUSY_FAILURES if report.fault is Fault.BUSY else MAX_FAILURES
         counts = {link: evidence.count for link, evidence in failure.links.items()}
-        all_asked = all(link in counts for link in links)
+        # A gap is a lesser harm than a failed video, so a second link's word is enough for one.
+        seconded = absent and segment.audio is not None and bool(witnesses) and len(counts) > 1
+        all_asked = seconded or all(link in counts for link in links)
         failure.lost = all(counts.get(link, 0) >= limit for link in witnesses) and (
-            sum(counts.values()) >= limit * (1 if all_asked else 3)
+            sum(counts.values()) >= limit * (1 if all_asked else 3) and not more_to_try
         )
 
     def put_off(self, index: int) -> None:
@@ -87,7 +100,28 @@ class Failures:
                 failure.lost = False
                 failure.links = {link: _Evidence(MAX_FAILURES - 2) for link in failure.links}
                 failure.broken_levels.clear()
+                failure.omitted.clear()
         return True
+
+    def absent(self) -> list[int]:
+        return [index for index, each in self._segments.items() if each.lost and each.absent]
+
+    def omit_next(self, segment: Segment, omissions: Sequence[frozenset[Part]]) -> bool:
+        """Try an absent segment again, whole if the news is old. False if all has been tried."""
+        failure = self._segments[segment.index]
+        if len(failure.omitted) >= len(omissions):
+            return False
+        if not self.reprieve(segment.index):
+            failure.omitted.append(parts := omissions[len(failure.omitted)])
+            failure.lost = False
+            failure.links = {link: _Evidence(MAX_FAILURES - 1) for link in failure.links}
+            no_picture = any(part.role is Role.VIDEO for part in parts)  # so bid the least
+            failure.broken_levels = set(range(1, len(segment.ladder)) if no_picture else ())
+        return True
+
+    def omitted(self, index: int) -> frozenset[Part]:
+        failure = self._segments.get(index)
+        return failure.omitted[-1] if failure and failure.omitted else frozenset()
 
     def drop_audio(self, index: int) -> bool:
         """Try a last segment without its last audio. False if that was tried already."""
@@ -104,6 +138,11 @@ class Failures:
 
     def has_failed(self, index: int, link: str) -> bool:
         return index in self._segments and link in self._segments[index].links
+
+    def is_searching(self, index: int, link: str) -> bool:
+        """Whether a witness has just failed to find it, so that more of that is not its fault."""
+        evidence = self._segments[index].links.get(link) if index in self._segments else None
+        return evidence is not None and self._context.now < evidence.searching_until
 
     def allows(self, index: int, link: str) -> bool:
         if (failure := self._segments.get(index)) is None:

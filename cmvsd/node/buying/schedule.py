@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 
+from cmvsd.media.gaps import omissions
 from cmvsd.media.presentation import (
     MAX_LEVELS,
     MAX_SEGMENT_BYTES,
@@ -14,7 +15,7 @@ from cmvsd.media.presentation import (
     start_of,
 )
 from cmvsd.node.buying.admission import Admission
-from cmvsd.node.buying.failures import Failures
+from cmvsd.node.buying.failures import GAP_LEAD_S, Failures
 from cmvsd.node.common.context import Context
 from cmvsd.node.contract.events import Opened
 
@@ -165,9 +166,22 @@ class Schedule:
         if self.failures.lacks_audio(index):
             last = next((part for part in reversed(parts) if part.role is Role.AUDIO), None)
             parts = tuple(part for part in parts if part is not last)
-        parts = tuple(part for part in parts if part not in self._inits)
+        omitted = self.failures.omitted(index)
+        parts = tuple(part for part in parts if part not in self._inits and part not in omitted)
         slot.orders[parts] = slot.source
         return parts
+
+    def omit_track(self, index: int) -> bool:
+        """Whether an absent segment is soon due, and is now to be tried in another form."""
+        slot = self.slots.get(index)
+        if (
+            not slot
+            or slot.level is not None
+            or slot.segment.start_s > self.position_s() + GAP_LEAD_S
+        ):
+            return False
+        tries = omissions(slot.source, index, entry=index == self._entry)
+        return self.failures.omit_next(slot.segment, tries)
 
     def locate(
         self, index: int, level: int, parts: tuple[Part, ...], link: str
@@ -205,17 +219,23 @@ class Schedule:
     ) -> LoadedSegment:
         slot = self.slots[index]
         fetched = {part: body.data for part, body in zip(parts, bodies, strict=False)}
-        pieces = []
+        pieces, missing = [], None
         source = slot.orders.get(parts, slot.source)
         for part in source.parts(index, level, entry=index == self._entry):
             data = self._inits.get(part, fetched.get(part))
+            if (
+                data is None
+                and part.role in (Role.VIDEO, Role.AUDIO)
+                and not self.failures.lacks_audio(index)
+            ):
+                data, missing = b"", part.role
             if data is not None:
                 if part.role is not Role.KEY:
                     pieces.append((part.role, data))
                 if part.role in _KEPT_ROLES:
                     self._keep_init(part, data)
         slot.level = level
-        return LoadedSegment(source.segment(index), level, tuple(pieces))
+        return LoadedSegment(source.segment(index), level, tuple(pieces), missing)
 
     def expect_size(self, index: int, level: int, size_bytes: int) -> None:
         """A busy scene is large at every level."""

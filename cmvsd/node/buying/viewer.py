@@ -147,6 +147,8 @@ class Viewer:
         self.documents.advance()
         if schedule := self.schedule:
             schedule.advance()
+            for index in schedule.failures.absent():
+                self._do_without(schedule, index)
             missing = schedule.first_missing()
             reason = schedule.failures.verdict(missing.segment.index) if missing else None
             # What is in the buffer still plays, and only the player knows when that has ended.
@@ -215,6 +217,8 @@ class Viewer:
                 return
         if fault is Fault.TOO_LARGE:
             schedule.expect_size(index, purchase.level, size_limit(purchase.size_bytes))
+        elif fault is Fault.NOT_FOUND and schedule.failures.is_searching(index, link):
+            pass  # its copy of the manifest was good a moment ago
         elif not admission.on_refused(link, purchase.ordered_at, fault, reason):
             return
         links = {willing.id for willing in admission.able(self._suppliers.willing())}
@@ -229,6 +233,15 @@ class Viewer:
         else:
             report = Report(link, purchase.level, fault, reason)
             schedule.failures.note(segment, report, links, witnesses)
+
+    def _do_without(self, schedule: Schedule, index: int) -> None:
+        """Leave a gap in one track, so that the other goes on."""
+        if not self._copies(index) and schedule.omit_track(index):
+            self.demand.reconsider()
+            if not schedule.parts_to_fetch(index, 0):  # its sound came with an earlier segment
+                loaded = schedule.store(index, 0, (), ())
+                self._context.actions.append(Enqueue(loaded, self._context.id, 0, 0))
+                schedule.failures.resolve(index)
 
     def _skip(self, schedule: Schedule, index: int) -> None:
         for rival in self._copies(index):

@@ -1,6 +1,7 @@
 """Warnings about media that cannot be played as it was meant to be."""
 
 from cmvsd.errors import Notice
+from cmvsd.media.presentation import Role
 
 PICTURES_LATE = Notice(
     "pictures-late",
@@ -14,6 +15,14 @@ def empty_segment(content: str, at_s: float) -> Notice:
         "segment-empty",
         f"The segment at {at_s:.0f} s is empty, so the {content} is missing there. The fault is in "
         "the video as its server has it; package it again.",
+    )
+
+
+def missing_segment(role: Role, at_s: float) -> Notice:
+    return Notice(
+        "segment-missing",
+        f"The server does not have the {'sound' if role is Role.AUDIO else 'picture'} of the "
+        f"segment at {at_s:.0f} s, so the video plays on without it. Upload or package it again.",
     )
 
 

@@ -41,13 +41,13 @@ class Unpacker:
         opens_period = segment.index == 0 or self.period not in (None, segment.period)
         self._enter(segment.period)
         listed = segment.span or Span(segment.start_s, segment.end_s)
-        if not main:
+        if not main and loaded.missing is None:
             self._warn(
                 faults.empty_segment("picture" if segment.audio else "media", listed.start_s)
             )
         pictures = self._picture.place([s for s in main if s.format.video], listed, track.nominal)
         if segment.audio:
-            sounds = self._place_sounds(segment, segment.audio, audio)
+            sounds = self._place_sounds(loaded, segment.audio, audio)
         else:
             sounds = self._place_sound(main, listed, track.nominal)
         leading = pictures or ([] if segment.audio else sounds)
@@ -66,7 +66,7 @@ class Unpacker:
         segment = loaded.segment
         pieces = _read(loaded, segment.audio, Role.AUDIO_INIT, Role.AUDIO)
         self._enter(segment.period)
-        return self._place_sounds(segment, segment.audio, pieces) if segment.audio else []
+        return self._place_sounds(loaded, segment.audio, pieces) if segment.audio else []
 
     def _enter(self, period: int) -> None:
         if period != self.period:
@@ -75,11 +75,11 @@ class Unpacker:
             self._sound_end_s = 0.0
 
     def _place_sounds(
-        self, segment: Segment, track: Track, pieces: list[list[Sample]]
+        self, loaded: LoadedSegment, track: Track, pieces: list[list[Sample]]
     ) -> list[Sample]:
         sounds = []
-        for piece, listed in zip(pieces, sound_spans(segment, len(pieces)), strict=False):
-            if not piece and listed.end_s - listed.start_s > TOLERANCE_S:
+        for piece, listed in zip(pieces, sound_spans(loaded.segment, len(pieces)), strict=False):
+            if not (piece or loaded.missing) and listed.end_s - listed.start_s > TOLERANCE_S:
                 self._warn(faults.empty_segment("sound", listed.start_s))
             sounds += self._place_sound(piece, listed, track.nominal)
         return sounds
