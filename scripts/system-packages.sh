@@ -7,7 +7,7 @@ packages_of() {
   case $1 in
     python) echo python3 python3-venv ;;
     runtime) echo libvlc5 libvlc-bin vlc-plugin-base vlc-plugin-video-output ffmpeg fonts-dejavu-core ;;
-    test) echo faketime git iproute2 nftables curl procps shellcheck systemd chromium chromium-driver xvfb ;;
+    test) echo faketime gcc libc6-dev git iproute2 nftables curl procps shellcheck systemd chromium chromium-driver xvfb ;;
     service) echo debootstrap systemd-container ;;
     *) echo "There is no package set '$1'. Use python, runtime, test or service." >&2; exit 2 ;;
   esac

@@ -12,7 +12,6 @@ from cmvsd.cli.options import config_option, echo_json, header_option, json_opti
 from cmvsd.config.loading import load_config
 from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError, UsageError
-from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, Part, Resource, Role
 from cmvsd.media.summary import LinkSummary, PlaylistSummary, Summary, TrackSummary, describe
@@ -54,8 +53,7 @@ def command(
     config = load_config(config_path, need_secrets=False)
     base_url = None if base_url is None else _url(base_url)
     body = _fetch(config, _url(source), headers) if _SCHEME.match(source) else _read(Path(source))
-    preferences = Preferences(config.viewer.max_height, config.viewer.language)
-    summary = describe(body.data, base_url or body.url, preferences)
+    summary = describe(body.data, base_url or body.url, config.viewer.preferences())
     if as_json:
         echo_json(asdict(summary))
     elif isinstance(summary, PlaylistSummary):

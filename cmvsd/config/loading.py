@@ -95,7 +95,9 @@ def masked(config: Config) -> dict[str, dict[str, Any]]:
     sections: dict[str, dict[str, Any]] = {section: {} for section in SECTIONS}
     for key in KEYS.values():
         value = key.value_in(config)
-        if key.secret and value is not None:
+        if value is None:
+            value = key.unset
+        elif key.secret:
             value = MASK
         elif isinstance(value, tuple):
             value = [str(item) for item in value]

@@ -14,20 +14,26 @@ from typing import Any, Literal, TypeVar
 
 from cmvsd.auction.market import MAX_SEGMENTS
 from cmvsd.config import values
+from cmvsd.config.board import board_ceiling
 from cmvsd.config.values import Network, Reader, choice, flag, list_of, number, whole_number
+from cmvsd.media.ceiling import Ceiling
+from cmvsd.media.choice import Preferences
 from cmvsd.node.contract.settings import Settings
 
 FORMAT_VERSION = 1
 GROUP_PORT = 7630
 API_PORT = 7631
+MAX_HEIGHT = 1080
 
 _T = TypeVar("_T")
 _NODE = Settings()
 _price = number(0, 1_000_000)
 
 
-def _key(default: _T, read: Reader, *, restart: bool = False, secret: bool = False) -> _T:
-    traits = {"read": read, "restart": restart, "secret": secret}
+def _key(
+    default: _T, read: Reader, *, restart: bool = False, secret: bool = False, unset: object = None
+) -> _T:
+    traits = {"read": read, "restart": restart, "secret": secret, "unset": unset}
     return field(default=default, repr=not secret, metadata=traits)
 
 
@@ -95,13 +101,18 @@ class AuctionConfig:
 class ViewerConfig:
     quality_desire: float = _key(_NODE.quality_desire, number(0.01, 100))
     max_buffer_s: float = _key(_NODE.max_buffer_s, number(2, 600))
-    max_height: int = _key(1080, whole_number(100, 8640))
+    max_height: int | None = _key(None, whole_number(100, 8640), unset=MAX_HEIGHT)
     live_delay_s: float | None = _key(None, number(1, 3600))
     language: str | None = _key(None, values.language)
     subtitles: str | None = _key(None, values.subtitle_language)
     subtitle_delay_s: float = _key(0.0, number(-60, 60))
     forward_query: bool = _key(False, flag)
     share_login: bool = _key(_NODE.share_login, flag)
+
+    def preferences(self) -> Preferences:
+        board = Ceiling() if self.max_height else board_ceiling()
+        height = self.max_height or MAX_HEIGHT
+        return Preferences(height, self.language, self.forward_query, self.live_delay_s, board)
 
 
 @dataclass(frozen=True, slots=True)
@@ -160,6 +171,7 @@ class Key:
     optional: bool  # may be without a value
     restart: bool = False  # a change takes effect only when the daemon starts
     secret: bool = False
+    unset: object = None  # what is in force while it has no value
 
     def value_in(self, config: Config) -> Any:
         return getattr(getattr(config, self.section), self.name)

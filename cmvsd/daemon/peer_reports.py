@@ -42,7 +42,7 @@ _SHAPE: Json = {
             **dict.fromkeys(("position_s", "duration_s", "buffer_s", "startup_s"), float),
             **dict.fromkeys(("stall_s", "stalls", "bitrate_mbps", "mean_bitrate_mbps"), float),
             **dict.fromkeys(("segments_own", "segments_from_peers", "bytes_received"), float),
-            "paid": float,
+            **dict.fromkeys(("paid", "dropped_frames"), float),
         },
         "auctions": {"held": float, "won": float},
         "warnings": [{"code": str, "message": str}, MAX_WARNINGS],

@@ -3,18 +3,20 @@
 import asyncio
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cmvsd.config.schema import Config
+from cmvsd.daemon.decoding import Decoding
 from cmvsd.daemon.opener import Opener
 from cmvsd.daemon.subtitles import Subtitles
 from cmvsd.errors import CmvsdError, Notice
-from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError
-from cmvsd.media.presentation import Presentation
+from cmvsd.media.presentation import LoadedSegment, Presentation, Role
 from cmvsd.media.urls import check_url, shown_url
 from cmvsd.node.contract import actions, events
 from cmvsd.node.contract.credentials import Access
+from cmvsd.playback.feed.faults import missing_segment
+from cmvsd.playback.output import PictureCount
 from cmvsd.playback.player import Player
 from cmvsd.text import printable, redact_urls
 
@@ -47,8 +49,12 @@ class Viewing:
     def __init__(self, device_id: str, config: Config, emit: Callable[[events.Event], None]):
         self._id = device_id
         self._emit = emit
-        self.player = Player(config.player.output, config.player.vlc_args, self._on_playhead)
+        self.player = Player(
+            config.player.output, config.player.vlc_args, self._on_playhead, self._on_counted
+        )
         self.subtitles = Subtitles(self.player.show_subtitles)
+        self._decoding = Decoding(config.device.state_dir, config.player, emit)
+        self._gaps: dict[Role, Notice] = {}  # each track's latest in this video
         self.intake = Intake()
         self._presentation: Presentation | None = None
         self._opening: asyncio.Task[None] | None = None
@@ -57,12 +63,9 @@ class Viewing:
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        viewer = config.viewer
-        self._preferences = Preferences(
-            viewer.max_height, viewer.language, viewer.forward_query, viewer.live_delay_s
-        )
+        self._config = config
         self.player.configure(config.player.output, config.player.vlc_args)
-        self.subtitles.configure(viewer.subtitles, viewer.subtitle_delay_s)
+        self.subtitles.configure(config.viewer.subtitles, config.viewer.subtitle_delay_s)
 
     def play(self, url: str, headers: Mapping[str, str]) -> None:
         """Replace whatever is playing. What is not a URL at all leaves that as it was."""
@@ -75,11 +78,14 @@ class Viewing:
             raise
         access = Access.granted(url, headers)
         self._drop()
-        self.intake = Intake()
+        self.intake, self._gaps = Intake(), {}
+        self._decoding.begin_video(self._config.player)
         self.player.prepare()
         self._logged_state = "starting"
         log.info("Opening %s", shown_url(url))
-        self._opener = Opener(url, access, self._preferences, self._from_opener)
+        learnt = self._decoding.for_fixed_level()
+        preferences = replace(self._config.viewer.preferences(), learnt=learnt)
+        self._opener = Opener(url, access, preferences, self._from_opener)
         self._opening = asyncio.create_task(self._open(self._opener))
 
     async def opened(self) -> None:
@@ -118,12 +124,16 @@ class Viewing:
     def notices(self) -> list[Notice]:
         notes = self._presentation.notes if self._presentation else ()
         notices = [Notice("video-note", note) for note in notes]
-        return [*notices, *self.player.notices(), *self.subtitles.notices()]
+        notices += (*self.player.notices(), *self._decoding.notices(), *self._gaps.values())
+        return [*notices, *self.subtitles.notices()]
 
     def perform(self, action: ViewingAction) -> None:
         match action:
             case actions.Enqueue(loaded, helper, size_bytes, price):
                 self.player.add(loaded)
+                self._decoding.on_bought(loaded)
+                if role := loaded.missing:
+                    self._gaps[role] = missing_segment(role, loaded.segment.start_s)
                 if loaded.pieces:
                     self.intake.segments_own += helper == self._id
                     self.intake.segments_from_peers += helper != self._id
@@ -143,6 +153,7 @@ class Viewing:
     async def close(self) -> None:
         self._drop()
         await self.player.close()
+        await self._decoding.close()
 
     async def _open(self, opener: Opener) -> None:
         try:
@@ -177,6 +188,15 @@ class Viewing:
             if report.state != self._logged_state:
                 log.info("Playback is %s at %.1f s.", report.state, position_s)
         self._logged_state = report.state
+
+    def _on_counted(self, playing: LoadedSegment, count: PictureCount) -> None:
+        too_slow = self._decoding.on_counted(playing, count)
+        if too_slow and (rest := self.player.discard_above(self._decoding.ceiling)):
+            window = self._presentation.window if self._presentation else None
+            if window and rest[0] < window.first:  # a live origin no longer has them
+                self._go_to(window.first)
+            else:
+                self._emit(events.Sought(*rest))  # to the same place, which buys them again
 
     def _require_video(self, verb: str) -> None:
         if self.player.report().state in ("idle", "ended", "failed"):

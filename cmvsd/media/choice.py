@@ -1,12 +1,13 @@
 """Which of a Period's tracks to play: one ladder that the player can switch in, and one sound."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cmvsd.media import languages
+from cmvsd.media.ceiling import Ceiling
 from cmvsd.media.codecs import Profile, main_codec
 from cmvsd.media.errors import MediaError, drm_error
-from cmvsd.media.presentation import MAX_LEVELS
+from cmvsd.media.presentation import MAX_LEVELS, Track
 from cmvsd.media.tracks.manifest import Encoding, Period
 from cmvsd.text import printable
 
@@ -24,6 +25,8 @@ class Preferences:
     language: str | None = None
     forward_query: bool = False  # send the manifest URL's query along to its own origin's segments
     live_delay_s: float | None = None
+    board: Ceiling = field(default_factory=Ceiling)
+    learnt: Ceiling = field(default_factory=Ceiling)  # for a level that cannot switch
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,6 +104,8 @@ def _ladder(
             )
         tracks = [track for track in tracks if track.height <= max(preferences.max_height, lowest)]
 
+    tracks = _within(tracks, preferences.board)
+
     def merit(track: Encoding) -> tuple[int, ...]:
         spoken = _distance(track, preferences) if track.muxed else languages.OTHER_LANGUAGE
         return spoken, track.container != "mp4", track.hdr, _codec(track).rank
@@ -118,7 +123,7 @@ def _ladder(
     ladder = sorted({t.bandwidth: t for t in reversed(joined)}.values(), key=lambda t: t.bandwidth)
 
     if len(ladder) > 1 and not (_codec(best).switches and best.container != "webm"):
-        fixed = _best_within(ladder, FIXED_VIDEO_BPS)
+        fixed = _best_within(_within(ladder, preferences.learnt), FIXED_VIDEO_BPS)
         notes.append(
             f"The video is {_codec(best).name} in {'WebM' if best.container == 'webm' else 'MP4'}, "
             f"which cannot switch levels, so it plays at one fixed level "
@@ -128,6 +133,14 @@ def _ladder(
     if len(ladder) > MAX_LEVELS:
         ladder = [ladder[i * (len(ladder) - 1) // (MAX_LEVELS - 1)] for i in range(MAX_LEVELS)]
     return tuple(ladder)
+
+
+def _within(tracks: list[Encoding], ceiling: Ceiling) -> list[Encoding]:
+    ladder = [
+        Track(t.bandwidth / 1e6, t.codecs, width=t.width, height=t.height, frame_rate=t.frame_rate)
+        for t in tracks
+    ]
+    return [tracks[level] for level in ceiling.levels(ladder)]
 
 
 def _audio(

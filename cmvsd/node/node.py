@@ -143,6 +143,9 @@ class Node:
                 viewer.on_refreshed(event)
             case events.Sought(index, kept):
                 viewer.seek(index, kept)
+            case events.CeilingChanged(ceiling):
+                self._context.ceiling = ceiling
+                viewer.demand.reconsider()
             case events.Stopped():
                 viewer.stop()
                 for peer in self._context.peers.values():  # another video may have another origin

@@ -1,5 +1,6 @@
 """The segments that have arrived and are not yet played, put in order."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from cmvsd.media.presentation import LoadedSegment, Role
@@ -45,6 +46,12 @@ class SegmentBuffer:
             self._skip_to(index)
         self.head = index
         return frozenset(self._held)
+
+    def discard(self, unwanted: Callable[[LoadedSegment], bool]) -> frozenset[int] | None:
+        """Return the segments that are still held, or None if none was unwanted."""
+        before = len(self._held)
+        self._held = {n: loaded for n, loaded in self._held.items() if not unwanted(loaded)}
+        return frozenset(self._held) if len(self._held) < before else None
 
     def _skip_to(self, index: int) -> None:
         first = index  # of the unbroken stretch that leads up to it

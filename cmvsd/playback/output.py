@@ -1,10 +1,20 @@
 """The boundary between the player and whatever consumes its segments."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
+
+
+class PictureCount(NamedTuple):
+    """Of about a second of playing."""
+
+    duration_s: float
+    due: int
+    dropped: int
+    late_s: float  # by how much the last dropped picture missed its time; 0 if none was
+    behind: int = 0  # pictures that were then overdue and still in the decoder
 
 
 class Listener(Protocol):
@@ -12,6 +22,9 @@ class Listener(Protocol):
 
     def moved(self, position_s: float, until_s: float) -> None:
         """The picture is here now, and can be taken to move on as far as `until_s`."""
+
+    def counted(self, count: PictureCount) -> None:
+        """Only an output that decodes has anything to count."""
 
     def ran_dry(self, index: int) -> None:
         """The picture has stopped at the end of this segment."""

@@ -8,10 +8,11 @@ from collections.abc import Callable, Sequence
 from typing import Literal
 
 from cmvsd.errors import Notice
+from cmvsd.media.ceiling import Ceiling
 from cmvsd.media.presentation import LoadedSegment, Presentation, start_of
 from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.buffer import SegmentBuffer
-from cmvsd.playback.output import Output
+from cmvsd.playback.output import Output, PictureCount
 from cmvsd.playback.report import PlayerReport, State, Tally
 from cmvsd.playback.silent import SilentOutput
 
@@ -23,7 +24,8 @@ OutputName = Literal["vlc", "none"]
 
 class Player:
     """`on_playhead(position_s, moving)` is called whenever the picture starts or stops, and once a
-    tick while it moves, but never from within one of the player's own methods.
+    tick while it moves, but never from within one of the player's own methods. `on_counted`
+    is told what plays, and how many of its pictures are lost.
     """
 
     def __init__(
@@ -31,9 +33,11 @@ class Player:
         output: OutputName,
         vlc_args: Sequence[str],
         on_playhead: Callable[[float, bool], None],
+        on_counted: Callable[[LoadedSegment, PictureCount], None] = lambda *_: None,
     ) -> None:
         self._wanted = (output, tuple(vlc_args))
         self._on_playhead = on_playhead
+        self._on_counted = on_counted
         self._output: Output | None = None
         self._output_settings = self._wanted
         self._retiring: set[asyncio.Task[None]] = set()
@@ -103,6 +107,23 @@ class Player:
         if self._output is not None:
             self._output.show_subtitles(subtitling)
 
+    def discard_above(self, ceiling: Ceiling) -> tuple[int, frozenset[int]] | None:
+        """Go on from the same place without the segments that are too hard to decode.
+
+        Returns the segment there and those that are still held, or None if all of them are.
+        """
+        self._follow()
+        kept = self._buffer.discard(
+            lambda held: bool(held.pieces) and held.level not in ceiling.levels(held.segment.ladder)
+        )
+        if kept is None:
+            return None
+        self._tally.stalls += self._state == "playing"
+        self._origin = None
+        self._stand("stalled" if self._state == "playing" else self._state)
+        self._cue()
+        return self._buffer.head, kept
+
     def pause(self) -> None:
         self._set_paused(True)
 
@@ -133,6 +154,7 @@ class Player:
             stalls=self._tally.stalls,
             bitrate_mbps=self._tally.bitrate_mbps,
             mean_bitrate_mbps=self._tally.mean_bitrate_mbps,
+            dropped_frames=self._tally.dropped_frames,
             error=self._error,
             live=live,
             latency_s=max(0.0, self._duration_s - self._position_s) if live else None,
@@ -160,6 +182,13 @@ class Player:
             self._state = "playing"
             self._tally.set_stalled(False, now)
             self._tick_soon()
+
+    def counted(self, count: PictureCount) -> None:
+        self._tally.dropped_frames += count.dropped
+        self._tally.overdue_frames = count.behind
+        self._follow()
+        if self._origin is not None and (playing := self._buffer.get(self._buffer.head)):
+            self._on_counted(playing, count)
 
     def ran_dry(self, index: int) -> None:
         self._origin = None
@@ -223,6 +252,8 @@ class Player:
 
     def _cue(self) -> None:
         assert self._output is not None
+        self._tally.dropped_frames += self._tally.overdue_frames
+        self._tally.overdue_frames = 0
         self._next_to_feed = self._buffer.head
         self._output.cue(self._position_s, self._buffer.earlier)
         self._feed()

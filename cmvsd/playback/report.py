@@ -17,6 +17,7 @@ class PlayerReport:
     stalls: int
     bitrate_mbps: float
     mean_bitrate_mbps: float  # of what has been played so far
+    dropped_frames: int  # pictures that were due and not shown
     error: str | None
     live: bool = False
     latency_s: float | None = None  # behind the newest segment's end
@@ -29,6 +30,8 @@ class Tally:
     began_at: float = 0.0
     startup_s: float | None = None
     stalls: int = 0
+    dropped_frames: int = 0
+    overdue_frames: int = 0  # in the decoder, at the last count
     bitrate_mbps: float = 0.0
     _paused_at: float = 0.0
     _stalled_at: float | None = None

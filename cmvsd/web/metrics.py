@@ -20,6 +20,7 @@ _PLAIN = (
     ("playback_buffer_seconds", "playback.buffer_s", 1, "Playable without a gap."),
     ("playback_startup_seconds", "playback.startup_s", 1, "From play to the first picture."),
     ("playback_stall_seconds_total", "playback.stall_s", 1, "Stalled in this video."),
+    ("playback_dropped_frames_total", "playback.dropped_frames", 1, "Due and not shown."),
     ("playback_mean_bits_per_second", "playback.mean_bitrate_mbps", 1e6, "Mean bitrate played."),
     ("playback_own_segments_total", "playback.segments_own", 1, "Fetched by this device."),
     ("playback_peer_segments_total", "playback.segments_from_peers", 1, "Fetched by peers."),

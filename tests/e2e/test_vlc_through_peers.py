@@ -8,14 +8,7 @@ import pytest
 from tests.lab.waiting import wait_until
 from tests.playback.forms import FORMS, packaged
 from tests.playback.pattern import FPS, MANIFEST, dash_clip
-from tests.playback.screen import PATIENT_ARGS, Screen, why_no_vlc
-
-
-@pytest.fixture
-def screen(tmp_path, unavailable):
-    if reason := why_no_vlc():
-        unavailable(reason)
-    return Screen(tmp_path / "screen")
+from tests.playback.screen import PATIENT_ARGS
 
 
 @pytest.fixture

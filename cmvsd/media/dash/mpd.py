@@ -10,7 +10,7 @@ from typing import Literal
 from cmvsd.media import codecs
 from cmvsd.media.dash.addressing import Addressing, Representation
 from cmvsd.media.dash.dynamic import Reach, reach, read_updates
-from cmvsd.media.dash.values import integer, seconds
+from cmvsd.media.dash.values import frame_rate, integer, seconds
 from cmvsd.media.dash.xml import Element, read_document
 from cmvsd.media.errors import broken
 from cmvsd.media.presentation import MAX_URLS
@@ -29,6 +29,9 @@ _CONTAINERS = {"": "mp4", "m4a": "mp4", "x-m4a": "mp4", "iso.segment": "mp4", "x
 _SUBTITLE_CODECS = ("wvtt", "stpp", "vtt", "ttml")
 _SUBTITLE_TYPES = ("text/vtt", "application/ttml+xml")
 _FIGURE = re.compile("[0-9]{1,12}")
+_DESCRIPTIVE = (
+    "contentType", "mimeType", "codecs", "width", "height", "maxHeight", "frameRate", "lang",
+)  # fmt: skip
 _TRICK_MODE = "http://dashif.org/guidelines/trickmode"
 _RESOLVE_TO_ZERO = "urn:mpeg:dash:resolve-to-zero:2013"
 _URL_PARAMETERS = "urn:mpeg:dash:urlparam:"
@@ -114,7 +117,7 @@ class _Scope:
 
     def enter(self, element: Element) -> "_Scope":
         attributes = dict(self.attributes)
-        for name in ("contentType", "mimeType", "codecs", "width", "height", "maxHeight", "lang"):
+        for name in _DESCRIPTIVE:
             if value := element.get(name):
                 attributes[name] = _label(value)
         scope = replace(self, attributes=attributes)
@@ -244,6 +247,7 @@ def _track(
         container=_CONTAINERS.get(subtype, subtype),
         width=figure(scope.get("width"), "@width"),
         height=figure(scope.get("height") or scope.get("maxHeight"), "@height"),
+        frame_rate=frame_rate(scope.get("frameRate")),
         language=scope.get("lang"),
         roles=scope.roles,
         group=adaptation_set,

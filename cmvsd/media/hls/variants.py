@@ -32,6 +32,7 @@ def track(
         container="hls",
         width=0,
         height=0,
+        frame_rate=0.0,
         language="",
         roles=frozenset(),
         group=0,

@@ -21,6 +21,7 @@ class Encoding:
     container: str  # "mp4", "webm", "mp2t" ...
     width: int
     height: int
+    frame_rate: float  # 0 if it is not stated
     language: str
     roles: frozenset[str]  # "main", "commentary", "description" ...
     group: int  # those of one group in a Period are meant to be switched between

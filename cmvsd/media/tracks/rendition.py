@@ -81,6 +81,7 @@ class Rendition:
             nominal=self.segments.nominal,
             floating=self.segments.floating,
             extended=self.segments.cuts is not None,
+            frame_rate=self.source.frame_rate,
         )
 
     def resource(self, index: int) -> Resource:

@@ -122,8 +122,12 @@ class Forecast:
     def _levels(self, index: int, link: str) -> list[int]:
         """Those still worth trying, or none for all."""
         bad = self._schedule.failures.bad_levels(index, link)
-        count = len(self._schedule.slots[index].ladder) if bad else 0
-        return [level for level in range(count) if level not in bad]
+        ladder = self._schedule.slots[index].segment.ladder
+        within = self._context.ceiling.levels(ladder)
+        if not bad and len(within) == len(ladder):
+            return []
+        served = [level for level in range(len(ladder)) if level not in bad]
+        return [level for level in served if level in within] or served[:1] or list(within)
 
     def _narrowed(self, want: Want, link: str) -> Want:
         if not (levels := self._levels(want.index, link)):

@@ -148,7 +148,8 @@ class Viewer:
         if schedule := self.schedule:
             schedule.advance()
             for index in schedule.failures.absent():
-                self._do_without(schedule, index)
+                if schedule.presentation.final or schedule.holds_any_after(index):  # not just late
+                    self._do_without(schedule, index)
             missing = schedule.first_missing()
             reason = schedule.failures.verdict(missing.segment.index) if missing else None
             # What is in the buffer still plays, and only the player knows when that has ended.

@@ -4,6 +4,7 @@ import math
 from collections import deque
 
 from cmvsd.errors import Notice
+from cmvsd.media.ceiling import Ceiling
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.recent import Recent
 from cmvsd.node.contract.actions import Action, Send
@@ -25,6 +26,7 @@ class Context:
         self.own = Peer(device_id, "this device", features=tuple(Feature))
         self.peers = {device_id: self.own}
         self.settings = settings
+        self.ceiling = Ceiling()
         self.now = 0.0
         self.deadline = -math.inf
         self.actions: list[Action] = []

@@ -6,6 +6,7 @@ so a helper knows it by (client, job). A device is often its own client.
 
 from dataclasses import dataclass, field
 
+from cmvsd.media.ceiling import Ceiling
 from cmvsd.media.presentation import Body, Part, Presentation
 from cmvsd.node.contract.credentials import Access, Cookie
 from cmvsd.node.contract.messages import Fault, Feature, Message
@@ -149,6 +150,13 @@ class Sought:
 
 
 @dataclass(frozen=True, slots=True)
+class CeilingChanged:
+    """No level above it is bid for. What is held above it stays, unless a `Sought` drops it."""
+
+    ceiling: Ceiling
+
+
+@dataclass(frozen=True, slots=True)
 class Stopped:
     """Ends the video, and every request for a document."""
 
@@ -203,6 +211,7 @@ Event = (
     | Reopened
     | Refreshed
     | Sought
+    | CeilingChanged
     | Stopped
     | PlayheadMoved
     | Recorded

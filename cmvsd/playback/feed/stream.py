@@ -3,6 +3,7 @@
 VLC reads by the stream's clock, which runs on through a gap in either track.
 """
 
+import bisect
 import itertools
 import math
 from collections import deque
@@ -60,6 +61,7 @@ class Stream:
         self.start_s = start_s
         self.first_sound_s = min((s.pts_s for s in firsts if not s.format.video), default=math.inf)
         self.written_s = start_s  # all that is due before this has been written
+        self.dates_s: list[float] = []  # of its pictures, in order; whoever counts them prunes it
         self.finished = False
         self.late = False  # a picture could not be brought out of the decoder in time
         self._look = next((form for form in formats if form.video), None)
@@ -92,6 +94,8 @@ class Stream:
         self._segments.append(scene)
         if not pictures:
             return
+        for picture in pictures:
+            bisect.insort(self.dates_s, picture.pts_s)
         reorder = reorder_depth(pictures)
         if reorder or self._transport:
             reorder = max(reorder, _USUAL_REORDER)

@@ -4,8 +4,9 @@ Orders are pickled. The child handles media from outside, so its reports are pla
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
@@ -30,7 +31,7 @@ class Pause:
 Order = Cue | LoadedSegment | Pause | Subtitling
 
 # `number` is a position for "moved" and a segment for "dry"; `text` goes with the last four.
-Kind = Literal["alive", "moved", "dry", "log", "notice", "stuck", "failed"]
+Kind = Literal["alive", "moved", "counted", "dry", "log", "notice", "stuck", "failed"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +41,7 @@ class Report:
     number: float = 0.0
     code: str = ""  # of a notice
     text: str = ""
+    count: Sequence[Any] = ()  # the fields of a `PictureCount`
 
     def encode(self) -> bytes:
         return json.dumps(astuple(self)).encode() + b"\n"

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
-from cmvsd.playback.output import Listener
+from cmvsd.playback.output import Listener, PictureCount
 from cmvsd.playback.vlc.ipc import Cue, Order, Pause, Report
 from cmvsd.playback.vlc.process import ChildProcess
 from cmvsd.text import printable
@@ -95,6 +95,8 @@ class VlcOutput:
             case "moved" if report.serial == self._serial:
                 self._position_s = report.number
                 self._listener.moved(report.number, report.number + _TRUSTED_S)
+            case "counted" if report.serial == self._serial:
+                self._listener.counted(PictureCount(*report.count))
             case "dry" if report.serial == self._serial:
                 self._listener.ran_dry(int(report.number))
             case "log":

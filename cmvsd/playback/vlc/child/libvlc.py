@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import os
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -26,8 +27,12 @@ _BOTTOM = 8
 _LOG_ERROR = 4
 _VLC_VAR_STRING = 0x40
 _CHOSE_MODULE = b'using %s module "%s"'
+_TOO_LATE = b"picture is too late to be displayed"  # "(missing 45 ms)"
+_NOT_DECODED = b"more than 5 seconds of late video"
 
-EventKind = Literal["buffered", "picture", "time", "ended", "error", "closed", "log", "module"]
+EventKind = Literal[
+    "buffered", "picture", "time", "ended", "error", "closed", "log", "module", "late", "skipped"
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -163,11 +168,19 @@ class Vlc:
             self._post(Event("ended" if name == "EndReached" else "error", self.stream))
 
     def _on_log(self, _data: int, level: int, _source: Any, template: bytes, values: int) -> None:
-        if level == _LOG_ERROR or template == _CHOSE_MODULE:
-            line = ctypes.create_string_buffer(300)
-            self._format(line, len(line), template, values)
+        if template.startswith(_TOO_LATE):
+            late_ms = re.search(r"\d+", self._line(template, values))
+            self._post(Event("late", self.stream, int(late_ms[0]) / 1000 if late_ms else 0.0))
+        elif template.startswith(_NOT_DECODED):
+            self._post(Event("skipped", self.stream))
+        elif level == _LOG_ERROR or template == _CHOSE_MODULE:
             kind: EventKind = "log" if level == _LOG_ERROR else "module"
-            self._post(Event(kind, self.stream, text=line.value.decode(errors="replace")))
+            self._post(Event(kind, self.stream, text=self._line(template, values)))
+
+    def _line(self, template: bytes, values: int) -> str:
+        line = ctypes.create_string_buffer(300)
+        self._format(line, len(line), template, values)
+        return line.value.decode(errors="replace")
 
 
 def _load() -> Any:

@@ -5,6 +5,8 @@ import time
 
 from cmvsd.playback.feed.pictures import READ_AHEAD_S
 from cmvsd.playback.feed.stream import Stream
+from cmvsd.playback.output import PictureCount
+from cmvsd.playback.vlc.child.drops import Drops
 from cmvsd.playback.vlc.child.libvlc import Counts, Event, Vlc
 from cmvsd.playback.vlc.child.pipe import Pipe
 
@@ -24,6 +26,7 @@ class Progress:
         self.stream = stream
         self._vlc = vlc
         self._pipe = Pipe()
+        self._drops = Drops(stream)
         self._ended = False
         self._paused = False
         self._expects_pictures = stream.has_picture and vlc.options.picture_wanted
@@ -96,6 +99,12 @@ class Progress:
         if started and self._paused:
             self._vlc.set_paused(True)
         return None if self._paused else self.stream.position_s(self._time_s)
+
+    def on_late(self, event: Event) -> None:
+        self._drops.on_late(self.now_s(), event.time_s if event.kind == "late" else None)
+
+    def count(self, *, last: bool = False) -> PictureCount | None:
+        return self._drops.count(self._time_s, last=last) if self._expects_pictures else None
 
     def dry_at(self) -> float:
         """When the stream must be ended, unless more has been written by then."""

@@ -128,16 +128,24 @@ class Session:
                 "VLC cannot play this video; the log has its reasons. Check that the package "
                 "vlc-plugin-base is installed, or try another video."
             )
-        if event.kind == "ended":
+        if event.kind in ("late", "skipped"):
+            progress.on_late(event)
+        elif event.kind == "ended":
+            self._count(progress, last=True)
             self._halt()
             self._report(Report("dry", self._serial, progress.stream.last_segment.index))
         elif (position_s := progress.follow(event)) is not None:
             self._report(Report("moved", self._serial, position_s))
+            self._count(progress)
             if progress.lacks_picture():
                 self._warn(warnings.NO_PICTURE)
             if progress.lacks_sound():
                 self._warn(warnings.NO_SOUND)
                 progress.drop_sound()
+
+    def _count(self, progress: Progress, *, last: bool = False) -> None:
+        if count := progress.count(last=last):
+            self._report(Report("counted", self._serial, count=count))
 
     def _on_log(self, event: Event) -> None:
         if notice := warnings.notice_for(event.text):

@@ -1,0 +1,1 @@
+"""What this device has been seen to decode in time, and the ceiling that follows from it."""
