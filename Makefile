@@ -28,11 +28,11 @@ test-packaging: .venv/.dev  ## Installs from a wheel and from git, and looks for
 test-kills: .venv/.dev  ## Kills two trading daemons 100 times, and checks their ledgers
 	$(BIN)/pytest -m slow -s tests/ledger/test_daemon_kills.py
 
-test-media: .venv/.dev  ## Every kind of odd media in real VLC, and 150 random ones through the remuxer
+test-media: .venv/.dev  ## Every kind of odd media and a slow decoder in real VLC, and 150 random videos through the remuxer
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -n 5 --dist worksteal -m 'slow or not slow' tests/playback/vlc/test_kinds.py \
-		tests/playback/feed/test_every_frame.py
-	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py
+		tests/playback/vlc/test_shared_media.py tests/playback/feed/test_every_frame.py
+	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py tests/e2e/test_slow_decoder.py
 
 test-hls: .venv/.dev  ## Every form of HLS, from ffmpeg and from shaka-packager, in real VLC; needs npm
 	@scripts/system-packages.sh runtime test

@@ -1,7 +1,9 @@
 import shutil
+import subprocess
 
 import pytest
 
+from cmvsd.demo.children import die_with_parent
 from tests.playback.screen import Screen, why_no_vlc
 from tests.playback.viewer import Viewer
 
@@ -29,3 +31,15 @@ async def viewer(screen, monkeypatch, caplog):
     yield viewer
     await viewer.player.close()
     assert "Traceback" not in "".join(record.message for record in caplog.get_records("call"))
+
+
+@pytest.fixture
+def x_server(unavailable, monkeypatch):
+    if not shutil.which("Xvfb"):
+        unavailable("Xvfb is not installed")
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "640x480x24", "-nolisten", "tcp"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=die_with_parent()) as server:
+        monkeypatch.setenv("DISPLAY", f":{int(server.stdout.readline())}")
+        monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+        yield server
+        server.terminate()

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from cmvsd.demo.clip import cache_dir
 from cmvsd.media.presentation import LoadedSegment
-from tests.media.making import Origin
+from tests.media.making import FOLDER, Origin
 
 COLUMNS, ROWS = 16, 9
 FPS = 25
@@ -96,10 +96,10 @@ def encode(outputs, duration_s, first_frame=0):
 class Video:
     """A clip, opened by the product's own parser."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, manifest=MANIFEST):
         files = (path for path in folder.rglob("*") if path.is_file())
         self._origin = Origin({str(path.relative_to(folder)): path.read_bytes() for path in files})
-        self.presentation = self._origin.open()
+        self.presentation = self._origin.open(FOLDER + manifest)
 
     def __len__(self):
         return len(self.presentation)

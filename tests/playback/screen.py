@@ -48,6 +48,10 @@ class Screen:
         """Make VLC's video output hang at its next picture, once."""
         (self._folder / "freeze").touch()
 
+    def checksums(self):
+        """When each picture was shown, and a sum of all its pixels, for one with no pattern."""
+        return [(row["at"], row["checksum"]) for row in self._rows("checksum")]
+
     def frames(self):
         return [
             Frame(frame_number(bytes.fromhex(row["cells"])), row["at"], row["width"], row["pid"])

@@ -3,7 +3,7 @@
 import asyncio
 
 from cmvsd.playback.player import Player
-from tests.playback.pattern import Video
+from tests.playback.pattern import MANIFEST, Video
 from tests.playback.screen import PATIENT_ARGS
 
 
@@ -14,8 +14,8 @@ class Viewer:
         self.player = Player("vlc", PATIENT_ARGS, lambda *playhead: self.heard.append(playhead))
         self.video = None
 
-    def open(self, folder):
-        self.video = Video(folder)
+    def open(self, folder, manifest=MANIFEST):
+        self.video = Video(folder, manifest)
         self.player.prepare()
         self.player.open(self.video.presentation)
 
@@ -24,8 +24,8 @@ class Viewer:
             level = levels[index] if levels else 0
             self.player.add(self.video.loaded(index, level, entry=place == 0))
 
-    async def play(self, folder, levels=None):
-        self.open(folder)
+    async def play(self, folder, levels=None, manifest=MANIFEST):
+        self.open(folder, manifest)
         self.add(range(len(self.video)), levels)
         return await self.reach("ended")
 

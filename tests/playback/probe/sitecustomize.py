@@ -10,6 +10,7 @@ import os
 import sys
 import threading
 import time
+import zlib
 
 COLUMNS, ROWS = 16, 9
 RATE_HZ = 8000
@@ -21,7 +22,7 @@ class Probe:
         self.log = os.open(f"{folder}/seen.jsonl", os.O_WRONLY | os.O_APPEND | os.O_CREAT)
         self.freeze = f"{folder}/freeze"
         self.watch_ink = f"{folder}/ink"
-        self.shown = None
+        self.shown = self.checksum = None
         self.last_loud_s = 0.0
         pointer, kinds = ctypes.c_void_p, vlc.CallbackDecorators
         sizes = [ctypes.POINTER(ctypes.c_uint)] * 4
@@ -61,6 +62,9 @@ class Probe:
         if os.path.exists(self.freeze):
             os.unlink(self.freeze)
             threading.Event().wait()
+        if (checksum := zlib.crc32(luma)) != self.checksum:
+            self.checksum = checksum
+            self.note(at=now, checksum=checksum)
         centres = (
             (row * cell + cell // 2) * self.width + column * cell + cell // 2
             for row in range(self.grid[1])
@@ -91,7 +95,8 @@ class Probe:
             if abs(at - self.last_loud_s) > 0.08:
                 self.note(beep=at)
             self.last_loud_s = at
-        rises = [b[0] for a, b in itertools.pairwise(loud) if b[1] and not a[1]]
+        heard = [(index, value > 0) for index, value in enumerate(values) if abs(value) > 3000]
+        rises = [b[0] for a, b in itertools.pairwise(heard) if b[1] and not a[1]]
         if len(rises) > 10:
             self.note(pitch_hz=RATE_HZ * (len(rises) - 1) / (rises[-1] - rises[0]))
         self.note(sound_s=count / RATE_HZ)

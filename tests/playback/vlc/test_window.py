@@ -1,28 +1,14 @@
 """A real window, on a virtual screen."""
 
 import os
-import shutil
 import subprocess
 
 import pytest
 
-from cmvsd.demo.children import die_with_parent
 from cmvsd.playback.vlc.child.options import Options
 from cmvsd.playback.vlc.child.window import wants_window
 from tests.playback.authoring import Script, author
 from tests.playback.pattern import COLUMNS, FPS, ROWS, dash_clip, frame_number
-
-
-@pytest.fixture
-def x_server(unavailable, monkeypatch):
-    if not shutil.which("Xvfb"):
-        unavailable("Xvfb is not installed")
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "640x480x24", "-nolisten", "tcp"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, preexec_fn=die_with_parent()) as server:
-        monkeypatch.setenv("DISPLAY", f":{int(server.stdout.readline())}")
-        monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
-        yield server
-        server.terminate()
 
 
 def frame_on_screen(size, corner):
