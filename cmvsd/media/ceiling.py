@@ -1,6 +1,7 @@
 """How hard a level is to decode, and how hard a one this device may be given."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,6 +11,15 @@ from cmvsd.media.presentation import Track
 USUAL_FPS = 30.0  # where the manifest does not say
 _USUAL_BITS_PER_PIXEL = 0.1  # likewise, where it gives no size
 _PIXELS_PER_BIT = 2.0  # a rough weight, so that levels of one size are still told apart
+_FRAME_RATE = re.compile(r"\s*([0-9]{1,10}(?:\.[0-9]{0,20})?)(?:/([1-9][0-9]{0,9}))?\s*")
+_MAX_FPS = 300  # some packagers write their timescale there
+
+
+def frame_rate(text: str) -> float:
+    """Such as "30000/1001". It is only a hint, so a senseless one is 0, like an absent one."""
+    match = _FRAME_RATE.fullmatch(text)
+    rate = float(match[1]) / int(match[2] or 1) if match else 0.0
+    return rate if rate <= _MAX_FPS else 0.0
 
 
 def load(track: Track) -> float:

@@ -8,9 +8,10 @@ from functools import partial
 from typing import Literal
 
 from cmvsd.media import codecs
+from cmvsd.media.ceiling import frame_rate
 from cmvsd.media.dash.addressing import Addressing, Representation
 from cmvsd.media.dash.dynamic import Reach, reach, read_updates
-from cmvsd.media.dash.values import frame_rate, integer, seconds
+from cmvsd.media.dash.values import integer, seconds
 from cmvsd.media.dash.xml import Element, read_document
 from cmvsd.media.errors import broken
 from cmvsd.media.presentation import MAX_URLS

@@ -10,8 +10,6 @@ from cmvsd.text import printable
 
 _NUMBER = re.compile(r"[+-]?[0-9]{1,20}(\.[0-9]{0,30})?([eE][+-]?[0-9])?")
 _RANGE = re.compile(r"\s*([0-9]{1,18})\s*-\s*([0-9]{0,18})\s*")
-_FRAME_RATE = re.compile(r"\s*([0-9]{1,10}(?:\.[0-9]{0,20})?)(?:/([1-9][0-9]{0,9}))?\s*")
-_MAX_FPS = 300  # some packagers write their timescale there
 _AMOUNT = r"([0-9]{1,12}(?:[.,][0-9]{0,30})?|\.[0-9]{1,30})"
 _DURATION = re.compile(
     f"P(?:{_AMOUNT}Y)?(?:{_AMOUNT}M)?(?:{_AMOUNT}W)?(?:{_AMOUNT}D)?(?:T(?:{_AMOUNT}H)?(?:{_AMOUNT}M)?(?:{_AMOUNT}S)?)?|{_AMOUNT}",
@@ -37,13 +35,6 @@ def number(text: str, name: str, least: int | None = 0) -> Exact:
 
 def integer(text: str, name: str, least: int | None = 0) -> int:
     return int(number(text, name, least))
-
-
-def frame_rate(text: str) -> float:
-    """Such as "30000/1001". It is only a hint, so a senseless one is 0, like an absent one."""
-    match = _FRAME_RATE.fullmatch(text)
-    rate = float(match[1]) / int(match[2] or 1) if match else 0.0
-    return rate if rate <= _MAX_FPS else 0.0
 
 
 def seconds(text: str, name: str) -> Fraction | None:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from cmvsd.media.ceiling import frame_rate
 from cmvsd.media.codecs import contents
 from cmvsd.media.hls.syntax import Variables, absolute, attributes, broken, decimal
 
@@ -22,6 +23,7 @@ class Variant:
     codecs: str = ""
     width: int = 0
     height: int = 0
+    frame_rate: float = 0.0
     hdr: bool = False
     audio: str = ""  # the group of its renditions
     subtitles: str = ""
@@ -92,6 +94,7 @@ def _variant(values: dict[str, str], url: str) -> Variant:
         codecs=values.get("CODECS", "").strip(" ,"),
         width=int(size[1]) if size else 0,
         height=int(size[2]) if size else 0,
+        frame_rate=frame_rate(values.get("FRAME-RATE", "")),
         hdr=values.get("VIDEO-RANGE", "SDR") != "SDR",
         audio=values.get("AUDIO", ""),
         subtitles=values.get("SUBTITLES", ""),

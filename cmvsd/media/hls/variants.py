@@ -114,6 +114,7 @@ def _levels(variants: Sequence[Variant]) -> tuple[Encoding, ...]:
             ),
             width=variant.width,
             height=variant.height,
+            frame_rate=variant.frame_rate,
             hdr=variant.hdr,
         )
         for variant, urls in mirrors.items()
