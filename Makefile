@@ -32,7 +32,8 @@ test-media: .venv/.dev  ## Every kind of odd media and a slow decoder in real VL
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -n 5 --dist worksteal -m 'slow or not slow' tests/playback/vlc/test_kinds.py \
 		tests/playback/vlc/test_shared_media.py tests/playback/feed/test_every_frame.py
-	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py tests/e2e/test_slow_decoder.py
+	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py tests/e2e/test_slow_decoder.py \
+		tests/e2e/test_files_and_pages.py
 
 test-hls: .venv/.dev  ## Every form of HLS, from ffmpeg and from shaka-packager, in real VLC; needs npm
 	@scripts/system-packages.sh runtime test
@@ -76,7 +77,7 @@ $(BIN)/pip:
 .PHONY: fuzz
 fuzz: .venv/.dev  ## Fuzz each parser for FUZZ_S seconds (x86-64, where atheris has a wheel)
 	$(BIN)/pip install -q atheris==3.0.0
-	for target in manifest index boxes verifier segments playlist streams subtitles wire; do \
+	for target in manifest index boxes verifier segments playlist streams files page subtitles wire; do \
 		$(BIN)/python -m tests.fuzz $$target -max_total_time=$(or $(FUZZ_S),120) || exit; \
 	done
 

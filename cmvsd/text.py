@@ -14,6 +14,8 @@ DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w
 # Not ISO 8859-1, as editors that name it write Windows-1252.
 _LEGACY_CHARSET = re.compile(r"(cp|iso8859-(?!1$)|koi8|euc_|gb|big5|shift_jis|tis-|mac-)[\w-]*")
 _URL = re.compile(r"(?i)\b([a-z][a-z0-9+.-]{0,15}://)(?:[^/?#\s]*@)?([^/?#\s]*)([^?#\s]*)(\S*)")
+# Joiners and marks of direction, which are common in titles and would show as damage.
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200c\u200d\u200e\u200f\ufeff"))
 
 
 def marked_encoding(data: bytes) -> str | None:
@@ -62,6 +64,11 @@ def printable(text: str, limit: int = 300) -> str:
     """One line of at most `limit` characters that cannot steer a terminal or forge a log line."""
     line = "".join(c if c.isprintable() else "\ufffd" for c in text[:limit])
     return line if len(text) <= limit else line[:-1] + "\u2026"
+
+
+def one_line(text: str, limit: int) -> str:
+    """A title as `printable` leaves it, but with any kind of space or line break as one space."""
+    return printable(" ".join(text[: 8 * limit].translate(_INVISIBLE).split()), limit)
 
 
 def redact_urls(text: str) -> str:

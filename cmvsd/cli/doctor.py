@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Iterator
 from dataclasses import asdict
+from datetime import date
 from pathlib import Path
 
 import click
@@ -18,6 +19,7 @@ from cmvsd.doctor.files import check_files
 from cmvsd.doctor.finding import Finding, note, ok, problem
 from cmvsd.doctor.links import Links
 from cmvsd.doctor.names import check_look_up, check_name_servers
+from cmvsd.doctor.pages import check_pages
 from cmvsd.doctor.peers import check_peers
 from cmvsd.doctor.player import check_player
 from cmvsd.ledger.clock import read_clock
@@ -89,3 +91,4 @@ def _own_checks(config: Config, host: str | None) -> Iterator[Finding]:
         yield from asyncio.run(check_peers(config.group, links.wifi))
     yield check_clock(read_clock(), config.sharing.monthly_cap_mb is not None)
     yield from check_player(config.player)
+    yield check_pages(config.sharing.resolve_pages, date.today())

@@ -9,12 +9,20 @@ import click
 
 from cmvsd.cli import layout
 from cmvsd.cli.options import config_option, echo_json, header_option, json_option
+from cmvsd.cli.sources import from_path, from_url
 from cmvsd.config.loading import load_config
-from cmvsd.config.schema import Config
-from cmvsd.errors import CmvsdError, UsageError
+from cmvsd.errors import UsageError
 from cmvsd.media.errors import MediaError
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, Part, Resource, Role
-from cmvsd.media.summary import LinkSummary, PlaylistSummary, Summary, TrackSummary, describe
+from cmvsd.media.presentation import Body
+from cmvsd.media.source import Source
+from cmvsd.media.summary import (
+    LinkSummary,
+    PlaylistSummary,
+    Summary,
+    TrackSummary,
+    describe,
+    summarise,
+)
 from cmvsd.media.urls import check_url
 from cmvsd.node.contract.credentials import Access
 from cmvsd.text import printable
@@ -48,14 +56,26 @@ def command(
 ) -> None:
     """Show the tracks of a DASH manifest or an HLS playlist, and which this device would play.
 
-    A URL is fetched over this device's own uplink. Nothing but the manifest is requested.
+    A URL is fetched over this device's own uplink. Nothing is requested but the manifest, a plain
+    file's index, or what yt-dlp needs to find the video on a page.
     """
     config = load_config(config_path, need_secrets=False)
     base_url = None if base_url is None else _url(base_url)
-    body = _fetch(config, _url(source), headers) if _SCHEME.match(source) else _read(Path(source))
-    summary = describe(body.data, base_url or body.url, config.viewer.preferences())
+    preferences, learnt = config.viewer.preferences(), Source()
+    if _SCHEME.match(source):
+        url = _url(source)
+        found = from_url(config, url, Access.granted(url, headers), preferences, learnt)
+    else:
+        found = from_path(Path(source), preferences, learnt)
+    if isinstance(found, Body):
+        summary = describe(found.data, base_url or found.url, preferences)
+    else:
+        summary = summarise(found, preferences)
+    title = learnt.title or (summary.title if isinstance(summary, Summary) else "")
+    if title and not as_json:
+        click.echo(title)
     if as_json:
-        echo_json(asdict(summary))
+        echo_json(asdict(summary) | {"title": title or None})
     elif isinstance(summary, PlaylistSummary):
         click.echo("\n".join(_playlist_report(summary)))
     else:
@@ -67,26 +87,6 @@ def _url(text: str) -> str:
         return check_url(text)
     except MediaError as error:
         raise UsageError(str(error)) from None
-
-
-def _fetch(config: Config, url: str, headers: dict[str, str]) -> Body:
-    import asyncio  # with aiohttp, most of the start-up time, and a file needs neither
-
-    from cmvsd.net.requester.documents import fetch_document
-
-    part = Part(Role.MANIFEST, Resource((url,)))
-    return asyncio.run(fetch_document(config, part, Access.granted(url, headers)))
-
-
-def _read(path: Path) -> Body:
-    try:
-        with path.open("rb") as file:
-            return Body(file.read(MAX_DOCUMENT_BYTES + 1), path.absolute().as_uri())
-    except OSError as error:
-        raise CmvsdError(
-            f"{printable(str(path), 200)} cannot be read: {error.strerror}. "
-            "Give a manifest's path, or a URL that begins with http:// or https://."
-        ) from None
 
 
 def _report(summary: Summary) -> Iterator[str]:

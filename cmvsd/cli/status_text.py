@@ -51,6 +51,8 @@ def _video(playback: Json) -> list[str]:
     lines = [f"{printable(state)} at {position}, {playback['buffer_s']:.0f} s buffered"]
     if playback.get("live"):  # an older daemon does not say
         lines[0] += f"; live, {playback['latency_s']:.0f} s behind"
+    if title := playback.get("title"):
+        lines.insert(0, printable(title, 70))
     if playback["startup_s"]:
         lines.append(
             f"{playback['mean_bitrate_mbps'] or 0:.2f} Mbps on average, started in "

@@ -86,6 +86,7 @@ class SharingConfig:
     credit_limit: float | None = _key(_NODE.credit_limit, number(0, 1e9))
     allow_hosts: tuple[str, ...] = _key((), list_of(values.host_pattern))
     allow_networks: tuple[Network, ...] = _key((), list_of(values.network))
+    resolve_pages: bool = _key(_NODE.resolve_pages, flag)
 
 
 @dataclass(frozen=True, slots=True)
@@ -158,6 +159,7 @@ class Config:
             sharing=self.sharing.enabled,
             cooperating=self.group.cooperate,
             share_login=self.viewer.share_login,
+            resolve_pages=self.sharing.resolve_pages,
             monthly_cap_mb=self.sharing.monthly_cap_mb,
             credit_limit=self.sharing.credit_limit,
         )

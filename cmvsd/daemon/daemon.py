@@ -147,7 +147,10 @@ class Daemon:
     async def _answer(self, peer: str, name: str, body: bytes) -> bytes:
         """A peer's dashboard is calling."""
         if name == "report":
-            return json.dumps(self._public_report(), separators=(",", ":")).encode()
+            report = self._public_report()
+            if not self.config.group.cooperate:  # then no peer is to know what is watched
+                report["status"]["playback"]["title"] = None
+            return json.dumps(report, separators=(",", ":")).encode()
         if name != "control" or not self.config.api.allow_remote_control:
             raise CmvsdError(
                 f"{self.config.device.name} takes no commands from other devices. "

@@ -10,13 +10,15 @@ from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, replace
 from typing import TypeVar, cast
 
+from cmvsd.daemon.sources import as_what_it_is, with_page_headers
 from cmvsd.errors import CmvsdError
 from cmvsd.media.choice import Preferences
-from cmvsd.media.errors import NotBegunError
+from cmvsd.media.errors import NotAManifestError, NotBegunError
 from cmvsd.media.live.follower import Follower
 from cmvsd.media.opening import Indexes, open_presentation, refresh
 from cmvsd.media.presentation import Body, Part, Presentation, Role, SparePart
 from cmvsd.media.reading import Reading
+from cmvsd.media.source import Source
 from cmvsd.node.contract import events
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched, Refresh
 from cmvsd.node.contract.credentials import ANY_HOST, Access, Cookie, host_of, latest
@@ -61,6 +63,8 @@ class Opener:
         self._indexes: Indexes = {}
         self.latest: events.Opened | None = None  # its URLs are the last to expire
         self._aside_manifests: list[DocumentFetched] = []  # the last, which name what comes next
+        self.source = Source()
+        self._lent: dict[str, events.Opened | None] = {}
         self._answers: dict[int, asyncio.Future[DocumentFetched | DocumentFailed]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._copies: dict[str | None, _Copy] = {}  # of a live stream; None has the common one
@@ -70,7 +74,7 @@ class Opener:
         """Through this link, or through any. Raises CmvsdError."""
         for _ in range(BEGIN_TRIES - 1):
             with contextlib.suppress(NotBegunError):
-                return await self._open(link)
+                return await as_what_it_is(self.source, lambda: self._open(link))
             await asyncio.sleep(1)
         return await self._open(link)
 
@@ -114,13 +118,20 @@ class Opener:
         except CmvsdError as error:
             log.debug("The video cannot be opened again through %s. %s", link, error)
             event = events.Reopened(link, None, answered=not isinstance(error, Unreached))
+            # Few helpers open pages, so the others go on with the URLs that another link renewed.
+            page = self.source.role is Role.PAGE and not self._live
+            if page and self._lent.get(link) is not self.latest:
+                self._lent[link] = self.latest
+                event = events.Reopened(link, self.latest)
         self._emit(event)
 
     async def _open(self, link: str | None) -> events.Opened:
         copy = _Copy(
             Follower(asyncio.get_running_loop().time, self._live), self._access, link, link
         )
-        reading = open_presentation(self._url, self._preferences, self._indexes, copy.follower)
+        reading = open_presentation(
+            self._url, self._preferences, self._indexes, copy.follower, self.source
+        )
         presentation = await self._read(reading, copy)
         if presentation.window:
             self._copies[link] = copy
@@ -157,7 +168,7 @@ class Opener:
 
     async def _read(self, reading: Reading[Presentation], copy: _Copy) -> Presentation:
         copy.cookies = ()
-        step = await _advance(reading, None)
+        step = first = await _advance(reading, None)
         while isinstance(step, tuple):
             if step[0].role is Role.TIME:
                 step = await _advance(reading, (await self._ask_time(step, copy),))
@@ -168,11 +179,13 @@ class Opener:
             copy.access = copy.access.with_cookies(cookies)
             if isinstance(step[0], SparePart):
                 copy.access = _narrowed(copy.access, answers, self._url)
-            elif step[0].role is Role.MANIFEST:
+            elif step[0].role is Role.MANIFEST or step is first:
                 copy.link = answers[0].link
                 if (private := answers[0].private) is not None:
                     copy.access = replace(copy.access, private_host=ANY_HOST if private else None)
+            page = step[0].role is Role.PAGE
             step = await _advance(reading, tuple(answer.body for answer in answers))
+            copy.access = with_page_headers(copy.access, self.source) if page else copy.access
         return step
 
     async def _ask_time(self, parts: tuple[Part, ...], copy: _Copy) -> Body:
@@ -209,6 +222,8 @@ class Opener:
                     missing = Body(b"", "", failure=answer.reason)
                     answers.append(DocumentFetched(answer.request, missing, ""))
                     continue
+                if answer.instead:
+                    raise NotAManifestError(answer.reason, answer.instead)
                 raise (CmvsdError if answer.answered else Unreached)(answer.reason)
             answers.append(answer)
         return answers

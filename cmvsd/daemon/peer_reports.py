@@ -39,6 +39,7 @@ _SHAPE: Json = {
         "playback": {
             "state": str,
             "error": str,
+            "title": str,
             **dict.fromkeys(("position_s", "duration_s", "buffer_s", "startup_s"), float),
             **dict.fromkeys(("stall_s", "stalls", "bitrate_mbps", "mean_bitrate_mbps"), float),
             **dict.fromkeys(("segments_own", "segments_from_peers", "bytes_received"), float),

@@ -56,6 +56,7 @@ class Viewing:
         self._decoding = Decoding(config.device.state_dir, config.player, emit)
         self._gaps: dict[Role, Notice] = {}  # each track's latest in this video
         self.intake = Intake()
+        self.title: str | None = None  # of the current video, or the last
         self._presentation: Presentation | None = None
         self._opening: asyncio.Task[None] | None = None
         self._opener: Opener | None = None
@@ -78,7 +79,7 @@ class Viewing:
             raise
         access = Access.granted(url, headers)
         self._drop()
-        self.intake, self._gaps = Intake(), {}
+        self.intake, self._gaps, self.title = Intake(), {}, None
         self._decoding.begin_video(self._config.player)
         self.player.prepare()
         self._logged_state = "starting"
@@ -119,6 +120,7 @@ class Viewing:
 
     def stop(self) -> None:
         self._drop()
+        self.title = None
         self.player.stop()
 
     def notices(self) -> list[Notice]:
@@ -162,6 +164,7 @@ class Viewing:
             self._fail(str(error))
             return
         self._presentation = opened.presentation
+        self.title = opener.source.title or None
         self.player.open(opened.presentation)
         if self.player.report().state != "failed":
             self._emit(opened)

@@ -83,6 +83,11 @@ def codec_of(sample_entry: str) -> Codec | None:
     return _BY_SAMPLE_ENTRY.get(sample_entry.lower().removeprefix("."), (None,))[0]
 
 
+def codec_name(codec: Codec) -> str:
+    """One by which a manifest might name it."""
+    return next(entry for entry, (known, _) in _BY_SAMPLE_ENTRY.items() if known is codec)
+
+
 def _describe(text: str) -> Profile:
     entry, _, details = text.strip().lower().partition(".")
     _, profile = _BY_SAMPLE_ENTRY.get(entry, (None, _UNKNOWN))

@@ -1,7 +1,7 @@
 """Why a video is refused, in the same words whatever its format."""
 
 from cmvsd.errors import CmvsdError
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Role
 
 
 class MediaError(CmvsdError):
@@ -10,6 +10,13 @@ class MediaError(CmvsdError):
 
 class NotBegunError(MediaError):
     """A live stream lists no segment yet."""
+
+
+class NotAManifestError(MediaError):
+    def __init__(self, message: str, instead: Role | None) -> None:
+        """`instead` is the role in which to ask for the same URL again, if there is one."""
+        super().__init__(message)
+        self.instead = instead
 
 
 def broken(reason: str) -> MediaError:

@@ -4,18 +4,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
-from cmvsd.media.choice import Choice, Preferences, choose
+from cmvsd.media.choice import FIXED_VIDEO_BPS, Choice, Preferences, choose
 from cmvsd.media.containers.cues import read_webm_index
 from cmvsd.media.containers.sidx import Timelines, read_mp4_index
 from cmvsd.media.dash.mpd import parse_mpd
 from cmvsd.media.errors import MediaError, broken, drm_error
+from cmvsd.media.files.plain import head_of, manifest_of, read_file
 from cmvsd.media.hls.loading import load_playlists
 from cmvsd.media.hls.periods import played_periods
 from cmvsd.media.hls.subtitles import playlist_tracks
 from cmvsd.media.live.follower import Follower
+from cmvsd.media.pages.description import read_page
+from cmvsd.media.pages.selection import select
 from cmvsd.media.presentation import Body, Part, Presentation, Resource, Role
-from cmvsd.media.reading import Reading, together
+from cmvsd.media.reading import Reading, T, together
 from cmvsd.media.sniff import Kind, identify
+from cmvsd.media.source import Source
 from cmvsd.media.subtitles.tracks import period_tracks
 from cmvsd.media.tracks.manifest import Encoding, Manifest, Period
 from cmvsd.media.tracks.on_demand import OnDemand
@@ -44,6 +48,7 @@ def open_presentation(
     preferences: Preferences,
     indexes: Indexes | None = None,
     follower: Follower | None = None,
+    source: Source | None = None,
 ) -> Reading[Presentation]:
     """Yields the parts that it needs next, at most MAX_PARTS at once, and is sent their bodies.
 
@@ -51,11 +56,16 @@ def open_presentation(
     for its new URLs, pass the `indexes` that the first opening filled, and none is fetched twice.
     A live stream is then followed by `refresh`, with the same `follower`.
     """
-    body = yield from _fetch(url)
-    if is_playlist(body.data):
-        return (yield from _open_playlist(body, preferences))
-    manifest, date_s = yield from _follow_locations(body)
-    del body
+    source = source or Source()
+    found = yield from read_source(url, preferences, source)
+    if isinstance(found, Manifest):
+        manifest, date_s = found, None
+    elif is_playlist(found.data):
+        return (yield from _open_playlist(found, preferences))
+    else:
+        manifest, date_s = yield from _follow_locations(found)
+    del found
+    source.title = source.title or manifest.title
     follower = follower or Follower(lambda: 0.0)
     if manifest.live or follower.after:
         follower.take(manifest, date_s)
@@ -83,6 +93,31 @@ def open_presentation(
         for track in period_tracks(period.text, result.bounds, manifest.url, preferences)
     ]
     return OnDemand([result for _, result in played], notes, subtitles)
+
+
+def read_source(url: str, preferences: Preferences, source: Source) -> Reading[Body | Manifest]:
+    """The manifest that a URL or its page leads to, or the one that plain files amount to."""
+    url = check_url(url)
+    if source.role is Role.INDEX:
+        return (yield from _within_budget(_read_files(url, (url,), source)))
+    (body,) = yield (Part(source.role, Resource((url,))),)
+    source.settled = True
+    if source.role is Role.PAGE:
+        page = read_page(body.data)
+        selection = select(page, preferences)
+        source.title, source.formats = page.title, selection.formats
+        if selection.form == "files":
+            return (yield from _within_budget(_read_files(url, selection.urls, source)))
+        if selection.form == "playlists":
+            body = Body(selection.master_playlist(), selection.urls[0])
+        else:
+            body = yield from _fetch(selection.urls[0])
+    return body
+
+
+def _read_files(url: str, urls: Sequence[str], source: Source) -> Reading[Manifest]:
+    heads = yield tuple(map(head_of, urls))
+    return manifest_of(url, (yield from together([read_file(h, source.files) for h in heads])))
 
 
 def refresh(follower: Follower, preferences: Preferences, *, doubt: bool) -> Reading[Presentation]:
@@ -163,7 +198,7 @@ def _rendition(
     return Rendition(track, segments, query_from) if len(segments) else None
 
 
-def _within_budget(reader: Reading[list[Rendition | None]]) -> Reading[list[Rendition | None]]:
+def _within_budget(reader: Reading[T]) -> Reading[T]:
     requests = size_bytes = 0
     try:
         parts = next(reader)
@@ -178,8 +213,8 @@ def _within_budget(reader: Reading[list[Rendition | None]]) -> Reading[list[Rend
                 )
             parts = reader.send((yield parts))
     except StopIteration as done:
-        renditions: list[Rendition | None] = done.value
-        return renditions
+        result: T = done.value
+        return result
 
 
 def _end_to_end(
@@ -216,7 +251,10 @@ def _end_to_end(
 
 
 def _switchable(levels: list[Rendition], notes: list[str]) -> list[Rendition]:
-    """The largest set of levels that are cut at the same times; of equal ones, the lowest."""
+    """The largest set of levels that are cut at the same times; of equal ones, the lowest.
+
+    Where there are no two such, it is the best that a fair link holds.
+    """
     groups: list[list[Rendition]] = []
     for level in sorted(levels, key=lambda level: level.bandwidth):
         for group in groups:
@@ -226,6 +264,8 @@ def _switchable(levels: list[Rendition], notes: list[str]) -> list[Rendition]:
         else:
             groups.append([level])
     ladder = max(groups, key=len)
+    if len(ladder) == 1:
+        ladder = [ladder, *(group for group in groups if group[0].bandwidth <= FIXED_VIDEO_BPS)][-1]
     if len(groups) > 1:
         used = "one fixed level" if len(ladder) == 1 else f"{len(ladder)} of {len(levels)} levels"
         notes.append(f"The levels are not all cut at the same times, so the video plays at {used}.")

@@ -12,6 +12,7 @@ MAX_LEVELS = 32
 MAX_PARTS = 32  # of one segment: video, the audio that starts during it, and initialization
 MAX_URLS = 4  # alternatives for one resource
 MAX_URL_LENGTH = 4096
+MAX_TITLE_LENGTH = 200
 AES_BYTES = 16  # of a key, an IV and a block
 
 
@@ -35,6 +36,7 @@ class Role(IntEnum):
     KEY = 6
     SUBTITLES = 7
     TIME = 8  # a time server's answer
+    PAGE = 9  # what yt-dlp finds on a web page
 
     @property
     def extended(self) -> bool:
@@ -42,7 +44,8 @@ class Role(IntEnum):
         return self >= Role.KEY
 
 
-DOCUMENT_ROLES = (Role.MANIFEST, Role.INDEX, Role.SUBTITLES, Role.TIME)  # at cost, no auction
+# Fetched at cost, with no auction.
+DOCUMENT_ROLES = (Role.MANIFEST, Role.INDEX, Role.SUBTITLES, Role.TIME, Role.PAGE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +61,10 @@ class Part:
     role: Role
     resource: Resource
     cipher: Cipher | None = None
+    # Set for a *bare* range, which has no structure of its own: the size of its plain file.
+    file_bytes: int = 0
+    # What makes the fetched bytes playable, put before them. The viewer sends it to nobody.
+    prefix: bytes = field(default=b"", repr=False, metadata={"local": True})
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +80,7 @@ class Body:
     url: str  # after redirects
     date_s: int | None = None  # of a manifest: the server's Date header, in seconds since 1970
     failure: str = ""  # of a `SparePart`
+    file_bytes: int = 0  # of the whole file, if this is a range and the origin has said
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,32 +10,45 @@ T = TypeVar("T")
 Reading = Generator[tuple[Part, ...], tuple[Body, ...], T]
 
 PROBE_BYTES = 4096  # holds the usual head of a file, and an index of 250 segments
+MAX_PLAIN_INDEX_BYTES = 24 * 2**20  # the `moov` of a film of two hours has 3 to 8 MB
+_PLAIN_PIECE_BYTES = MAX_DOCUMENT_BYTES // 2
 
 
 class RemoteFile:
     """Remembers the first and the latest ranges that it read, so as not to pay for them twice."""
 
-    def __init__(self, urls: tuple[str, ...]) -> None:
+    def __init__(self, urls: tuple[str, ...], head: Body | None = None) -> None:
+        """A plain file comes with its `head`. Its size is then known, and it is read anywhere."""
         self.urls = urls
+        self.size_bytes = head.file_bytes if head else 0
         self._pieces: list[tuple[int, bytes, bool]] = []  # offset, data, whether the file ends
+        if head:
+            self._pieces.append((0, head.data, len(head.data) >= head.file_bytes))
 
     def read(self, offset: int, least: int, wanted: int = 0) -> Reading[bytes]:
         """At least `least` bytes from `offset`, unless the file ends sooner.
 
-        If they must be fetched, `wanted` are. `offset` is always the start of a box or an element,
-        since a helper forwards nothing else.
+        If they must be fetched, `wanted` are. Except in a plain file, `offset` is the start of a
+        box or an element, since a helper forwards nothing else.
         """
         for start, data, at_end in reversed(self._pieces):
             if start <= offset <= start + len(data) - (0 if at_end else least):
                 return data[offset - start : offset - start + max(least, wanted)]
         size = max(least, wanted)
-        if size > MAX_DOCUMENT_BYTES or offset >= 2**62:
+        most = MAX_PLAIN_INDEX_BYTES if self.size_bytes else MAX_DOCUMENT_BYTES
+        if size > most or offset >= (self.size_bytes or 2**62):
             raise MediaError(
-                f"The video's index is over {MAX_DOCUMENT_BYTES // 2**20} MiB, or points beyond "
-                "any file. Try another video."
+                f"The video's index is over {most // 2**20} MiB, or points beyond the end of its "
+                "file. Try another video."
             )
-        (body,) = yield (Part(Role.INDEX, Resource(self.urls, (offset, offset + size - 1))),)
-        data = body.data[:size]
+        stop = min(offset + size, self.size_bytes or offset + size)
+        step = _PLAIN_PIECE_BYTES if self.size_bytes else size
+        spans = ((first, min(first + step, stop) - 1) for first in range(offset, stop, step))
+        bodies = yield tuple(
+            Part(Role.INDEX, Resource(self.urls, span), file_bytes=self.size_bytes)
+            for span in spans
+        )
+        data = b"".join(body.data for body in bodies)[:size]
         self._pieces = [*self._pieces[:2], *self._pieces[2:][-1:], (offset, data, len(data) < size)]
         return data
 

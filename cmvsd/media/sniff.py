@@ -3,7 +3,8 @@
 import re
 from enum import Enum
 
-from cmvsd.media.errors import MediaError
+from cmvsd.media.errors import MediaError, NotAManifestError
+from cmvsd.media.presentation import Role
 from cmvsd.text import marked_encoding
 
 HEAD_BYTES = 16 * 2**10  # room for a licence in a comment above the root element
@@ -43,10 +44,10 @@ _MAGIC = (
     ((b"RIFF", b"OggS", b"FLV\x01", b"ID3", b"fLaC", b"\0\0\x01\xba"), Kind.OTHER_MEDIA),
     (b"\x1f\x8b", Kind.GZIP),
 )
+_INSTEAD = {Kind.MP4: Role.INDEX, Kind.WEBM: Role.INDEX, Kind.HTML: Role.PAGE}
 _REMEDIES = {
     Kind.HTML: (
-        "Give the URL of the .mpd file itself, not of the page that shows it; if you did, "
-        "check that the SIM has credit and that the network needs no login."
+        "If you expected one, check that the SIM has credit and that the network needs no login."
     ),
     Kind.DOCTYPE: "DASH has no use for one and it can hide an attack; remove it.",
     Kind.GZIP: "Unpack it, or have the server send it with Content-Encoding: gzip.",
@@ -100,4 +101,5 @@ def _identify_text(text: str) -> Kind:
 
 def not_a_manifest(kind: Kind) -> MediaError:
     remedy = _REMEDIES.get(kind, "Give the URL of an on-demand DASH manifest (.mpd).")
-    return MediaError(f"This is {kind.value}, not a DASH manifest. {remedy}")
+    message = f"This is {kind.value}, not a DASH manifest. {remedy}"
+    return NotAManifestError(message, _INSTEAD.get(kind))

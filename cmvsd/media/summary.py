@@ -1,6 +1,7 @@
 """What a manifest offers, track by track, as `cmvsd inspect` shows it."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Literal
 
 from cmvsd.media.choice import Preferences, choose
@@ -29,7 +30,7 @@ class TrackSummary:
     language: str | None
     protected: bool
     chosen: bool
-    addressing: Literal["template", "timeline", "list", "index"] | None = None
+    addressing: Literal["template", "timeline", "list", "index", "file"] | None = None
     segments: int | None = None  # None where the index is in the media file
     init: str | None = None
     init_range: str | None = None
@@ -49,6 +50,7 @@ class Summary:
     notes: tuple[str, ...]
     video: tuple[TrackSummary, ...]
     audio: tuple[TrackSummary, ...]
+    title: str = ""
 
 
 def describe(data: bytes, url: str, preferences: Preferences) -> Summary | PlaylistSummary:
@@ -89,6 +91,8 @@ def summarise(manifest: Manifest, preferences: Preferences) -> Summary:
             return summary  # a fault in a track that is not played is no fault in the video
 
     durations_s = [period.duration_s for period in manifest.periods if not period.remote]
+    if durations_s == [None] and choices and not manifest.live:
+        durations_s = [_length_of_file_s(choices[0].ladder[0].locate())]
     known = not manifest.live and None not in durations_s
     return Summary(
         outcome="live" if manifest.live else "drm" if manifest.protected else "ok",
@@ -102,7 +106,14 @@ def summarise(manifest: Manifest, preferences: Preferences) -> Summary:
         audio=tuple(
             describe(n, track) for n, p in enumerate(manifest.periods) for track in p.audio
         ),
+        title=manifest.title,
     )
+
+
+def _length_of_file_s(segments: Segments | IndexedFile) -> Fraction | None:
+    if isinstance(segments, IndexedFile) or not segments.cuts:
+        return None
+    return segments.end_s(len(segments) - 1)
 
 
 def _located(summary: TrackSummary, segments: Segments | IndexedFile) -> TrackSummary:
@@ -112,6 +123,8 @@ def _located(summary: TrackSummary, segments: Segments | IndexedFile) -> TrackSu
         index_range = _range_text(segments.index_range)
         return replace(summary, addressing="index", first=segments.urls[0], index_range=index_range)
     count = len(segments)
+    if segments.cuts:
+        return replace(summary, addressing="file", segments=count, first=segments.bases[0])
     first, first_range = _address(segments.resource(0) if count else None)
     last, last_range = _address(segments.resource(count - 1) if count else None)
     return replace(

@@ -43,6 +43,7 @@ _WEBM_IN_CLUSTER = frozenset(
 )
 _WEBM_ANYWHERE = _WEBM_TOP_LEVEL | _WEBM_IN_CLUSTER | {Id.VOID, Id.CRC_32}
 _NAMES = {
+    Role.PAGE: "the description of a page",
     Role.INDEX: "the video's index",
     Role.VIDEO_INIT: "an initialization segment",
     Role.AUDIO_INIT: "an initialization segment",

@@ -7,8 +7,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from cmvsd.media.presentation import Body
+from cmvsd.media.presentation import Body, Role
 from cmvsd.net.notices import NoticeBoard
+from cmvsd.net.pages.extraction import Extraction
 from cmvsd.net.requester.faults import FetchError
 from cmvsd.net.requester.origins import Origins
 from cmvsd.net.requester.requester import WAITING_S, Download, Limits
@@ -29,7 +30,7 @@ _WARN_FOR_S = 60.0
 @dataclass(slots=True)
 class _Job:
     order: Fetch
-    download: Download
+    download: Download | Extraction
     task: asyncio.Task[tuple[Body, ...]] = field(init=False)
     stopped_by: FetchError | None = None
     reported_at: float = -math.inf
@@ -52,12 +53,18 @@ class Jobs:
         self._emit = emit
         self._board = board
         self._origins = Origins()
+        self._page_turns = (asyncio.Lock(), asyncio.Lock())  # the owner's, and the peers'
         self._jobs: dict[tuple[str, int], _Job] = {}
 
     def start(self, order: Fetch) -> None:
         limits = Limits(order.max_bytes, order.max_skip_bytes, order.client != self._own_id)
         self.abort(order.client, order.job)
-        download = Download(self._uplink, self._origins, order.parts, limits, order.credentials)
+        download: Download | Extraction
+        if order.parts[0].role is Role.PAGE:
+            turn = self._page_turns[limits.guarded]
+            download = Extraction(self._uplink, turn, order.parts[0], limits, order.credentials)
+        else:
+            download = Download(self._uplink, self._origins, order.parts, limits, order.credentials)
         job = _Job(order, download)
         self._jobs[order.client, order.job] = job
         job.download.progressed = lambda: self._report(job, PROGRESS_S)
@@ -126,7 +133,14 @@ class Jobs:
         self._warn(job, error)
         if error:
             ended = FetchEnded(
-                client, job_id, download.size_bytes, 0, error.fault, str(error), error.retry_s
+                client,
+                job_id,
+                download.size_bytes,
+                0,
+                error.fault,
+                str(error),
+                error.retry_s,
+                instead=error.instead,
             )
         else:
             ended = FetchEnded(

@@ -6,7 +6,7 @@ from cmvsd.node.buying.viewer import Viewer
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
-from cmvsd.node.contract.messages import Heartbeat
+from cmvsd.node.contract.messages import Feature, Heartbeat
 from cmvsd.node.selling.downloads import Downloads
 from cmvsd.node.selling.terms import TermsOfSale
 
@@ -42,7 +42,8 @@ class Heartbeats:
             else None
         )
         segment_ms = to_ms(self._viewer.schedule.segment_s) if self._viewer.schedule else 0
-        features = self._context.own.features
+        resolves = self._context.settings.resolve_pages
+        features = tuple(f for f in self._context.own.features if resolves or f != Feature.PAGES)
         heartbeat = Heartbeat(terms, refusal, self._watching, peer.asked, segment_ms, features)
         self._context.send(peer.id, heartbeat)
 

@@ -11,11 +11,11 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["cmvsd"]):
-    from tests.fuzz import targets
+    from tests.fuzz import sources, targets
     from tests.fuzz.targets import EDGE_VALUES, MANIFESTS
     from tests.net.channel import fuzzing
 
-TARGETS = targets.TARGETS | {"wire": (fuzzing.message, fuzzing.SEEDS)}
+TARGETS = targets.TARGETS | sources.TARGETS | {"wire": (fuzzing.message, fuzzing.SEEDS)}
 
 _VALUE = re.compile(rb'(?<==")[^"]*(?=")|(?<=<BaseURL>)[^<]*')
 _ATTRIBUTE = re.compile(rb' \w+="[^"]*"')
@@ -52,7 +52,7 @@ def main(name, *options):
     target, seeds = TARGETS[name]
     corpus = Path(".fuzz", name, "corpus")
     corpus.mkdir(parents=True, exist_ok=True)
-    for number, seed in enumerate(seeds):
+    for number, seed in enumerate(seeds() if callable(seeds) else seeds):
         (corpus / f"seed-{number}").write_bytes(seed)
     arguments = [f"-artifact_prefix={corpus.parent}/", "-max_len=4096", "-timeout=20", *options]
     extra = {"custom_mutator": mutate_xml} if name == "manifest" else {}

@@ -2,12 +2,12 @@
 
 import struct
 
+from cmvsd.media.checks import verifier_for
 from cmvsd.media.choice import Preferences
 from cmvsd.media.decryption import Decrypter
 from cmvsd.media.errors import MediaError
 from cmvsd.media.opening import open_presentation
 from cmvsd.media.presentation import MAX_PARTS, Body, Role, SparePart
-from cmvsd.media.verify import Verifier
 
 FOLDER = "http://origin.test/show/"
 URL = FOLDER + "video.mpd"
@@ -123,18 +123,19 @@ class Origin:
         urls = [self.redirects.get(url, url) for url in part.resource.urls]
         url = next((url for url in urls if url.removeprefix(FOLDER) in self.files), urls[0])
         data = self.read(url)
+        file_bytes = len(data) if part.resource.byte_range else 0
         if part.resource.byte_range:
             first, last = part.resource.byte_range
             data = data[first : last + 1]
         if part.cipher:
             decrypter = Decrypter(self._key, part.cipher.iv)
             data = b"".join([*decrypter.feed([data]), *decrypter.finish()])
-        verifier = Verifier(part.role, decrypted=bool(part.cipher))
+        verifier = verifier_for(part)
         verifier.feed(data)
         verifier.finish()
         if part.role is Role.KEY:
             self._key = data
-        return Body(data, url)
+        return Body(data, url, file_bytes=file_bytes)
 
     def read(self, url):
         name = url.removeprefix(FOLDER)
@@ -143,8 +144,8 @@ class Origin:
         data = self.files[name]
         return data.encode() if isinstance(data, str) else data
 
-    def open(self, url=URL, **preferences):
-        opening = open_presentation(url, Preferences(**preferences))
+    def open(self, url=URL, source=None, **preferences):
+        opening = open_presentation(url, Preferences(**preferences), source=source)
         try:
             parts = next(opening)
             while True:

@@ -109,5 +109,9 @@ def fields(data: Buffer, box: Box, layout: str, offset: int = 0) -> tuple[int, .
     return struct.unpack_from(layout, data, box.body + offset)
 
 
+def pack(kind: bytes, *contents: bytes) -> bytes:
+    return b"".join([_HEADER.pack(8 + sum(map(len, contents)), kind), *contents])
+
+
 def broken(reason: str) -> MediaError:
     return MediaError(f"The MP4 data is broken: {reason}. Try again, or try another video.")

@@ -21,12 +21,13 @@ _NANOSECONDS = 10**9
 
 
 @dataclass(slots=True)
-class _Head:
+class Head:
     """What the elements before the first Cluster say. Offsets are from the start of the file."""
 
     body: int = 0  # of the Segment; the file's own positions count from here
     end: int | None = None
     cues: int | None = None
+    tracks: int | None = None
     first_cluster: int = 0
     tick_ns: int = 1_000_000
     duration_ticks: float = 0.0
@@ -34,7 +35,13 @@ class _Head:
 
 def read_webm_index(source: IndexedFile) -> Reading[Segments]:
     file = RemoteFile(source.urls)
-    head = yield from _read_head(file)
+    return (yield from read_cues(file, (yield from read_head(file)), source))
+
+
+def read_cues(
+    file: RemoteFile, head: Head, source: IndexedFile, track: int | None = None
+) -> Reading[Segments]:
+    """Those of one track, or of any."""
     span = source.index_range
     cues = span[0] if span else head.cues
     if cues is None:
@@ -43,7 +50,7 @@ def read_webm_index(source: IndexedFile) -> Reading[Segments]:
             "fetched in segments. Package the video for DASH, or try another."
         )
     wanted = length(span) if span and length(span) != OPEN_RANGE_BYTES else PROBE_BYTES
-    points = parse_cues((yield from _read_body(file, cues, Id.CUES, wanted)))
+    points = parse_cues((yield from read_body(file, cues, Id.CUES, wanted)), track)
 
     times_ns = [time * head.tick_ns for time, _ in points]
     offsets = [head.body + position for _, position in points]
@@ -69,7 +76,7 @@ def read_webm_index(source: IndexedFile) -> Reading[Segments]:
     )
 
 
-def parse_cues(body: bytes) -> list[tuple[int, int]]:
+def parse_cues(body: bytes, track: int | None = None) -> list[tuple[int, int]]:
     """The time and the position of each Cluster that has a cue, both rising."""
     points: list[tuple[int, int]] = []
     for count, (identity, point) in enumerate(ebml.iter_elements(body)):
@@ -77,8 +84,12 @@ def parse_cues(body: bytes) -> list[tuple[int, int]]:
             raise ebml.broken(f"it has over {MAX_CUE_POINTS:,} cues")
         if identity != Id.CUE_POINT:
             continue
-        fields = dict(ebml.iter_elements(point))
-        place = dict(ebml.iter_elements(fields.get(Id.CUE_TRACK_POSITIONS, b"")))
+        inside = list(ebml.iter_elements(point))
+        places = [dict(ebml.iter_elements(b)) for k, b in inside if k == Id.CUE_TRACK_POSITIONS]
+        own = [p for p in places if track in (None, ebml.unsigned(p.get(Id.CUE_TRACK, b"")))]
+        if places and not own:
+            continue
+        fields, place = dict(inside), own[0] if own else {}
         if Id.CUE_TIME not in fields or Id.CUE_CLUSTER_POSITION not in place:
             raise ebml.broken("a cue lacks its time or its position")
         time = ebml.unsigned(fields[Id.CUE_TIME])
@@ -90,8 +101,8 @@ def parse_cues(body: bytes) -> list[tuple[int, int]]:
     return points
 
 
-def _read_head(file: RemoteFile) -> Reading[_Head]:
-    head = _Head()
+def read_head(file: RemoteFile) -> Reading[Head]:
+    head = Head()
     offset = 0
     for _ in range(MAX_HEAD_ELEMENTS):
         data = yield from file.read(offset, ebml.MAX_HEADER_BYTES, PROBE_BYTES)
@@ -109,15 +120,17 @@ def _read_head(file: RemoteFile) -> Reading[_Head]:
             break
         if element.id == Id.CUES:
             head.cues = offset
+        elif element.id == Id.TRACKS:
+            head.tracks = offset
         elif element.id == Id.INFO:
-            _note_info(head, (yield from _read_body(file, offset, Id.INFO, 0)))
+            _note_info(head, (yield from read_body(file, offset, Id.INFO, 0)))
         elif element.id == Id.SEEK_HEAD:
-            _note_seeks(head, (yield from _read_body(file, offset, Id.SEEK_HEAD, 0)))
+            _note_seeks(head, (yield from read_body(file, offset, Id.SEEK_HEAD, 0)))
         offset += element.end
     raise ebml.broken("its head does not lead to a Cluster")
 
 
-def _read_body(file: RemoteFile, offset: int, expected: Id, wanted: int) -> Reading[bytes]:
+def read_body(file: RemoteFile, offset: int, expected: Id, wanted: int) -> Reading[bytes]:
     data = yield from file.read(offset, ebml.MAX_HEADER_BYTES, wanted)
     element = ebml.read_header(data, 0, len(data))
     if element is None or element.end is None or element.id != expected:
@@ -129,7 +142,7 @@ def _read_body(file: RemoteFile, offset: int, expected: Id, wanted: int) -> Read
     return data[element.body : element.end]
 
 
-def _note_info(head: _Head, body: bytes) -> None:
+def _note_info(head: Head, body: bytes) -> None:
     fields = dict(ebml.iter_elements(body))
     head.tick_ns = ebml.unsigned(fields.get(Id.TIMESTAMP_SCALE, b"")) or head.tick_ns
     duration = fields.get(Id.DURATION, b"")
@@ -138,7 +151,7 @@ def _note_info(head: _Head, body: bytes) -> None:
         head.duration_ticks = ticks if math.isfinite(ticks) and 0 < ticks < 2**64 else 0.0
 
 
-def _note_seeks(head: _Head, body: bytes) -> None:
+def _note_seeks(head: Head, body: bytes) -> None:
     for identity, seek in ebml.iter_elements(body):
         fields = dict(ebml.iter_elements(seek)) if identity == Id.SEEK else {}
         if ebml.unsigned(fields.get(Id.SEEK_ID, b"")) == Id.CUES:

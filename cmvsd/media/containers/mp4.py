@@ -10,8 +10,8 @@ from cmvsd.media.containers.boxes import Box, broken, fields, find, find_all, it
 from cmvsd.media.containers.mp4_tracks import MEDIA_HANDLERS, Movie, read_movie
 from cmvsd.media.containers.samples import Sample, check_count
 
-_NOT_A_KEY_FRAME = 0x10000  # among a sample's flags
-_DURATION_IS_EMPTY, _BASE_IS_MOOF = 0x10000, 0x20000  # among those of `tfhd`
+NOT_A_KEY_FRAME = 0x10000  # among a sample's flags
+_DURATION_IS_EMPTY, BASE_IS_MOOF = 0x10000, 0x20000  # among those of `tfhd`
 
 # The optional fields of `tfhd`, and of each sample in `trun`, in order: flag, name, layout.
 _HEADER_FIELDS = (
@@ -41,6 +41,27 @@ class _Run(NamedTuple):
     pause: int = 0  # a time with no samples
 
 
+class FragmentTimes(NamedTuple):
+    """Of decoding, in one track's ticks."""
+
+    start: int
+    end: int
+    key: bool  # it begins with a key frame
+
+
+def read_fragment_times(moof: bytes, movie: Movie, track: int, clock: int) -> FragmentTimes | None:
+    """None if it has no frame of this track. One that states no time begins at `clock`."""
+    first, count = None, 0
+    for run in _read_fragment(moof, require(moof, "moof"), movie):
+        check_count(count := count + len(run.rows))
+        if run.track == track:
+            clock = clock if run.time is None else run.time
+            if run.rows and not first:
+                first = (clock, not run.rows[0]["flags"] & NOT_A_KEY_FRAME)
+            clock += run.pause + sum(row["duration"] for row in run.rows)
+    return FragmentTimes(first[0], clock, first[1]) if first else None
+
+
 def read_samples(
     init: bytes, data: bytes, offset_s: float, handlers: tuple[bytes, ...] = MEDIA_HANDLERS
 ) -> list[Sample]:
@@ -60,7 +81,7 @@ def read_samples(
                 raise broken("a fragment names a format that its track lacks")
             dts_s = clock / track.timescale + track.shift_s - offset_s
             pts_s = dts_s + row.get("delay", 0) / track.timescale
-            duration_s, key = row["duration"] / track.timescale, not row["flags"] & _NOT_A_KEY_FRAME
+            duration_s, key = row["duration"] / track.timescale, not row["flags"] & NOT_A_KEY_FRAME
             frame, form = view[at : at + row["size"]], track.formats[row["entry"] - 1]
             samples.append(Sample(dts_s, pts_s, duration_s, key, frame, form))
             clock += row["duration"]
@@ -95,7 +116,7 @@ def _read_fragment(data: bytes, moof: Box, movie: Movie) -> Iterator[_Run]:
         defaults = movie.defaults(number) | stated
         if "base" in stated:
             at = stated_base = stated["base"]
-        elif flags & _BASE_IS_MOOF:
+        elif flags & BASE_IS_MOOF:
             at, stated_base = moof.start, None
         base, time = at, None  # with neither, the data follow those of the track before (8.8.7)
         if tfdt := find(data, "tfdt", traf):

@@ -3,7 +3,7 @@
 import struct
 
 from cmvsd.media.codecs import Codec, codec_of
-from cmvsd.media.containers.boxes import Box, broken, children, fields
+from cmvsd.media.containers.boxes import Box, broken, children, fields, find
 from cmvsd.media.containers.samples import Format, Orientation, unknown_codec
 
 _CONFIGURATION_BOXES = {
@@ -26,6 +26,8 @@ _OBJECT_TYPES = {
 }
 _VISUAL_FIELDS_BYTES = 78
 _AUDIO_FIELDS_BYTES = 28
+_QUICKTIME_SOUND = (1, -2)  # the version and compression of an entry that has more fields
+_QUICKTIME_FIELDS_BYTES = 16
 
 
 def read_format(
@@ -36,7 +38,11 @@ def read_format(
         raise unknown_codec(entry.kind)
     video = Format(codec).video
     skip = _VISUAL_FIELDS_BYTES if video else _AUDIO_FIELDS_BYTES
+    if not video and fields(init, entry, "H10xh", 8) == _QUICKTIME_SOUND:
+        skip += _QUICKTIME_FIELDS_BYTES
     inside = {box.kind: box for box in children(init, entry, skip)}
+    if b"wave" in inside and (esds := find(init, "esds", inside[b"wave"])):  # QuickTime's place
+        inside[b"esds"] = esds
     config = b""
     if config_kind := _CONFIGURATION_BOXES.get(codec):
         if (box := inside.get(config_kind)) is None:

@@ -34,7 +34,8 @@ class Movie:
 def read_movie(init: bytes, handlers: tuple[bytes, ...] = MEDIA_HANDLERS) -> Movie:
     moov = require(init, "moov")
     defaults = {}
-    for trex in find_all(init, require(init, "mvex", moov), b"trex"):
+    mvex = find(init, "mvex", moov)
+    for trex in find_all(init, mvex, b"trex") if mvex else ():
         number, *values = fields(init, trex, "4x5I")
         defaults[number] = dict(zip(_NO_DEFAULTS, values, strict=True))
     tracks = {}
@@ -43,9 +44,13 @@ def read_movie(init: bytes, handlers: tuple[bytes, ...] = MEDIA_HANDLERS) -> Mov
         handler = require(init, "mdia/hdlr", trak).body + 8
         if (kind := init[handler : handler + 4]) in wanted:
             wanted.remove(kind)
-            number = _after_dates(init, require(init, "tkhd", trak))
+            number = track_number(init, trak)
             tracks[number] = _read_track(init, moov, trak, text=kind not in MEDIA_HANDLERS)
     return Movie(tracks, defaults)
+
+
+def track_number(init: bytes, trak: Box) -> int:
+    return _after_dates(init, require(init, "tkhd", trak))
 
 
 def _read_track(init: bytes, moov: Box, trak: Box, text: bool = False) -> Mp4Track:

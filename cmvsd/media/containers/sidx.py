@@ -111,9 +111,11 @@ def _decodable(sizes: Words, durations: Words, access: bytes) -> tuple[Words, Wo
     return (joined_sizes, joined_durations) if joined_durations[0] else (sizes[:0], durations[:0])
 
 
-def read_mp4_index(source: IndexedFile, timelines: Timelines) -> Reading[Segments]:
+def read_mp4_index(
+    source: IndexedFile, timelines: Timelines, file: RemoteFile | None = None
+) -> Reading[Segments]:
     separate = source.separate_index
-    file = RemoteFile(separate.urls if separate else source.urls)
+    file = file or RemoteFile(separate.urls if separate else source.urls)
     span = separate.byte_range if separate else source.index_range
     known = span is not None and length(span) != OPEN_RANGE_BYTES
     offset, data, after_moov = yield from _find(

@@ -14,9 +14,10 @@ from cmvsd.media.dash.dynamic import Reach, reach, read_updates
 from cmvsd.media.dash.values import integer, seconds
 from cmvsd.media.dash.xml import Element, read_document
 from cmvsd.media.errors import broken
-from cmvsd.media.presentation import MAX_URLS
+from cmvsd.media.presentation import MAX_TITLE_LENGTH, MAX_URLS
 from cmvsd.media.tracks.manifest import Encoding, Manifest, Period
 from cmvsd.media.urls import alternatives, is_fetchable
+from cmvsd.text import one_line
 
 MAX_PERIODS = 2_000  # a day of television with its advertisements has a few hundred
 MAX_REPRESENTATIONS = 20_000  # in all Periods together
@@ -67,7 +68,12 @@ def parse_mpd(data: bytes, url: str) -> Manifest:
         return tuple(result)
 
     listed = tuple(_period(element, scope, duration_s) for element, (_, duration_s) in timed)
-    return Manifest(url, live, listed, read_updates(root, url, periods_at))
+    return Manifest(url, live, listed, read_updates(root, url, periods_at), title=_title(root))
+
+
+def _title(root: Element) -> str:
+    titles = (title for about in root.all("ProgramInformation") for title in about.all("Title"))
+    return next(filter(None, (one_line(title.text, MAX_TITLE_LENGTH) for title in titles)), "")
 
 
 def _link(element: Element) -> str:

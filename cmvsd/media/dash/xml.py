@@ -33,7 +33,7 @@ class Element:
     name: str
     attributes: dict[str, str]
     children: list["Element"] = field(default_factory=list)
-    text: str = ""  # of a BaseURL or a Location
+    text: str = ""  # of a BaseURL, a Location or a Title
     source: bytes = b""  # of a SegmentTimeline, from its start tag up to its end tag
     media: list[str] = field(default_factory=list)  # of a SegmentList: each SegmentURL@media
     media_ranges: list[str] = field(default_factory=list)  # and @mediaRange
@@ -160,6 +160,8 @@ class _Reader:
         self._open.append(element)
         if element.name in ("BaseURL", "Location"):
             self._parser.CharacterDataHandler = self._text
+        elif element.name == "Title":
+            self._parser.CharacterDataHandler = self._title
         elif element.name == "SegmentTimeline":
             self._skim_timeline(element, tag)
         elif element.name == "SegmentList":
@@ -169,6 +171,9 @@ class _Reader:
         self._open[-1].text += text
         if len(self._open[-1].text) > 2 * MAX_URL_LENGTH:  # with room for indentation
             raise broken(f"a {self._open[-1].name} is over {MAX_URL_LENGTH} characters long")
+
+    def _title(self, text: str) -> None:
+        self._open[-1].text = (self._open[-1].text + text)[:MAX_URL_LENGTH]
 
     def _end(self, _: str) -> None:
         self._parser.CharacterDataHandler = None

@@ -74,6 +74,7 @@ class Manifest:
     live: bool
     periods: tuple[Period, ...]  # none if it only points to the next copy
     updates: Updates | None = None
+    title: str = ""
 
     @property
     def protected(self) -> bool:

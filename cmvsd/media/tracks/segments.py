@@ -14,6 +14,7 @@ ByteRange = tuple[int, int]  # inclusive
 Naming = Callable[[int, Exact], Sequence[str]]  # a segment's references, by its number and start
 
 OPEN_RANGE_BYTES = MAX_SEGMENT_BYTES // 2  # what stands in for "to the end of the file"
+MAX_CUT_PARTS = 12  # of the picture in a plain file's segment
 
 
 class Cuts(Protocol):

@@ -22,7 +22,7 @@ from cmvsd.media.presentation import (
     Span,
 )
 from cmvsd.media.tracks.rendition import Rendition
-from cmvsd.media.tracks.segments import Segments
+from cmvsd.media.tracks.segments import MAX_CUT_PARTS, Segments
 
 MAX_AUDIO_PARTS = MAX_PARTS - 3  # beside the video and two initialization segments
 MAX_AUDIO_RANGES = 1_000  # of one file, which are joined into one part
@@ -146,6 +146,7 @@ class Stretch:
             sound = self._audio.segments
             joinable = sound.sizes_bytes and len(set(sound.media)) <= 1
             most = MAX_AUDIO_RANGES if joinable else MAX_AUDIO_PARTS
+            most -= MAX_CUT_PARTS if self._video.cuts and not self._video.floating else 0
             if sound.timeline.crowded(most - 1, math.ceil(longest_s * sound.timescale)):
                 raise broken("its audio is cut far finer than its video")
             largest_bytes += self._audio.largest_bytes

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated
 
-from cmvsd.media.presentation import MAX_PARTS, MAX_URL_LENGTH
+from cmvsd.media.presentation import MAX_PARTS, MAX_URL_LENGTH, Body
 from cmvsd.node.contract.credentials import Cookies
 from cmvsd.node.contract.limits import Within
-from cmvsd.node.contract.messages import Id, Size
+from cmvsd.node.contract.messages import Id, Size, Total
 
 PROTOCOL_VERSION = 1
 MAX_CALL_BYTES = 128 * 1024  # a call shares its connection with bids, and must not hold them up
@@ -76,8 +76,12 @@ class Begin:
     part: PartNumber
     url: Annotated[str, Within(1, MAX_URL_LENGTH)]  # after redirects
     cookies: Cookies = ()  # that the origin set on the way
-    skipped_bytes: Size = 0  # before its range, where the origin ignores Range
+    skipped_bytes: Size = 0  # before its range, where the origin ignores Range; or on a page
     date_s: Annotated[int, Within(0, MAX_DATE_S)] = 0  # a manifest's Date header, if it has one
+    file_bytes: Total = 0  # of the whole file, for a range, if the origin has said
+
+    def body(self, data: bytes) -> Body:
+        return Body(data, self.url, self.date_s or None, file_bytes=self.file_bytes)
 
 
 @dataclass(frozen=True, slots=True)

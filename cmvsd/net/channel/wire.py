@@ -44,6 +44,7 @@ _Block = Annotated[bytes, Within(AES_BYTES, AES_BYTES)]
 
 # media/ knows nothing of the wire, so the limits of its classes are attached here.
 _HINTS: dict[type, dict[str, Any]] = {
+    Part: get_type_hints(Part) | {"file_bytes": _Offset},
     Resource: {
         "urls": Annotated[
             tuple[Annotated[str, Within(1, MAX_URL_LENGTH)], ...], Within(1, MAX_URLS)
@@ -52,10 +53,19 @@ _HINTS: dict[type, dict[str, Any]] = {
     },
     Cipher: {"iv": _Block, "key": _Block | None},
 }
+
+
+def _is_consistent(part: Part) -> bool:
+    if part.file_bytes:
+        ranged = part.resource.byte_range is not None
+        return ranged and part.role in (Role.INDEX, Role.VIDEO, Role.AUDIO) and not part.cipher
+    return part.role is not Role.KEY or not (part.resource.byte_range or part.cipher)
+
+
 _RULES: dict[type, Callable[[Any], bool]] = {
     Bid: lambda bid: all(len(row.lots) == i for i, row in enumerate(bid.rows, 1)),
     Resource: lambda r: r.byte_range is None or r.byte_range[0] <= r.byte_range[1],
-    Part: lambda part: part.role is not Role.KEY or not (part.resource.byte_range or part.cipher),
+    Part: _is_consistent,
     Header: Header.is_valid,
     Cookie: Cookie.is_valid,
 }
@@ -93,7 +103,7 @@ def decode(data: bytes) -> Message | Frame | None:
 
 @cache
 def _field_names(cls: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(cls))
+    return tuple(field.name for field in fields(cls) if not field.metadata.get("local"))
 
 
 def _values(record: object) -> list[Any]:

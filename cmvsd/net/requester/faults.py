@@ -7,6 +7,8 @@ from email.utils import parsedate_to_datetime
 import aiohttp
 
 from cmvsd.errors import CmvsdError
+from cmvsd.media.errors import MediaError, NotAManifestError
+from cmvsd.media.presentation import Role
 from cmvsd.node.contract.messages import Fault
 from cmvsd.text import printable
 
@@ -15,10 +17,13 @@ _NOT_YET_VALID, _EXPIRED = 9, 10  # OpenSSL's verification results
 
 
 class FetchError(CmvsdError):
-    def __init__(self, fault: Fault, detail: str, retry_s: float = 0.0) -> None:
+    def __init__(
+        self, fault: Fault, detail: str, retry_s: float = 0.0, instead: Role | None = None
+    ) -> None:
         super().__init__(printable(detail, 400))
         self.fault = fault
         self.retry_s = retry_s
+        self.instead = instead  # see `Failed`
 
 
 class ThrottledError(FetchError):
@@ -39,15 +44,13 @@ def status_error(response: aiohttp.ClientResponse) -> FetchError:
         Fault.DENIED,
         f"{host} refused the request (HTTP {status}). The link may have expired, serve only some "
         "addresses, or need a --header.",
+        instead=Role.PAGE if _may_be_a_page(response) else None,
     )
 
 
 def transport_error(error: Exception, host: str) -> FetchError:
     if isinstance(error, aiohttp.ClientConnectorDNSError):
-        return FetchError(
-            Fault.DNS,
-            f"Cannot look up {host}. Check the name, and run `cmvsd doctor` to check DNS.",
-        )
+        return dns_error(host)
     if isinstance(error, aiohttp.ClientSSLError | ssl.SSLError):
         return FetchError(Fault.TLS, _tls_detail(error, host))
     if isinstance(error, aiohttp.ClientConnectorError):
@@ -62,6 +65,17 @@ def transport_error(error: Exception, host: str) -> FetchError:
     if isinstance(error, aiohttp.ClientResponseError):
         return FetchError(Fault.DENIED, f"{host} did not answer in HTTP. Check the URL.")
     return FetchError(Fault.LINK, f"The connection to {host} broke. Check the uplink.")
+
+
+def dns_error(host: str) -> FetchError:
+    return FetchError(
+        Fault.DNS, f"Cannot look up {host}. Check the name, and run `cmvsd doctor` to check DNS."
+    )
+
+
+def media_error(error: MediaError) -> FetchError:
+    instead = error.instead if isinstance(error, NotAManifestError) else None
+    return FetchError(Fault.NOT_MEDIA, str(error), instead=instead)
 
 
 def forbidden(host: str, why: str, key: str) -> FetchError:
@@ -80,6 +94,12 @@ def private_error(host: str, *, for_peer: bool) -> FetchError:
         f"The video leads to {host}, a private address, and only a manifest from a private "
         "address may do that. If the server is yours, play the manifest by its private address.",
     )
+
+
+def _may_be_a_page(response: aiohttp.ClientResponse) -> bool:
+    """Many sites refuse all but browsers, and yt-dlp passes for one."""
+    unnamed = response.url.suffix.lower() in ("", ".html", ".htm", ".php")
+    return response.status == 403 and response.content_type == "text/html" and unnamed
 
 
 def _tls_detail(error: Exception, host: str) -> str:

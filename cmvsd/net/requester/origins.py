@@ -7,6 +7,7 @@ from urllib.parse import quote, urlsplit
 from yarl import URL
 
 from cmvsd.media.presentation import MAX_URL_LENGTH
+from cmvsd.net.requester.bare import Vouched
 from cmvsd.net.requester.faults import FetchError
 from cmvsd.node.common.recent import Recent
 from cmvsd.node.contract.messages import Fault
@@ -44,6 +45,7 @@ class Origins:
 
     def __init__(self) -> None:
         self._failed_at: Recent[str, float] = Recent(MAX_SUSPECTS)
+        self.vouched = Vouched()
 
     def ranked(self, urls: Iterable[str]) -> list[str]:
         """In the manifest's order, but with the suspects last, the latest of them at the end."""

@@ -9,16 +9,17 @@ from urllib.parse import urljoin
 import aiohttp
 from yarl import URL
 
+from cmvsd.media.checks import Check, verifier_for
 from cmvsd.media.decryption import Decrypter
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Part, Role
-from cmvsd.media.verify import Verifier
 from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Begin
+from cmvsd.net.requester import bare
 from cmvsd.net.requester.cookies import cookies_set_by
 from cmvsd.net.requester.faults import (
     FetchError,
     ThrottledError,
-    forbidden,
+    media_error,
     private_error,
     status_error,
     transport_error,
@@ -192,7 +193,7 @@ class Download:
                     response.release()
                 url = web_url(urljoin(str(url), response.headers["Location"]))
             except MediaError as error:
-                raise FetchError(Fault.NOT_MEDIA, str(error)) from None
+                raise media_error(error) from None
             except _TRANSPORT_ERRORS as error:
                 if route.barred:
                     raise private_error(str(url.host), for_peer=self._limits.guarded) from None
@@ -200,12 +201,8 @@ class Download:
         raise FetchError(Fault.DENIED, f"{url.host} redirects in circles. Check the URL.")
 
     def _route(self, url: URL, attempt: _Attempt) -> Route:
-        if self._limits.guarded:
-            if not self._uplink.guard.permits_host(str(url.raw_host)):
-                raise forbidden(str(url.host), "is not among its allowed hosts", "allow_hosts")
-            return Route(self._uplink.guard.permits_address)
         trusted = attempt.private or self._credentials.may_be_private(str(url))
-        return Route((lambda _: True) if trusted else self._uplink.is_public)
+        return self._uplink.route(url, guarded=self._limits.guarded, trusted=trusted)
 
     async def _request(
         self, url: URL, route: Route, part: Part, wait_s: float | None
@@ -229,14 +226,23 @@ class Download:
     ) -> None:
         """`url` has any login, which the response's lacks."""
         extract = self._plan(response, attempt)
+        if attempt.part.file_bytes and self._limits.guarded:
+            await self._vouch(url, attempt)
         shaper, decrypter = self._uplink.shaper, self._decrypter(attempt)
-        verifier = Verifier(attempt.part.role, decrypted=decrypter is not None)
+        verifier = verifier_for(attempt.part)
         held: list[bytes] = []  # nothing leaves until it is known to be media
         began_at = time.monotonic()
         self._begun.add(attempt.number)
         date_s = date_of(response) if attempt.part.role is Role.MANIFEST else 0
         await sink.begin(
-            Begin(attempt.number, str(url), self.cookies, attempt.skipped_bytes, date_s)
+            Begin(
+                attempt.number,
+                str(url),
+                self.cookies,
+                attempt.skipped_bytes,
+                date_s,
+                extract.file_bytes,
+            )
         )
         while not extract.satisfied:
             data = await response.content.read(shaper.slice_bytes(MAX_CHUNK_BYTES))
@@ -262,7 +268,7 @@ class Download:
         for piece in held:
             await sink.write(attempt.number, piece)
 
-    def _accept(self, piece: bytes, attempt: _Attempt, verifier: Verifier) -> bytes:
+    def _accept(self, piece: bytes, attempt: _Attempt, verifier: Check) -> bytes:
         verifier.feed(piece)
         attempt.payload_bytes += len(piece)
         self.payload_bytes += len(piece)
@@ -277,9 +283,22 @@ class Download:
             raise FetchError(Fault.DENIED, "An encrypted part was ordered without its key.")
         return Decrypter(cipher.key or earlier[-1], cipher.iv)
 
+    async def _vouch(self, url: URL, attempt: _Attempt) -> None:
+        """Once for each file, see that it begins as media."""
+        head = bare.head_part(str(url), attempt.part)
+        if head not in self._origins.vouched:
+            async with await self._request(url, self._route(url, attempt), head, None) as response:
+                try:
+                    await bare.check_head(response, head)
+                finally:
+                    self.size_bytes += arrived_bytes(response)
+            self._origins.vouched.add(head)
+
     def _plan(self, response: aiohttp.ClientResponse, attempt: _Attempt) -> Extract:
         """Refuse, from the headers alone, what is not worth the data."""
         extract, limits = Extract(response, attempt.part.resource.byte_range), self._limits
+        if attempt.part.file_bytes:
+            bare.check_same_file(response, extract, attempt.part)
         if extract.skip_bytes:
             self.skipped_host, attempt.skipped_bytes = response.url.host, extract.skip_bytes
             self.skipped_bytes += extract.skip_bytes

@@ -16,7 +16,9 @@ from cmvsd.net.requester.faults import FetchError
 from cmvsd.net.requester.route import queued_bytes
 from cmvsd.node.contract.messages import Fault
 
-_CONTENT_RANGE = re.compile(r"(?i)\s*bytes[ =]\s*([0-9]{1,19})-([0-9]{1,19})(?:/.*)?")
+_CONTENT_RANGE = re.compile(
+    r"(?i)\s*bytes[ =]\s*([0-9]{1,19})-([0-9]{1,19})(?:/([0-9]{1,18})\s*|/.*)?"
+)
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 _BATCH_BYTES = 32 * 1024  # half of TCP's first window
 _SLOW_START_S = 0.3  # the window grows only as fast as it is emptied, so at first nothing waits
@@ -37,6 +39,7 @@ class Extract:
         self._inflater = zlib.decompressobj(_GZIP_OR_ZLIB) if compressed else None
         first, last = wanted or (0, None)
         sent_from = self._start_of(response)
+        self.file_bytes = _file_bytes(response) if wanted and not compressed else 0
         if sent_from > first:
             raise self._refusal("sent another part of the file than was asked for")
         self.skip_bytes = self._to_skip = first - sent_from
@@ -95,6 +98,14 @@ class Extract:
 
     def _refusal(self, what: str) -> FetchError:
         return FetchError(Fault.DENIED, f"{self._host} {what}. Try the video on another server.")
+
+
+def _file_bytes(response: aiohttp.ClientResponse) -> int:
+    """The size of the whole file, or 0 if the response does not say."""
+    if response.status != 206:
+        return min(response.content_length or 0, 2**62)
+    stated = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", ""))
+    return int((stated and stated[3]) or 0)
 
 
 async def let_gather(response: aiohttp.ClientResponse, began_at: float) -> None:

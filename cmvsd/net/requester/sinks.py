@@ -25,4 +25,4 @@ class Collector:
 
     def bodies(self) -> tuple[Body, ...]:
         parts = (self._parts[number] for number in sorted(self._parts))
-        return tuple(Body(b"".join(data), begin.url, begin.date_s or None) for begin, data in parts)
+        return tuple(begin.body(b"".join(data)) for begin, data in parts)

@@ -9,15 +9,17 @@ import aiohttp
 import psutil
 from aiohttp.abc import AbstractResolver
 from aiohttp.resolver import ThreadedResolver
+from yarl import URL
 
 from cmvsd import __version__
 from cmvsd.config.schema import Config
 from cmvsd.config.values import Network
 from cmvsd.net.interfaces import Interface, list_names
 from cmvsd.net.notices import NoticeBoard
+from cmvsd.net.requester.faults import forbidden
 from cmvsd.net.requester.guard import Guard
 from cmvsd.net.requester.resolver import UplinkResolver
-from cmvsd.net.requester.route import GuardedConnector
+from cmvsd.net.requester.route import GuardedConnector, Route
 from cmvsd.net.requester.shaper import Shaper
 from cmvsd.traces.throughput import Trace, read_trace
 
@@ -46,6 +48,11 @@ class Uplink:
         self._sessions: dict[bool, aiohttp.ClientSession] = {}
         self._trace: tuple[object, Trace] | None = None  # with the state of its file
         self.configure(config)
+
+    @property
+    def bound_to(self) -> str | None:
+        """The interface that its sockets are tied to."""
+        return None if self.name == "any" else self.name
 
     def configure(self, config: Config) -> None:
         """Raises UsageError, and changes nothing, if the trace is bad."""
@@ -78,9 +85,9 @@ class Uplink:
     def session(self, *, guarded: bool) -> aiohttp.ClientSession:
         """Peers have a pool of their own, as an origin may know a login by its connection."""
         if guarded not in self._sessions:
-            resolver = self._resolver()
+            resolver = self.resolver()
             connector = GuardedConnector(
-                None if self.name == "any" else self.name,
+                self.bound_to,
                 limit=0,
                 resolver=resolver,
                 use_dns_cache=isinstance(resolver, ThreadedResolver),  # the other has its own
@@ -95,6 +102,14 @@ class Uplink:
                 headers={"User-Agent": f"cmvsd/{__version__}"},
             )
         return self._sessions[guarded]
+
+    def route(self, url: URL, *, guarded: bool, trusted: bool) -> Route:
+        """Where a request may lead. One of the owner's that is `trusted` may go anywhere."""
+        if guarded:
+            if not self.guard.permits_host(str(url.raw_host)):
+                raise forbidden(str(url.host), "is not among its allowed hosts", "allow_hosts")
+            return Route(self.guard.permits_address)
+        return Route((lambda _: True) if trusted else self.is_public)
 
     def is_public(self, address: str) -> bool:
         return Guard(local_networks=self.guard.local_networks).permits_address(address)
@@ -119,7 +134,8 @@ class Uplink:
             self._trace = (state, read_trace(path))
         return self._trace[1]
 
-    def _resolver(self) -> AbstractResolver:
+    def resolver(self) -> AbstractResolver:
+        """A new one, which the caller closes."""
         if self._interface is None or self.name == "lo":
             return ThreadedResolver()
         return UplinkResolver(self._interface)

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from cmvsd.media.checks import Check, verifier_for
 from cmvsd.media.errors import MediaError
-from cmvsd.media.presentation import MAX_URLS, Body
-from cmvsd.media.verify import Verifier
+from cmvsd.media.presentation import MAX_URLS, Role
 from cmvsd.net.channel.connection import IDLE_S, Connection
 from cmvsd.net.channel.frames import MAX_OPENING_BYTES, Begin, Chunk, End, Push, Verdict
 from cmvsd.net.channel.wire import WireError
@@ -25,7 +25,7 @@ MAX_STREAMS_PER_PEER = 24  # two segments, and each level's index
 @dataclass(slots=True)
 class _Piece:
     begin: Begin
-    verifier: Verifier
+    verifier: Check
     data: bytearray = field(default_factory=bytearray)
 
 
@@ -45,11 +45,12 @@ class _Assembly:
         if earlier := self._pieces.get(begin.part):
             self._size_bytes -= len(earlier.data) + earlier.begin.skipped_bytes
         part = self._expected.parts[begin.part]
-        if begin.skipped_bytes > (part.resource.byte_range or (0, 0))[0]:
+        before_bytes = (part.resource.byte_range or (0, 0))[0]
+        if begin.skipped_bytes > before_bytes and part.role is not Role.PAGE:
             raise WireError("charged for bytes that do not lie before the range")
         self._size_bytes += begin.skipped_bytes
         web_url(begin.url)  # a manifest's relative addresses are resolved against it
-        self._pieces[begin.part] = _Piece(begin, Verifier(part.role))
+        self._pieces[begin.part] = _Piece(begin, verifier_for(part))
 
     def add(self, chunk: Chunk) -> None:
         piece = self._pieces.get(chunk.part)
@@ -72,7 +73,7 @@ class _Assembly:
             wanted = part.resource.byte_range
             if wanted and len(piece.data) > wanted[1] - wanted[0] + 1:
                 raise FetchError(Fault.TOO_LARGE, "The helper sent more than the range.")
-            bodies.append(Body(bytes(piece.data), piece.begin.url, piece.begin.date_s or None))
+            bodies.append(piece.begin.body(bytes(piece.data)))
         cookies = latest(cookie for begin in begins for cookie in begin.cookies)
         skipped_bytes = sum(begin.skipped_bytes for begin in begins)
         size_bytes = self._size_bytes - skipped_bytes

@@ -231,7 +231,7 @@ class Schedule:
                 data, missing = b"", part.role
             if data is not None:
                 if part.role is not Role.KEY:
-                    pieces.append((part.role, data))
+                    pieces.append((part.role, part.prefix + data))
                 if part.role in _KEPT_ROLES:
                     self._keep_init(part, data)
         slot.level = level

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cmvsd.media.presentation import Body, LoadedSegment, Part
+from cmvsd.media.presentation import Body, LoadedSegment, Part, Role
 from cmvsd.node.contract.credentials import Cookie, Credentials
 from cmvsd.node.contract.messages import Message
 from cmvsd.node.contract.records import Account, Usage
@@ -83,6 +83,7 @@ class DocumentFailed:
     request: int
     reason: str
     answered: bool = True  # by the origin; if not, the way to it failed
+    instead: Role | None = None  # see `Failed`
 
 
 @dataclass(frozen=True, slots=True)

@@ -31,7 +31,7 @@ _RESERVED = re.compile(
     "host|connection|keep-alive|upgrade|te|trailer|transfer-encoding|expect|range|accept-encoding"
     "|(content|if|proxy)-.*|x-(forwarded-host|original-url|rewrite-url|(http-)?method(-override)?)"
 )
-_DESCRIPTIVE = ("referer", "origin", "user-agent", "accept", "accept-language")
+DESCRIPTIVE = ("referer", "origin", "user-agent", "accept", "accept-language")
 _LOGINS = ("authorization", "cookie")
 
 
@@ -103,14 +103,21 @@ class Access(Credentials):
     def granted(cls, url: str, headers: Mapping[str, str]) -> "Access":
         """For a URL and headers that the owner gave. Raises UsageError."""
         check_headers(headers)
-        host, secure = host_of(url), url.startswith("https:")
-        scoped = (
-            Header(name, value.strip(), ANY_HOST, False)
-            if name.lower() in _DESCRIPTIVE
-            else Header(name, value.strip(), host, secure)
-            for name, value in headers.items()
-        )
-        return cls(tuple(scoped), private_host=host)
+        return cls(private_host=host_of(url)).with_headers(url, headers)
+
+    def with_headers(self, url: str, headers: Mapping[str, str]) -> Self:
+        """With those for this URL that may be sent, are new, and that the limits have room for."""
+        kept = list(self.headers)
+        for name, value in headers.items():
+            anywhere = name.lower() in DESCRIPTIVE
+            scope = (ANY_HOST, False) if anywhere else (host_of(url), url.startswith("https:"))
+            header = Header(name, value.strip(), *scope)
+            known = any((h.name.lower(), h.host) == (name.lower(), header.host) for h in kept)
+            length = sum(len(each.value) for each in (*kept, header))
+            fits = len(kept) < MAX_HEADERS and length <= MAX_TOTAL_LENGTH
+            if header.is_valid() and fits and not known:
+                kept.append(header)
+        return replace(self, headers=tuple(kept))
 
     @property
     def has_login(self) -> bool:

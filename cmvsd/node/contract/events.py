@@ -7,7 +7,7 @@ so a helper knows it by (client, job). A device is often its own client.
 from dataclasses import dataclass, field
 
 from cmvsd.media.ceiling import Ceiling
-from cmvsd.media.presentation import Body, Part, Presentation
+from cmvsd.media.presentation import Body, Part, Presentation, Role
 from cmvsd.node.contract.credentials import Access, Cookie
 from cmvsd.node.contract.messages import Fault, Feature, Message
 from cmvsd.node.contract.settings import Settings
@@ -82,6 +82,7 @@ class FetchEnded:
     detail: str = ""  # a sentence with the cause and the remedy, free of URL tokens
     retry_s: float = 0.0
     skipped_bytes: int = 0  # on the way to its ranges
+    instead: Role | None = None  # see `Failed`
 
 
 @dataclass(frozen=True, slots=True)

@@ -50,6 +50,7 @@ class Feature(IntEnum):
     CREDENTIALS = 0  # sends a job's headers and cookies, and reports the cookies that it is given
     TRUE_SIZES = 1  # takes a job as large as its bid covers, and pays for bytes before a range
     FORMATS = 2  # forwards playlists, MPEG-TS, packed audio, keys, subtitles and plain files
+    PAGES = 3  # finds the video on a web page, as its owner allows
 
 
 class Refusal(IntEnum):
@@ -211,6 +212,7 @@ class Failed:
     fault: Fault
     detail: Annotated[str, Within(0, 400)]
     retry_ms: Millis  # the origin's Retry-After
+    instead: Annotated[int, Within(0, 255)] = 0  # if it is no manifest, the Role to ask for it in
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,5 +17,6 @@ class Settings:
     sharing: bool = True  # false: takes help, gives none
     cooperating: bool = True  # false: neither gives nor takes
     share_login: bool = False  # helpers may see the owner's Authorization and Cookie headers
+    resolve_pages: bool = False  # runs yt-dlp for peers
     monthly_cap_mb: float | None = None  # fetched for peers
     credit_limit: float | None = None  # the most that one peer may owe

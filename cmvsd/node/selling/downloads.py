@@ -96,7 +96,8 @@ class Downloads:
         self._count(job, event.size_bytes)
         self._meter.take_reading()
         if event.fault is not None and not job.aborted:
-            failed = Failed(job.id, event.fault, event.detail[:400], to_ms(event.retry_s))
+            retry_ms, instead = to_ms(event.retry_s), int(event.instead or 0)
+            failed = Failed(job.id, event.fault, event.detail[:400], retry_ms, instead)
             self._context.send(job.client, failed)
         if job.client == self._context.id:
             return

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from cmvsd.auction.debt import Debt
 from cmvsd.auction.market import Reserve
-from cmvsd.media.presentation import DOCUMENT_ROLES, MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES
+from cmvsd.media.presentation import DOCUMENT_ROLES, MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, Role
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
@@ -145,6 +145,9 @@ class TermsOfSale:
     def _objection(self, client: Peer, errand: Errand) -> str | None:
         if self.refusal(client) is not None:
             return "It does not fetch for this device now."
+        allowed = client is self._context.own or self._context.settings.resolve_pages
+        if errand.part.role is Role.PAGE and not allowed:
+            return "It does not open web pages for others. Its owner can set sharing.resolve_pages."
         if errand.cost_per_mb < self.terms(client, 0).cost_per_mb:
             return "Its price has risen."
         jobs = self._downloads.jobs

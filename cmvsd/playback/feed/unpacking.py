@@ -120,7 +120,8 @@ def _read(
     read = webm.read_samples if track.container == "webm" else mp4.read_samples
     init = b"".join(data for kind, data in loaded.pieces if kind is init_role)
     pieces = []
-    for data in (data for kind, data in loaded.pieces if kind is role):
+    own = [data for kind, data in loaded.pieces if kind is role]
+    for data in [b"".join(own)] if role is Role.VIDEO else own:  # a plain file's is in ranges
         pieces.append(checked(read(init, data, track.time_offset_s)) if data else [])
         check_count(sum(map(len, pieces)))
     return pieces

@@ -76,6 +76,9 @@ function updateScreen(card, device) {
     state === "playing"
       ? figure(playback.bitrate_mbps)
       : word(STATE_WORDS[state] ?? "Out of range"),
+    watching &&
+      playback.title &&
+      html("p", { class: "detail title extra", dir: "auto" }, playback.title),
     watching && [
       meter(playback.buffer_s / FULL_BUFFER_S),
       html(

@@ -16,7 +16,7 @@ ROWS = (m.BidRow((LOT,), 9), m.BidRow((LOT, LOT), 17))
 # unnoticed.
 _TERMS, _PART = (
     [2, 21_000, 555, 3500, 80, 0],
-    [4, [["http://a.test/1"], [0, 99]], [bytes(16), None]],
+    [4, [["http://a.test/1"], [0, 99]], [bytes(16), None], 0],
 )
 _COOKIE = ["id", "7", ".a.test", True, "/"]
 _CREDENTIALS = [[["Referer", "b", "*", False]], [_COOKIE]]
@@ -35,7 +35,7 @@ SAMPLES = [
     (m.Errand(31, PART, 21_000), [6, 31, _PART, 21_000, None]),
     (m.Progress((m.Estimate(31, 600, 9, True),)), [7, [[31, 600, 9, True]]]),
     (m.Cancel(31), [8, 31]),
-    (m.Failed(31, m.Fault.BUSY, "Busy.", 2000), [9, 31, 5, "Busy.", 2000]),
+    (m.Failed(31, m.Fault.BUSY, "Busy.", 2000), [9, 31, 5, "Busy.", 2000, 0]),
     (m.Receipt(3, 1, 2), [10, 3, 1, 2]),
     (frames.Hello(1, "hall", 99, 7630), [64, 1, "hall", 99, 7630]),
     (frames.Decline(1, frames.Reason.CLONE), [65, 1, 2]),
@@ -43,8 +43,8 @@ SAMPLES = [
     (frames.Reply(4, True, b"{}"), [67, 4, True, b"{}"]),
     (frames.Push(31), [68, 31]),
     (
-        frames.Begin(0, "http://a.test/1", (COOKIE,), 5, 9),
-        [69, 0, "http://a.test/1", [_COOKIE], 5, 9],
+        frames.Begin(0, "http://a.test/1", (COOKIE,), 5, 9, 70),
+        [69, 0, "http://a.test/1", [_COOKIE], 5, 9, 70],
     ),
     (frames.Chunk(0, b"data"), [70, 0, b"data"]),
     (frames.End(True), [71, True]),

@@ -14,8 +14,8 @@ from cmvsd.config.schema import Config, UplinkConfig
 from cmvsd.demo.ports import Reservation
 from cmvsd.errors import CmvsdError
 from cmvsd.media.presentation import MAX_PARTS, Role
+from cmvsd.net.documents import DocumentFetcher
 from cmvsd.net.requester import requester
-from cmvsd.net.requester.documents import fetch_document
 from cmvsd.node.contract.actions import Abort
 from cmvsd.node.contract.events import Delivered, FetchEnded, FetchProgressed, UplinkChanged
 from cmvsd.node.contract.messages import Fault
@@ -367,13 +367,13 @@ async def test_without_its_uplink_a_device_uses_no_other(station, origin, interf
     wanted = part(origin.serve(MANIFEST), role=Role.MANIFEST)
     ended, _ = await device.fetch(wanted)
     with pytest.raises(CmvsdError, match="no working uplink"):
-        await fetch_document(device.config, wanted, AT_HOME)
+        await DocumentFetcher(device.config, AT_HOME).fetch(wanted)
     assert device.seen(UplinkChanged) == [UplinkChanged(False)]
     assert (ended.fault, origin.requests) == (Fault.LINK, [])
 
 
 async def test_one_document_can_be_fetched_with_no_daemon(origin):
     wanted = part(origin.serve(MANIFEST), role=Role.MANIFEST)
-    assert (await fetch_document(Config(), wanted, AT_HOME)).data == MANIFEST
+    assert (await DocumentFetcher(Config(), AT_HOME).fetch(wanted)).data == MANIFEST
     with pytest.raises(CmvsdError, match="HTTP 404"):
-        await fetch_document(Config(), part(origin.serve(status=404)), AT_HOME)
+        await DocumentFetcher(Config(), AT_HOME).fetch(part(origin.serve(status=404)))

@@ -1,0 +1,61 @@
+"""Fuzz targets for what a URL may be besides a manifest: a plain file, or a page."""
+
+import contextlib
+import json
+
+from cmvsd.media.choice import Preferences
+from cmvsd.media.containers import mp4, webm
+from cmvsd.media.errors import MediaError
+from cmvsd.media.pages.description import encode_page, read_page
+from cmvsd.media.pages.selection import select
+from cmvsd.media.presentation import MAX_PARTS, MAX_SEGMENT_BYTES, Role
+from cmvsd.media.source import Source
+from cmvsd.media.urls import check_url
+from tests.media.files.plain_files import LAYOUTS, plain_file
+from tests.media.making import FOLDER, Origin
+
+_TINY = "-s 16x16 -r 1 -g 2 -keyint_min 2 -af atrim=end=0.1 -b:a 8k -b:v 1k -map_metadata -1"
+
+
+def files(data):
+    origin = Origin({"f": data})
+    try:
+        presentation = origin.open(FOLDER + "f", Source(Role.INDEX))
+    except MediaError:
+        return
+    for index in {0, len(presentation) // 2, len(presentation) - 1}:
+        segment, parts = presentation.segment(index), presentation.parts(index, 0)
+        assert segment.duration_s > 0
+        assert 0 < segment.sizes_bytes[0] <= MAX_SEGMENT_BYTES
+        assert 0 < len(parts) <= MAX_PARTS
+        assert all(0 <= p.resource.byte_range[0] <= p.resource.byte_range[1] < 2**62 for p in parts)
+        with contextlib.suppress(MediaError):
+            piece = b"".join(part.prefix + origin.fetch(part).data for part in parts)
+            (webm if segment.ladder[0].container == "webm" else mp4).read_samples(b"", piece, 0)
+
+
+def file_seeds():
+    return [plain_file(name, f"{LAYOUTS[name]} {_TINY}").read_bytes() for name in LAYOUTS]
+
+
+def page(data):
+    with contextlib.suppress(MediaError):
+        found = read_page(data)
+        assert found.title.isprintable()
+        assert read_page(encode_page(found)) == found
+        selection = select(found, Preferences(max_height=720, language="en"))
+        assert all(map(check_url, selection.urls))
+        assert selection.master_playlist().count(b"\n") <= 2 * len(selection.formats)
+
+
+def page_seeds():
+    picture = {"url": "http://a.test/v", "ext": "mp4", "vcodec": "avc1", "acodec": "none"}
+    sound = picture | {"vcodec": "none", "acodec": "mp4a.40.2", "tbr": 64.5, "language": "en"}
+    formats = [sound, picture | {"height": 360, "http_headers": {"a": "b"}}, picture]
+    ways = [{"protocol": "https"}, {"protocol": "m3u8"}]
+    ways.append({"protocol": "http_dash_segments", "manifest_url": "http://a.test/m"})
+    pages = [{"title": "A", "formats": [each | way for each in formats]} for way in ways]
+    return [json.dumps(each).encode() for each in (*pages, {"entries": pages[:1]})]
+
+
+TARGETS = {"files": (files, file_seeds), "page": (page, page_seeds)}

@@ -1,0 +1,142 @@
+"""Real yt-dlp against pages on loopback, and scripts in its place for what it does only rarely."""
+
+import asyncio
+import json
+import ssl
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+from yarl import URL
+
+from cmvsd.media.pages.description import read_page
+from cmvsd.media.presentation import Role
+from cmvsd.net.pages import program
+from cmvsd.net.pages.proxy import Proxy
+from cmvsd.node.contract.actions import Abort
+from cmvsd.node.contract.credentials import Access, Cookie
+from cmvsd.node.contract.events import Delivered, FetchEnded
+from cmvsd.node.contract.messages import Fault
+from tests.lab.certificate import write_certificate
+from tests.net.stations import part, until
+
+pytestmark = pytest.mark.realtime
+
+PADDING = f"<!-- {'x' * 50_000} -->"
+
+
+def page(origin, body='<video src="film.mp4"></video>', **headers):
+    text = f"<html><title>A film</title>{body}</html>"
+    return part(origin.serve(text.encode(), Content_Type="text/html", **headers), role=Role.PAGE)
+
+
+@pytest.fixture
+def stand_in(tmp_path, monkeypatch):
+    def install(code):
+        path = tmp_path / "yt-dlp"
+        path.write_text(f"#!{sys.executable}\nimport os, sys, time\n{code}\n")
+        path.chmod(0o755)
+        monkeypatch.setenv("PATH", str(tmp_path))
+
+    return install
+
+
+async def test_a_helper_bills_all_the_traffic_and_passes_on_only_the_sites_cookies(pair, origin):
+    helper, client = await pair()
+    wanted = page(origin, f'<video src="film.mp4"></video>{PADDING}', Set_Cookie="id=7; Path=/")
+    url = wanted.resource.urls[0]
+    headers = {"Cookie": "login=1", "Referer": "http://a.test/", "X-Token": "secret"}
+    ended, bodies = await helper.fetch(wanted, client=client, access=Access.granted(url, headers))
+    (delivered,) = client.seen(Delivered)
+    assert [each.url for each in read_page(bodies[0].data).formats] == [f"{url[:-4]}film.mp4"]
+    assert delivered.size_bytes + delivered.skipped_bytes == ended.size_bytes > len(PADDING)
+    assert ended.payload_bytes + ended.skipped_bytes == ended.size_bytes
+    assert delivered.cookies == (Cookie("id", "7", f"127.0.0.1 port {origin.port}", False, "/"),)
+    sent = origin.requests[0].headers
+    assert (sent["Cookie"], sent["Referer"]) == ("login=1", "http://a.test/")
+    assert not {"X-Token", "Proxy-Authorization"} & set(sent)
+
+
+async def test_https_takes_the_proxy_too(station, new_origin, tmp_path, monkeypatch):
+    certificate = write_certificate(tmp_path / "origin.pem", "127.0.0.1")
+    monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate)
+    origin = await new_origin("127.0.0.1", context)
+    ended, bodies = await (await station(key=None)).fetch(
+        page(origin, f"<video src=a.mp4></video>{PADDING}")
+    )
+    assert read_page(bodies[0].data).title.startswith("A film")
+    assert ended.size_bytes > len(PADDING)
+
+
+async def test_a_helpers_guard_holds_for_where_a_page_leads(pair, origin, new_origin):
+    helper, client = await pair()
+    private = await new_origin("127.0.0.2")
+    url = origin.serve(status=302, Location=page(private).resource.urls[0])
+    ended, _ = await helper.fetch(part(url, role=Role.PAGE), client=client)
+    assert (ended.fault, private.requests) == (Fault.FORBIDDEN, [])
+    assert "sharing.allow_networks" in ended.detail
+
+
+async def test_a_page_stops_at_the_agreed_size(pair, origin):
+    helper, client = await pair()
+    ended, _ = await helper.fetch(page(origin, PADDING * 40), client=client, max_bytes=100_000)
+    assert ended.fault is Fault.TOO_LARGE
+    assert ended.size_bytes < 130_000
+
+
+async def test_without_yt_dlp_the_error_says_how_to_install_it(station, origin, monkeypatch):
+    monkeypatch.setattr(program, "find_program", lambda: None)
+    ended, _ = await (await station(key=None)).fetch(page(origin))
+    assert program.INSTALL in ended.detail
+
+
+@pytest.mark.parametrize(
+    ("code", "limit", "message"),
+    [
+        ("time.sleep(99)", ("MAX_RUN_S", 1), "within 1 s"),
+        ("x = b'1' * 60_000_000; time.sleep(99)", ("MAX_MEMORY_BYTES", 40 * 2**20), "of memory"),
+        ("print('x' * 2**22)", ("MAX_OUTPUT_BYTES", 2**20), "wrote over 1 MiB"),
+        ("sys.exit('yt-dlp: error: no such option: --no-plugin-dirs')", None, "too old"),
+        ("sys.exit('ERROR: Gone: http://a.test/s3cret/v?s3cret')", None, "Gone: http://a.test/"),
+        ("print('[]')", None, "malformed"),
+    ],
+)
+async def test_a_run_that_goes_wrong_is_ended_and_explained(
+    station, origin, stand_in, monkeypatch, code, limit, message
+):
+    stand_in(code)
+    if limit:
+        monkeypatch.setattr(program, *limit)
+    ended, _ = await (await station(key=None)).fetch(page(origin))
+    assert message in ended.detail
+    assert "s3cret" not in ended.detail
+
+
+async def test_a_run_shows_no_secret_and_leaves_nothing_when_called_off(
+    station, origin, stand_in, tmp_path
+):
+    note = tmp_path / "note"
+    stand_in(
+        f"open('{note}', 'w').write(f'[{{os.getpid()}}, \"{{os.getcwd()}}\"]')\ntime.sleep(99)"
+    )
+    device = await station(key=None)
+    job = device.order(page(origin))
+    pid, folder = json.loads(await until(lambda: note.exists() and note.read_text()))
+    child = psutil.Process(pid)
+    assert "127.0.0.1" not in str([child.cmdline(), child.environ()])
+    device.network.perform(Abort(device.id, job))
+    await device.event(FetchEnded, job=job)
+    await until(lambda: not (child.is_running() or Path(folder).exists()))
+
+
+@pytest.mark.parametrize("login", ["", "Proxy-Authorization: Basic Y212c2Q6MA==\r\n"])
+async def test_the_proxy_serves_nobody_without_its_password(origin, login):
+    async with Proxy(way=None).listening() as address:
+        reader, writer = await asyncio.open_connection("127.0.0.1", URL(address).port)
+        writer.write(f"GET {origin.serve()} HTTP/1.1\r\n{login}\r\n".encode())
+        assert (await reader.read()).startswith(b"HTTP/1.1 407")
+        writer.close()
+    assert not origin.connections
