@@ -18,7 +18,6 @@ MAX_DISCONTINUITIES = 10_000
 MAX_SEGMENT_S = 86_400  # subtitles may come in one
 MAX_OFFSET = 2**61
 
-_PLAIN_RANGE = re.compile("#EXT-X-BYTERANGE:([1-9][0-9]{0,15})@([0-9]{1,16})")
 _IV = re.compile("(?:0[xX])?0*([0-9A-Fa-f]{1,32})")
 _DRM_NAMES = {
     "com.apple.streamingkeydelivery": "FairPlay",
@@ -53,16 +52,15 @@ def parse_media_playlist(data: bytes, url: str, imported: Variables | None = Non
 class _Reader:
     def __init__(self, url: str) -> None:
         self._playlist = MediaPlaylist(url)
-        self._ticks: dict[str, int] = {}  # most playlists repeat a few durations
-        self._range_end = 0
         self._key: Key | None = None
         self._drm = ""  # that the next segment is under
         self._keyed_at = -1  # the segment before which the last key tags stood
 
     def read(self, lines: list[str]) -> MediaPlaylist:
-        playlist, known = self._playlist, self._ticks
+        playlist = self._playlist
+        known: dict[str, int] = {}  # most playlists repeat a few durations
         references, durations = playlist.references, playlist.durations
-        ticks = None
+        ticks, following = None, 0
         for line in lines:
             if line[0] != "#":
                 if ticks is None:
@@ -72,14 +70,17 @@ class _Reader:
                 ticks = None
                 if self._drm and not playlist.drm:
                     playlist.drm = self._drm
-            elif line.startswith("#EXTINF:"):
-                ticks = known.get(line) or self._duration(line)
-            elif plain := _PLAIN_RANGE.fullmatch(line):  # the usual form, and so worth a short cut
-                first = int(plain[2])
-                self._range_end = first + int(plain[1])
-                playlist.byte_ranges[len(references)] = first, self._range_end - 1
-            elif line.startswith("#EXT-X-"):
-                self._tag(line, len(references))
+            elif line in known:
+                ticks = known[line]
+            else:
+                name, _, value = line.partition(":")
+                if name == "#EXTINF":
+                    ticks = known[line] = _duration(value)
+                elif name == "#EXT-X-BYTERANGE":
+                    span = playlist.byte_ranges[len(references)] = _byte_range(value, following)
+                    following = span[1] + 1
+                elif name.startswith("#EXT-X-"):
+                    self._tag(name[7:], value, line, len(references))
         if len(references) > MAX_SEGMENTS:
             raise broken(f"it has over {MAX_SEGMENTS:,} segments")
         if len(playlist.discontinuities) > MAX_DISCONTINUITIES:
@@ -88,23 +89,10 @@ class _Reader:
             raise broken("it has neither variants nor segments")
         return playlist
 
-    def _duration(self, line: str) -> int:
-        text = line[8:].partition(",")[0].strip().partition(" ")[0]
-        if text == "-1":
-            raise MediaError(
-                "This is a list of channels or files, not an HLS playlist. Give one of its URLs."
-            )
-        ticks = self._ticks[line] = round(decimal(text, "EXTINF", 0, MAX_SEGMENT_S) * TICKS_PER_S)
-        return ticks
-
-    def _tag(self, line: str, index: int) -> None:
+    def _tag(self, name: str, value: str, line: str, index: int) -> None:
         """`index` is that of the next segment. Unknown tags are ignored, as the standard asks."""
         playlist = self._playlist
-        name, _, value = line[7:].partition(":")
         match name:
-            case "BYTERANGE":
-                span = playlist.byte_ranges[index] = _byte_range(value, self._range_end)
-                self._range_end = span[1] + 1
             case "PROGRAM-DATE-TIME":
                 playlist.dates.put(index, value)
             case "KEY":
@@ -115,14 +103,15 @@ class _Reader:
                 playlist.discontinuities.append(index)
             case "GAP":
                 playlist.gaps.add(index)
-            case "BITRATE" if not playlist.bitrate_bps:
-                playlist.bitrate_bps = round(1000 * decimal(value, name, 0, 10**9))
             case _:
-                self._playlist_tag(name, value, line, index)
+                with contextlib.suppress(MediaError):  # a video plays without these
+                    self._playlist_tag(name, value, line, index)
 
     def _playlist_tag(self, name: str, value: str, line: str, index: int) -> None:
         playlist = self._playlist
         match name:
+            case "BITRATE" if not playlist.bitrate_bps:
+                playlist.bitrate_bps = round(1000 * decimal(value, name, 0, 10**6))
             case "MEDIA-SEQUENCE" if not index:
                 playlist.media_sequence = integer(value, name)
             case "SKIP" if not index:
@@ -169,13 +158,25 @@ class _Reader:
         self._playlist.keys.put(index, self._key)
 
 
+def _duration(value: str) -> int:
+    text = value.partition(",")[0].strip().partition(" ")[0]
+    if text == "-1":
+        raise MediaError(
+            "This is a list of channels or files, not an HLS playlist. Give one of its URLs."
+        )
+    return round(decimal(text, "EXTINF", 0, MAX_SEGMENT_S) * TICKS_PER_S)
+
+
 def _byte_range(text: str, following: int) -> ByteRange:
     """`following` is where it begins if it does not say."""
-    size, at, offset = text.partition("@")
-    first = integer(offset, "BYTERANGE") if at else following
-    last = first + integer(size, "BYTERANGE") - 1
-    if not first <= last < MAX_OFFSET:
-        raise broken("a BYTERANGE is empty, or lies beyond any file")
+    size, _, offset = text.partition("@")
+    try:
+        first = int(offset) if offset else following
+        last = first + int(size) - 1
+    except ValueError:
+        first = last = -1
+    if not 0 <= first <= last < MAX_OFFSET:
+        raise broken(f"its BYTERANGE '{printable(text, 40)}' is no part of a file")
     return first, last
 
 

@@ -56,6 +56,11 @@ def test_a_title_may_hold_what_unicode_takes_for_a_line_end():
     assert described("#EXTINF:2,one\u2028two\x85three", "s.ts").video[0].segments == 1
 
 
+def test_a_malformed_hint_is_ignored():
+    hints = "#EXT-X-TARGETDURATION:NaN", "#EXT-X-MEDIA-SEQUENCE:" + "9" * 5000
+    assert described(*hints, SEGMENT) == described(SEGMENT)
+
+
 def test_a_range_goes_on_from_the_last_and_the_iv_is_the_sequence_number():
     ranges = ["#EXT-X-BYTERANGE:10@5", SEGMENT, "#EXT-X-BYTERANGE:20", SEGMENT]
     (found,) = described("#EXT-X-MEDIA-SEQUENCE:254", AES, *ranges).video
@@ -95,9 +100,8 @@ def test_drm_is_named_if_some_segment_cannot_be_had_without_it(lines, name):
         (["s.ts"], "segment 1 has no EXTINF"),
         (["#EXTINF:nan,", "s.ts"], "EXTINF 'nan' is not a number"),
         (['#EXTINF:-1 tvg-id="1",News', "http://a.test/1"], "a list of channels"),
-        (["#EXT-X-BYTERANGE:0@0", SEGMENT], "BYTERANGE is empty"),
+        (["#EXT-X-BYTERANGE:0@0", SEGMENT], "no part of a file"),
         ([f"{AES},IV=0x{'f' * 33}", SEGMENT], "128 bits"),
-        (["#EXT-X-MEDIA-SEQUENCE:" + "9" * 5000], "not a whole number"),
         (['#EXT-X-DEFINE:IMPORT="v"'], "Give the master playlist's URL"),
         ([f'#EXT-X-DEFINE:NAME="v",VALUE="{"x" * 60_000}"', "{$v}" * 1000], "expand to over"),
         (["#EXT-X-DISCONTINUITY"] * 10_001, "over 10,000 discontinuities"),
