@@ -8,7 +8,7 @@ from cmvsd.media.choice import Preferences
 from cmvsd.media.containers import boxes
 from cmvsd.media.containers.ebml import Id
 from cmvsd.media.errors import MediaError
-from cmvsd.media.hls.alignment import MAX_PIECES
+from cmvsd.media.hls.alignment import MAX_UNIT_PARTS
 from cmvsd.media.opening import read_manifest
 from cmvsd.media.presentation import MAX_LEVELS, MAX_PARTS, MAX_SEGMENT_BYTES, MAX_URLS, Role
 from cmvsd.media.summary import describe, summarise
@@ -115,7 +115,7 @@ def playlist(data):
         describe(data, URL, Preferences())
     others = {"a.m3u8": data, "c.m3u8": data, "b.m3u8": playlists.PLAYLISTS[1]}
     for named in (data, playlists.PLAYLISTS[0]):
-        _open({"video.mpd": named} | others, MAX_PIECES)
+        _open({"video.mpd": named} | others, MAX_UNIT_PARTS)
 
 
 def streams(data):

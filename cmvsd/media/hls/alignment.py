@@ -11,13 +11,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
+from statistics import median_high
 
 from cmvsd.media.hls.playlist import TICKS_PER_S, MediaPlaylist
 from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part, Role
 from cmvsd.media.tracks.period import ALIGNMENT_S
 from cmvsd.media.tracks.timeline import Timeline
 
-MAX_PIECES = 5  # of one level, in a unit
+MAX_UNIT_PARTS = 10  # of one level, keys included
 MAX_UNIT_TICKS = 20 * TICKS_PER_S  # unless the segments themselves are longer
 SLACK_TICKS = int(ALIGNMENT_S * TICKS_PER_S)
 END_SLACK_TICKS = TICKS_PER_S  # one level may end in a sliver that another lacks
@@ -115,27 +116,36 @@ class Level:
         return run.playlist, self.grid.pieces(run, unit)
 
 
-def align(runs: Sequence[Run]) -> Grid:
+def align(runs: Sequence[Run], sound: Run | None = None) -> Grid:
     """The grid that the most of these levels fit, in their order."""
+    limit = MAX_UNIT_TICKS
+    if sound:  # which travels in the same order
+        usual = median_high(sound.durations)
+        limit = min(limit, usual * (MAX_UNIT_PARTS // sound.playlist.parts_each))
     longest = max(runs, key=lambda run: run.cuts[-1] - run.cuts[0])
     grids = []
     for reference in dict.fromkeys((runs[0], longest, runs[len(runs) // 2], runs[-1])):
-        grids.append(_grid(reference, runs))
+        grids.append(_grid(reference, runs, max(limit, *reference.durations)))
         if len(grids[-1].bounds) == len(runs):
             break
     return max(grids, key=lambda grid: len(grid.bounds))
 
 
-def _grid(reference: Run, runs: Sequence[Run]) -> Grid:
+def _grid(reference: Run, runs: Sequence[Run], longest_ticks: int) -> Grid:
     every = range(len(reference) + 1)
     kept: Sequence[int] = every  # of the reference's cuts
     matches: dict[Run, Sequence[int]] = {}
     for run in runs:
-        if _is_cut_alike(reference, run):
-            matches[run] = every
-        elif match := _match(reference, run):
+        match = _match_lengths(reference, run) or _match(reference, run)
+        if match == every == kept:
+            matches[run] = match
+        elif match:
             shared = [cut for cut in kept if match[cut] >= 0]
-            if _is_fine(reference, shared, [every, match, *matches.values()]):
+            trial = {reference: every, **matches, run: match}
+            if _widest(reference.cuts, shared) <= longest_ticks and all(
+                _widest(own, shared) * level.playlist.parts_each <= MAX_UNIT_PARTS
+                for level, own in trial.items()
+            ):
                 kept, matches[run] = shared, match
     if kept is every:
         return Grid(reference.cuts, matches)
@@ -143,14 +153,25 @@ def _grid(reference: Run, runs: Sequence[Run]) -> Grid:
     return Grid([reference.cuts[cut] for cut in kept], bounds)
 
 
-def _is_cut_alike(one: Run, other: Run) -> bool:
-    """Length by length, since each playlist rounds them in its own way, and that adds up."""
-    if len(one) != len(other) or abs(one.offset - other.offset) > SLACK_TICKS:
-        return False
-    if one.durations == other.durations:
-        return True
-    *apart, last = map(abs, map(operator.sub, one.durations, other.durations))
-    return max(apart, default=0) <= SLACK_TICKS and last <= END_SLACK_TICKS
+def _widest(values: Sequence[int], cuts: Sequence[int]) -> int:
+    picked = [values[cut] for cut in cuts]
+    return max(later - earlier for earlier, later in pairwise(picked))
+
+
+def _match_lengths(reference: Run, run: Run) -> Sequence[int]:
+    """As `_match`, for levels that are cut alike. Each rounds in its own way, and that adds up."""
+    count = min(len(reference), len(run))
+    if abs(len(reference) - len(run)) > 1 or abs(reference.offset - run.offset) > SLACK_TICKS:
+        return []
+    ours, theirs = reference.durations, run.durations
+    if ours != theirs and (
+        max(map(abs, map(operator.sub, ours[: count - 1], theirs)), default=0) > SLACK_TICKS
+        or abs(sum(ours[count - 1 :]) - sum(theirs[count - 1 :])) > END_SLACK_TICKS
+    ):
+        return []
+    if len(reference) == len(run):
+        return range(count + 1)
+    return [*range(count), *[-1] * (len(reference) - count), len(run)]
 
 
 def _match(reference: Run, run: Run) -> list[int]:
@@ -164,13 +185,3 @@ def _match(reference: Run, run: Run) -> list[int]:
         outside = place in (0, len(own))
         match.append(min(place, len(run)) if outside or own[place] <= tick + SLACK_TICKS else -1)
     return [*match, len(run)]
-
-
-def _is_fine(reference: Run, shared: list[int], matches: list[Sequence[int]]) -> bool:
-    """Whether units between these cuts are small enough to be bought whole."""
-    limit, cuts = max(MAX_UNIT_TICKS, *reference.durations), reference.cuts
-    distinct = {id(match): match for match in matches}.values()
-    return all(
-        cuts[end] - cuts[start] <= limit and all(m[end] - m[start] <= MAX_PIECES for m in distinct)
-        for start, end in pairwise(shared)
-    )

@@ -13,11 +13,12 @@ from cmvsd.media.hls.playlist import TICKS_PER_S, MediaPlaylist
 from cmvsd.media.hls.syntax import broken
 from cmvsd.media.presentation import MAX_PARTS
 from cmvsd.media.tracks.manifest import Encoding
-from cmvsd.media.tracks.period import PlayedPeriod
+from cmvsd.media.tracks.period import MAX_RIDERS, PlayedPeriod
 from cmvsd.media.tracks.rendition import ASSUMED_BPS, Rendition
 from cmvsd.media.tracks.segments import Segments
 
 MAX_DATE_OFFSET_S = 120  # between the starts of two recordings of one stream
+_PREAMBLE = 6  # parts, for both tracks: initialization, its key, and the first segment's key
 
 
 def played_periods(playlists: Playlists) -> list[PlayedPeriod]:
@@ -36,7 +37,7 @@ def played_periods(playlists: Playlists) -> list[PlayedPeriod]:
     position_s = Fraction()
     for place, runs in enumerate(zip(*pictures, strict=True)):
         encodings = {run: level.encoding for run, level in zip(runs, ladder, strict=True) if run}
-        grid = align(list(encodings))
+        grid = align(list(encodings), sounds[place] if sounds else None)
         if len(grid.bounds) < len(encodings):
             count = len(grid.bounds)
             used = "one fixed level" if count == 1 else f"{count} of {len(encodings)} levels"
@@ -46,13 +47,13 @@ def played_periods(playlists: Playlists) -> list[PlayedPeriod]:
         if not (levels := _renditions(grid, encodings, playlists.query_from)):
             continue
         sound = _sound(audio, sounds[place], grid, playlists) if audio and sounds else None
-        last = place == len(leader.breaks)
+        last, ticks = place == len(leader.breaks), grid.cuts[-1] - min(grid.cuts[0], 0)
         period = PlayedPeriod(
             levels,
             sound,
             number=len(played),
             position_s=position_s,
-            declared_s=None if last else Fraction(grid.cuts[-1], TICKS_PER_S),
+            declared_s=None if last else Fraction(ticks, TICKS_PER_S),
             last=last,
         )
         if period:
@@ -124,23 +125,16 @@ def _sound(audio: Listed, run: Run, pictures: Grid, playlists: Playlists) -> Ren
     if not renditions:
         return None
     longest = max(end - start for start, end in pairwise(pictures.cuts))
-    room = (MAX_PARTS - _most_parts(pictures) - _PREAMBLE) // _parts_each(run.playlist)
+    room = (MAX_PARTS - _most_parts(pictures) - _PREAMBLE) // run.playlist.parts_each
+    if any(level.playlist.gaps for level in pictures.bounds):
+        room = max(room - 2 * MAX_RIDERS, 1)
     if renditions[0].segments.timeline.crowded(room, longest):
         raise MediaError("The sound is cut far finer than the picture. Try another video.")
     return renditions[0]
-
-
-_PREAMBLE = 6  # for either track: initialization, its key, and the key of the first segment
-
-
-def _parts_each(playlist: MediaPlaylist) -> int:
-    """The most that a further segment adds to an order."""
-    keys, maps = len(playlist.keys.values), len(playlist.maps.values)
-    return 1 + (keys > 1) + (maps > 1) * (1 + bool(keys))
 
 
 def _most_parts(grid: Grid) -> int:
     def pieces(bounds: Sequence[int]) -> int:
         return 1 if isinstance(bounds, range) else max(b - a for a, b in pairwise(bounds))
 
-    return max(pieces(bounds) * _parts_each(run.playlist) for run, bounds in grid.bounds.items())
+    return max(pieces(bounds) * run.playlist.parts_each for run, bounds in grid.bounds.items())

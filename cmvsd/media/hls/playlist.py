@@ -101,6 +101,13 @@ class MediaPlaylist:
         return round(8 * size_bytes / self.duration_s)
 
     @cached_property
+    def parts_each(self) -> int:
+        """The most parts that a further segment adds to an order."""
+        keys = len({key.reference for key in self.keys.values if key})
+        maps = len({each[:3] for each in self.maps.values})
+        return 1 + (keys > 1) + (maps > 1) * (1 + bool(keys))
+
+    @cached_property
     def breaks(self) -> list[int]:
         """The segments that a discontinuity parts from the one before."""
         return sorted({index for index in self.discontinuities if 0 < index < len(self)})

@@ -37,7 +37,7 @@ def origin(*master, **playlists):
 
 def opened(*master, language=None, **playlists):
     presentation = origin(*master, **playlists).open(language=language)
-    check_presentation(presentation, pieces=5)
+    check_presentation(presentation, pieces=10)
     return presentation
 
 
@@ -48,6 +48,15 @@ def test_levels_are_matched_by_time_and_not_by_number():
 
 def test_rounding_that_adds_up_does_not_part_the_levels():
     assert len(opened(a=[2] * 500, b=[2.002] * 500).segment(499).ladder) == 2
+
+
+@pytest.mark.parametrize("slivered", "ab")
+def test_nor_does_a_sliver_at_the_end_of_one(slivered):
+    lengths = {"a": [2] * 500, "b": [2.002] * 500}
+    lengths[slivered].append(0.1)
+    film = opened(**lengths)
+    assert (len(film), len(film.segment(0).ladder)) == (500, 2)
+    assert names(film, level="ab".index(slivered))[-1] == f"{slivered}499+{slivered}500"
 
 
 def test_levels_that_are_cut_differently_switch_at_the_cuts_that_they_share():

@@ -6,7 +6,7 @@ import pytest
 
 from cmvsd.playback.feed.remuxer import Remuxer
 from tests.playback.feed.test_every_frame import read_back
-from tests.playback.pattern import FPS, Video
+from tests.playback.pattern import FPS, MANIFEST, Video
 from tests.playback.playlists import BY_FFMPEG, SECONDS, cases, edit, packaged
 
 pytestmark = [pytest.mark.usefixtures("ffmpeg"), pytest.mark.lengthy]
@@ -63,6 +63,27 @@ def test_the_sound_goes_on_through_a_gap_that_every_level_has(tmp_path):
     assert [number for number, _ in pictures] == [*range(FPS), *range(2 * FPS, SECONDS * FPS)]
     assert pictures[FPS][1] == pytest.approx(2, abs=0.002)
     assert max(later - earlier for earlier, later in pairwise(sounds_s)) < 0.03
+
+
+@pytest.mark.parametrize(("form", "playlist"), [("packed", "sound/v"), ("ts-sound-apart", "v2")])
+def test_sound_alone_plays(tmp_path, form, playlist):
+    folder = packaged(form, tmp_path / "clip")
+    (folder / MANIFEST).write_text(
+        f'#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS="mp4a.40.2"\n{playlist}.m3u8'
+    )
+    ((pictures, sounds_s),), _ = remuxed(folder)
+    assert not pictures
+    assert len(sounds_s) == pytest.approx(SECONDS * 48_000 / 1024, abs=2)
+
+
+def test_sound_that_came_with_an_earlier_segment_is_placed_by_the_picture(tmp_path):
+    video = Video(packaged("ts-wrapping", tmp_path / "clip"))
+    remuxer = Remuxer(2.0, video.loaded(1), 5, print)
+    stream = remuxer.add(video.loaded(2))
+    remuxer.finish()
+    pictures, sounds_s = read_back(stream)
+    assert pictures[0] == (2 * FPS, pytest.approx(2, abs=0.002))
+    assert sounds_s[0] == pytest.approx(2, abs=0.03)
 
 
 def test_rounded_lengths_do_not_move_the_frames(tmp_path):
