@@ -17,7 +17,7 @@ from cmvsd.text import printable
 # command runs, so that `cmvsd status` does not wait for aiohttp to load.
 _COMMANDS = {
     "run": ("run:command", "Run the daemon in the foreground."),
-    "play": ("playback:play", "Play a DASH video."),
+    "play": ("playback:play", "Play a video, a live stream or a web page."),
     "pause": ("playback:pause", "Pause the video."),
     "resume": ("playback:resume", "Go on after a pause."),
     "seek": ("playback:seek", "Jump to a time in the video."),
@@ -28,7 +28,7 @@ _COMMANDS = {
     "group": ("group:command", "Make a group key."),
     "config": ("config:command", "Check, show or reload the config."),
     "doctor": ("doctor:command", "Look for problems with this device and its networks."),
-    "inspect": ("inspect:command", "Show what a DASH manifest offers."),
+    "inspect": ("inspect:command", "Show what a manifest or a playlist offers."),
     "demo": ("demo:command", "Run a whole group on this machine."),
     "clip": ("clip:command", "Serve the demo's clip to real devices."),
     "simulate": ("simulate:command", "Run the auction on recorded links, in virtual time."),
@@ -76,7 +76,7 @@ Examples:
 )
 @click.version_option(__version__, "-V", "--version", message="cmvsd %(version)s")
 def cmvsd() -> None:
-    """Nearby devices pool their LTE links over WiFi to stream DASH video, by auction."""
+    """Nearby devices pool their LTE links over WiFi to stream video, by auction."""
 
 
 def main() -> None:

@@ -19,6 +19,8 @@ _TIME = re.compile(r"(?a)([+-]?)(?:(?:(\d{1,4}):)?(\d{1,5}):)?(\d{1,8}(?:\.\d*)?
     epilog="""\b
 Examples:
   cmvsd play https://example.com/film.mpd
+  cmvsd play https://example.com/channel/master.m3u8
+  cmvsd play https://example.com/holiday.mp4
   cmvsd play 'https://example.com/film.mpd?token=a&b'     quote a URL with ? or &
   cmvsd play https://example.com/film.mpd --header 'Referer: https://example.com/'
 """
@@ -27,7 +29,12 @@ Examples:
 @click.argument("url")
 @header_option
 def play(config_path: Path | None, url: str, headers: dict[str, str]) -> None:
-    """Play the DASH manifest at URL, in place of any other video."""
+    """Play the video at URL, in place of any other.
+
+    URL may lead to a DASH manifest or an HLS playlist, on demand or live; to an MP4 or WebM file;
+    or, with yt-dlp installed, to a web page. Its content tells which. DRM is not supported.
+    For subtitles, see `cmvsd subtitles`.
+    """
     client = Client.for_config(config_path)
     client.post("play", {"url": url.strip(), "headers": headers}, timeout_s=_OPENING_S)
     click.echo("Starting. Follow it with `cmvsd status --watch`.")

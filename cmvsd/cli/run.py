@@ -35,7 +35,7 @@ Examples:
 """,
 )
 @config_option
-@click.option("--play", "url", metavar="URL", help="Play this DASH manifest at once.")
+@click.option("--play", "url", metavar="URL", help="Play this video at once.")
 @click.option("-v", "--verbose", is_flag=True, help="Log in detail.")
 def command(config_path: Path | None, url: str | None, verbose: bool) -> None:
     """Run the daemon in the foreground.

@@ -58,7 +58,7 @@ def parse_command(name: str, arguments: Mapping[str, object]) -> Command:
             return name
         case "play":
             if not isinstance(url := arguments.get("url"), str):
-                raise UsageError('play needs a "url": the address of a DASH manifest, as text.')
+                raise UsageError('play needs a "url": the address of a video, as text.')
             return Play(url, _headers(arguments.get("headers")))
         case "seek":
             return Seek(_number(arguments, "position_s", MAX_POSITION_S))

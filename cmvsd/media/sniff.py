@@ -100,6 +100,6 @@ def _identify_text(text: str) -> Kind:
 
 
 def not_a_manifest(kind: Kind) -> MediaError:
-    remedy = _REMEDIES.get(kind, "Give the URL of an on-demand DASH manifest (.mpd).")
-    message = f"This is {kind.value}, not a DASH manifest. {remedy}"
+    remedy = _REMEDIES.get(kind, "Give the URL of one, of an MP4 or WebM file, or of a page.")
+    message = f"This is {kind.value}, not a DASH manifest or an HLS playlist. {remedy}"
     return NotAManifestError(message, _INSTEAD.get(kind))

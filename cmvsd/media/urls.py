@@ -20,7 +20,7 @@ def check_url(url: str) -> str:
         raise MediaError(f"The URL is over {MAX_URL_LENGTH} characters long. Use a shorter one.")
     if fault := _fault(url):
         raise MediaError(
-            f"'{shown_url(url)}' {fault}. Give the http:// or https:// URL of a DASH manifest."
+            f"'{shown_url(url)}' {fault}. Give the http:// or https:// URL of a video."
         )
     scheme, _, rest = url.partition("#")[0].partition(":")
     return f"{scheme.lower()}:{rest}"
