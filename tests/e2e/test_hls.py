@@ -8,14 +8,13 @@ from collections import Counter
 import pytest
 
 from cmvsd.demo.clip import MANIFEST as SIGNED_MANIFEST
-from tests.e2e.test_vlc_through_peers import screen, viewer  # noqa: F401
 from tests.lab.cdn import Habits
 from tests.playback.pattern import BEEP_FRAMES, BEEP_HZ, FPS, MANIFEST
 from tests.playback.playlists import SECONDS, cases, edit, packaged
 
 
 @pytest.mark.parametrize("form", cases("ts-aes-rotating", "fmp4-ranges"))
-def test_each_form_plays_in_vlc_through_a_helper(lab, viewer, screen, tmp_path, form):  # noqa: F811
+def test_each_form_plays_in_vlc_through_a_helper(lab, viewer, screen, tmp_path, form):
     viewer.play(lab.origin.add_folder(form, packaged(form, tmp_path / form), MANIFEST))
     playback = viewer.wait_for_state("ended")["playback"]
     screen.check_played(range(SECONDS * FPS))

@@ -3,21 +3,9 @@
 import os
 import signal
 
-import pytest
-
 from tests.lab.waiting import wait_until
 from tests.playback.forms import FORMS, packaged
 from tests.playback.pattern import FPS, MANIFEST, dash_clip
-from tests.playback.screen import PATIENT_ARGS
-
-
-@pytest.fixture
-def viewer(lab, screen):
-    lab.device("helper", uplink_mbps=float("inf"))
-    viewer = lab.device("viewer", config={"player": {"output": "vlc", "vlc_args": [*PATIENT_ARGS]}})
-    viewer.environment |= screen.environment
-    lab.start()
-    return viewer
 
 
 def test_every_addressing_form_plays_to_the_end(lab, viewer, screen, tmp_path):
