@@ -20,7 +20,7 @@ from cmvsd.media.presentation import Body, Part, Presentation, Resource, Role
 from cmvsd.media.reading import Reading, T, together
 from cmvsd.media.sniff import Kind, identify
 from cmvsd.media.source import Source
-from cmvsd.media.subtitles.tracks import period_tracks
+from cmvsd.media.subtitles.tracks import period_tracks, subtitle_file
 from cmvsd.media.tracks.manifest import Encoding, Manifest, Period
 from cmvsd.media.tracks.on_demand import OnDemand
 from cmvsd.media.tracks.period import PlayedPeriod, aligned
@@ -61,7 +61,7 @@ def open_presentation(
     if isinstance(found, Manifest):
         manifest, date_s = found, None
     elif is_playlist(found.data):
-        return (yield from _open_playlist(found, preferences))
+        return (yield from _open_playlist(found, preferences, source))
     else:
         manifest, date_s = yield from _follow_locations(found)
     del found
@@ -92,7 +92,7 @@ def open_presentation(
         for period, result in played
         for track in period_tracks(period.text, result.bounds, manifest.url, preferences)
     ]
-    return OnDemand([result for _, result in played], notes, subtitles)
+    return OnDemand([result for _, result in played], notes, subtitles or source.subtitles)
 
 
 def read_source(url: str, preferences: Preferences, source: Source) -> Reading[Body | Manifest]:
@@ -106,6 +106,9 @@ def read_source(url: str, preferences: Preferences, source: Source) -> Reading[B
         page = read_page(body.data)
         selection = select(page, preferences)
         source.title, source.formats = page.title, selection.formats
+        source.subtitles = tuple(
+            subtitle_file(files[0]["url"], language) for language, files in page.subtitles.items()
+        )
         if selection.form == "files":
             return (yield from _within_budget(_read_files(url, selection.urls, source)))
         if selection.form == "playlists":
@@ -143,13 +146,13 @@ def _follow_locations(body: Body) -> Reading[tuple[Manifest, int | None]]:
     raise broken("it has no Period, and its Location leads to none")
 
 
-def _open_playlist(body: Body, preferences: Preferences) -> Reading[Presentation]:
+def _open_playlist(body: Body, preferences: Preferences, source: Source) -> Reading[Presentation]:
     playlists = yield from load_playlists(body, preferences)
     if playlists.live:
         raise MediaError("This is a live stream, which cmvsd does not play yet. Try one on demand.")
     periods = played_periods(playlists)
     subtitles = playlist_tracks(playlists, [period.bounds for period in periods])
-    return OnDemand(periods, playlists.notes, subtitles)
+    return OnDemand(periods, playlists.notes, subtitles or source.subtitles)
 
 
 def is_playlist(data: bytes) -> bool:

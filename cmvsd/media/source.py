@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from cmvsd.media.files.plain import KnownFiles
 from cmvsd.media.pages.description import PageFormat
-from cmvsd.media.presentation import Role
+from cmvsd.media.presentation import Role, SubtitleTrack
 
 
 @dataclass(slots=True)
@@ -15,4 +15,5 @@ class Source:
     settled: bool = False  # it has been delivered in that role
     title: str = ""
     formats: tuple[PageFormat, ...] = ()  # those of a page that are played, with their headers
+    subtitles: tuple[SubtitleTrack, ...] = ()  # a page's, for a video that has none of its own
     files: KnownFiles = field(default_factory=dict)

@@ -54,7 +54,7 @@ def base_root():
         subprocess.run([*chroot, "sh", "-c", _PREPARE], check=True, env=environment)
         partial.rename(root)
     download = [sys.executable, "-m", "pip", "download", "--quiet", "--dest", root / "wheels"]
-    wanted = ["-r", REPO / "requirements.lock", "hatchling"]
+    wanted = ["-r", REPO / "requirements.lock", "hatchling", "yt-dlp"]
     subprocess.run(
         [*download, "--only-binary=:all:", f"--python-version={_PYTHON}", *wanted], check=True
     )

@@ -16,7 +16,7 @@ INFINITE = float("inf")
 MAIN_LAYOUTS = ("index-first.mp4", "index-last.mp4")
 TITLE = "Tom & <b>Jerry</b>"
 PAGE = """<!doctype html><html><head><title>Tom &amp; &lt;b&gt;Jerry&lt;/b&gt;</title></head>
-<body><video controls>{}</video></body></html>"""
+<body><video controls>{}<track kind="subtitles" srclang="de" src="de.vtt"></video></body></html>"""
 
 
 @pytest.fixture
@@ -40,14 +40,15 @@ def check_played(screen):
     assert abs(screen.sound_lag_s()) < 0.2
 
 
-def site(lab, folder, files, habits=None):
+def site(lab, folder, files):
     """A page with a <source> for each file, by its height. Returns the page's URL."""
     folder.mkdir()
     for height, path in files.items():
         (folder / f"{height}.mp4").symlink_to(path)
     sources = (f'<source src="{h}.mp4" type="video/mp4" res="{h}">' for h in files)
+    (folder / "de.vtt").write_text("WEBVTT\n\n00:01.000 --> 00:02.000\nHallo\n")
     (folder / "watch.html").write_text(PAGE.format("".join(sources)))
-    return lab.origin.add_folder(folder.name, folder, "watch.html", habits)
+    return lab.origin.add_folder(folder.name, folder, "watch.html")
 
 
 @pytest.mark.parametrize(
@@ -66,6 +67,21 @@ def test_a_plain_file_plays_in_vlc_on_a_device_with_no_uplink(lab, screen, name)
     check_played(screen)
     assert (playback["segments_own"], playback["segments_from_peers"]) == (0, 3)
     assert playback["title"] is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [APART, "mfra.mp4", "cues-last.webm"])
+def test_a_seek_in_a_plain_file_lands_on_its_key_frame_with_its_sound(lab, screen, name):
+    viewer = watching(lab, screen, INFINITE)
+    lab.start()
+    viewer.play(lab.origin.add_folder("film", plain_file(name).parent, name))
+    viewer.wait_for_state("ended")
+    screen.clear()
+    viewer.post("seek", position_s=4)
+    wait_until(screen.frames)
+    viewer.wait_for_state("ended")
+    screen.check_played(range(3 * FPS, SECONDS * FPS))
+    assert abs(screen.sound_lag_s()) < 0.2
 
 
 def test_one_large_file_is_pooled_over_all_links_and_fetched_once(lab):
@@ -94,6 +110,7 @@ def test_a_page_plays_through_yt_dlp_on_the_own_link(lab, tmp_path):
     status = viewer.wait_until(lambda s: s["playback"]["segments_own"] == 3)
     viewer.wait_for_state("playing")
     assert status["playback"]["title"].startswith(TITLE)
+    assert status["playback"]["subtitle_languages"] == ["de"]
     assert TITLE in viewer.cli("status").stdout
     requests = lab.origin.log()
     assert {request.headers["Referer"] for request in requests} == {"http://friend.test/"}
@@ -125,6 +142,18 @@ def test_a_page_plays_in_vlc_through_a_helper_that_has_agreed(lab, screen, tmp_p
     owed = -status["peers"][0]["balance"]
     helper.wait_until(lambda s: s["peers"][0]["balance"] == owed)
     assert owed > 0
+
+
+@pytest.mark.slow
+def test_a_page_that_leads_to_a_manifest_has_its_ladder(lab, tmp_path):
+    film = lab.origin.add_synthetic("film", duration_s=8)
+    (tmp_path / "a.html").write_text(PAGE.format(f'<source src="{film}">'))
+    url = lab.origin.add_folder("site", tmp_path, "a.html")
+    viewer = lab.device("viewer", INFINITE)
+    lab.start()
+    viewer.play(url)
+    assert viewer.wait_for_state("ended")["playback"]["title"].startswith(TITLE)
+    assert len(json.loads(viewer.cli("inspect", url, "--json").stdout)["video"]) > 1
 
 
 def test_a_carriers_portal_is_still_explained(lab):

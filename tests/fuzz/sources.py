@@ -55,6 +55,7 @@ def page_seeds():
     ways = [{"protocol": "https"}, {"protocol": "m3u8"}]
     ways.append({"protocol": "http_dash_segments", "manifest_url": "http://a.test/m"})
     pages = [{"title": "A", "formats": [each | way for each in formats]} for way in ways]
+    pages[0]["subtitles"] = {"en": [{"ext": "vtt", "url": "http://a.test/s"}]}
     return [json.dumps(each).encode() for each in (*pages, {"entries": pages[:1]})]
 
 

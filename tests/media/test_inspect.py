@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from cmvsd.demo.origin import Origin
+from tests.media.files.plain_files import plain_file
 from tests.media.making import audio, element, level, mpd, template, video
 
 FILM = mpd(
@@ -96,3 +97,14 @@ def test_a_failure_is_one_sentence_on_standard_error(inspect, tmp_path, argument
     assert (result.returncode, result.stdout) == (status, "")
     assert cause in result.stderr
     assert result.stderr.count("\n") == 1
+
+
+@pytest.mark.lengthy
+def test_a_plain_file_is_described_from_its_index(inspect):
+    path = plain_file("index-last.mp4")
+    summary = json.loads(inspect(path, "--json").stdout)
+    (track,) = summary["video"]
+    assert (summary["outcome"], round(summary["duration_s"])) == ("ok", 7)
+    assert (track["addressing"], track["segments"], track["height"]) == ("file", 3, 72)
+    assert track["codecs"].endswith(",mp4a")
+    assert inspect(path).stdout.startswith("On demand, 0:07")

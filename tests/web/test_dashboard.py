@@ -1,5 +1,6 @@
 """The page in headless Chromium, against real daemons."""
 
+import html
 import json
 
 import pytest
@@ -90,6 +91,9 @@ def browser(tmp_path, unavailable):
 
 def test_a_presenter_plays_cuts_a_link_and_outlasts_a_restart(lab, browser):
     url = lab.origin.add_synthetic("film", duration_s=240, ladder_mbps=(0.1, 0.2))
+    manifest = lab.origin.root / "film" / url.rpartition("/")[2]
+    about = f"<ProgramInformation><Title>Film {html.escape(MARKUP)}</Title></ProgramInformation>"
+    manifest.write_text(manifest.read_text().replace("<Period", f"{about}<Period", 1))
     viewer = lab.device("viewer", 5, {"viewer": {"max_buffer_s": 8}})
     helper = lab.device(MARKUP, 5, CONSENT)
     lab.start()
@@ -100,6 +104,7 @@ def test_a_presenter_plays_cuts_a_link_and_outlasts_a_restart(lab, browser):
     page.enter("#url", url)
     viewer.wait_for_state("playing")
     page.wait_for(screen, "via its own link")
+    page.wait_for(screen, f"Film {MARKUP}")
 
     page.enter('[aria-label="Cut the link of viewer"]')
     page.wait_for('[aria-label="The link of viewer"]', "Link cut")

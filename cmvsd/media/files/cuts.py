@@ -36,6 +36,9 @@ class Frames(Protocol):
     @property
     def starts_us(self) -> Sequence[int]: ...
 
+    @property
+    def frame_rate(self) -> float: ...
+
     def ranges(self, index: int, most: int) -> list[ByteRange]: ...
 
     def describe(self, index: int, ranges: Sequence[ByteRange]) -> bytes:
@@ -54,6 +57,7 @@ class FileCuts:
         self._frames = frames
         listed_us = frames.starts_us if frames else ()
         marks = _spaced(marks)
+        self.frame_rate = frames.frame_rate if frames else 0.0  # 0 where it is not known
         self._listed = len(listed_us)
         self._offsets = array("q", (mark.offset for mark in marks))
         self._edges_us = [*listed_us, *(mark.time_us for mark in marks)]

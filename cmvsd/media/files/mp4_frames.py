@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, groupby, pairwise
 
+from cmvsd.media.ceiling import frame_rate
 from cmvsd.media.containers.boxes import pack
 from cmvsd.media.containers.mp4 import BASE_IS_MOOF, NOT_A_KEY_FRAME
 from cmvsd.media.files.cuts import MAX_CUTS, MICROSECONDS, SEGMENT_US, check_size
@@ -47,6 +48,8 @@ class Mp4Frames:
     def __init__(self, tracks: Sequence[ListedTrack]) -> None:
         lead, table = tracks[0], tracks[0].table
         self._tracks = tracks
+        ticks = table.time(len(table))
+        self.frame_rate = frame_rate(f"{len(table) * lead.timescale / ticks:.3f}") if ticks else 0.0
         self.starts_us: list[int] = []
         firsts: list[int] = []
         frame = 0

@@ -49,7 +49,7 @@ class Variant:
             container=self.container,
             width=lead.size[0],
             height=lead.size[1],
-            frame_rate=0,
+            frame_rate=self.cuts.frame_rate if self.cuts and lead.video else 0,
             language="" if last.video or last.language == "und" else last.language,
             roles=frozenset(["main"] if last.default else []),
             group=0,

@@ -17,9 +17,11 @@ from cmvsd.text import one_line
 MAX_PAGE_BYTES = 2**20  # as `encode_page` writes it
 MAX_FORMATS = 128
 MAX_FORMAT_HEADERS = 16
+MAX_SUBTITLES = 100
 
 FILE_PROTOCOLS = ("http", "https")
 HLS_PROTOCOLS = ("m3u8", "m3u8_native")
+_SUBTITLE_KINDS = ("vtt", "ttml", "dfxp")
 _DASH_PROTOCOLS = ("http_dash_segments", "http_dash_segments_generator")
 
 
@@ -50,6 +52,7 @@ class PageFormat:
 class Page:
     title: str
     formats: tuple[PageFormat, ...]  # worst first
+    subtitles: dict[str, list[dict[str, str]]]  # by language: one file, as its "ext" and "url"
 
 
 def read_page(data: bytes, max_bytes: int = MAX_PAGE_BYTES) -> Page:
@@ -74,7 +77,7 @@ def read_page(data: bytes, max_bytes: int = MAX_PAGE_BYTES) -> Page:
         )
     title = info.get("title")
     shown = one_line(title, MAX_TITLE_LENGTH) if isinstance(title, str) else ""
-    return Page(shown, tuple(formats[-MAX_FORMATS:]))
+    return Page(shown, tuple(formats[-MAX_FORMATS:]), _subtitles(info))
 
 
 def encode_page(page: Page) -> bytes:
@@ -105,6 +108,19 @@ def _format(info: dict[str, Any]) -> PageFormat | None:
         http_headers={name: value for name, value in pairs if isinstance(value, str)},
     )
     return None if found.vcodec == found.acodec == "none" else found
+
+
+def _subtitles(info: dict[str, Any]) -> dict[str, list[dict[str, str]]]:
+    """Those that are one file. A manifest lists the others itself."""
+    offered, found = info.get("subtitles"), {}
+    for language in list(offered)[:MAX_SUBTITLES] if isinstance(offered, dict) else ():
+        for each in _records(info["subtitles"], language):
+            ext, url = _text(each, "ext"), _url(each, "url")
+            whole = _text(each, "protocol") in ("", *FILE_PROTOCOLS)
+            if url and whole and ext in _SUBTITLE_KINDS and len(language) <= 64:
+                found[language] = [{"ext": ext, "url": url}]
+                break
+    return found
 
 
 def _records(info: dict[str, Any], key: str) -> list[dict[str, Any]]:

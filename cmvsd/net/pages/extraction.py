@@ -76,6 +76,8 @@ class Extraction:
             read_page(data)
         except MediaError as error:
             raise failure(str(error)) from None
+        except OSError as error:
+            raise failure(f"yt-dlp cannot be run ({error.strerror}). Check /tmp.") from None
         if len(data) > self._max_bytes:
             raise self._too_large()
         ready_at = max(each.available_at for each in page.formats)

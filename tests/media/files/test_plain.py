@@ -78,6 +78,16 @@ def test_tracks_that_lie_apart_are_fetched_without_what_is_between():
     assert fetched_bytes(bought) == sum(presentation.segment(n).sizes_bytes[0] for n in range(3))
 
 
+def test_the_track_has_what_the_decoders_ceiling_is_judged_by():
+    (track,) = opened(plain_file("index-last.mp4").read_bytes())[1].segment(0).ladder
+    assert (track.codec[:7], track.width, track.height, track.frame_rate) == (
+        "avc1.64",
+        128,
+        72,
+        25,
+    )
+
+
 def test_an_index_at_the_end_is_found_without_reading_the_frames():
     data = plain_file("index-last.mp4").read_bytes()
     at = data.rindex(b"moov") - 4

@@ -115,3 +115,16 @@ def test_files_of_picture_and_of_sound_play_as_levels_with_one_sound():
     bought = [part for n in range(len(presentation)) for part in presentation.parts(n, 1)]
     for role, name in ((Role.VIDEO, "144"), (Role.AUDIO, "a")):
         assert [p.resource.urls for p in bought if p.role is role] == [(FOLDER + name,)] * 3
+
+
+def test_media_playlists_that_no_master_lists_become_a_ladder():
+    playlist = "#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\n{}.ts\n#EXT-X-ENDLIST\n"
+    formats = [picture(f"{h}.m3u8", h, protocol="m3u8_native", width=2 * h) for h in (360, 720)]
+    formats.append(sound("a.m3u8", 64, protocol="m3u8_native"))
+    files = {f"{name}.m3u8": playlist.format(name) for name in (360, 720, "a")}
+    presentation = Site(files | {"page": described(*formats)}).open(source=Source(Role.PAGE))
+    assert [track.height for track in presentation.segment(0).ladder] == [360, 720]
+    assert [p.resource.urls[0] for p in presentation.parts(0, 1)] == [
+        FOLDER + "720.ts",
+        FOLDER + "a.ts",
+    ]
