@@ -71,7 +71,7 @@ def command(
         summary = describe(found.data, base_url or found.url, preferences)
     else:
         summary = summarise(found, preferences)
-    title = learnt.title or (summary.title if isinstance(summary, Summary) else "")
+    title = learnt.title or summary.title
     if title and not as_json:
         click.echo(title)
     if as_json:

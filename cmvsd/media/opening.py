@@ -148,6 +148,7 @@ def _follow_locations(body: Body) -> Reading[tuple[Manifest, int | None]]:
 
 def _open_playlist(body: Body, preferences: Preferences, source: Source) -> Reading[Presentation]:
     playlists = yield from load_playlists(body, preferences)
+    source.title = source.title or (playlists.master.title if playlists.master else "")
     if playlists.live:
         raise MediaError("This is a live stream, which cmvsd does not play yet. Try one on demand.")
     periods = played_periods(playlists)

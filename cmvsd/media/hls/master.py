@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from cmvsd.media.ceiling import frame_rate
 from cmvsd.media.codecs import contents
 from cmvsd.media.hls.syntax import Variables, absolute, attributes, broken, decimal
+from cmvsd.media.presentation import MAX_TITLE_LENGTH
+from cmvsd.text import one_line
 
 MAX_ENTRIES = 2_000  # variants and renditions; a large service lists some hundreds
 
+_TITLE = 'DATA-ID="com.apple.hls.title"'
 _RESOLUTION = re.compile(r"([0-9]{1,5})\s*[xX]\s*([0-9]{1,5})")
 _CHANNELS = re.compile("[0-9]{1,2}")
 
@@ -55,17 +58,20 @@ class MasterPlaylist:
     audio: tuple[Alternative, ...]
     subtitles: tuple[Alternative, ...]
     variables: Variables  # for its media playlists to import
+    title: str = ""
 
 
 def read_master(lines: list[str], url: str, variables: Variables) -> MasterPlaylist:
     variants: list[Variant] = []
     alternatives: list[Alternative] = []
-    pending = None
+    pending, title = None, ""
     for line in lines:
         if line.startswith("#EXT-X-STREAM-INF:"):
             pending = line
         elif line.startswith("#EXT-X-MEDIA:"):
             alternatives.append(_alternative(attributes(line), url))
+        elif line.startswith("#EXT-X-SESSION-DATA:") and _TITLE in line and not title:
+            title = one_line(attributes(line).get("VALUE", ""), MAX_TITLE_LENGTH)
         elif line[0] != "#" and pending:
             variants.append(_variant(attributes(pending), absolute(url, line)))
             pending = None
@@ -79,6 +85,7 @@ def read_master(lines: list[str], url: str, variables: Variables) -> MasterPlayl
         tuple(each for each in alternatives if each.kind == "AUDIO"),
         tuple(each for each in alternatives if each.kind == "SUBTITLES"),
         variables,
+        title,
     )
 
 

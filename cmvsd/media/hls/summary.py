@@ -52,6 +52,7 @@ class PlaylistSummary:
     video: tuple[LinkSummary | SegmentsSummary, ...] = ()
     audio: tuple[LinkSummary, ...] = ()
     subtitles: tuple[LinkSummary, ...] = ()
+    title: str = ""
 
 
 def summarise_playlist(
@@ -96,7 +97,7 @@ def _master(master: MasterPlaylist, preferences: Preferences) -> PlaylistSummary
 
     video = tuple(variant(each) for each in master.variants if not each.sound_only)
     audio, subtitles = renditions(master.audio), renditions(master.subtitles)
-    return PlaylistSummary("ok", None, refusal, notes, video, audio, subtitles)
+    return PlaylistSummary("ok", None, refusal, notes, video, audio, subtitles, master.title)
 
 
 def _segments(playlist: MediaPlaylist) -> SegmentsSummary:

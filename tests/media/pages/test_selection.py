@@ -128,3 +128,11 @@ def test_media_playlists_that_no_master_lists_become_a_ladder():
         FOLDER + "720.ts",
         FOLDER + "a.ts",
     ]
+
+
+def test_a_master_playlist_may_have_a_title():
+    master = '#EXTM3U\n#EXT-X-SESSION-DATA:DATA-ID="com.apple.hls.title",VALUE="Ein Film, kurz"\n'
+    master += "#EXT-X-STREAM-INF:BANDWIDTH=1000\na.m3u8"
+    level = "#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\na.ts\n#EXT-X-ENDLIST"
+    Origin({"m": master, "a.m3u8": level}).open(FOLDER + "m", source := Source())
+    assert source.title == "Ein Film, kurz"
