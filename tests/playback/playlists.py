@@ -199,7 +199,8 @@ BY_FFMPEG = {
 
 def _shaka(folder, picture, sound, options="", audio="-c:a aac"):
     """`picture` and `sound` say where each track goes, with {} for its name."""
-    outputs = [f"-map 0:v -s 128x72 {_h264()} -qp {20 - 15 * n} {n}.mp4" for n in range(2)]
+    level = f"-map 0:v -s 128x72 -sws_flags neighbor -pix_fmt yuv420p {_h264()}"
+    outputs = [f"{level} -qp {20 - 15 * n} {n}.mp4" for n in range(2)]
     source = encode(f"{' '.join(outputs)} -map 1:a {audio} a.mp4".split(), SECONDS)
     tracks = [("0", "video", picture), ("1", "video", picture), ("a", "audio", sound)]
     streams = [

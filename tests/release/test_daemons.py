@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 from tests.lab.cdn import Habits
+from tests.lab.device import ApiError
 from tests.lab.waiting import wait_until
+from tests.playback.pattern import MANIFEST
+from tests.playback.playlists import packaged
 from tests.release.comparing import assert_kept
 from tests.release.versions import CHECKOUT
 
@@ -104,3 +107,19 @@ def test_devices_upgraded_in_place_keep_their_ids_configs_and_balances(lab, rele
             assert device.stop() == 0
     lab.start()
     trade(lab, helper, viewer, "after")
+
+
+def test_a_released_helper_is_named_for_a_playlist_and_asked_for_none_of_it(lab, release, tmp_path):
+    helper, viewer = pair(lab, release, CHECKOUT)
+    lab.start()
+    url = lab.origin.add_folder("film", packaged("ts-aes", tmp_path / "clip"), MANIFEST)
+    with pytest.raises(ApiError, match=r"an HLS playlist.*upgrade helper\."):
+        viewer.play(url)
+
+    lab.device("newer", 50).start()
+    viewer.wait_for_peers(2)
+    wait_until(lambda: all(peer["rate_mbps"] for peer in viewer.status()["peers"]))
+    viewer.play(url)
+    viewer.wait_for_state("ended")
+    assert account(helper)["earned"] == 0
+    assert "set aside" not in helper.log() + viewer.log()

@@ -14,7 +14,7 @@ from cmvsd.media.tracks.segments import ByteRange
 from cmvsd.text import printable
 
 MAX_SEGMENTS = 300_000  # a week, in 2 s segments
-MAX_DISCONTINUITIES = 10_000
+MAX_DISCONTINUITIES = 4_000  # each begins a Period, which takes a Pi some milliseconds to open
 MAX_SEGMENT_S = 86_400  # subtitles may come in one
 MAX_OFFSET = 2**61
 

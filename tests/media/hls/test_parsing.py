@@ -104,7 +104,7 @@ def test_drm_is_named_if_some_segment_cannot_be_had_without_it(lines, name):
         ([f"{AES},IV=0x{'f' * 33}", SEGMENT], "128 bits"),
         (['#EXT-X-DEFINE:IMPORT="v"'], "Give the master playlist's URL"),
         ([f'#EXT-X-DEFINE:NAME="v",VALUE="{"x" * 60_000}"', "{$v}" * 1000], "expand to over"),
-        (["#EXT-X-DISCONTINUITY"] * 10_001, "over 10,000 discontinuities"),
+        (["#EXT-X-DISCONTINUITY"] * 4_001, "over 4,000 discontinuities"),
         (["#EXT-X-STREAM-INF:BANDWIDTH=1\nv"] * 2001, "over 2,000 variants"),
         (["#EXT-X-STREAM-INF:BANDWIDTH=1"], "names no variant"),
     ],

@@ -4,7 +4,9 @@ from itertools import pairwise
 
 import pytest
 
+from cmvsd.media.hls.parsing import parse_playlist
 from cmvsd.playback.feed.remuxer import Remuxer
+from tests.media.making import URL
 from tests.playback.feed.test_every_frame import read_back
 from tests.playback.pattern import FPS, MANIFEST, Video
 from tests.playback.playlists import BY_FFMPEG, SECONDS, cases, edit, packaged
@@ -14,6 +16,9 @@ pytestmark = [pytest.mark.usefixtures("ffmpeg"), pytest.mark.lengthy]
 
 def remuxed(folder, first=0):
     video, streams, notices = Video(folder), {}, []
+    variants = parse_playlist((folder / MANIFEST).read_bytes(), URL).variants
+    levels = sum(not variant.sound_only for variant in variants) or 1
+    assert len(video.presentation.segment(0).ladder) == levels
     remuxer = Remuxer(video.presentation.segment(first).start_s, None, 5, notices.append)
     for index in range(first, len(video)):
         level = index % len(video.presentation.segment(index).ladder)
