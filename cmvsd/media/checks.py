@@ -19,12 +19,12 @@ class Check(Protocol):
     def finish(self) -> None: ...
 
 
-def verifier_for(part: Part) -> Check:
+def verifier_for(part: Part, *, dash_only: bool = False) -> Check:
     if part.role is Role.PAGE:
         return _PageCheck()
     if part.file_bytes and (span := part.resource.byte_range):
         return _BareCheck(span[1] - span[0] + 1)
-    return Verifier(part.role, decrypted=part.cipher is not None)
+    return Verifier(part.role, decrypted=part.cipher is not None, dash_only=dash_only)
 
 
 class _BareCheck:

@@ -49,11 +49,12 @@ _NAMES = {
 class Verifier:
     """Feed it one part in chunks of any size, then finish. Both raise MediaError."""
 
-    def __init__(self, role: Role, *, decrypted: bool = False) -> None:
+    def __init__(self, role: Role, *, decrypted: bool = False, dash_only: bool = False) -> None:
         if decrypted and role not in _DECRYPTABLE:
             raise MediaError("Only picture and sound are fetched encrypted.")
         self._role = role
         self._decrypted = decrypted
+        self._dash_only = dash_only
         self._is_media = role in (Role.VIDEO, Role.AUDIO)
         self._limit_bytes = MAX_SEGMENT_BYTES if self._is_media else MAX_DOCUMENT_BYTES
         if role is Role.SUBTITLES:
@@ -98,6 +99,8 @@ class Verifier:
                 return
         elif self._role is Role.MANIFEST:
             kind = identify(head)
+            if kind is Kind.HLS and self._dash_only:
+                raise MediaError(f"This is {kind.value}. To play it, upgrade cmvsd on this device.")
             if kind not in (Kind.MPD, Kind.HLS):
                 if final or len(head) >= HEAD_BYTES or kind not in (Kind.EMPTY, Kind.UNKNOWN):
                     raise not_a_manifest(kind)
@@ -159,7 +162,8 @@ class Verifier:
         return None
 
     def _stream_walker_for(self, head: bytes, final: bool) -> walking.Walker | None:
-        if self._role is Role.INDEX or identify(head[:_NAMING_BYTES]) in (Kind.MP4, Kind.HTML):
+        other = identify(head[:_NAMING_BYTES]) in (Kind.MP4, Kind.HTML)
+        if other or self._dash_only or self._role is Role.INDEX:
             return None
         return walking.walker_for(head, final)
 

@@ -57,7 +57,8 @@ class Jobs:
         self._jobs: dict[tuple[str, int], _Job] = {}
 
     def start(self, order: Fetch) -> None:
-        limits = Limits(order.max_bytes, order.max_skip_bytes, order.client != self._own_id)
+        guarded = order.client != self._own_id
+        limits = Limits(order.max_bytes, order.max_skip_bytes, guarded, order.dash_only)
         self.abort(order.client, order.job)
         download: Download | Extraction
         if order.parts[0].role is Role.PAGE:

@@ -123,3 +123,12 @@ def test_a_released_helper_is_named_for_a_playlist_and_asked_for_none_of_it(lab,
     viewer.wait_for_state("ended")
     assert account(helper)["earned"] == 0
     assert "set aside" not in helper.log() + viewer.log()
+
+
+def test_a_released_viewer_is_told_to_upgrade_for_a_playlist_and_blames_nobody(lab, release):
+    _, viewer = pair(lab, CHECKOUT, release)
+    lab.start()
+    (lab.origin.root / "film.m3u8").write_text("#EXTM3U\n#EXTINF:2,\n1.ts\n#EXT-X-ENDLIST\n")
+    with pytest.raises(ApiError, match="upgrade cmvsd on this device"):
+        viewer.play(lab.origin.url("film.m3u8"))
+    assert "set aside" not in viewer.log()

@@ -47,6 +47,7 @@ class Limits:
     max_bytes: int  # of the bodies, decompressed; for a peer, of all that crosses the uplink too
     max_skip_bytes: int = 0  # on the way to its ranges, where a server ignores Range
     guarded: bool = False  # it is for a peer
+    dash_only: bool = False  # see `Fetch`
 
 
 @dataclass(slots=True, eq=False)
@@ -229,7 +230,7 @@ class Download:
         if attempt.part.file_bytes and self._limits.guarded:
             await self._vouch(url, attempt)
         shaper, decrypter = self._uplink.shaper, self._decrypter(attempt)
-        verifier = verifier_for(attempt.part)
+        verifier = verifier_for(attempt.part, dash_only=self._limits.dash_only)
         held: list[bytes] = []  # nothing leaves until it is known to be media
         began_at = time.monotonic()
         self._begun.add(attempt.number)

@@ -31,6 +31,7 @@ class Fetch:
     max_bytes: int
     max_skip_bytes: int = 0  # on the way to its ranges, where the origin ignores Range
     credentials: Credentials | None = None
+    dash_only: bool = False  # the client would take anything else for junk, and blame this device
 
 
 @dataclass(frozen=True, slots=True)

@@ -177,7 +177,15 @@ class Downloads:
             job.max_bytes = max_bytes
         job.running, job.active_at = True, self._context.now
         self._context.actions.append(
-            Fetch(job.client, job.id, job.parts, job.max_bytes, job.max_skip_bytes, job.credentials)
+            Fetch(
+                job.client,
+                job.id,
+                job.parts,
+                job.max_bytes,
+                job.max_skip_bytes,
+                job.credentials,
+                job.dash_only,
+            )
         )
         return True
 

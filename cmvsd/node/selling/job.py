@@ -19,6 +19,7 @@ class Job:
     max_bytes: int = 0
     max_skip_bytes: int = 0
     pays_for_skipped: bool = False
+    dash_only: bool = False  # see `Fetch`
     document: bool = False  # small and holding up a start, so it does not queue
     received_bytes: int = 0
     exact: bool = False

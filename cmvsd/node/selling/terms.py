@@ -130,6 +130,7 @@ class TermsOfSale:
     def accept(self, client: Peer, job: Job, expected_bytes: int) -> None:
         """Queue a job with its agreed size, all of which it holds of the cap and the credit."""
         job.pays_for_skipped = Feature.TRUE_SIZES in client.features
+        job.dash_only = Feature.FORMATS not in client.features
         if client is self._context.own:
             job.max_bytes, job.max_skip_bytes = MAX_SEGMENT_BYTES, MAX_OWN_SKIP_BYTES
         elif job.pays_for_skipped:
