@@ -22,6 +22,7 @@ from cmvsd.media.source import Source
 from cmvsd.node.contract import events
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched, Refresh
 from cmvsd.node.contract.credentials import ANY_HOST, Access, Cookie, host_of, latest
+from cmvsd.node.contract.messages import Feature
 
 log = logging.getLogger(__name__)
 
@@ -211,8 +212,13 @@ class Opener:
             request = next(_requests)
             awaited.append(asyncio.get_running_loop().create_future())
             self._answers[request] = awaited[-1]
+            # An older helper would forward the head of a plain file, but not its size.
+            plain = part.role is Role.INDEX and self.source.role is not Role.MANIFEST
+            needs = Feature.FORMATS if plain else None
             self._emit(
-                events.DocumentWanted(request, part, access, link, aside=aside, preferred=preferred)
+                events.DocumentWanted(
+                    request, part, access, link, needs, aside=aside, preferred=preferred
+                )
             )
         answers = []
         for part, future in zip(parts, awaited, strict=True):

@@ -156,6 +156,20 @@ def test_a_page_that_leads_to_a_manifest_has_its_ladder(lab, tmp_path):
     assert len(json.loads(viewer.cli("inspect", url, "--json").stdout)["video"]) > 1
 
 
+@pytest.mark.slow
+def test_a_page_is_opened_again_when_its_urls_expire(lab, tmp_path):
+    film = lab.origin.add_synthetic("film", Habits("base_url", lifetime_s=9), duration_s=24)
+    (tmp_path / "a.html").write_text(PAGE.format(f'<source src="{film}">'))
+    lab.device("resolver", INFINITE, {"sharing": {"resolve_pages": True}})
+    lab.device("other", INFINITE, {"sharing": {"price_per_gb": 1}})
+    viewer = lab.device("viewer", config={"viewer": {"max_buffer_s": 6}})
+    lab.start()
+    viewer.play(lab.origin.add_folder("site", tmp_path, "a.html"))
+    viewer.wait_for_state("ended", 120)
+    pages = [request for request in lab.origin.log() if request.path.endswith(".html")]
+    assert sum("Mozilla" in request.headers["User-Agent"] for request in pages) > 1
+
+
 def test_a_carriers_portal_is_still_explained(lab):
     url = lab.origin.add_synthetic("film", Habits(only_address="192.0.2.1", refusal=200))
     viewer = lab.device("viewer", INFINITE)

@@ -9,6 +9,7 @@ import pytest
 from tests.lab.cdn import Habits
 from tests.lab.device import ApiError
 from tests.lab.waiting import wait_until
+from tests.media.files.plain_files import plain_file
 from tests.playback.pattern import MANIFEST
 from tests.playback.playlists import packaged
 from tests.release.comparing import assert_kept
@@ -79,6 +80,14 @@ def test_a_released_helper_renews_a_new_viewers_tokens_and_is_named_for_a_cookie
     assert 403 in {request.status for request in lab.origin.log()}
     viewer.play(lab.origin.add_synthetic("baked", Habits("cookie"), duration_s=2))
     assert "upgrade it" in viewer.wait_for_state("failed")["playback"]["error"]
+
+
+def test_a_released_helper_is_named_for_a_plain_file(lab, release):
+    _, viewer = pair(lab, release, CHECKOUT)
+    lab.start()
+    path = plain_file("index-last.mp4")
+    with pytest.raises(ApiError, match=r"plain video file.*upgrade helper"):
+        viewer.play(lab.origin.add_folder("film", path.parent, path.name))
 
 
 def test_devices_upgraded_in_place_keep_their_ids_configs_and_balances(lab, release):

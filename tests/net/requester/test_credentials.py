@@ -201,3 +201,18 @@ async def test_a_wait_for_the_origin_is_reported_and_so_is_its_end(device, origi
     gate.set()
     await device.event(Delivered, job=job)
     assert not device.seen(FetchProgressed)[-1].waiting
+
+
+def test_a_pages_headers_are_scoped_like_the_owners_and_yield_to_them():
+    named = {
+        "Referer": "http://page/",
+        "User-Agent": "a",
+        "X-Token": "b",
+        "Range": "0-",
+        "X": "a\nb",
+    }
+    access = Access.granted("https://page.test/", {"referer": "http://mine/"})
+    access = access.with_headers("https://cdn.test/v", named)
+    anywhere = {"referer": "http://mine/", "User-Agent": "a"}
+    assert access.for_url("https://cdn.test/w") == anywhere | {"X-Token": "b"}
+    assert access.for_url("http://cdn.test/w") == access.for_url("https://page.test/") == anywhere
