@@ -79,6 +79,7 @@ class UplinkConfig:
 @dataclass(frozen=True, slots=True)
 class SharingConfig:
     enabled: bool = _key(_NODE.sharing, flag)
+    same_video: bool = _key(_NODE.same_video, flag)
     price_per_gb: float = _key(_NODE.price_per_gb, _price)
     energy_price_per_hour: float = _key(_NODE.energy_price_per_hour, _price)
     wifi_price_per_gb: float = _key(_NODE.wifi_price_per_gb, _price)
@@ -157,6 +158,7 @@ class Config:
             energy_price_per_hour=self.sharing.energy_price_per_hour,
             wifi_price_per_gb=self.sharing.wifi_price_per_gb,
             sharing=self.sharing.enabled,
+            same_video=self.sharing.same_video,
             cooperating=self.group.cooperate,
             share_login=self.viewer.share_login,
             resolve_pages=self.sharing.resolve_pages,

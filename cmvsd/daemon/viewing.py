@@ -4,6 +4,7 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from urllib.parse import urlsplit
 
 from cmvsd.config.schema import Config
 from cmvsd.daemon.decoding import Decoding
@@ -87,7 +88,8 @@ class Viewing:
         learnt = self._decoding.for_fixed_level()
         preferences = replace(self._config.viewer.preferences(), learnt=learnt)
         self._opener = Opener(url, access, preferences, self._from_opener)
-        self._opening = asyncio.create_task(self._open(self._opener))
+        personal = headers or "@" in urlsplit(url).netloc
+        self._opening = asyncio.create_task(self._open(self._opener, "" if personal else url))
 
     async def opened(self) -> None:
         """Wait a while for the manifest, and raise if the video has failed."""
@@ -157,7 +159,7 @@ class Viewing:
         await self.player.close()
         await self._decoding.close()
 
-    async def _open(self, opener: Opener) -> None:
+    async def _open(self, opener: Opener, shared_url: str) -> None:
         try:
             opened = await opener.open()
         except CmvsdError as error:
@@ -167,7 +169,7 @@ class Viewing:
         self.title = opener.source.title or None
         self.player.open(opened.presentation)
         if self.player.report().state != "failed":
-            self._emit(opened)
+            self._emit(replace(opened, url=shared_url))
             self.subtitles.open(opener, self.player.report().position_s)
 
     def _go_to(self, index: int) -> None:

@@ -15,6 +15,7 @@ from cmvsd.net.presence import Presence
 from cmvsd.net.requester.faults import FetchError
 from cmvsd.net.requester.uplink import Uplink, UplinkReport
 from cmvsd.net.tasks import Tasks
+from cmvsd.net.transfer.giver import Giver
 from cmvsd.node.contract import actions
 from cmvsd.node.contract.events import Event, UplinkChanged
 from cmvsd.node.contract.messages import Fault
@@ -31,6 +32,7 @@ class Network:
         self._uplink = Uplink(config, self._board)
         self._presence = Presence(config, identity, emit, answer, self._serves, self._board)
         self._jobs = Jobs(identity.id, self._uplink, self._presence.transmitter, emit, self._board)
+        self._giver = Giver(self._presence.transmitter, emit)
         self._reported_up: bool | None = None
         self._watching = Tasks()
         self._closing: set[asyncio.Task[None]] = set()
@@ -60,7 +62,10 @@ class Network:
                 self._presence.dispatcher.forget(action.peer)
             case actions.Fetch():
                 self._jobs.start(action)
+            case actions.Give():
+                self._giver.start(action)
             case actions.Abort():
+                self._giver.abort(action.client, action.job)
                 self._jobs.abort(action.client, action.job)
             case actions.Expect():
                 self._presence.receiver.expect(action)
@@ -96,6 +101,7 @@ class Network:
     async def close(self) -> None:
         await self._watching.close()
         await self._jobs.close()
+        await self._giver.close()
         self._drop_connections(FetchError(Fault.REFUSED, "The device is stopping."), own=True)
         await asyncio.gather(self._presence.leave(), *self._closing)
 
@@ -123,4 +129,4 @@ class Network:
                 closing.add_done_callback(self._closing.discard)
 
     def _serves(self, peer: str) -> bool:
-        return self._jobs.serves(peer)
+        return self._jobs.serves(peer) or self._giver.serves(peer)

@@ -33,6 +33,8 @@ class Heartbeats:
         self._next_at = -math.inf
         self._beats = 0
         self._watching = False
+        self._video = 0
+        self._news: object = None
 
     def send(self, peer: Peer) -> None:
         refusal = peer.told = self._terms_of_sale.refusal(peer)
@@ -44,7 +46,10 @@ class Heartbeats:
         segment_ms = to_ms(self._viewer.schedule.segment_s) if self._viewer.schedule else 0
         resolves = self._context.settings.resolve_pages
         features = tuple(f for f in self._context.own.features if resolves or f != Feature.PAGES)
-        heartbeat = Heartbeat(terms, refusal, self._watching, peer.asked, segment_ms, features)
+        holdings = self._viewer.copies.holdings(peer) if self._viewer.copies else None
+        heartbeat = Heartbeat(
+            terms, refusal, self._watching, peer.asked, segment_ms, features, self._video, holdings
+        )
         self._context.send(peer.id, heartbeat)
 
     def ask(self, auctioneer: Peer) -> None:
@@ -61,6 +66,8 @@ class Heartbeats:
         peer.terms, peer.terms_at = heartbeat.terms, self._context.now
         peer.refusal, peer.features = heartbeat.refusal, heartbeat.features
         peer.watching, peer.interested = heartbeat.watching, heartbeat.wants
+        peer.video, peer.holdings = heartbeat.video, heartbeat.holdings
+        peer.holdings_at = self._context.now
         peer.segment_s = heartbeat.segment_ms / 1000
 
     def advance(self) -> list[Peer]:
@@ -68,7 +75,11 @@ class Heartbeats:
         context = self._context
         others = [peer for peer in self._context.peers.values() if peer.id != context.id]
         watching = self._viewer.watching and context.settings.cooperating
-        changed, self._watching = watching != self._watching, watching
+        copies = self._viewer.copies
+        video, news = (copies.catalogue.video, copies.news()) if copies else (0, None)
+        changed = (watching, video) != (self._watching, self._video)
+        concerned = copies.catalogue.viewers() if copies and news != self._news else []
+        self._watching, self._video, self._news = watching, video, news
         if not others:
             return []
         due = context.reached(self._next_at)
@@ -79,7 +90,8 @@ class Heartbeats:
         if due or changed:
             self._terms_of_sale.review()
         for peer in others:
-            if due or changed or self._terms_of_sale.refusal(peer) != peer.told:
+            differs = peer in concerned or self._terms_of_sale.refusal(peer) != peer.told
+            if due or changed or differs:
                 self.send(peer)
             if due and self._beats % BEATS_PER_RECEIPT == 0:
                 self._books.send_receipt(peer.id)

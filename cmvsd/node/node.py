@@ -25,6 +25,7 @@ from cmvsd.node.selling.auctioneer import Auctioneer
 from cmvsd.node.selling.downloads import Downloads
 from cmvsd.node.selling.invoices import Invoices
 from cmvsd.node.selling.meter import Meter
+from cmvsd.node.selling.shelf import Shelf
 from cmvsd.node.selling.terms import TermsOfSale
 
 NO_LINK_GRACE_S = 3.0  # finding peers takes about half of this
@@ -44,7 +45,8 @@ class Node:
         )
         self._auctioneer = Auctioneer(context, terms_of_sale, downloads, penalties)
         self._suppliers = Suppliers(context, terms_of_sale, downloads, penalties)
-        self._viewer = Viewer(context, self._suppliers, books, penalties)
+        self._shelf = Shelf(context, downloads, books, self._invoices, penalties)
+        self._viewer = Viewer(context, self._suppliers, books, penalties, self._shelf)
         self._heartbeats = Heartbeats(context, terms_of_sale, downloads, self._viewer, books)
         self._linkless_since = math.inf
 
@@ -114,6 +116,8 @@ class Node:
                     self._hear(peer, message)
             case events.FetchEnded():
                 self._downloads.on_ended(event)
+            case events.Given():
+                self._shelf.on_given(event)
             case events.Delivered():
                 viewer.on_delivered(event)
             case events.DeliveryFailed():
@@ -184,6 +188,9 @@ class Node:
                 self._terms_of_sale.on_errand(peer, message)
             case messages.Cancel(job):
                 self._downloads.cancel(peer.id, job)
+                self._shelf.cancel(peer.id, job)
+            case messages.CopyOrder():
+                self._shelf.on_order(peer, message)
             case messages.Failed():
                 self._viewer.on_failed(peer, message)
             case messages.Receipt():
@@ -226,6 +233,7 @@ class Node:
             self._heartbeats.ask(auctioneer)
         downloads.advance()
         self._auctioneer.advance()
+        self._shelf.advance()
         self._invoices.advance()
         if all(job.client == context.id for job in downloads.jobs.values()):
             self._meter.on_idle(closing=self._terms_of_sale.closing)

@@ -99,9 +99,8 @@ class Device:
         if signed.window:
             self._opener = opener
             self.player.follow(signed)
-        self.handle(
-            events.Opened(signed, link=opener if opener != self.id or self.requester else None)
-        )
+        link = opener if opener != self.id or self.requester else None
+        self.handle(events.Opened(signed, link=link, url=video.url))
         return self.player
 
     def handle(self, event: events.Event) -> None:
@@ -127,6 +126,8 @@ class Device:
                 self._soon(events.FetchEnded(client, job, 0, fault=Fault.LINK))
             case actions.Abort(client, job) if self.requester:
                 self.requester.stop(client, job, Fault.REFUSED)
+            case actions.Give():
+                self._give(action)
             case actions.Expect(helper, job):
                 self._expected[job] = helper
             case actions.Forget(job):
@@ -174,6 +175,23 @@ class Device:
             self._opener = answer.link
             self.player.follow(signed)
 
+    def _give(self, give: actions.Give, left_bytes: float | None = None) -> None:
+        """Goes on by itself until all has crossed, or the client no longer expects it."""
+        client, wifi = self._world.devices[give.client], self._world.wifi
+        size_bytes = sum(int(body.url.rpartition("/")[2]) for body in give.bodies)
+        air, transfer = client._air, (self.id, give.job)
+        wanted = wifi.reaches(self.id, client.id) and client._expected.get(give.job) == self.id
+        if wanted and self.running:
+            left_bytes = size_bytes if left_bytes is None else left_bytes
+            left_bytes -= air.write(transfer, left_bytes, 0.0) if left_bytes else 0
+            if wait_s := air.room_s(transfer, left_bytes) if left_bytes else air.flush_s(transfer):
+                self._clock.after(wait_s, partial(self._give, give, left_bytes))
+                return
+            delivered = events.Delivered(give.job, size_bytes, give.bodies)
+            client._later(wifi.latency_s, partial(client._receive, self.id, delivered))
+        air.drop(transfer)
+        self._soon(events.Given(client.id, give.job, size_bytes, wanted))
+
     def _later(self, delay_s: float, call: Callable[[], None]) -> None:
         """Unless the daemon has been restarted by then."""
         boot = self.boot
@@ -211,7 +229,9 @@ class Device:
 
     def _deliver(self, download: Download) -> Fault | None:
         fetch, wifi = download.fetch, self._world.wifi
-        bodies = tuple(Body(b"", part.resource.urls[0]) for part in fetch.parts)
+        bodies = tuple(
+            Body(url.encode(), url) for part in fetch.parts for url in part.resource.urls[:1]
+        )
         delivered = events.Delivered(fetch.job, download.total_bytes, bodies)
         if fetch.client == self.id:
             self._soon(delivered)

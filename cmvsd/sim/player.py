@@ -19,6 +19,7 @@ class Arrival:
     helper: str
     size_bytes: int
     price: int  # microcredits
+    shared: bool = False
 
 
 class Player:
@@ -63,7 +64,7 @@ class Player:
             raise AssertionError(f"segment {index} was enqueued twice")
         level, now = action.loaded.level, self._clock.now
         self.arrivals[index] = Arrival(
-            now, index, level, action.helper, action.size_bytes, action.price
+            now, index, level, action.helper, action.size_bytes, action.price, action.shared
         )
         if self._waiting_since is not None and index == self.awaited:
             self._alarm.set(now)

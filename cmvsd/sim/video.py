@@ -23,6 +23,7 @@ class Video:
     stated_bytes: tuple[int, ...] | None = None  # of a usual segment, if it gives only bitrates
     token: str = ""  # in its URLs
     uneven_s: tuple[float, ...] | None = None  # the length of each segment, if they differ
+    url: str = ""  # if set, its URLs are the same for all viewers, who then share its downloads
 
     final = True
     window = None
@@ -53,7 +54,7 @@ class Video:
 
     def signed(self, link: str, time_s: float) -> "Video":
         """The copy that the origin gives this link at this time."""
-        copy = replace(self, token=f"{link}@{time_s}")
+        copy = replace(self, token=f"{self.url}@0" if self.url else f"{link}@{time_s}")
         copy.__dict__["_segments"] = self._segments
         return copy
 

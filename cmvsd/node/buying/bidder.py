@@ -116,7 +116,8 @@ class Bidder:
         declined = False
         for number, (pick, lot, tariff) in enumerate(zip(picks, row.lots, tariffs, strict=True)):
             slot = schedule.slots.get(pick.index)
-            if slot is None or slot.level is not None:  # the copy to be rescued came meanwhile
+            awaited = pick.index in schedule.companions.awaited
+            if slot is None or slot.level is not None or awaited:  # it was got meanwhile
                 declined = True
                 continue
             promised_at += offer.transfer_s(lot.size_bytes)

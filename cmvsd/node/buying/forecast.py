@@ -4,7 +4,7 @@ import math
 from collections.abc import Container
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain
+from itertools import chain, takewhile
 
 from cmvsd.auction.market import Offer, Outlook, Pick, Rival, Want
 from cmvsd.node.buying.purchases import Purchase, Purchases
@@ -33,21 +33,31 @@ class Forecast:
         self._schedule = schedule
         self._purchases = purchases
         self._on_hold = on_hold
+        self.companions = schedule.companions
         self._position_s = schedule.position_s()
-        self._copies: dict[int, list[Purchase]] = {}
+        self._orders: dict[int, list[Purchase]] = {}
         for purchase in purchases.open.values():
             if purchase.index is not None:
-                self._copies.setdefault(purchase.index, []).append(purchase)
+                self._orders.setdefault(purchase.index, []).append(purchase)
 
     @cached_property
     def wants(self) -> list[Want]:
         wants = []
         before = self._schedule.played
         for slot in self._schedule.slots.values():
-            if slot.level is None and (want := self._want(slot, before)):
+            lacked = slot.level is None and slot.segment.index not in self.companions.awaited
+            if lacked and (want := self._want(slot, before)):
                 wants.append(want)
             before = self._mbps(slot) or before
         return wants
+
+    def own_want(self, slot: Slot) -> Want:
+        """As if nothing were under way, and nobody else watched."""
+        segment = slot.segment
+        due_s = max(0.0, segment.start_s - self._position_s)
+        sizes = self._schedule.sizes_bytes(segment)
+        want = Want(segment.index, segment.duration_s, due_s, slot.ladder, sizes)
+        return self._narrowed(want, self._context.id)
 
     def outlook(
         self, helper: str, offers: dict[str, Offer], rivals: tuple[Rival, ...], with_staked: bool
@@ -56,22 +66,24 @@ class Forecast:
         schedule, own_id = self._schedule, self._context.id
         wants = tuple(
             self._narrowed(want, helper)
-            for want in self.wants
+            for want in takewhile(lambda want: not self._leaves(helper, want), self.wants)
             if (with_staked or want.index not in self._on_hold)
             and schedule.failures.allows(want.index, helper)
             and schedule.admission.lists(helper, want.index)
-            and self._may_copy(want.index, helper, sole=len(offers) == 1)
+            and self._may_order(want.index, helper, sole=len(offers) == 1)
         )
         if not wants:
             return None
         bought = (slot.segment for slot in schedule.slots.values() if self._mbps(slot))
         lengths_s = [schedule.segment_s, *(rival.segment_s for rival in rivals)]
+        lead_s = self.companions.lead_s(wants[0].index, self._position_s)
+        position_s = self._position_s + lead_s
         return Outlook(
             wants=wants,
-            buffer_s=max(0.0, schedule.playable_until_s() - self._position_s),
-            bought_s=sum(s.end_s - max(s.start_s, self._position_s) for s in bought),
-            max_buffer_s=self._room_s(),
-            remaining_s=self._ahead_s() if schedule.presentation.final else math.inf,
+            buffer_s=max(0.0, schedule.playable_until_s() - position_s),
+            bought_s=sum(max(0.0, s.end_s - max(s.start_s, position_s)) for s in bought),
+            max_buffer_s=max(self._room_s() - lead_s, wants[0].duration_s),
+            remaining_s=self._ahead_s() - lead_s if schedule.presentation.final else math.inf,
             own_offer=helper == own_id,
             own=None if helper == own_id else offers.get(own_id),
             others=tuple(offer for link, offer in offers.items() if link not in (helper, own_id)),
@@ -89,11 +101,11 @@ class Forecast:
         """Whether it has gone quiet, or the origin refused it last time or for the next segment."""
         failures, admission = self._schedule.failures, self._schedule.admission
         refused = admission.has_refused(link) or failures.has_failed(self.wants[0].index, link)
-        return refused or any(p.quiet and p.helper == link for p in chain(*self._copies.values()))
+        return refused or any(p.quiet and p.helper == link for p in chain(*self._orders.values()))
 
     def abandon_slipping(self, offers: dict[str, Offer]) -> None:
         """Cancel each only copy that has fallen behind, and could be smaller."""
-        for index, (purchase, *others) in self._copies.items():
+        for index, (purchase, *others) in self._orders.items():
             slot = self._schedule.slots.get(index)
             if slot and not others and self._is_worth_abandoning(purchase, slot, offers):
                 slot.abandoned = purchase.level
@@ -114,9 +126,13 @@ class Forecast:
         late = copy.remaining_s(now) > slot.segment.start_s - self._position_s - RESCUE_MARGIN_S
         return late and afresh_s < ABANDON_RATIO * copy.remaining_s(now)
 
-    def _may_copy(self, index: int, link: str, *, sole: bool) -> bool:
+    def _leaves(self, link: str, want: Want) -> bool:
+        segment = self._schedule.slots[want.index].segment
+        return self.companions.leaves(link, segment, self._position_s)
+
+    def _may_order(self, index: int, link: str, *, sole: bool) -> bool:
         """A link gets one try at a segment. A sole one gets two if the origin keeps it waiting."""
-        copies = [copy for copy in self._copies.get(index, ()) if copy.helper == link]
+        copies = [copy for copy in self._orders.get(index, ()) if copy.helper == link]
         return not copies or (sole and len(copies) == 1 and copies[0].waiting)
 
     def _levels(self, index: int, link: str) -> list[int]:
@@ -151,8 +167,10 @@ class Forecast:
     def _mbps(self, slot: Slot) -> float | None:
         if slot.level is not None:
             return slot.ladder[slot.level]
-        copies = self._copies.get(slot.segment.index)
-        return slot.ladder[copies[-1].level] if copies and not copies[-1].quiet else None
+        copies = self._orders.get(slot.segment.index)
+        if copies and not copies[-1].quiet:
+            return slot.ladder[copies[-1].level]
+        return self.companions.awaited.get(slot.segment.index)
 
     def _has_slipped(self, purchase: Purchase) -> bool:
         """The paper's valuation neither rescues nor abandons."""
@@ -163,9 +181,10 @@ class Forecast:
 
     def _want(self, slot: Slot, before: float | None) -> Want | None:
         segment, schedule = slot.segment, self._schedule
-        due_s = max(0.0, segment.start_s - self._position_s)
+        lead_s = self.companions.lead_s(segment.index, self._position_s)
+        due_s = max(0.0, segment.start_s - self._position_s - lead_s)
         rival_s = None
-        if live := [copy for copy in self._copies.get(segment.index, ()) if not copy.quiet]:
+        if live := [copy for copy in self._orders.get(segment.index, ()) if not copy.quiet]:
             rival_s = min(copy.remaining_s(self._context.now) for copy in live)
             in_time = rival_s < due_s - RESCUE_MARGIN_S
             if in_time or len(live) >= MAX_COPIES or not all(map(self._has_slipped, live)):

@@ -56,6 +56,12 @@ class Offers:
         outlook = own and self._outlook(own_id, own, with_staked=True)
         return self._valuation().reserve(own, outlook) if own and outlook else Reserve()
 
+    def share_mbps(self, with_companions: bool) -> float:
+        """Of all links, in equal parts with its rivals, and with its companions too if so told."""
+        places = {} if with_companions else self.forecast.companions.places
+        rivals = sum(p.watching and p.id not in places for p in self._context.peers.values())
+        return sum(offer.rate_mbps for offer in self.by_link.values()) / (1 + rivals)
+
     def _offer(self, link: Peer, terms: Terms) -> Offer:
         return terms.offer(kept=1 / self._suppliers.weights(link)[1] if link.watching else 0.0)
 
@@ -74,9 +80,24 @@ class Offers:
         }
         if own_id in offers and self._suppliers.own_is_on_trial():
             offers[own_id] = _at_least(offers[own_id], offer.rate_mbps)
+        offers |= self._companions_links(offers)
+        places = self.forecast.companions.places
         watching = (p for p in peers.values() if p.watching and self._context.settings.cooperating)
-        rivals = tuple(self._rival(peer, offers.get(peer.id)) for peer in watching)
+        rivals = tuple(self._rival(p, offers.get(p.id)) for p in watching if p.id not in places)
         return self.forecast.outlook(helper, offers, rivals, with_staked)
+
+    def _companions_links(self, offers: dict[str, Offer]) -> dict[str, Offer]:
+        """They work for this viewer at no rent, as far as the WiFi carries the copies."""
+        companions = self.forecast.companions
+        links = {name: offers[name] for name in companions.places if name in offers}
+        total_mbps = sum(link.rate_mbps for link in links.values())
+        carried = companions.wifi_mbps / max(total_mbps, companions.wifi_mbps)
+        own = offers.get(self._context.id)
+        price = own.price_per_mbit if own else min(x.price_per_mbit for x in offers.values())
+        return {
+            name: Offer(x.k, 8 * price, 0.0, carried * x.rate_mbps, x.latency_s, x.queued_s)
+            for name, x in links.items()
+        }
 
     def _rival(self, peer: Peer, link: Offer | None) -> Rival:
         segment_s = min(peer.segment_s or self.forecast.wants[0].duration_s, MAX_TURN_S)

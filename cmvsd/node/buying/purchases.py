@@ -35,6 +35,7 @@ class Purchase:
     outgrown_at: float = -math.inf  # when it proved far larger than expected
     quiet: bool = False
     waiting: bool = False  # for the origin
+    shared: bool = False  # a copy of what the helper holds
     aside: bool = False  # see `DocumentWanted`
 
     def resize(self, size_bytes: int, now: float) -> None:

@@ -15,6 +15,7 @@ from cmvsd.media.presentation import (
     start_of,
 )
 from cmvsd.node.buying.admission import Admission
+from cmvsd.node.buying.companions import Companions
 from cmvsd.node.buying.failures import GAP_LEAD_S, Failures
 from cmvsd.node.common.context import Context
 from cmvsd.node.contract.events import Opened
@@ -40,6 +41,8 @@ class Slot:
     size_bytes: int = 0
     size_ratio: float | None = None  # once a download of it has shown how large it really is
     abandoned: int = MAX_LEVELS  # only a lower level is abandoned again, or that might never end
+    names: tuple[int, ...] = ()  # for each level, once another viewer has this video
+    promises: dict[str, float] = field(default_factory=dict)  # of a copy: the first, by holder
     orders: dict[tuple[Part, ...], Presentation] = field(default_factory=dict)  # and their sources
 
 
@@ -49,6 +52,7 @@ class Schedule:
         self.presentation = presentation = opened.presentation
         self.admission = Admission(context, opened)
         self.failures = Failures(context)
+        self.companions = Companions(context.id)
         self.slots: dict[int, Slot] = {}  # consecutive, from the one at the playhead
         self.played: float | None = None  # of the segment before the first slot
         self.revision = 0  # changes when there may be something new to bid for
@@ -160,9 +164,15 @@ class Schedule:
             return tuple(min(size, MAX_SEGMENT_BYTES) for size in sizes)
         return sizes
 
+    def parts(self, index: int, level: int, ordered: tuple[Part, ...] = ()) -> tuple[Part, ...]:
+        """All of a segment's, by the newest manifest or the one from which some were `ordered`."""
+        slot = self.slots[index]
+        source = slot.orders.get(ordered, slot.source)
+        return source.parts(index, level, entry=index == self._entry)
+
     def parts_to_fetch(self, index: int, level: int) -> tuple[Part, ...]:
         slot = self.slots[index]
-        parts = slot.source.parts(index, level, entry=index == self._entry)
+        parts = self.parts(index, level)
         if self.failures.lacks_audio(index):
             last = next((part for part in reversed(parts) if part.role is Role.AUDIO), None)
             parts = tuple(part for part in parts if part is not last)
@@ -189,7 +199,7 @@ class Schedule:
         """The parts as that link is to be told them: with its own URLs, and with known keys."""
         located = list(self._in_copy(index, level, parts, link))
         key = None
-        for part in self.slots[index].source.parts(index, level, entry=index == self._entry):
+        for part in self.parts(index, level):
             if part.role is Role.KEY:
                 key = None if part in parts else self._inits.get(part)
             elif key and part.cipher and part in parts:
@@ -221,7 +231,7 @@ class Schedule:
         fetched = {part: body.data for part, body in zip(parts, bodies, strict=False)}
         pieces, missing = [], None
         source = slot.orders.get(parts, slot.source)
-        for part in source.parts(index, level, entry=index == self._entry):
+        for part in self.parts(index, level, parts):
             data = self._inits.get(part, fetched.get(part))
             if (
                 data is None

@@ -1,9 +1,13 @@
 """The buying side of a device: takes each purchase to its end, in the buffer or back to market."""
 
+from functools import partial
+
 from cmvsd.auction.market import Reserve
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import Role
 from cmvsd.node.buying.bidder import Bidder
+from cmvsd.node.buying.catalogue import Catalogue
+from cmvsd.node.buying.copies import Copies
 from cmvsd.node.buying.demand import Demand
 from cmvsd.node.buying.documents import Documents
 from cmvsd.node.buying.failures import STALE_S, Report
@@ -19,6 +23,7 @@ from cmvsd.node.common.pricing import size_limit
 from cmvsd.node.contract.actions import Enqueue, Rejoin, VideoFailed
 from cmvsd.node.contract.events import Delivered, DeliveryFailed, Opened, Refreshed, Reopened
 from cmvsd.node.contract.messages import Failed, Fault, Progress
+from cmvsd.node.selling.shelf import Shelf
 
 EARLY_FOR_S = 2.0  # after a live segment is listed, in which a 404 may only mean "not yet"
 _LEFT_BEHIND = "The live stream had moved on, so {:.0f} s of it were skipped."
@@ -26,7 +31,12 @@ _LEFT_BEHIND = "The live stream had moved on, so {:.0f} s of it were skipped."
 
 class Viewer:
     def __init__(
-        self, context: Context, suppliers: Suppliers, books: Books, penalties: Penalties
+        self,
+        context: Context,
+        suppliers: Suppliers,
+        books: Books,
+        penalties: Penalties,
+        shelf: Shelf,
     ) -> None:
         self._context = context
         self._suppliers = suppliers
@@ -36,6 +46,8 @@ class Viewer:
         self.bidder = Bidder(context, suppliers, self.purchases, penalties)
         self.demand = Demand(context, suppliers, self.purchases, self.bidder)
         self.schedule: Schedule | None = None
+        self._shelf = shelf
+        self.copies: Copies | None = None
         self._following: Following | None = None
         self._rejoining = False
 
@@ -56,6 +68,8 @@ class Viewer:
     def open(self, opened: Opened) -> None:
         self.stop()
         self.schedule = Schedule(self._context, opened)
+        catalogue = Catalogue(self._context, self.schedule, opened, self._penalties)
+        self.copies = Copies(self._context, self.schedule, catalogue, self.purchases, self._shelf)
         if window := opened.presentation.window:
             self._following = Following(self._context, self.schedule, window)
         self.demand.follow(self.schedule)
@@ -77,7 +91,8 @@ class Viewer:
         self.documents.clear()
         for purchase in list(self.purchases.open.values()):
             self.purchases.cancel(purchase)
-        self.schedule = self._following = None
+        self.schedule = self.copies = self._following = None
+        self._shelf.items.clear()
         self._rejoining = False
         self.demand.follow(None)
 
@@ -106,11 +121,15 @@ class Viewer:
             index, level = purchase.index, purchase.level
             loaded = schedule.store(index, level, purchase.parts, event.bodies)
             schedule.learn_size(index, level, event.size_bytes)
-            self._context.actions.append(Enqueue(loaded, purchase.helper, event.size_bytes, price))
-            for rival in self._copies(index):
+            enqueue = Enqueue(loaded, purchase.helper, event.size_bytes, price, purchase.shared)
+            self._context.actions.append(enqueue)
+            if self.copies:
+                self.copies.on_delivered(purchase, loaded, event.size_bytes)
+            for rival in self._orders_for(index):
                 self.purchases.outrun(rival)
             schedule.failures.resolve(index)
-            schedule.admission.on_delivered(purchase.helper, purchase.ordered_at, event.cookies)
+            if not purchase.shared:
+                schedule.admission.on_delivered(purchase.helper, purchase.ordered_at, event.cookies)
             if self._following:
                 self._following.on_delivered()
 
@@ -161,6 +180,8 @@ class Viewer:
         if self.schedule and self._following:
             self._keep_up(self.schedule, self._following)
         self.bidder.advance()
+        if self.copies and self.schedule:
+            self.copies.advance(partial(self.bidder.offers, self.schedule))
         return self.demand.advance(self.schedule)
 
     def _on_lost(self, schedule: Schedule, index: int, reason: str) -> None:
@@ -196,7 +217,7 @@ class Viewer:
         self.purchases.fail(purchase, failed)
         if purchase.index is None:
             self.documents.on_failed(purchase, failed)
-        elif self.schedule:
+        elif self.schedule and not purchase.shared:
             self._weigh(self.schedule, purchase.index, purchase, failed)
 
     def _weigh(self, schedule: Schedule, index: int, purchase: Purchase, failed: Failed) -> None:
@@ -237,7 +258,7 @@ class Viewer:
 
     def _do_without(self, schedule: Schedule, index: int) -> None:
         """Leave a gap in one track, so that the other goes on."""
-        if not self._copies(index) and schedule.omit_track(index):
+        if not self._orders_for(index) and schedule.omit_track(index):
             self.demand.reconsider()
             if not schedule.parts_to_fetch(index, 0):  # its sound came with an earlier segment
                 loaded = schedule.store(index, 0, (), ())
@@ -245,11 +266,11 @@ class Viewer:
                 schedule.failures.resolve(index)
 
     def _skip(self, schedule: Schedule, index: int) -> None:
-        for rival in self._copies(index):
+        for rival in self._orders_for(index):
             self.purchases.cancel(rival)
         self._context.actions.append(Enqueue(schedule.skip(index), self._context.id, 0, 0))
 
-    def _copies(self, index: int) -> list[Purchase]:
+    def _orders_for(self, index: int) -> list[Purchase]:
         return [purchase for purchase in self.purchases.open.values() if purchase.index == index]
 
 

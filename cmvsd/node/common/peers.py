@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from cmvsd.node.contract.messages import Refusal, Terms
+from cmvsd.node.contract.messages import Holdings, Refusal, Terms
 
 MAX_REMEMBERED = 256  # devices, connected or not
 
@@ -30,6 +30,11 @@ class Peer:
     last_auction: int = -1
     failures: int = 0  # in a row
     resting_until: float = -math.inf  # not to be used, after a failure
+
+    # As a viewer, perhaps of this device's video.
+    video: int = 0
+    holdings: Holdings | None = None
+    holdings_at: float = 0.0
 
     # As a bidder, to this device's auctioneer.
     watching: bool = False

@@ -95,3 +95,7 @@ def lot_tariffs(terms: Terms, row: BidRow, damage: int) -> list[Tariff]:
 def document_tariff(cost_per_mb: int) -> Tariff:
     """The cost of the data, and nothing more."""
     return Tariff(Terms(1, cost_per_mb, 0, 1, 0, 0), 0, MAX_PRICE)
+
+
+def copy_tariff(price: int) -> Tariff:
+    return Tariff(Terms(1, 0, 0, 1, 0, 0), price, price)

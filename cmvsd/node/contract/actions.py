@@ -35,7 +35,18 @@ class Fetch:
 
 
 @dataclass(frozen=True, slots=True)
+class Give:
+    """Send these to a peer as a job's parts, and then answer with `Given`."""
+
+    client: str
+    job: int
+    bodies: tuple[Body, ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Abort:
+    """Ends a `Fetch` or a `Give`."""
+
     client: str
     job: int
 
@@ -57,7 +68,7 @@ class Forget:
     job: int
 
 
-NetworkAction = Send | Disconnect | Fetch | Abort | Expect | Forget
+NetworkAction = Send | Disconnect | Fetch | Give | Abort | Expect | Forget
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,6 +79,7 @@ class Enqueue:
     helper: str
     size_bytes: int
     price: int  # microcredits
+    shared: bool = False  # it is the helper's copy, so no download was made for it
 
 
 @dataclass(frozen=True, slots=True)

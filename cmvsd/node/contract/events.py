@@ -86,6 +86,16 @@ class FetchEnded:
 
 
 @dataclass(frozen=True, slots=True)
+class Given:
+    """Ends every `Give` exactly once."""
+
+    client: str
+    job: int
+    size_bytes: int
+    accepted: bool
+
+
+@dataclass(frozen=True, slots=True)
 class Delivered:
     """Every part of a job has arrived and is verified."""
 
@@ -125,6 +135,7 @@ class Opened:
     presentation: Presentation
     access: Access = field(default_factory=Access)
     link: str | None = None  # that fetched the manifest
+    url: str = ""  # as the owner gave it, if others who watch it may share its downloads
 
 
 @dataclass(frozen=True, slots=True)
@@ -205,6 +216,7 @@ Event = (
     | UplinkChanged
     | FetchProgressed
     | FetchEnded
+    | Given
     | Delivered
     | DeliveryFailed
     | DocumentWanted

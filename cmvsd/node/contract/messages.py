@@ -30,6 +30,7 @@ MAX_SCORE = MAX_PRICE * 2**10
 MAX_TOTAL = 2**62
 MAX_PEERS = 32  # connected at once
 MAX_JOBS = 64  # open between two devices
+MAX_HOLDINGS = 256  # in one heartbeat
 MAX_MS = 3_600_000
 MAX_KBPS = 10**8
 
@@ -41,6 +42,7 @@ Total = Annotated[int, Within(0, MAX_TOTAL)]
 Millis = Annotated[int, Within(0, MAX_MS)]
 Kbps = Annotated[int, Within(1, MAX_KBPS)]
 Size = Annotated[int, Within(0, MAX_SEGMENT_BYTES)]
+Name = Total  # a hash, of a video's URL or of a segment's requests; 0 for none
 Parts = Annotated[tuple[Part, ...], Within(1, MAX_PARTS)]
 
 
@@ -109,6 +111,24 @@ class Terms:
 
 
 @dataclass(frozen=True, slots=True)
+class Holding:
+    """A segment at one level, of which the sender would give a copy."""
+
+    name: Name
+    size_bytes: Size
+    ready_ms: Millis  # until its download ends, or 0 if it is held
+    price: Price
+
+
+@dataclass(frozen=True, slots=True)
+class Holdings:
+    next: Name  # of the first segment that the sender lacks, at the highest level that it plays
+    due_ms: Millis  # from its playhead to the end of that segment
+    room_ms: Millis  # and to the end of its buffer's room
+    segments: Annotated[tuple[Holding, ...], Within(0, MAX_HOLDINGS)]
+
+
+@dataclass(frozen=True, slots=True)
 class Heartbeat:
     """Sent regularly, and at once when `wants` turns true: an idle auctioneer does not poll."""
 
@@ -118,6 +138,8 @@ class Heartbeat:
     wants: bool  # the sender asks to be invited to the receiver's auctions
     segment_ms: Millis = 0  # the length of the sender's segments, if it has a video open
     features: Annotated[tuple[Annotated[int, Within(0, 255)], ...], Within(0, 64)] = ()
+    video: Name = 0  # that the sender would share
+    holdings: Holdings | None = None  # for a receiver that names the same video
 
 
 @dataclass(frozen=True, slots=True)
@@ -224,6 +246,16 @@ class Receipt:
     earned: Total  # the highest `paid` that the sender has had from the receiver
 
 
+@dataclass(frozen=True, slots=True)
+class CopyOrder:
+    """Asks for a `Holding` that is held. It is a job like any other from here on."""
+
+    job: Id
+    name: Name
+    parts: Annotated[tuple[Annotated[int, Within(0, MAX_PARTS - 1)], ...], Within(1, MAX_PARTS)]
+    price: Price
+
+
 Message = (
     Heartbeat
     | Announce
@@ -236,4 +268,5 @@ Message = (
     | Cancel
     | Failed
     | Receipt
+    | CopyOrder
 )

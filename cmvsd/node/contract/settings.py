@@ -15,6 +15,7 @@ class Settings:
     energy_price_per_hour: float = 2.0  # credits for an hour of downloading
     wifi_price_per_gb: float = 1.0  # credits, on top, for what is passed to a peer
     sharing: bool = True  # false: takes help, gives none
+    same_video: bool = True  # viewers of one video share its downloads
     cooperating: bool = True  # false: neither gives nor takes
     share_login: bool = False  # helpers may see the owner's Authorization and Cookie headers
     resolve_pages: bool = False  # runs yt-dlp for peers

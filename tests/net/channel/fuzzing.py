@@ -9,6 +9,7 @@ TERMS = m.Terms(2, 21_000, 555, 3500, 80, 0)
 PART = Part(Role.VIDEO, Resource(("http://a.test/1",), (0, 99)), Cipher(bytes(16)))
 COOKIE = Cookie("id", "7", ".a.test", True, "/")
 CREDENTIALS = Credentials((Header("Referer", "b", "*", False),), (COOKIE,))
+HOLDINGS = m.Holdings(5, 4000, 60_000, (m.Holding(6, 900, 1, 12),))
 LOT = m.Lot(1000, 250_000)
 ROWS = (m.BidRow((LOT,), 9), m.BidRow((LOT, LOT), 17))
 
@@ -23,10 +24,13 @@ _CREDENTIALS = [[["Referer", "b", "*", False]], [_COOKIE]]
 _LOT = [1000, 250_000]
 SAMPLES = [
     (
-        m.Heartbeat(TERMS, None, True, False, 2000, (0, 1)),
-        [0, _TERMS, None, True, False, 2000, [0, 1]],
+        m.Heartbeat(TERMS, None, True, False, 2000, (0, 1), 77, HOLDINGS),
+        [0, _TERMS, None, True, False, 2000, [0, 1], 77, [5, 4000, 60_000, [[6, 900, 1, 12]]]],
     ),
-    (m.Heartbeat(None, m.Refusal.MONTHLY_CAP, False, True), [0, None, 2, False, True, 0, []]),
+    (
+        m.Heartbeat(None, m.Refusal.MONTHLY_CAP, False, True),
+        [0, None, 2, False, True, 0, [], 0, None],
+    ),
     (m.Announce(7, TERMS, 150), [1, 7, _TERMS, 150]),
     (m.Bid(7, ROWS), [2, 7, [[[_LOT], 9], [[_LOT, _LOT], 17]]]),
     (m.Pass(7), [3, 7]),
@@ -37,6 +41,7 @@ SAMPLES = [
     (m.Cancel(31), [8, 31]),
     (m.Failed(31, m.Fault.BUSY, "Busy.", 2000), [9, 31, 5, "Busy.", 2000, 0]),
     (m.Receipt(3, 1, 2), [10, 3, 1, 2]),
+    (m.CopyOrder(31, 6, (0, 2), 12), [11, 31, 6, [0, 2], 12]),
     (frames.Hello(1, "hall", 99, 7630), [64, 1, "hall", 99, 7630]),
     (frames.Decline(1, frames.Reason.CLONE), [65, 1, 2]),
     (frames.Call(4, "report", b"{}"), [66, 4, "report", b"{}"]),
