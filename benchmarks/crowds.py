@@ -72,7 +72,7 @@ def _watch(workspace, count, watch_s):
             before = [(cpu_s(d.process), d.host.sent_bytes("wlan0")) for d in devices]
             began = time.monotonic()
             for device in devices:
-                device.play(url)
+                device.play_own(url)
             time.sleep(watch_s)
             playbacks = [device.status()["playback"] for device in devices]
             after = [(cpu_s(d.process), d.host.sent_bytes("wlan0")) for d in devices]

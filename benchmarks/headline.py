@@ -85,7 +85,7 @@ def _watch(device, url):
     while not has_ended(playback) and waited_s < PATIENCE_S:
         if playback["state"] in ("idle", "failed") and not playback["position_s"]:
             with contextlib.suppress(ApiError, TimeoutError):
-                device.play(url)
+                device.play_own(url)
         time.sleep(POLL_S)
         playback = device.status()["playback"]
         if not has_ended(playback):

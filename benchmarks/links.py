@@ -63,7 +63,7 @@ def waiting(workspace):
             lab.start()
         hosts = [device.host for device in lab.devices]
         for device in lab.devices:
-            device.play(url)
+            device.play_own(url)
         ours = _idle_percents(lab.network, BUSY_S)
         for device in lab.devices:
             device.kill()

@@ -22,7 +22,7 @@ def weak_links(workspace, segment_s):
         url, predicted = _set_up(workspace, lab, "fig6", (3.5, 3.5, 1.2, 1.2), segment_s)
         helpers, viewers = lab.devices[:2], lab.devices[2:]
         for viewer in viewers:
-            viewer.play(url)
+            viewer.play_own(url)
         figures = _viewing(name, viewers, predicted, Goal(2.0, at_least=True))
         payoff = min(_payoff(helper, 3.5) for helper in helpers)
     simulated = min(predicted[letter]["profit"].mean for letter in "AB")
@@ -36,7 +36,7 @@ def outage(workspace, segment_s):
         url, predicted = _set_up(workspace, lab, "fig7", (3.6, 3.6), segment_s)
         began, unlucky = time.monotonic(), lab.devices[1].host
         for viewer in lab.devices:
-            viewer.play(url)
+            viewer.play_own(url)
         sleep_until(began + OUTAGE_S[0])
         unlucky.cut_uplink()
         sleep_until(began + OUTAGE_S[1])

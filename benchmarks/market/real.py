@@ -35,7 +35,7 @@ def _play(workspace, scene):
                 viewer.host.set_wifi_rate(scene.wifi_mbps)
         began = time.monotonic()
         with ThreadPoolExecutor(len(viewers)) as threads:  # `play` waits for the manifest
-            list(threads.map(lambda viewer: viewer.play(url), viewers))
+            list(threads.map(lambda viewer: viewer.play_own(url), viewers))
         for time_s, strike in sorted(_faults(lab.network, cast), key=lambda fault: fault[0]):
             sleep_until(began + time_s)
             strike()

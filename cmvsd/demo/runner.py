@@ -91,9 +91,9 @@ class Runner:
                 case "join":
                     await daemon.start()
                     if daemon.role.watch:
-                        await daemon.post("play", url=self._video_url)
+                        await daemon.post("play", url=self._url_for(daemon))
                 case "play":
-                    await daemon.post("play", url=self._video_url)
+                    await daemon.post("play", url=self._url_for(daemon))
                 case "cut" | "cap" | "restore":
                     limit_mbps = 0 if cue.action == "cut" else cue.limit_mbps
                     await daemon.post("link", limit_mbps=limit_mbps)
@@ -102,6 +102,10 @@ class Runner:
         except CmvsdError as refusal:
             if daemon in self.fleet.devices:  # that a twin cannot play is a result, not a fault
                 self.complaints.append(f"{daemon.role.name} could not {cue.action}: {refusal}")
+
+    def _url_for(self, daemon: DaemonProcess) -> str:
+        """Viewers of one URL would share its downloads."""
+        return f"{self._video_url}?viewer={self._scenario.roles.index(daemon.role)}"
 
     async def _observe(self, t_s: float) -> list[Delivery]:
         self.recording.duration_s = t_s

@@ -77,7 +77,7 @@ def test_fig_7_a_viewer_plays_on_through_an_outage_longer_than_its_buffer(netlab
     netlab.start()
     url = netlab.origin.add_synthetic("film", duration_s=120, segment_s=2, ladder_mbps=LADDER_MBPS)
     for viewer in (a, b):
-        viewer.play(url)
+        viewer.play_own(url)
     before = b.wait_until(lambda status: status["playback"]["position_s"] > 15)["playback"]
     b.host.cut_uplink()
     beyond_s = before["position_s"] + before["buffer_s"] + 8

@@ -5,7 +5,7 @@
         helper = lab.device("helper", uplink_mbps=4)
         viewer = lab.device("viewer", uplink_mbps=None, config={"viewer": {"max_buffer_s": 10}})
         lab.start()                         # all that are not running; waits until they have met
-        viewer.play(url)
+        viewer.play(url)                    # viewers of one URL share it, unless they `play_own`
         viewer.wait_for_state("playing")
         helper.host.cut_uplink()            # in namespaces; `Host` and `Network` have more faults
         viewer.wait_until(lambda status: status["playback"]["stall_s"] > 0)

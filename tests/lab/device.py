@@ -117,6 +117,10 @@ class Device:
     def play(self, url):
         return self.post("play", url=url)
 
+    def play_own(self, url):
+        """As a video of its own, whose downloads it shares with no other viewer of `url`."""
+        return self.play(f"{url}{'&' if '?' in url else '?'}viewer={self.name}")
+
     @property
     def id(self):
         return self.status()["device"]["id"]
