@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Tests start hundreds of processes, and without bytecode each would compile cmvsd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test chaos test-service test-packaging test-kills test-media test-hls test-origins lint lock
+.PHONY: demo quick test chaos test-service test-packaging test-kills test-media test-hls test-origins test-live lint lock
 
 demo: .venv/.runtime  ## Three devices on this machine share their links
 	@scripts/system-packages.sh runtime
@@ -46,6 +46,10 @@ test-origins: .venv/.dev  ## Real daemons against a CDN's habits, at full length
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -n 2 --dist worksteal -m 'slow or not slow' tests/e2e/test_origins.py
 
+test-live: .venv/.dev  ## A minute of each live form from ffmpeg through real daemons, and six simulated hours
+	@scripts/system-packages.sh runtime test
+	$(BIN)/pytest -n 2 --dist worksteal -m slow tests/e2e/test_live.py tests/daemon/live
+
 chaos: .venv/.dev  ## 10,000 random groups under random faults
 	$(BIN)/python -m tests.node.chaos 10000
 
@@ -77,7 +81,7 @@ $(BIN)/pip:
 .PHONY: fuzz
 fuzz: .venv/.dev  ## Fuzz each parser for FUZZ_S seconds (x86-64, where atheris has a wheel)
 	$(BIN)/pip install -q atheris==3.0.0
-	for target in manifest index boxes verifier segments playlist streams files page subtitles wire; do \
+	for target in manifest index boxes verifier segments playlist live streams files page subtitles wire; do \
 		$(BIN)/python -m tests.fuzz $$target -max_total_time=$(or $(FUZZ_S),120) || exit; \
 	done
 

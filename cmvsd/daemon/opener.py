@@ -180,6 +180,8 @@ class Opener:
             copy.access = copy.access.with_cookies(cookies)
             if isinstance(step[0], SparePart):
                 copy.access = _narrowed(copy.access, answers, self._url)
+                if copy.follower.after:  # a refresh, which asks for nothing else
+                    copy.link = answers[0].link or copy.link
             elif step[0].role is Role.MANIFEST or step is first:
                 copy.link = answers[0].link
                 if (private := answers[0].private) is not None:

@@ -10,6 +10,7 @@ from cmvsd.media.containers.sidx import Timelines, read_mp4_index
 from cmvsd.media.dash.mpd import parse_mpd
 from cmvsd.media.errors import MediaError, broken, drm_error
 from cmvsd.media.files.plain import head_of, manifest_of, read_file
+from cmvsd.media.hls.live import live_manifest
 from cmvsd.media.hls.loading import load_playlists
 from cmvsd.media.hls.periods import played_periods
 from cmvsd.media.hls.subtitles import playlist_tracks
@@ -56,17 +57,16 @@ def open_presentation(
     for its new URLs, pass the `indexes` that the first opening filled, and none is fetched twice.
     A live stream is then followed by `refresh`, with the same `follower`.
     """
-    source = source or Source()
+    source, follower = source or Source(), follower or Follower(lambda: 0.0)
     found = yield from read_source(url, preferences, source)
     if isinstance(found, Manifest):
         manifest, date_s = found, None
     elif is_playlist(found.data):
-        return (yield from _open_playlist(found, preferences, source))
+        return (yield from _open_playlist(found, preferences, source, follower))
     else:
         manifest, date_s = yield from _follow_locations(found)
     del found
     source.title = source.title or manifest.title
-    follower = follower or Follower(lambda: 0.0)
     if manifest.live or follower.after:
         follower.take(manifest, date_s)
         return (yield from follower.state(preferences))
@@ -125,7 +125,9 @@ def _read_files(url: str, urls: Sequence[str], source: Source) -> Reading[Manife
 
 def refresh(follower: Follower, preferences: Preferences, *, doubt: bool) -> Reading[Presentation]:
     """A live stream's next state. In `doubt` the origin is asked, even if the clock could tell."""
-    if doubt or not follower.is_current:
+    if reload := follower.updates.reload:
+        follower.take((yield from reload()), None)
+    elif doubt or not follower.is_current:
         body = yield from _fetch(follower.updates.url)
         follower.take(*(yield from _follow_locations(body)))
     return (yield from follower.state(preferences))
@@ -146,11 +148,14 @@ def _follow_locations(body: Body) -> Reading[tuple[Manifest, int | None]]:
     raise broken("it has no Period, and its Location leads to none")
 
 
-def _open_playlist(body: Body, preferences: Preferences, source: Source) -> Reading[Presentation]:
+def _open_playlist(
+    body: Body, preferences: Preferences, source: Source, follower: Follower
+) -> Reading[Presentation]:
     playlists = yield from load_playlists(body, preferences)
     source.title = source.title or (playlists.master.title if playlists.master else "")
-    if playlists.live:
-        raise MediaError("This is a live stream, which cmvsd does not play yet. Try one on demand.")
+    if playlists.live or follower.after:
+        follower.take(live_manifest(playlists, body.url), None)
+        return (yield from follower.state(preferences))
     periods = played_periods(playlists)
     subtitles = playlist_tracks(playlists, [period.bounds for period in periods])
     return OnDemand(periods, playlists.notes, subtitles or source.subtitles)

@@ -1,6 +1,7 @@
 """What the fuzzer and the property tests drive: bytes in, and only MediaError may come out."""
 
 import contextlib
+import itertools
 import math
 import struct
 
@@ -14,7 +15,7 @@ from cmvsd.media.presentation import MAX_LEVELS, MAX_PARTS, MAX_SEGMENT_BYTES, M
 from cmvsd.media.summary import describe, summarise
 from cmvsd.media.urls import check_url
 from cmvsd.media.verify import Verifier
-from tests.fuzz import playlists, segments, subtitles
+from tests.fuzz import live, playlists, segments, subtitles
 from tests.media.making import (
     INIT,
     URL,
@@ -74,25 +75,30 @@ def check_presentation(presentation, pieces=1):
     assert math.isclose(presentation.segment(count - 1).end_s, presentation.duration_s)
     for index in {*range(min(count, 6)), count // 2, count - 1}:
         segment = presentation.segment(index)
-        assert segment.duration_s > 0
         if index + 1 < count:
             assert math.isclose(segment.end_s, presentation.segment(index + 1).start_s)
         if segment.duration_s > 1e-9 * presentation.duration_s:  # so that a float can tell
             assert presentation.index_at(segment.start_s) == index
-        rates = [track.bitrate_mbps for track in segment.ladder]
-        assert 0 < len(rates) == len(segment.sizes_bytes) <= MAX_LEVELS
-        assert rates == sorted(rates)
-        assert all(0 < size <= MAX_SEGMENT_BYTES for size in segment.sizes_bytes)
-        for rung in range(len(rates)):
-            parts = presentation.parts(index, rung, entry=True)
-            assert [part.role for part in parts].count(Role.AUDIO) == len(segment.audio_spans)
-            assert len(parts) <= MAX_PARTS
-            assert 1 <= [part.role for part in parts].count(Role.VIDEO) <= pieces
-            for part in parts:
-                assert 0 < len(part.resource.urls) <= MAX_URLS
-                assert all(map(check_url, part.resource.urls))
-                first, last = part.resource.byte_range or (0, 0)
-                assert 0 <= first <= last < min(first + MAX_SEGMENT_BYTES, 2**63)
+        check_segment(presentation, index, pieces)
+
+
+def check_segment(presentation, index, pieces):
+    segment = presentation.segment(index)
+    assert segment.duration_s > 0
+    rates = [track.bitrate_mbps for track in segment.ladder]
+    assert 0 < len(rates) == len(segment.sizes_bytes) <= MAX_LEVELS
+    assert rates == sorted(rates)
+    assert all(0 < size <= MAX_SEGMENT_BYTES for size in segment.sizes_bytes)
+    for rung in range(len(rates)):
+        parts = presentation.parts(index, rung, entry=True)
+        assert [part.role for part in parts].count(Role.AUDIO) == len(segment.audio_spans)
+        assert len(parts) <= MAX_PARTS
+        assert 1 <= [part.role for part in parts].count(Role.VIDEO) <= pieces
+        for part in parts:
+            assert 0 < len(part.resource.urls) <= MAX_URLS
+            assert all(map(check_url, part.resource.urls))
+            first, last = part.resource.byte_range or (0, 0)
+            assert 0 <= first <= last < min(first + MAX_SEGMENT_BYTES, 2**63)
 
 
 def _open(files, pieces=1):
@@ -100,7 +106,8 @@ def _open(files, pieces=1):
         presentation = Origin(files).open(language="en", max_height=720)
     except MediaError:
         return
-    check_presentation(presentation, pieces)
+    if not presentation.window:
+        check_presentation(presentation, pieces)
 
 
 def manifest(data):
@@ -198,12 +205,25 @@ EDGE_VALUES = [
     *(str(n).encode() for n in (0, 1, -1, 0.001, 2**31, 2**63, 10**19, "1e9", "1e-9")),
     *(b"", b"PT0S", b"PT0.001S", b"P9999Y", b"0-0", b"5-", b"$Time$", b"$Number%999d$", b"file:/"),
 ]
+
+
+def follow(data):
+    for before, presentation in itertools.pairwise([None, *live.states(data)]):
+        first, count = presentation.window.first, len(presentation)
+        assert 0 <= first <= presentation.window.start < count
+        assert not before or presentation.final or count >= len(before)
+        for index in {first, presentation.window.start, count - 1}:
+            assert first <= presentation.index_at(presentation.segment(index).start_s) < count
+            check_segment(presentation, index, MAX_PARTS)
+
+
 TARGETS = {
     "manifest": (manifest, MANIFESTS),
     "index": (index, MEDIA),
     "boxes": (box_tree, MEDIA),
     "verifier": (verifier, MEDIA + MANIFESTS[:1]),
     "playlist": (playlist, playlists.PLAYLISTS),
+    "live": (follow, live.SEEDS),
     "streams": (streams, playlists.STREAMS),
     "segments": (segments.remux, segments.SEEDS),
     "subtitles": (subtitles.show, subtitles.SEEDS),

@@ -10,15 +10,17 @@ import math
 import multiprocessing
 import sys
 import traceback
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
+from random import Random
 
 from cmvsd.media.presentation import Role
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.messages import Fault
 from cmvsd.node.contract.records import Usage
 from cmvsd.node.contract.settings import Settings
+from cmvsd.sim.broadcast import Broadcast
 from cmvsd.sim.link import Answer, Link
 from cmvsd.sim.video import Video, signature_of, size_of, sized_part
 from cmvsd.sim.world import World
@@ -39,6 +41,9 @@ class Origin:
     lifetime_s: float
     refusal: Fault
     cold_s: float  # before the second segment
+    broadcast: Broadcast | None = None
+    late_s: float = 0.0  # after a live segment is listed, in which it is not there
+    missing: int | None = None  # a live segment that never is
 
     def answer(self, link, part, now):
         if link not in self.served:
@@ -48,6 +53,14 @@ class Origin:
         signed_for, signed_at = signature_of(part)
         if now - signed_at > self.lifetime_s or (self.bound and signed_for != link):
             return Answer(refusal=self.refusal)
+        if self.broadcast:
+            index = int(part.resource.urls[0].split("/")[4].partition("-")[0])
+            assert index < self.broadcast.edge(now), "a segment was asked for before it was listed"
+            oldest = self.broadcast.edge(now) - 2 * self.broadcast.listed
+            if index == self.missing or not oldest <= index < self.broadcast.edge(
+                now - self.late_s
+            ):
+                return Answer(refusal=Fault.NOT_FOUND)
         return Answer(self.cold_s if "/1-" in part.resource.urls[0] else 0)
 
 
@@ -57,6 +70,10 @@ class Auditor:
     def __init__(self, world):
         self.lent_bytes = Counter()
         self.peer_segments = 0
+        self.live = set()  # the viewers of live streams
+        self.skipped = defaultdict(set)
+        self.rejoined = defaultdict(set)
+        self.refreshes = Counter()
         self._bids = {}  # (bidder, helper, auction): rows
         self._left = {}  # (bidder, helper, auction): what is left of the winning row's price
         self._jobs = {}  # (client, job): (helper, auction, most that an errand may cost)
@@ -99,6 +116,10 @@ class Auditor:
                     if (limit := device.settings.credit_limit) is not None:
                         allowed = limit * messages.MICRO + self._forgotten[account.peer, device.id]
                         assert account.balance <= allowed, "the credit limit is passed"
+            case actions.Rejoin(index):
+                self.rejoined[device.id].add(index)
+            case actions.Refresh(None):
+                self.refreshes[device.id] += 1
             case actions.VideoFailed(reason):
                 raise AssertionError(f"{device.id} failed, though a link could play it. {reason}")
 
@@ -127,6 +148,9 @@ class Auditor:
 
     def _on_enqueue(self, device, action):
         loaded, delivered = action.loaded, self._delivered
+        if device.id in self.live and not action.size_bytes:
+            self.skipped[device.id].add(loaded.segment.index)
+            return
         assert delivered, "a segment was enqueued that had not arrived"
         assert f"/{loaded.segment.index}-{loaded.level}/" in delivered.bodies[0].url
         if action.helper == device.id:
@@ -162,6 +186,7 @@ class Chaos:
                 world.clock.at(random.uniform(0, 4), partial(self._play, device))
         world.origin = self._answer
         self._plan_faults()
+        self._go_live(Random(seed))
 
     def run(self):
         world = self.world
@@ -169,7 +194,10 @@ class Chaos:
         assert world.play_out(LIMIT_S), "playback did not finish"
         for name, video in self._videos.items():
             played = [arrival.index for arrival in world.devices[name].player.played]
-            assert played == list(range(len(video)))
+            if name in self.auditor.live:
+                self._check_live(name, played)
+            else:
+                assert played == list(range(len(video)))
         world.run(world.clock.now + RECEIPTS_S)
         balances = {
             (device.id, account.peer): account.balance
@@ -178,6 +206,39 @@ class Chaos:
         }
         for (a, b), balance in balances.items():
             assert balance == -balances.get((b, a), 0), f"{a} and {b} disagree"
+
+    def _go_live(self, random):
+        """Sends some of the videos live. It has its own dice, so a seed's faults stay the same."""
+        share = random.choice([0, 0, 0.5, 1])
+        for name, video in self._videos.items():
+            if random.random() < share:
+                video = self._videos[name] = replace(video, sizes_bytes=video.sizes_bytes * 2)
+                began_at = -random.uniform(1, 3.5) * video.segment_s
+                broadcast = Broadcast(video, began_at, listed=random.choice([3, 6, 30]))
+                self._origins[name] = replace(
+                    self._origins[name],
+                    broadcast=broadcast,
+                    late_s=random.choice([0, 0, 0.7, 3.0]),
+                    missing=random.choice([None, None, random.randrange(len(video))]),
+                )
+                self.auditor.live.add(name)
+
+    def _check_live(self, name, played):
+        """It goes only forward, and passes over a segment only for a reason."""
+        origin, auditor = self._origins[name], self.auditor
+        video = origin.broadcast.video
+        assert played, "nothing was played"
+        for before, index in itertools.pairwise([*played, len(video)]):
+            assert before < index, "a live segment was played twice, or out of order"
+            passed = set(range(before + 1, index))
+            rejoined = max(auditor.rejoined[name] & {*passed, index}, default=0)
+            assert {n for n in passed if n >= rejoined} <= auditor.skipped[name], "one was dropped"
+        if origin.broadcast.listed >= len(video) and not origin.late_s:
+            assert auditor.skipped[name] <= {origin.missing}, (
+                "one was skipped that a link could get"
+            )
+        most = 2 * max(self.world.clock.now, FAULTS_END_S) / video.segment_s
+        assert auditor.refreshes[name] <= most, "it refreshes too often"
 
     def _link(self):
         random = self.random
@@ -231,7 +292,8 @@ class Chaos:
 
     def _play(self, device):
         if device.running and device.id in self._videos:
-            device.play(self._videos[device.id], self._opener(device))
+            broadcast = self._origins[device.id].broadcast
+            device.play(broadcast or self._videos[device.id], self._opener(device))
             device.handle(events.DocumentWanted(0, sized_part(Role.MANIFEST, "manifest", 3000)))
 
     def _plan_faults(self):

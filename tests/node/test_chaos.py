@@ -1,6 +1,6 @@
 import pytest
 
-from cmvsd.node.buying import admission
+from cmvsd.node.buying import admission, schedule
 from cmvsd.node.common import books, pricing
 from cmvsd.node.selling import downloads
 from tests.node.chaos import Chaos, failure
@@ -30,6 +30,7 @@ def test_a_seed_replays_exactly():
         (downloads.Downloads, "credit_room", lambda *_, **__: 1e12, "credit limit is passed"),
         (books.Books, "send_receipt", lambda *_: None, "disagree"),
         (admission.Admission, "on_refused", lambda *_: True, "a link could play it"),
+        (schedule.Schedule, "follow", lambda *_: None, "did not finish"),
     ],
 )
 def test_the_audit_catches_a_broken_node(monkeypatch, owner, name, broken, complaint):

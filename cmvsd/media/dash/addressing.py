@@ -94,8 +94,7 @@ class Addressing:
         start = info.origin + shift
         duration = number(info.get("duration") or "0", "@duration")
         if reach and duration and listed:
-            # Only the first number tells how far a list has moved on, unless the offset does.
-            return _regular(max(start, (first - 1) * duration), duration, listed, first, 0)
+            return info.moving_list(reach, first, listed, duration)
         if reach and duration:
             gone, stop = _available(info, reach, start, duration, end)
             stop = stop if last is None else min(stop, last + 1 - first)
@@ -211,6 +210,13 @@ class _Inherited:
 
     def get(self, name: str) -> str:
         return self._attributes.get(name, "").strip()
+
+    def moving_list(self, reach: Reach, first: int, count: int, duration: Exact) -> Timeline:
+        """Corrects `origin`."""
+        times_s = (Fraction(ticks, self.timescale) for ticks in (duration, self.origin))
+        placed_s = reach.place_list(self._track.id, first, count, *times_s)
+        self.origin, start, duration = (time_s * self.timescale for time_s in placed_s)
+        return _regular(start, duration, count, first, 0)
 
     def init(self) -> Resource | None:
         track = self._track

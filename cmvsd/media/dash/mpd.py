@@ -10,12 +10,12 @@ from typing import Literal
 from cmvsd.media import codecs
 from cmvsd.media.ceiling import frame_rate
 from cmvsd.media.dash.addressing import Addressing, Representation
-from cmvsd.media.dash.dynamic import Reach, reach, read_updates
+from cmvsd.media.dash.dynamic import Reach, available_s, read_updates
 from cmvsd.media.dash.values import integer, seconds
 from cmvsd.media.dash.xml import Element, read_document
 from cmvsd.media.errors import broken
 from cmvsd.media.presentation import MAX_TITLE_LENGTH, MAX_URLS
-from cmvsd.media.tracks.manifest import Encoding, Manifest, Period
+from cmvsd.media.tracks.manifest import Encoding, Manifest, Memory, Period
 from cmvsd.media.urls import alternatives, is_fetchable
 from cmvsd.text import one_line
 
@@ -55,16 +55,21 @@ def parse_mpd(data: bytes, url: str) -> Manifest:
     timed = list(zip(periods, _period_times(root, periods), strict=True))
     ends = not (live and root.get("minimumUpdatePeriod")) or root.get("mediaPresentationDuration")
 
-    def periods_at(time_s: Fraction | None) -> tuple[Period, ...]:
-        fresh, result = replace(scope, addressing=Addressing()), []
+    def periods_at(time_s: Fraction | None, memory: Memory) -> tuple[Period, ...]:
+        fresh = replace(scope, addressing=Addressing())
+        result: list[Period] = []
+        before = dict(memory)
+        memory.clear()  # of the Periods that are gone
         for element, (start_s, duration_s) in timed:
             if start_s is not None:  # or it is announced early, and has no place yet
-                available = reach(root, start_s, time_s)
-                period = _period(element, fresh, duration_s, available)
-                if live and available.bounds_s:
-                    period = replace(period, expired_s=available.bounds_s[0])
+                name, bounds_s = element.get("id"), available_s(root, start_s, time_s)
+                key = name if len(timed) == 1 else name or str(start_s)
+                reach = Reach(key, start_s, duration_s, not result, bounds_s, before, memory)
+                period = _period(element, fresh, duration_s, reach)
+                if live and bounds_s:
+                    period = replace(period, expired_s=bounds_s[0])
                 last = bool(ends) and element is periods[-1]
-                result.append(replace(period, name=element.get("id"), start_s=start_s, last=last))
+                result.append(replace(period, name=name, start_s=start_s, last=last))
         return tuple(result)
 
     listed = tuple(_period(element, scope, duration_s) for element, (_, duration_s) in timed)

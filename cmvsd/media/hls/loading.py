@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError, drm_error
@@ -11,7 +11,7 @@ from cmvsd.media.hls.parsing import parse_media_playlist, parse_playlist
 from cmvsd.media.hls.playlist import MediaPlaylist
 from cmvsd.media.hls.syntax import broken
 from cmvsd.media.hls.variants import playlist_urls, select, track
-from cmvsd.media.presentation import Body, Resource, Role, SparePart
+from cmvsd.media.presentation import Body, Part, Resource, Role, SparePart
 from cmvsd.media.reading import Reading
 from cmvsd.media.tracks.manifest import Encoding
 from cmvsd.media.tracks.rendition import usable
@@ -21,6 +21,8 @@ from cmvsd.media.tracks.rendition import usable
 FIRST_LEVELS = 5  # with the sound, as many documents as a link fetches at once
 MAX_PLAYED_LEVELS = 10
 PLAYLISTS_BYTES = 2 * 2**20  # before compression
+
+T = TypeVar("T")
 
 
 class Listed(NamedTuple):
@@ -51,12 +53,12 @@ def load_playlists(body: Body, preferences: Preferences) -> Reading[Playlists]:
 
     choice = select(named, preferences)
     playlists = Playlists(named, query_from, notes=list(choice.notes))
-    first = _spread(choice.ladder, FIRST_LEVELS)
+    first = spread(choice.ladder, FIRST_LEVELS)
     wanted = [*first, choice.audio] if choice.audio else first
     outcomes, size_bytes = yield from _fetch(wanted, playlists)
     room = (PLAYLISTS_BYTES - size_bytes) * len(wanted) // max(size_bytes, 1)
     others = [level for level in choice.ladder if level not in outcomes]
-    if more := _spread(others, min(room, MAX_PLAYED_LEVELS - len(first))):
+    if more := spread(others, min(room, MAX_PLAYED_LEVELS - len(first))):
         outcomes |= (yield from _fetch(more, playlists))[0]
 
     faults = []
@@ -77,6 +79,17 @@ def load_playlists(body: Body, preferences: Preferences) -> Reading[Playlists]:
     return playlists
 
 
+def refetch(
+    tracks: Sequence[Listed], playlists: Playlists
+) -> Reading[dict[Encoding, MediaPlaylist | MediaError]]:
+    """The next copies of a live stream's playlists."""
+    if playlists.master:
+        return (yield from _fetch([each.encoding for each in tracks], playlists))[0]
+    ((encoding, playlist),) = tracks
+    (body,) = yield (Part(Role.MANIFEST, usable(Resource((playlist.url,)))),)
+    return {encoding: playable(parse_media_playlist(body.data, body.url))}
+
+
 def playable(playlist: MediaPlaylist) -> MediaPlaylist:
     """Raises MediaError if it is not."""
     if playlist.drm:
@@ -88,7 +101,7 @@ def playable(playlist: MediaPlaylist) -> MediaPlaylist:
     return playlist
 
 
-def _spread(levels: Sequence[Encoding], count: int) -> list[Encoding]:
+def spread(levels: Sequence[T], count: int) -> list[T]:
     """At most so many, the lowest and the highest among them."""
     if count >= len(levels):
         return list(levels)

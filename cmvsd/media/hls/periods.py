@@ -44,9 +44,9 @@ def played_periods(playlists: Playlists) -> list[PlayedPeriod]:
             playlists.notes.append(
                 f"The levels are not all cut at the same times, so the video plays at {used}."
             )
-        if not (levels := _renditions(grid, encodings, playlists.query_from)):
+        if not (levels := renditions_of(grid, encodings, playlists.query_from)):
             continue
-        sound = _sound(audio, sounds[place], grid, playlists) if audio and sounds else None
+        sound = sound_of(audio, sounds[place], grid, playlists) if audio and sounds else None
         last, ticks = place == len(leader.breaks), grid.cuts[-1] - min(grid.cuts[0], 0)
         period = PlayedPeriod(
             levels,
@@ -96,7 +96,7 @@ def _dated_offset(run: Run, leading: Run, at_cuts: bool) -> int:
     return offset if fits and (uneven or renumbered) else 0
 
 
-def _renditions(grid: Grid, encodings: dict[Run, Encoding], query_from: str) -> list[Rendition]:
+def renditions_of(grid: Grid, encodings: dict[Run, Encoding], query_from: str) -> list[Rendition]:
     if not (timeline := grid.timeline()):
         return []
     renditions = []
@@ -117,11 +117,11 @@ def _renditions(grid: Grid, encodings: dict[Run, Encoding], query_from: str) -> 
     return renditions
 
 
-def _sound(audio: Listed, run: Run, pictures: Grid, playlists: Playlists) -> Rendition | None:
+def sound_of(audio: Listed, run: Run, pictures: Grid, playlists: Playlists) -> Rendition | None:
     if not run:
         return None
     run = replace(run, offset=run.offset - min(pictures.cuts[0], 0))
-    renditions = _renditions(align([run]), {run: audio.encoding}, playlists.query_from)
+    renditions = renditions_of(align([run]), {run: audio.encoding}, playlists.query_from)
     if not renditions:
         return None
     longest = max(end - start for start, end in pairwise(pictures.cuts))

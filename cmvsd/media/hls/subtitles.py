@@ -5,7 +5,7 @@ segment is needed, and in which Period, since timestamps may repeat after a disc
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from cmvsd.media.errors import MediaError
@@ -15,14 +15,19 @@ from cmvsd.media.hls.playlist import TICKS_PER_S, MediaPlaylist
 from cmvsd.media.presentation import Part, Resource, Role, Span, SubtitlePiece, SubtitleTrack
 from cmvsd.media.reading import Reading
 from cmvsd.media.subtitles.tracks import ALWAYS, check_pieces, language_tag, rank
+from cmvsd.media.tracks.bounds import Bounds
 from cmvsd.media.tracks.rendition import usable
-from cmvsd.media.tracks.stretch import Bounds
 
 _CAPTIONS = "public.accessibility.describes-music-and-sound"
 _ROUNDING_S = 1.0
 
 
-def playlist_tracks(playlists: Playlists, periods: Sequence[Bounds]) -> list[SubtitleTrack]:
+Placing = Callable[[MediaPlaylist], float]  # the position at which a live playlist begins
+
+
+def playlist_tracks(
+    playlists: Playlists, periods: Sequence[Bounds], place: Placing | None = None
+) -> list[SubtitleTrack]:
     if (master := playlists.master) is None:
         return []
     groups = {variant.subtitles for variant in master.variants}
@@ -31,7 +36,7 @@ def playlist_tracks(playlists: Playlists, periods: Sequence[Bounds]) -> list[Sub
         SubtitleTrack(
             language_tag(each.language),
             ALWAYS,
-            _Rendition(each.url, playlists, periods).pieces,
+            _Rendition(each.url, playlists, periods, place).pieces,
             rank(forced=each.forced, captions=_CAPTIONS in each.characteristics),
         )
         for each in sorted(offered, key=lambda each: not each.default)
@@ -40,7 +45,10 @@ def playlist_tracks(playlists: Playlists, periods: Sequence[Bounds]) -> list[Sub
 
 
 class _Rendition:
-    def __init__(self, url: str, playlists: Playlists, periods: Sequence[Bounds]) -> None:
+    def __init__(
+        self, url: str, playlists: Playlists, periods: Sequence[Bounds], place: Placing | None
+    ) -> None:
+        self._place = place
         self._url = url
         self._query_from = playlists.query_from
         self._variables = playlists.master.variables if playlists.master else {}
@@ -52,6 +60,8 @@ class _Rendition:
             resource = usable(Resource((self._url,)), self._query_from)
             (body,) = yield (Part(Role.MANIFEST, resource),)
             playlist = self._playlist = parse_media_playlist(body.data, body.url, self._variables)
+        if self._place:
+            return self._live_pieces(playlist, self._place(playlist), wanted) if playlist else []
         spans = [period.span for period in self._periods]
         if len(playlist.breaks) + 1 != len(spans):
             indexes = _within(playlist, range(len(playlist)), 0.0, wanted)
@@ -63,6 +73,17 @@ class _Rendition:
                 shift_s = float(period.offset_s) - playlist.starts[cuts[place]] / TICKS_PER_S
                 for index in _within(playlist, range(*cuts[place : place + 2]), shift_s, wanted):
                     pieces.append(self._piece(playlist, index, shift_s, period.period))
+        return pieces
+
+    def _live_pieces(
+        self, playlist: MediaPlaylist, shift_s: float, wanted: Span
+    ) -> list[SubtitlePiece]:
+        pieces = []
+        for index in _within(playlist, range(len(playlist)), shift_s, wanted):
+            middle_s = sum(_listed(playlist, index, shift_s)) / 2
+            begun = [each for each in self._periods if each.span.start_s <= middle_s]
+            if begun and middle_s < begun[-1].span.end_s:  # or its Period is not yet known
+                pieces.append(self._piece(playlist, index, shift_s, begun[-1].period))
         return pieces
 
     def _unmarked(self, playlist: MediaPlaylist, index: int) -> SubtitlePiece:

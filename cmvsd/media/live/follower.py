@@ -10,7 +10,7 @@ from cmvsd.media.live.listing import ListedPeriod, list_periods
 from cmvsd.media.live.presentation import Live
 from cmvsd.media.presentation import Presentation
 from cmvsd.media.reading import Reading
-from cmvsd.media.tracks.manifest import Manifest, NeedsClockError, Updates
+from cmvsd.media.tracks.manifest import Manifest, Memory, NeedsClockError, Updates
 
 
 class Follower:
@@ -48,11 +48,12 @@ class Follower:
     def state(self, preferences: Preferences) -> Reading[Live]:
         """The stream as it is now. Raises MediaError."""
         notes: list[str] = []
+        memory = dict(self.after.memory) if self.after else {}
         try:
-            periods, self._counted = self._list(None, preferences, notes), False
+            periods, self._counted = self._list(None, memory, preferences, notes), False
         except NeedsClockError:
             self._counted = True
-            periods = self._list((yield from self._time_s()), preferences, notes)
+            periods = self._list((yield from self._time_s()), memory, preferences, notes)
         if periods and self.after:
             live = self.after.followed_by(periods, notes, self._now())
         elif periods:
@@ -61,13 +62,13 @@ class Follower:
             return self.after if self._manifest.live else self.after.ended()
         else:
             raise NotBegunError("This live stream has no segments yet. Try again once it begins.")
-        live.complete(self._manifest.url, preferences, self._updates.delay_s)
+        live.complete(self._manifest.url, preferences, self._updates, memory)
         return live
 
     def _list(
-        self, time_s: float | None, preferences: Preferences, notes: list[str]
+        self, time_s: float | None, memory: Memory, preferences: Preferences, notes: list[str]
     ) -> list[ListedPeriod]:
-        periods = self._updates.periods_at(None if time_s is None else Fraction(time_s))
+        periods = self._updates.periods_at(None if time_s is None else Fraction(time_s), memory)
         manifest = self._manifest
         return list_periods(periods, manifest.url, preferences, notes, ended=not manifest.live)
 

@@ -7,13 +7,14 @@ from fractions import Fraction
 from cmvsd.media.choice import Preferences, choose
 from cmvsd.media.errors import broken
 from cmvsd.media.presentation import Ending
+from cmvsd.media.tracks.bounds import Bounds
 from cmvsd.media.tracks.manifest import Encoding, Period
 from cmvsd.media.tracks.period import ALIGNMENT_S
 from cmvsd.media.tracks.rendition import Rendition
 from cmvsd.media.tracks.segments import IndexedFile, Segments
-from cmvsd.media.tracks.stretch import ROUNDING_S, Bounds, Stretch
+from cmvsd.media.tracks.stretch import ROUNDING_S, Stretch
 
-MAX_LAG_SEGMENTS = 3  # a track that is listed further behind the others is not waited for
+MAX_LAG_SEGMENTS = 3  # sound that is listed further behind is not waited for; nor a level, at half
 # Sound that starts this little before a segment goes with it. With the one before, that one
 # could not be bought until a whole segment later.
 SOUND_LEAD_S = Fraction(1, 4)
@@ -55,7 +56,7 @@ def list_periods(
         if ladder:
             audio = _rendition(choice.audio, url, query_from) if choice.audio else None
             chosen.append((period, _in_step(ladder, notes), audio))
-            notes += choice.notes
+            notes += (*period.notes, *choice.notes)
     listed = []
     for place, (period, ladder, audio) in enumerate(chosen, 1):
         closed = ended or place < len(chosen)
@@ -87,8 +88,8 @@ def _in_step(levels: list[Rendition], notes: list[str]) -> list[Rendition]:
     """The largest set of levels that are cut at the same times, and listed about as far."""
     edge_s = max(_end_s(level.segments) for level in levels)
     groups: list[list[Rendition]] = []
-    for level in levels:
-        if _end_s(level.segments) < edge_s - _lag_s(level.segments):
+    for level in sorted(levels, key=lambda level: level.bandwidth):
+        if _end_s(level.segments) < edge_s - _lag_s(level.segments) / 2:
             continue
         if group := next((g for g in groups if _aligned(g[0].segments, level.segments)), None):
             group.append(level)
@@ -96,11 +97,12 @@ def _in_step(levels: list[Rendition], notes: list[str]) -> list[Rendition]:
             groups.append([level])
     ladder = max(groups, key=len)
     if len(ladder) < len(levels):
-        notes.append(
-            f"The levels are not all in step, so the stream plays at {len(ladder)} of "
-            f"{len(levels)}."
-        )
+        notes.append(out_of_step(len(ladder), len(levels)))
     return ladder
+
+
+def out_of_step(played: int, offered: int) -> str:
+    return f"The levels are not all in step, so the stream plays at {played} of {offered}."
 
 
 def _aligned(a: Segments, b: Segments) -> bool:

@@ -16,6 +16,7 @@ from cmvsd.media.errors import broken
 from cmvsd.media.live.listing import ListedPeriod
 from cmvsd.media.presentation import Part, Segment, SubtitleTrack, Window
 from cmvsd.media.subtitles.tracks import period_tracks
+from cmvsd.media.tracks.manifest import Memory, Updates
 from cmvsd.media.tracks.stretch import Stretch
 from cmvsd.media.tracks.timeline import MAX_SEGMENTS
 
@@ -49,6 +50,7 @@ class Live:
         self.final = periods[-1].ending == "video"
         self.window = Window(0, 0, 0.0, 0.0)
         self.subtitles: tuple[SubtitleTrack, ...] = ()
+        self.memory: Memory = {}
         self._texts = [period.source.text for period in periods]
         self._shift_s = shift_s
         self._next_number: int = before._next_number if before else 0
@@ -120,14 +122,22 @@ class Live:
         same.final = True
         return same
 
-    def complete(self, url: str, preferences: Preferences, suggested_s: float | None) -> None:
+    def complete(
+        self, url: str, preferences: Preferences, updates: Updates, memory: Memory
+    ) -> None:
         """Work out where to join it, and its subtitles. `url` is its manifest's."""
-        self.window = self._window(preferences.live_delay_s, suggested_s)
+        if self._behind:
+            return
+        self.memory = memory
+        self.window = self._window(preferences.live_delay_s, updates.delay_s)
         self.subtitles = tuple(
             track
             for texts, stretch in zip(self._texts, self._stretches, strict=True)
             for track in period_tracks(texts, stretch.bounds, url, preferences)
         )
+        if updates.subtitles:
+            bounds = [stretch.bounds for stretch in self._stretches]
+            self.subtitles += tuple(updates.subtitles(bounds, self._shift_s, memory))
 
     def _window(self, wanted_s: float | None, suggested_s: float | None) -> Window:
         first = self.window.first

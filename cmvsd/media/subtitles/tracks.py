@@ -14,10 +14,10 @@ from cmvsd.media.containers.sidx import read_mp4_index
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Resource, Span, SubtitlePiece, SubtitleTrack
 from cmvsd.media.reading import Reading
+from cmvsd.media.tracks.bounds import Bounds
 from cmvsd.media.tracks.manifest import Encoding
 from cmvsd.media.tracks.rendition import usable
 from cmvsd.media.tracks.segments import IndexedFile, Segments
-from cmvsd.media.tracks.stretch import Bounds
 
 MAX_LANGUAGES = 200  # on offer; a site with translations by machine has about 150
 MAX_PIECES = 100  # within the half minute around the picture

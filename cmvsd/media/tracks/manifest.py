@@ -1,12 +1,15 @@
 """What a manifest offers. Each format's parser produces this, and nothing after it knows which."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
 from cmvsd.media.errors import MediaError
+from cmvsd.media.presentation import SubtitleTrack
+from cmvsd.media.reading import Reading
+from cmvsd.media.tracks.bounds import Bounds
 from cmvsd.media.tracks.segments import IndexedFile, Segments
 
 
@@ -46,6 +49,7 @@ class Period:
     start_s: Fraction = Fraction()  # on the stream's own clock
     expired_s: Fraction = Fraction(-(2**62))  # from its start: segments that begin earlier are gone
     last: bool = False  # the stream is to end with it
+    notes: tuple[str, ...] = ()
 
 
 class NeedsClockError(MediaError):
@@ -55,17 +59,25 @@ class NeedsClockError(MediaError):
         super().__init__("The track is numbered by the time of day, unlike the picture.")
 
 
+# What a format keeps from one copy to the next, where the copies themselves state no times.
+Memory = dict[Hashable, object]
+
+
 @dataclass(frozen=True, slots=True)
 class Updates:
     """How to follow a live stream, up to the copy that ends it. Dates are in seconds since 1970."""
 
     url: str  # of the next copy
-    periods_at: Callable[[Fraction | None], tuple[Period, ...]]  # the origin's time, if known
+    # Given the origin's time, if that is known, and the memory, which it brings up to date.
+    periods_at: Callable[[Fraction | None, Memory], tuple[Period, ...]]
     valid_s: float = math.inf  # for which the clock alone may tell of new segments
     delay_s: float | None = None  # that it suggests
     time_urls: tuple[str, ...] = ()
     time_s: float | None = None  # that it states as the present
     published_s: float | None = None
+    # Those that no Period lists, given the Periods' bounds, the clock's shift and the memory.
+    subtitles: Callable[[Sequence[Bounds], Fraction, Memory], list[SubtitleTrack]] | None = None
+    reload: Callable[[], Reading["Manifest"]] | None = None  # where `url` is not all there is to it
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,9 +6,10 @@ from fractions import Fraction
 
 from cmvsd.media.errors import broken
 from cmvsd.media.presentation import Ending
+from cmvsd.media.tracks.bounds import Bounds
 from cmvsd.media.tracks.rendition import Rendition
 from cmvsd.media.tracks.segments import Segments
-from cmvsd.media.tracks.stretch import ROUNDING_S, Bounds, Stretch
+from cmvsd.media.tracks.stretch import ROUNDING_S, Stretch
 
 ALIGNMENT_S = Fraction(1, 8)  # levels at different frame rates are cut up to a frame apart
 ALIGNMENT_SAMPLES = 16

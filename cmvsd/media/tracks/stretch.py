@@ -7,20 +7,19 @@ exact until a Segment is made.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 
 from cmvsd.media.errors import MediaError, broken
 from cmvsd.media.presentation import (
     MAX_PARTS,
     MAX_SEGMENT_BYTES,
-    Ending,
     Part,
     Resource,
     Role,
     Segment,
     Span,
 )
+from cmvsd.media.tracks.bounds import Bounds
 from cmvsd.media.tracks.rendition import Rendition
 from cmvsd.media.tracks.segments import MAX_CUT_PARTS, Segments
 
@@ -29,21 +28,6 @@ MAX_AUDIO_RANGES = 1_000  # of one file, which are joined into one part
 MIN_MEAN_SEGMENT_S = Fraction(1, 100)
 MAX_SEGMENT_S = 3600
 ROUNDING_S = Fraction(1, 4)  # how far a declared duration may be from the media's
-
-
-@dataclass(frozen=True, slots=True)
-class Bounds:
-    period: int
-    offset_s: Fraction  # the position in the presentation at which the Period starts
-    begin_s: Fraction
-    end_s: Fraction
-    ending: Ending
-    # Set in a live window: sound that starts this little before a segment goes with it.
-    sound_lead_s: Fraction | None = None
-
-    @property
-    def span(self) -> Span:
-        return Span(float(self.offset_s + self.begin_s), float(self.offset_s + self.end_s))
 
 
 class Stretch:

@@ -158,7 +158,7 @@ class Forecast:
         """The buffer's limit, or less where memory or a live stream's edge cuts it short."""
         limit_s = self._context.settings.max_buffer_s
         if not self._schedule.presentation.final:
-            limit_s = min(limit_s, max(self._ahead_s(), self._schedule.segment_s))
+            limit_s = min(limit_s, self._ahead_s() + self._schedule.segment_s)
         last = next(reversed(self._schedule.slots.values())).segment
         if last.index + 1 == len(self._schedule.presentation):
             return limit_s

@@ -67,14 +67,18 @@ class Channel:
     def document(self, name, numbers):
         ended = self.last in numbers
         levels = level("lo", bandwidth=200_000), level("hi", bandwidth=900_000)
-        if self.form == "list":
+        if "list" in self.form:
             levels = [level(n, self._list(n, numbers), bandwidth=b) for n, b in _LEVELS]
             tracks = video(*levels), audio(level("a", self._list("a", numbers), bandwidth=64_000))
         else:
             tracks = video(self._template(numbers), *levels), audio(self._template(numbers))
-        period = element("Period", *tracks, id="0", start="PT0S")
+        # ffmpeg moves a list's Period along, by segments that are a little longer than it says.
+        start_s = round(2.002 * (numbers.start - 1), 1) if self.form == "ffmpeg-list" else 0
+        period = element("Period", *tracks, id="0", start=f"PT{start_s}S")
         if ended:
-            return mpd(period, duration=f"PT{2 * self.last}S")
+            return mpd(
+                period, duration=f"PT{start_s + 2 * len(numbers) if start_s else 2 * self.last}S"
+            )
         return mpd(
             period,
             self.extra,
@@ -96,16 +100,45 @@ class Channel:
         return template(entry, media=media, timescale=1000, startNumber=first)
 
     def _list(self, name, numbers):
+        if self.form == "ffmpeg-list" and name == "hi" and self.last not in numbers:
+            numbers = range(max(numbers.start - 1, 1), numbers.stop - 1)  # it is written too soon
         urls = (f'<SegmentURL media="{name}-{n}.m4s{self.query}"/>' for n in numbers)
         init = f'<Initialization sourceURL="{name}-init.mp4"/>'
-        return element("SegmentList", init, *urls, duration=2, startNumber=numbers.start)
+        duration = 1984 if name == "a" and numbers.stop % 3 == 0 else 2000  # its latest segment's
+        return element(
+            "SegmentList", init, *urls, duration=duration, timescale=1000, startNumber=numbers.start
+        )
 
 
 _LEVELS = (("lo", 200_000), ("hi", 900_000))
 
 
+class Playlists(Channel):
+    """Each track has its own sequence numbers, unless the form is "hls"."""
+
+    breaks = ()  # the segments that follow a discontinuity
+
+    def document(self, name, numbers):
+        muxed = "muxed" in self.form
+        if name == "manifest":
+            group = "" if muxed else ',AUDIO="a"'
+            lines = [] if muxed else ['#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="a",URI="a"']
+            for each, bandwidth in _LEVELS:
+                lines += [f"#EXT-X-STREAM-INF:BANDWIDTH={bandwidth}{group}", each + self.query]
+            return "\n".join(["#EXTM3U", *lines])
+        skew = 0 if self.form == "hls" else {"lo": 0, "hi": 700, "a": 31}[name]
+        lines = ["#EXT-X-TARGETDURATION:2", f"#EXT-X-MEDIA-SEQUENCE:{numbers.start + skew}"]
+        for n in numbers:
+            lines += ["#EXT-X-DISCONTINUITY"] * (n in self.breaks)
+            if self.form == "hls-dated":
+                lines.append(f"#EXT-X-PROGRAM-DATE-TIME:{iso(BEGAN_S + 2 * n)}")
+            length_s = (2.005, 2.005, 1.99)[n % 3] if name == "a" else 2
+            lines += [f"#EXTINF:{length_s},", f"{name}-{n}.ts{self.query}"]
+        return "\n".join(["#EXTM3U", *lines, *["#EXT-X-ENDLIST"] * (self.last in numbers)])
+
+
 def channel(form, **options):
-    return Channel(form, **options)
+    return (Playlists if form.startswith("hls") else Channel)(form, **options)
 
 
 def numbers(names):

@@ -12,17 +12,24 @@ from tests.daemon.live.channels import BEGAN_S, channel, iso, numbers
 from tests.daemon.live.rig import virtual, watching
 from tests.media.making import element
 
-LISTED = ("timeline", "time", "list")
+LISTED = ("timeline", "time", "list", "hls", "hls-muxed", "hls-dated")
 FORMS = (*LISTED, "number", "repeat")
-every_form = pytest.mark.parametrize("form", FORMS)
-listed_forms = pytest.mark.parametrize("form", LISTED)
+_IN_CI = ("timeline", "number", "hls")
+
+
+def for_forms(forms):
+    marks = {form: () if form in _IN_CI else pytest.mark.slow for form in forms}
+    return pytest.mark.parametrize("form", [pytest.param(f, marks=marks[f]) for f in forms])
+
+
+every_form, listed_forms = for_forms(FORMS), for_forms(LISTED)
 
 
 def is_unbroken(played):
     return played == list(range(played[0], played[-1] + 1))
 
 
-@every_form
+@pytest.mark.parametrize("form", FORMS)
 @virtual
 async def test_it_joins_near_the_edge_follows_and_ends_with_the_stream(form):
     stream = channel(form)
@@ -252,6 +259,7 @@ async def test_numbers_follow_utc_timing_or_else_the_date_header(extra, date_err
         *(pytest.param(form, 6, marks=pytest.mark.slow) for form in FORMS),
     ],
 )
+@pytest.mark.timeout(1800)
 @virtual
 async def test_memory_does_not_grow(form, hours):
     def used():
