@@ -7,6 +7,7 @@ segment is needed, and in which Period, since timestamps may repeat after a disc
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from cmvsd.media.errors import MediaError
 from cmvsd.media.hls.loading import Playlists
@@ -55,6 +56,10 @@ class _Rendition:
         self._periods = periods
         self._playlist: MediaPlaylist | None = None
 
+    @cached_property
+    def _spans(self) -> list[Span]:
+        return [period.span for period in self._periods]
+
     def pieces(self, wanted: Span) -> Reading[list[SubtitlePiece]]:
         if (playlist := self._playlist) is None:
             resource = usable(Resource((self._url,)), self._query_from)
@@ -62,7 +67,7 @@ class _Rendition:
             playlist = self._playlist = parse_media_playlist(body.data, body.url, self._variables)
         if self._place:
             return self._live_pieces(playlist, self._place(playlist), wanted) if playlist else []
-        spans = [period.span for period in self._periods]
+        spans = self._spans
         if len(playlist.breaks) + 1 != len(spans):
             indexes = _within(playlist, range(len(playlist)), 0.0, wanted)
             return [self._unmarked(playlist, index) for index in indexes]
@@ -78,6 +83,9 @@ class _Rendition:
     def _live_pieces(
         self, playlist: MediaPlaylist, shift_s: float, wanted: Span
     ) -> list[SubtitlePiece]:
+        """Placed by its end, a playlist is a segment out if it has grown since the picture's."""
+        slack_s = max(playlist.durations) / TICKS_PER_S
+        wanted = Span(wanted.start_s - slack_s, wanted.end_s + slack_s)
         pieces = []
         for index in _within(playlist, range(len(playlist)), shift_s, wanted):
             middle_s = sum(_listed(playlist, index, shift_s)) / 2
@@ -93,7 +101,11 @@ class _Rendition:
         start_s, end_s = _listed(playlist, index, 0.0)
         margin_s = min(_ROUNDING_S, (end_s - start_s) / 4)
         inner = Span(start_s + margin_s, end_s - margin_s)
-        met = [period.period for period in self._periods if period.span.meets(inner)]
+        met = [
+            p.period
+            for p, span in zip(self._periods, self._spans, strict=True)
+            if span.meets(inner)
+        ]
         if len(met) == 1:
             return self._piece(playlist, index, 0.0, met[0])
         return replace(self._piece(playlist, index, 0.0, None), time_offset_s=0.0)
