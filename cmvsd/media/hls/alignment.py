@@ -101,9 +101,8 @@ class Level:
         playlist, pieces = self._pieces(index)
         size_bytes = 0
         for piece in pieces:
-            first, last = playlist.byte_ranges.get(piece, (0, -1))
             expected = self.bandwidth * playlist.durations[piece] // (8 * TICKS_PER_S)
-            size_bytes += last - first + 1 or expected
+            size_bytes += playlist.range_sizes.get(piece, expected)
         return min(max(size_bytes, 1), MAX_SEGMENT_BYTES)
 
     def parts(self, index: int, role: Role, urls: tuple[str, ...]) -> list[Part]:

@@ -60,6 +60,7 @@ class _Reader:
         playlist = self._playlist
         known: dict[str, int] = {}  # most playlists repeat a few durations
         references, durations = playlist.references, playlist.durations
+        starts, sizes = playlist.range_starts, playlist.range_sizes
         ticks, following = None, 0
         for line in lines:
             if line[0] != "#":
@@ -77,8 +78,11 @@ class _Reader:
                 if name == "#EXTINF":
                     ticks = known[line] = _duration(value)
                 elif name == "#EXT-X-BYTERANGE":
-                    span = playlist.byte_ranges[len(references)] = _byte_range(value, following)
-                    following = span[1] + 1
+                    first, last = _byte_range(value, following)
+                    index, following = len(references), last + 1
+                    starts[index], sizes[index] = first, following - first
+                elif name == "#EXT-X-PROGRAM-DATE-TIME":
+                    playlist.dates.put(len(references), value)
                 elif name.startswith("#EXT-X-"):
                     self._tag(name[7:], value, line, len(references))
         if len(references) > MAX_SEGMENTS:
@@ -93,8 +97,6 @@ class _Reader:
         """`index` is that of the next segment. Unknown tags are ignored, as the standard asks."""
         playlist = self._playlist
         match name:
-            case "PROGRAM-DATE-TIME":
-                playlist.dates.put(index, value)
             case "KEY":
                 self._read_key(attributes(line), index)
             case "MAP":

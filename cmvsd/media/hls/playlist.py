@@ -14,7 +14,7 @@ from cmvsd.media.dates import read_date
 from cmvsd.media.hls.syntax import absolute, broken
 from cmvsd.media.presentation import AES_BYTES, MAX_SEGMENT_BYTES, Cipher, Part, Resource, Role
 from cmvsd.media.tracks.rendition import surely_usable, usable
-from cmvsd.media.tracks.segments import ByteRange
+from cmvsd.media.tracks.segments import ByteRange, length
 
 TICKS_PER_S = 1_000_000
 
@@ -64,7 +64,8 @@ class MediaPlaylist:
     url: str
     references: list[str] = field(default_factory=list)
     durations: list[int] = field(default_factory=list)  # in ticks
-    byte_ranges: dict[int, ByteRange] = field(default_factory=dict)
+    range_starts: dict[int, int] = field(default_factory=dict)  # of those that are byte ranges
+    range_sizes: dict[int, int] = field(default_factory=dict)
     gaps: set[int] = field(default_factory=set)  # segments that must not be fetched
     discontinuities: list[int] = field(default_factory=list)  # for each tag, the segment after it
     keys: Marks[Key | None] = field(default_factory=Marks)
@@ -95,10 +96,9 @@ class MediaPlaylist:
     @property
     def bandwidth(self) -> int:
         """In bits a second, by its byte ranges or else as it states; or 0."""
-        if len(self.byte_ranges) < len(self) or not self.duration_s:
+        if len(self.range_sizes) < len(self) or not self.duration_s:
             return self.bitrate_bps
-        size_bytes = sum([last - first for first, last in self.byte_ranges.values()]) + len(self)
-        return round(8 * size_bytes / self.duration_s)
+        return round(8 * sum(self.range_sizes.values()) / self.duration_s)
 
     @cached_property
     def parts_each(self) -> int:
@@ -126,8 +126,13 @@ class MediaPlaylist:
         ticks = self.starts[index] - self.starts[self.dates.indexes[place]]
         return stated_s + ticks / TICKS_PER_S
 
+    def byte_range(self, index: int) -> ByteRange | None:
+        if (first := self.range_starts.get(index)) is None:
+            return None
+        return first, first + self.range_sizes[index] - 1
+
     def resource(self, index: int) -> Resource:
-        return Resource((absolute(self.url, self.references[index]),), self.byte_ranges.get(index))
+        return Resource((absolute(self.url, self.references[index]),), self.byte_range(index))
 
     def check(self, query_from: str = "") -> None:
         """Raise now what `parts` might raise for any segment."""
@@ -137,8 +142,8 @@ class MediaPlaylist:
         if named and not surely_usable((self.url,), named, query_from):
             for reference in dict.fromkeys(named):
                 usable(Resource((absolute(self.url, reference),)), query_from)
-        spans = [*self.byte_ranges.values(), *(m.byte_range for m in maps if m.byte_range)]
-        if max([last - first for first, last in spans], default=0) >= MAX_SEGMENT_BYTES:
+        sizes = [*self.range_sizes.values(), *(length(m.byte_range) for m in maps if m.byte_range)]
+        if max(sizes, default=0) > MAX_SEGMENT_BYTES:
             raise broken(f"it has a segment of over {MAX_SEGMENT_BYTES // 2**20} MiB")
 
     def parts(self, index: int, role: Role, query_from: str = "") -> list[Part]:
@@ -165,5 +170,5 @@ class MediaPlaylist:
             init_role = {Role.VIDEO: Role.VIDEO_INIT, Role.AUDIO: Role.AUDIO_INIT}.get(role, role)
             add(init_role, init.reference, init.byte_range, unlock(init.key, init.before))
         cipher = unlock(self.keys.at(index), index)
-        add(role, self.references[index], self.byte_ranges.get(index), cipher)
+        add(role, self.references[index], self.byte_range(index), cipher)
         return parts

@@ -50,8 +50,11 @@ class Program(NamedTuple):
 
 def telling_bytes(head: bytes) -> int:
     """How much of a file that begins with `head` shows whether it is a transport stream."""
-    lead_bytes = MAX_DISGUISE_BYTES if head.startswith(_IMAGES) else PACKET_BYTES - 1
-    return lead_bytes + TELLING_PACKETS * PACKET_BYTES
+    if head.startswith(_IMAGES):
+        return MAX_DISGUISE_BYTES + TELLING_PACKETS * PACKET_BYTES
+    if SYNC not in head[:PACKET_BYTES]:
+        return PACKET_BYTES
+    return PACKET_BYTES - 1 + TELLING_PACKETS * PACKET_BYTES
 
 
 def first_packet(head: bytes, whole: bool) -> int | None:
