@@ -148,8 +148,7 @@ class Daemon:
         """A peer's dashboard is calling."""
         if name == "report":
             report = self._public_report()
-            if not self.config.group.cooperate:  # then no peer is to know what is watched
-                report["status"]["playback"]["title"] = None
+            report["status"]["playback"]["title"] = None  # what is watched is the owner's business
             return json.dumps(report, separators=(",", ":")).encode()
         if name != "control" or not self.config.api.allow_remote_control:
             raise CmvsdError(

@@ -139,6 +139,8 @@ def test_a_page_plays_in_vlc_through_a_helper_that_has_agreed(lab, screen, tmp_p
     status = viewer.wait_for_state("ended")
     check_played(screen)
     assert status["playback"]["title"].startswith(TITLE)
+    wait_until(lambda: '"ended"' in json.dumps(helper.get("group")))
+    assert "Jerry" not in json.dumps(helper.get("group"))
     owed = -status["peers"][0]["balance"]
     helper.wait_until(lambda s: s["peers"][0]["balance"] == owed)
     assert owed > 0
