@@ -155,6 +155,8 @@ class Schedule:
                 self.slots[number] = old.get(number) or self.slots[number]
                 self.slots[number].level = self.slots[number].level or 0
         self.advance()
+        for number in self.slots.keys() & old.keys():  # some of its downloads may go on
+            self.slots[number].orders = old[number].orders
 
     def sizes_bytes(self, segment: Segment) -> tuple[int, ...]:
         """The best guess at each level's size."""
