@@ -69,7 +69,7 @@ class Auditor:
 
     def __init__(self, world):
         self.lent_bytes = Counter()
-        self.peer_segments = 0
+        self.peer_segments = self.copies = 0
         self.live = set()  # the viewers of live streams
         self.skipped = defaultdict(set)
         self.rejoined = defaultdict(set)
@@ -77,9 +77,12 @@ class Auditor:
         self._bids = {}  # (bidder, helper, auction): rows
         self._left = {}  # (bidder, helper, auction): what is left of the winning row's price
         self._jobs = {}  # (client, job): (helper, auction, most that an errand may cost)
+        self._copy_prices = {}  # (client, job)
+        self._paid_for = set()  # (player, index)
         self._fetched = set()  # (helper, client, job)
         self._owed = Counter()  # (client, helper): the price of all that was delivered
         self._forgotten = Counter()  # (client, helper)
+        self._names = world.devices
         self._delivered = None
         world.event_observers.append(self._on_event)
         world.action_observers.append(self._on_action)
@@ -107,6 +110,9 @@ class Auditor:
                 assert self._jobs[client, job][0] == device.id, "it fetched without an order"
                 assert (device.id, device.boot, client, job) not in self._fetched, "fetched twice"
                 self._fetched.add((device.id, device.boot, client, job))
+            case actions.Give(client, job):
+                assert device.settings.sharing, "it gave a copy with sharing off"
+                assert self._jobs[client, job][0] == device.id, "it gave a copy without an order"
             case actions.Enqueue():
                 self._on_enqueue(device, action)
             case actions.Record(_, accounts):
@@ -140,6 +146,9 @@ class Auditor:
                 ].price
             case messages.Order(auction, _, job):
                 self._jobs[device.id, job] = (peer, auction, 0)
+            case messages.CopyOrder(job, _, _, price):
+                self._jobs[device.id, job] = (peer, None, 0)
+                self._copy_prices[device.id, job] = price
             case messages.Errand(job, part, cost_per_mb):
                 self._jobs[device.id, job] = (peer, None, cost_per_mb * size_of(part) // 10**6)
             case messages.Receipt(paid):
@@ -153,13 +162,26 @@ class Auditor:
             return
         assert delivered, "a segment was enqueued that had not arrived"
         assert f"/{loaded.segment.index}-{loaded.level}/" in delivered.bodies[0].url
+        video, index = device.player.video, loaded.segment.index
+        ((_, data),) = loaded.pieces  # the virtual origin sends a URL as its content
+        token, name, size_bytes = data.decode().split("/")[3:]
+        right = (f"{index}-{loaded.level}", video.sizes_bytes[index][loaded.level])
+        assert (name, int(size_bytes)) == right, "it plays another video's bytes"
+        signers = [video.url] if video.url else self._names
+        assert token.partition("@")[0] in signers, "it plays another video's bytes"
+        assert (device.player, index) not in self._paid_for, "a segment was paid for twice"
+        self._paid_for.add((device.player, index))
         if action.helper == device.id:
             assert action.price == 0
             return
         helper, auction, _ = self._jobs[device.id, delivered.job]
         assert helper == action.helper
-        self._left[device.id, helper, auction] -= action.price
-        assert self._left[device.id, helper, auction] >= 0, "a price exceeds its bid"
+        if action.shared:
+            assert action.price == self._copy_prices[device.id, delivered.job]
+            self.copies += 1
+        else:
+            self._left[device.id, helper, auction] -= action.price
+            assert self._left[device.id, helper, auction] >= 0, "a price exceeds its bid"
         self._owed[device.id, helper] += action.price
         self.peer_segments += 1
 
@@ -169,7 +191,7 @@ class Chaos:
         self.world = world = World(seed)
         self.random = random = world.random
         self.auditor = Auditor(world)
-        self._videos = {}
+        self.videos = {}
         self._origins = {}
         count = min(random.randint(2, 12), random.randint(2, 14))
         # One device can always carry everybody, or finishing could not be demanded.
@@ -181,18 +203,19 @@ class Chaos:
             if device.id == "d1" or random.random() < 0.6:
                 segment_s = random.choice([1.0, 2.0, 4.0])
                 length = round(random.uniform(8, 20) / segment_s)
-                self._videos[device.id] = self._video(segment_s, length)
+                self.videos[device.id] = self._video(segment_s, length)
                 self._origins[device.id] = self._origin(device)
                 world.clock.at(random.uniform(0, 4), partial(self._play, device))
         world.origin = self._answer
         self._plan_faults()
         self._go_live(Random(seed))
+        self._share(Random(-seed - 1))
 
     def run(self):
         world = self.world
         world.run(FAULTS_END_S + 2)
         assert world.play_out(LIMIT_S), "playback did not finish"
-        for name, video in self._videos.items():
+        for name, video in self.videos.items():
             played = [arrival.index for arrival in world.devices[name].player.played]
             if name in self.auditor.live:
                 self._check_live(name, played)
@@ -210,9 +233,9 @@ class Chaos:
     def _go_live(self, random):
         """Sends some of the videos live. It has its own dice, so a seed's faults stay the same."""
         share = random.choice([0, 0, 0.5, 1])
-        for name, video in self._videos.items():
+        for name, video in self.videos.items():
             if random.random() < share:
-                video = self._videos[name] = replace(video, sizes_bytes=video.sizes_bytes * 2)
+                video = self.videos[name] = replace(video, sizes_bytes=video.sizes_bytes * 2)
                 began_at = -random.uniform(1, 3.5) * video.segment_s
                 broadcast = Broadcast(video, began_at, listed=random.choice([3, 6, 30]))
                 self._origins[name] = replace(
@@ -222,6 +245,23 @@ class Chaos:
                     missing=random.choice([None, None, random.randrange(len(video))]),
                 )
                 self.auditor.live.add(name)
+
+    def _share(self, random):
+        """Has some of the viewers watch one of two videos, whose URLs differ only in the query."""
+        share, firsts = random.choice([0, 0, 0.7, 1]), {}
+        for name in [name for name in self.videos if random.random() < share]:
+            url = random.choice(["film?1", "film?1", "film?2"])
+            first = firsts.setdefault(url, name)
+            video = self.videos[name] = replace(self.videos[first], url=url)
+            origin = self._origins[first]
+            self._origins[name] = replace(
+                origin,
+                served=self._origins[name].served,
+                bound=False,
+                lifetime_s=math.inf,
+                broadcast=origin.broadcast and replace(origin.broadcast, video=video),
+            )
+            (self.auditor.live.add if origin.broadcast else self.auditor.live.discard)(name)
 
     def _check_live(self, name, played):
         """It goes only forward, and passes over a segment only for a reason."""
@@ -291,9 +331,9 @@ class Chaos:
         return self._origins[fetch.client].answer(device.id, fetch.parts[0], self.world.clock.now)
 
     def _play(self, device):
-        if device.running and device.id in self._videos:
+        if device.running and device.id in self.videos:
             broadcast = self._origins[device.id].broadcast
-            device.play(broadcast or self._videos[device.id], self._opener(device))
+            device.play(broadcast or self.videos[device.id], self._opener(device))
             device.handle(events.DocumentWanted(0, sized_part(Role.MANIFEST, "manifest", 3000)))
 
     def _plan_faults(self):

@@ -1,6 +1,9 @@
+import re
+import zlib
+
 import pytest
 
-from cmvsd.node.buying import admission, schedule
+from cmvsd.node.buying import admission, catalogue, schedule
 from cmvsd.node.common import books, pricing
 from cmvsd.node.selling import downloads
 from tests.node.chaos import Chaos, failure
@@ -36,6 +39,18 @@ def test_a_seed_replays_exactly():
 def test_the_audit_catches_a_broken_node(monkeypatch, owner, name, broken, complaint):
     monkeypatch.setattr(owner, name, broken)
     assert any(complaint in (failure(seed) or "") for seed in range(200))
+
+
+def test_the_audit_catches_a_copy_of_another_video(monkeypatch):
+    def without_query(*things):
+        return zlib.crc32(re.sub(r"\?\d|/\d+'", "", ascii(things)).encode())
+
+    def mixed(seed):
+        return {"film?1", "film?2"} <= {video.url for video in Chaos(seed).videos.values()}
+
+    monkeypatch.setattr(catalogue, "name_of", without_query)
+    reports = map(failure, filter(mixed, range(200)))
+    assert any("another video's bytes" in (report or "") for report in reports)
 
 
 def test_a_viewer_does_not_wait_for_ever_on_a_link_that_cannot_afford_its_bid():
