@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from cmvsd.demo.clip import MANIFEST
+from tests.lab.cdn import Habits
 from tests.lab.encoder import FORMS, live_encoder
 from tests.playback.pattern import BEEP_FRAMES, FPS
 from tests.playback.screen import PATIENT_ARGS, Screen, why_no_vlc
@@ -23,6 +25,7 @@ def in_1970(unavailable):
         "LD_PRELOAD": libraries[0],
         "FAKETIME": "@1970-01-02 00:00:00",
         "FAKETIME_DONT_FAKE_MONOTONIC": "1",
+        "FAKETIME_FORCE_MONOTONIC_FIX": "0",  # or threads spin while they wait for the GIL
         "PYTHONPATH": str(Path(__file__).with_name("faked_clock")),
     }
     assert subprocess.check_output(["date", "+%Y"], env=os.environ | faked) == b"1970\n"
@@ -90,3 +93,24 @@ def test_vlc_shows_every_frame_from_where_it_joins_to_the_end(lab, tmp_path, una
     assert first > 0
     screen.check_played(range(first, 22 * FPS))
     assert len(screen.beeps()) >= (22 * FPS - first) // BEEP_FRAMES - 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("form", ["dash-timeline", "dash-number", "hls-ts"])
+def test_urls_that_are_signed_for_one_link_and_expire_still_pool(netlab, form):
+    helpers = [netlab.device(name, 4) for name in ("one", "two")]
+    viewer = netlab.device("viewer")
+    netlab.start()
+    folder = netlab.origin.root.with_name("encoded")
+    with live_encoder(folder, form, 44) as name:
+        (folder / MANIFEST).symlink_to(name)
+        habits = Habits("redirect", bound=True, lifetime_s=15)
+        viewer.play(netlab.origin.add_folder("channel", folder, habits=habits))
+        peers = viewer.wait_until(lambda status: status["playback"]["position_s"] > 20)["peers"]
+        busiest = max(peers, key=lambda peer: peer["bytes_taken"])
+        next(helper for helper in helpers if helper.name == busiest["name"]).kill()
+        status = viewer.wait_for_state("ended")
+    print(status["playback"], status["warnings"])
+    assert (round(status["playback"]["position_s"]), status["playback"]["stalls"]) == (44, 0)
+    assert status["playback"]["segments_from_peers"] >= 20
+    assert len({request.client for request in netlab.origin.log() if request.status == 200}) == 2

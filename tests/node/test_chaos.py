@@ -55,3 +55,7 @@ def test_the_audit_catches_a_copy_of_another_video(monkeypatch):
 
 def test_a_viewer_does_not_wait_for_ever_on_a_link_that_cannot_afford_its_bid():
     assert failure(1114) is None
+
+
+def test_a_live_viewer_gives_up_a_segment_whose_url_expired_after_it_left_the_window():
+    assert failure(202) is None

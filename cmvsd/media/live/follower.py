@@ -4,7 +4,7 @@ from collections.abc import Callable
 from fractions import Fraction
 
 from cmvsd.media.choice import Preferences
-from cmvsd.media.errors import NotBegunError, drm_error
+from cmvsd.media.errors import MediaError, NotBegunError, drm_error
 from cmvsd.media.live.clock import RESYNC_S, OriginClock, ask_time, from_manifest, no_clock
 from cmvsd.media.live.listing import ListedPeriod, list_periods
 from cmvsd.media.live.presentation import Live
@@ -41,7 +41,8 @@ class Follower:
     def take(self, manifest: Manifest, date_s: float | None) -> None:
         if manifest.protected:
             raise drm_error()
-        assert manifest.updates is not None
+        if manifest.updates is None:
+            raise MediaError("The live stream's URL now leads to a file. Play it again.")
         self._manifest, self._updates, self._fetched_at = manifest, manifest.updates, self._now()
         self._clock = from_manifest(self._clock, self._updates, date_s, self._fetched_at)
 
@@ -54,6 +55,10 @@ class Follower:
         except NeedsClockError:
             self._counted = True
             periods = self._list((yield from self._time_s()), memory, preferences, notes)
+        except MediaError:
+            if self._manifest.live or not self.after:
+                raise
+            periods = []  # it has ended, and been packaged anew in a way that cannot be followed
         if periods and self.after:
             live = self.after.followed_by(periods, notes, self._now())
         elif periods:

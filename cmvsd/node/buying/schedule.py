@@ -99,7 +99,9 @@ class Schedule:
         if window is None or (self._moving_since is None and not self.is_dry):
             return False
         if missing := self.first_missing():
-            return missing.segment.index < window.first - GRACE_SEGMENTS
+            # No fresh copy lists it, so once it has failed there are no better URLs to be had.
+            index = missing.segment.index
+            return index < window.first - (0 if self.failures.concern(index) else GRACE_SEGMENTS)
         return self._next < window.first
 
     def holds_any_after(self, index: int) -> bool:
@@ -112,8 +114,10 @@ class Schedule:
             if index >= len(presentation):
                 del self.slots[index]
                 self._next = min(self._next, index)
-            elif slot.level is None and _has(presentation, slot.segment):
+            elif _has(presentation, slot.segment):
                 slot.source = presentation
+                if slot.level is not None:  # or a long buffer would keep a manifest for each slot
+                    slot.orders.clear()
         self.revision += 1
 
     def first_missing(self) -> Slot | None:

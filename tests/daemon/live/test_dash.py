@@ -7,7 +7,7 @@ import pytest
 from cmvsd.media.presentation import Role
 from tests.daemon.live.channels import BEGAN_S, Channel, iso, numbers
 from tests.daemon.live.rig import virtual, watching
-from tests.media.making import element, mpd, s, template, video
+from tests.media.making import base_url, element, mpd, s, template, video
 
 
 class Scripted(Channel):
@@ -135,3 +135,13 @@ async def test_lists_that_move_as_ffmpegs_do_play_each_segment_once_with_its_sou
     assert numbers(viewer.names(Role.AUDIO)) == numbers(viewer.names())
     assert numbers(viewer.names())[-1] == stream.last
     assert {each.period for each in segments} == {0}
+
+
+@virtual
+async def test_it_ends_cleanly_where_its_recording_takes_its_place_as_one_file():
+    stream = Channel("timeline")
+    async with watching(stream) as viewer:
+        await sleep(10)
+        stream.document = lambda *_: mpd(video(base_url("film.mp4")))
+        await sleep(10)
+        assert (viewer.playback.state, viewer.playback.error) == ("ended", None)
