@@ -87,7 +87,9 @@ class Copies:
             tariff, shared = purchase.tariff, purchase.shared
             cost = tariff.charge(size_bytes) if shared else tariff.terms.cost(size_bytes)
             name, duration_s = self.catalogue.name(parts), loaded.segment.duration_s
-            self._shelf.items[index] = Item(name, bodies, size_bytes, duration_s, cost, not shared)
+            prefixes_bytes = tuple(len(part.prefix) for part in held)
+            item = Item(name, bodies, prefixes_bytes, size_bytes, duration_s, cost, not shared)
+            self._shelf.items[index] = item
 
     def advance(self, look: Callable[[], Offers]) -> None:
         if self._companions.places or self._companions.awaited or self.catalogue.viewers():

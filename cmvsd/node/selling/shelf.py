@@ -22,12 +22,17 @@ MAX_GIVING = 2  # to one client at once: it asks for one, and the last may just 
 class Item:
     name: int
     bodies: tuple[Body, ...]  # one for each part, keys left out
+    prefixes_bytes: tuple[int, ...]  # with which each begins here; a taker adds its own
     size_bytes: int
     duration_s: float
     cost: int  # of its download, or the price of this copy of it
     downloaded: bool
     quoted: float = math.inf  # the lowest price yet, which stands
     played_at: float = math.inf
+
+    def as_fetched(self, place: int) -> Body:
+        body = self.bodies[place]
+        return Body(body.data[self.prefixes_bytes[place] :], body.url)
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,7 +110,7 @@ class Shelf:
         if not self._giving:
             self._progress_at = self._context.now + PROGRESS_S
         self._giving[client.id, order.job] = _Giving(order.price, self._context.now)
-        bodies = tuple(item.bodies[place] for place in dict.fromkeys(order.parts))
+        bodies = tuple(map(item.as_fetched, dict.fromkeys(order.parts)))
         self._context.actions.append(Give(client.id, order.job, bodies))
 
     def cancel(self, client: str, job: int) -> None:
