@@ -62,6 +62,12 @@ def _video(playback: Json) -> list[str]:
         f"{playback['segments_own']} segments over its own link, "
         f"{playback['segments_from_peers']} from peers"
     )
+    if copies := playback.get("segments_shared"):  # an older daemon has no such field
+        saved_bytes = playback["bytes_saved"]
+        lines.append(
+            f"{copies} of those copied from its other viewers, which saved "
+            f"{layout.size(saved_bytes)} ({saved_bytes / playback['bytes_received']:.0%})"
+        )
     if offered := playback.get("subtitle_languages"):  # an older daemon has no such field
         subtitles = f"subtitles {playback['subtitles'] or 'off'}; on offer: {', '.join(offered)}"
         lines.append(printable(subtitles, 70))

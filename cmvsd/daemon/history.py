@@ -37,6 +37,7 @@ class History:
                 "size_bytes": enqueued.size_bytes,
                 "helper": enqueued.helper,
                 "price": enqueued.price / MICRO,
+                "shared": enqueued.shared,
             }
             self._segments.append((now, entry))
 

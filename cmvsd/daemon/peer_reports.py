@@ -43,7 +43,7 @@ _SHAPE: Json = {
             **dict.fromkeys(("position_s", "duration_s", "buffer_s", "startup_s"), float),
             **dict.fromkeys(("stall_s", "stalls", "bitrate_mbps", "mean_bitrate_mbps"), float),
             **dict.fromkeys(("segments_own", "segments_from_peers", "bytes_received"), float),
-            **dict.fromkeys(("paid", "dropped_frames"), float),
+            **dict.fromkeys(("segments_shared", "bytes_saved", "paid", "dropped_frames"), float),
         },
         "auctions": {"held": float, "won": float},
         "warnings": [{"code": str, "message": str}, MAX_WARNINGS],
@@ -56,6 +56,7 @@ _SHAPE: Json = {
         "segments": [
             {
                 "helper": str,
+                "shared": bool,
                 **dict.fromkeys(("age_s", "index", "duration_s", "bitrate_mbps"), float),
                 **dict.fromkeys(("size_bytes", "price"), float),
             },

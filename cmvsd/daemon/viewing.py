@@ -42,7 +42,9 @@ class Intake:
 
     segments_own: int = 0
     segments_from_peers: int = 0
+    segments_shared: int = 0  # of those from peers: copies, for which no download was made
     bytes_received: int = 0
+    bytes_saved: int = 0  # of those received: in copies
     paid: int = 0  # microcredits, for segments
 
 
@@ -133,7 +135,7 @@ class Viewing:
 
     def perform(self, action: ViewingAction) -> None:
         match action:
-            case actions.Enqueue(loaded, helper, size_bytes, price):
+            case actions.Enqueue(loaded, helper, size_bytes, price, shared):
                 self.player.add(loaded)
                 self._decoding.on_bought(loaded)
                 if role := loaded.missing:
@@ -141,7 +143,9 @@ class Viewing:
                 if loaded.pieces:
                     self.intake.segments_own += helper == self._id
                     self.intake.segments_from_peers += helper != self._id
+                    self.intake.segments_shared += shared
                     self.intake.bytes_received += size_bytes
+                    self.intake.bytes_saved += size_bytes if shared else 0
                     self.intake.paid += price
             case actions.DocumentFetched() | actions.DocumentFailed() if self._opener:
                 self._opener.answer(action)

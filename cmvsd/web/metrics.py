@@ -24,7 +24,9 @@ _PLAIN = (
     ("playback_mean_bits_per_second", "playback.mean_bitrate_mbps", 1e6, "Mean bitrate played."),
     ("playback_own_segments_total", "playback.segments_own", 1, "Fetched by this device."),
     ("playback_peer_segments_total", "playback.segments_from_peers", 1, "Fetched by peers."),
+    ("playback_shared_segments_total", "playback.segments_shared", 1, "Of those, peers' copies."),
     ("playback_received_bytes_total", "playback.bytes_received", 1, "Of verified segments."),
+    ("playback_saved_bytes_total", "playback.bytes_saved", 1, "Copied, and so not downloaded."),
     ("auctions_held_total", "auctions.held", 1, "Auctions of this device's link."),
     ("auctions_won_total", "auctions.won", 1, "Auctions that this device won."),
 )

@@ -135,6 +135,24 @@ def test_a_presenter_plays_cuts_a_link_and_outlasts_a_restart(lab, browser):
     assert [request for request in requests if not request.startswith(page.url)] == []
 
 
+def test_copies_show_as_data_saved_and_not_as_traffic_of_a_link(lab, browser):
+    url = lab.origin.add_synthetic("film", duration_s=240, ladder_mbps=(0.2,))
+    short = {"viewer": {"max_buffer_s": 8}}
+    giver, taker = lab.device("giver", 5, short), lab.device("taker", None, short)
+    lab.start()
+    page = Page(browser, giver)  # so that the taker's figures come in a peer's report
+    for viewer in (giver, taker):
+        viewer.play(url)
+    page.wait_for("#headline", "giver and taker share what they watch, and save")
+    page.wait_for("#saved", "MB saved")
+    page.wait_for('[aria-label="The screen of taker"]', "MB saved")
+    page.wait_for("#trades", "copy to")
+    page.find(f'.ribbon.copy[data-key="{giver.id} {taker.id} copy"]')
+    from_link = f'.ribbon[data-key="{giver.id} {taker.id}"]'
+    wait_until(lambda: not browser.find_elements("css selector", from_link), interval_s=0.5)
+    assert page.complaints() == []
+
+
 def test_the_controls_work_by_keyboard_and_only_with_consent(lab, browser):
     url = lab.origin.add_synthetic("film", duration_s=600, segment_s=2, ladder_mbps=(0.05,))
     host = lab.device("host", 5, {"api": {"token": "correct-horse"}})

@@ -42,7 +42,7 @@ export function showTrades({ devices, find }) {
     .filter(({ helper, viewer }) => helper !== viewer.id)
     .sort((a, b) => a.age_s - b.age_s)
     .slice(0, MAX_TRADES);
-  const items = trades.map(({ helper, viewer, bitrate_mbps, price }) =>
+  const items = trades.map(({ helper, viewer, bitrate_mbps, price, shared }) =>
     html(
       "li",
       {},
@@ -50,7 +50,7 @@ export function showTrades({ devices, find }) {
         "span",
         { class: "parties" },
         named(find(helper)),
-        html("span", { class: "quiet" }, "for"),
+        html("span", { class: "quiet" }, shared ? "copy to" : "for"),
         named(viewer),
       ),
       html("span", { class: "quiet" }, `${rate(bitrate_mbps)} Mbps`),

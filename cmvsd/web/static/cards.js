@@ -95,9 +95,11 @@ function updateScreen(card, device) {
 }
 
 function source(device) {
-  if (device.helpers.length > 2)
-    return ["via ", device.helpers.map((h) => html("span", { title: h.name }, mark(h)))];
-  if (device.helpers.length) return ["via ", listed(device.helpers.map(named))];
+  const marks = (some) => some.map((each) => html("span", { title: each.name }, mark(each)));
+  const { helpers, givers, playback } = device;
+  if (givers.length) return [`${bytes(playback.bytes_saved)} saved, thanks to `, marks(givers)];
+  if (helpers.length > 2) return ["via ", marks(helpers)];
+  if (helpers.length) return ["via ", listed(helpers.map(named))];
   return device.sources.length ? "via its own link" : "nothing arriving";
 }
 

@@ -1,4 +1,5 @@
 // Ribbons from links to screens, as wide as their rate, and a mark on them for each segment.
+// A copy uses no link, so it follows a thin arc from one screen to another.
 
 import { byId, svg, syncChildren } from "./dom.js";
 import { sum } from "./format.js";
@@ -13,7 +14,7 @@ let drawn = null; // the last report's segments, by viewer and index
 export function showFlow(group) {
   const { width, height } = byId("flow").getBoundingClientRect();
   const rowHeight = height / group.rows.length;
-  const ribbons = layOut(group.rows, width, rowHeight);
+  const ribbons = [...layOut(group.rows, width, rowHeight), ...arcs(group.rows, width, rowHeight)];
   syncChildren(
     byId("ribbons"),
     ribbons,
@@ -26,6 +27,7 @@ export function showFlow(group) {
       ),
     (element, ribbon) => {
       element.classList.toggle("own", ribbon.helper === ribbon.viewer);
+      element.classList.toggle("copy", Boolean(ribbon.copy));
       element.style.setProperty("--device", colour(ribbon.helper));
       element.firstChild.style.strokeWidth = `${ribbon.thickness}px`;
       for (const path of element.children) path.setAttribute("d", ribbon.path);
@@ -61,6 +63,23 @@ function layOut(rows, width, rowHeight) {
   });
 }
 
+function arcs(rows, width, rowHeight) {
+  return rows.flatMap((viewer, row) =>
+    viewer.givers
+      .filter((helper) => rows.includes(helper) && !helper.away)
+      .map((helper) => {
+        const apart = row - rows.indexOf(helper);
+        const inset = Math.sign(apart) * (apart > 0 ? 0.32 : 0.4); // clear of the ribbons
+        const from = ((row - apart + 0.5 + inset) * rowHeight).toFixed(1);
+        const to = ((row + 0.5 - inset) * rowHeight).toFixed(1);
+        const reach = Math.abs(apart) / (Math.abs(apart) + 2.5) + (apart > 0 ? 0.1 : 0);
+        const x = (width * (1 - reach)).toFixed(1);
+        const path = `M${width} ${from}C${x} ${from} ${x} ${to} ${width} ${to}`;
+        return { id: `${helper.id} ${viewer.id} copy`, helper, copy: true, thickness: 2, path };
+      }),
+  );
+}
+
 function sendPackets(group, ribbons, radius) {
   const layer = byId("packets");
   const before = drawn;
@@ -69,7 +88,8 @@ function sendPackets(group, ribbons, radius) {
     for (const segment of viewer.segments.filter(({ age_s }) => age_s < 4)) {
       const key = `${viewer.id} ${segment.index}`;
       drawn.add(key);
-      const ribbon = ribbons.find(({ id }) => id === `${segment.helper} ${viewer.id}`);
+      const way = `${segment.helper} ${viewer.id}${segment.shared ? " copy" : ""}`;
+      const ribbon = ribbons.find(({ id }) => id === way);
       const fresh = before && !before.has(key);
       if (!fresh || !ribbon || calm.matches || layer.childElementCount >= MAX_PACKETS) continue;
       const packet = svg("g", { class: "packet" }, shape(ribbon.helper, 0, 0, radius));

@@ -8,6 +8,8 @@ export const rate = (mbps) => mbps.toFixed(mbps < 99.95 ? 1 : 0);
 
 export const seconds = (s) => `${s.toFixed(s > 0 && s < 9.95 ? 1 : 0)} s`;
 
+export const percent = (share) => `${(100 * share).toFixed(0)}%`;
+
 export const clock = (s) => `${Math.floor(s / 60)}:${String(Math.floor(s % 60)).padStart(2, "0")}`;
 
 export function bytes(count) {

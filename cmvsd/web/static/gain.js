@@ -1,7 +1,8 @@
 // What cooperation gained: measured where a demo runs twins alone, and otherwise an estimate.
 
 import { byId, html, show } from "./dom.js";
-import { mean, rate, seconds, sum } from "./format.js";
+import { bytes, mean, percent, rate, seconds, sum } from "./format.js";
+import { savedBy } from "./group.js";
 
 export function showGain({ stage, devices }) {
   const twins = stage?.twins ?? [];
@@ -10,6 +11,20 @@ export function showGain({ stage, devices }) {
     byId("gain"),
     html("h2", {}, "What cooperation gained", kind && html("small", { class: "tag" }, kind)),
     body,
+    saved(savedBy(devices)),
+  );
+}
+
+/** It is counted, whether or not the rest is an estimate. */
+function saved({ size, share }) {
+  return (
+    size > 0 &&
+    html(
+      "p",
+      { id: "saved" },
+      html("b", {}, `${bytes(size)} saved`),
+      `: ${percent(share)} came as copies`,
+    )
   );
 }
 
@@ -43,7 +58,8 @@ function estimated(devices) {
     sum(segments, (s) => s.bitrate_mbps * s.duration_s) / sum(segments, (s) => s.duration_s) || 0;
   const traders = new Set(
     viewers.flatMap(({ id, segments }) =>
-      segments.flatMap(({ helper }) => (helper === id ? [] : [id, helper])),
+      // To give a copy takes nothing from the giver's link.
+      segments.flatMap(({ helper, shared }) => (helper === id ? [] : shared ? [id] : [id, helper])),
     ),
   );
   const top = Math.max(

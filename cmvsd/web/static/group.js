@@ -29,7 +29,12 @@ export function readGroup({ devices: reports, access, stage }) {
   const devices = rows.filter((device) => !device.away);
   const find = (id) => roster.get(id) ?? STRANGER;
   for (const device of rows) {
-    device.sources = device.away ? [] : sourcesOf(device, find);
+    const segments = device.away ? [] : device.segments;
+    const [downloads, copies] = [false, true].map((shared) =>
+      segments.filter((segment) => Boolean(segment.shared) === shared),
+    );
+    device.sources = sourcesOf(downloads, find);
+    device.givers = sourcesOf(copies, find).map((s) => s.helper);
     device.helpers = device.sources.map((s) => s.helper).filter((helper) => helper !== device);
   }
   const self = find(own.status.device.id);
@@ -77,9 +82,15 @@ function linkState(uplink) {
   return uplink.up ? "up" : "down";
 }
 
-/** Who has fetched for this viewer lately, fastest first. */
-function sourcesOf(viewer, find) {
-  const recent = viewer.segments.filter((segment) => segment.age_s < FLOW_WINDOW_S);
+/** The data that copies have saved in these devices' videos, and its share of all that came. */
+export function savedBy(devices) {
+  const size = sum(devices, (device) => device.playback.bytes_saved);
+  return { size, share: size / sum(devices, (device) => device.playback.bytes_received) || 0 };
+}
+
+/** From whom these segments have come lately, fastest first. */
+function sourcesOf(segments, find) {
+  const recent = segments.filter((segment) => segment.age_s < FLOW_WINDOW_S);
   return [...new Set(recent.map((segment) => find(segment.helper)))]
     .map((helper) => {
       const theirs = recent.filter((segment) => find(segment.helper) === helper);

@@ -1,7 +1,8 @@
 // The one sentence that says what the group is doing.
 
 import { byId, show } from "./dom.js";
-import { counted, listed, rate, sum } from "./format.js";
+import { counted, listed, percent, rate, sum } from "./format.js";
+import { savedBy } from "./group.js";
 import { named } from "./marks.js";
 
 const HOLD_MS = 4000; // long enough to read
@@ -42,6 +43,13 @@ function story({ devices }) {
   if (stalled.length)
     return ["stalled", names(stalled), verb(stalled, " has", " have"), " stalled"];
 
+  const copying = inState("playing").flatMap((d) => (d.givers.length ? [d, ...d.givers] : []));
+  const sharing = devices.filter((device) => copying.includes(device));
+  if (sharing.length > 1) {
+    const saved = percent(savedBy(sharing).share);
+    return ["sharing", names(sharing), ` share what they watch, and save ${saved} of the data`];
+  }
+
   const helped = inState("playing").filter((device) => device.helpers.length);
   const linkless = helped.filter((device) => device.link !== "up");
   if (linkless.length) {
@@ -74,7 +82,7 @@ function story({ devices }) {
     ];
   }
   const playing = inState("playing");
-  if (playing.length && playing.every((device) => !device.sources.length)) {
+  if (playing.length && playing.every((d) => !d.sources.length && !d.givers.length)) {
     return [
       "own",
       names(playing),

@@ -23,6 +23,7 @@ export function showTimelines(group) {
     spanS: SPANS_S.find((span) => span >= oldest) ?? SPANS_S.at(-1),
     topMbps: TOPS_MBPS.find((top) => top >= Math.max(topBitrate, topRate)) ?? TOPS_MBPS.at(-1),
   };
+  byId("copy-key").hidden = !segments.some(({ shared }) => shared);
   show(byId("span"), `last ${scale.spanS} s`);
   syncChildren(
     byId("timelines"),
@@ -84,26 +85,30 @@ function draw(chart, device, find, { spanS, topMbps }) {
     .map(([, from, to]) => `M${from} ${top}H${to}V${bottom}H${from}z`);
 
   const radius = Math.min(em * (roomy ? 0.42 : 0.3), Math.max(3, (right - left) / spanS));
-  const stems = segments.map(({ age_s, bitrate_mbps, helper }) =>
+  const downloads = segments.filter(({ shared }) => !shared);
+  const copies = segments.filter(({ shared }) => shared);
+  const stems = downloads.map(({ age_s, bitrate_mbps, helper }) =>
     svg("path", {
       class: "stem",
       d: `M${x(age_s).toFixed(1)} ${bottom}V${y(bitrate_mbps).toFixed(1)}`,
       "--device": colour(find(helper)),
     }),
   );
-  const heads = segments.map((s) => shape(find(s.helper), x(s.age_s), y(s.bitrate_mbps), radius));
+  const head = (s) => shape(find(s.helper), x(s.age_s), y(s.bitrate_mbps), radius);
 
   chart.replaceChildren(
     ...grid,
     svg("path", { class: "stall", d: stalls.join("") }),
     ...curve,
     ...stems,
-    ...heads,
+    svg("g", { class: "copy" }, ...copies.map(head)),
+    ...downloads.map(head),
   );
   const fromPeers = segments.filter(({ helper }) => helper !== device.id).length;
+  const copied = copies.length ? `, ${copies.length} of them copies` : "";
   chart.setAttribute(
     "aria-label",
-    `${device.name} received ${counted(segments.length, "segment")} in the last ${spanS} s, ${fromPeers} from peers`,
+    `${device.name} received ${counted(segments.length, "segment")} in the last ${spanS} s, ${fromPeers} from peers${copied}`,
   );
 }
 
