@@ -15,6 +15,7 @@ from cmvsd.demo.recording import Recording, Track
 
 _MARKERS = "os^DPv<>Xp*hd"
 _LINK_COLOUR, _STALL_COLOUR = "0.55", "#f5b7bb"
+_COPY_ALPHA = 0.4
 _COLOURS = ("#1668dc", "#d96500", "#008f6b", "#c2318f", "#7245d9", "#9a7d00", "#00869e")
 
 
@@ -50,6 +51,8 @@ def _figure(recording: Recording) -> Figure:
     for number, name in enumerate(names):
         colour, marker = _style(number)
         keys.append(Line2D([], [], color=colour, marker=marker, ls="", label=f"fetched by {name}"))
+    if any(delivery.shared for delivery in recording.trades()):
+        keys.append(Line2D([], [], color="k", alpha=_COPY_ALPHA, marker="o", ls="", label="a copy"))
     figure.legend(handles=keys, loc="outside lower center", ncols=min(6, len(keys)), frameon=False)
     return figure
 
@@ -72,9 +75,13 @@ def _draw(axes: Axes, track: Track, names: Sequence[str], title: str) -> None:
     for number, helper in enumerate(names):
         colour, marker = _style(number)
         theirs = [delivery for delivery in track.deliveries if delivery.helper == helper]
-        times, rates = [d.t_s for d in theirs], [d.bitrate_mbps for d in theirs]
-        axes.vlines(times, 0, rates, color=colour, linewidth=0.9)
-        axes.plot(times, rates, marker, color=colour, markersize=4.5)
+        for shared in (True, False):
+            some = [delivery for delivery in theirs if delivery.shared == shared]
+            times, rates = [d.t_s for d in some], [d.bitrate_mbps for d in some]
+            alpha = _COPY_ALPHA if shared else 1
+            axes.plot(times, rates, marker, color=colour, markersize=4.5, alpha=alpha)
+            if not shared:
+                axes.vlines(times, 0, rates, color=colour, linewidth=0.9)
 
 
 def _style(number: int) -> tuple[str, str]:

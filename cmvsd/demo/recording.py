@@ -9,6 +9,7 @@ from cmvsd.demo.daemon_process import Json
 from cmvsd.demo.scenario import Cue
 
 FORMAT_VERSION = 1
+_SEGMENT_FACTS = ("index", "bitrate_mbps", "size_bytes", "price", "shared")
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +29,7 @@ class Delivery:
     bitrate_mbps: float
     size_bytes: int
     price: float  # credits
+    shared: bool = False  # it is the helper's copy, so no download was made for it
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +87,7 @@ class Track:
             self._known[key] += 1
             if self._known[key] > known[key]:
                 at_s = round(max(0.0, t_s - segment["age_s"]), 2)
-                facts = (segment[k] for k in ("index", "bitrate_mbps", "size_bytes", "price"))
+                facts = (segment[name] for name in _SEGMENT_FACTS)
                 new.append(Delivery(at_s, self.name, names.get(segment["helper"], "?"), *facts))
         self.deliveries += new
         return new

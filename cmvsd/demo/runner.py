@@ -104,7 +104,9 @@ class Runner:
                 self.complaints.append(f"{daemon.role.name} could not {cue.action}: {refusal}")
 
     def _url_for(self, daemon: DaemonProcess) -> str:
-        """Viewers of one URL would share its downloads."""
+        """Viewers of one URL share its downloads."""
+        if self._scenario.same_video:
+            return self._video_url
         return f"{self._video_url}?viewer={self._scenario.roles.index(daemon.role)}"
 
     async def _observe(self, t_s: float) -> list[Delivery]:

@@ -33,6 +33,7 @@ class Scenario:
     roles: tuple[Role, ...]  # the first serves the dashboard, and never leaves
     cues: tuple[Cue, ...] = ()  # in order of time
     config: Sections = field(default_factory=dict)  # for every device
+    same_video: bool = False  # otherwise each device watches one of its own
 
     def present_at_start(self, name: str) -> bool:
         moves = (c.action for c in self.cues if c.device == name and c.action in ("join", "leave"))

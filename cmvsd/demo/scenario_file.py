@@ -82,6 +82,7 @@ class _ScenarioReader:
             document,
             title=values.text,
             duration_s=number(1, MAX_DURATION_S),
+            same_video=values.flag,
             config=_config,
             device=_tables("device", MAX_DEVICES),
             event=_tables("event", MAX_EVENTS),
@@ -94,6 +95,7 @@ class _ScenarioReader:
             tuple(roles),
             tuple(sorted(cues, key=lambda cue: cue.at_s)),
             keys.get("config", {}),
+            keys.get("same_video", False),
         )
 
     def _role(self, place: str, table: Mapping[str, object]) -> Role:

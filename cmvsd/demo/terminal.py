@@ -94,7 +94,8 @@ class TerminalView:
 
     def _sentence(self, delivery: Delivery) -> Text:
         recording = self._runner.recording
-        what = f" fetched segment {delivery.index} at {_mbps(delivery.bitrate_mbps)} for "
+        verb, to = ("copied", "to") if delivery.shared else ("fetched", "for")
+        what = f" {verb} segment {delivery.index} at {_mbps(delivery.bitrate_mbps)} {to} "
         whom: list[str | Text] = ["itself"]
         if delivery.helper != delivery.viewer:
             whom = [_name(recording, delivery.viewer), f", who paid {delivery.price:.3f} credits"]
@@ -120,12 +121,13 @@ def summary(recording: Recording) -> RenderableType:
             f"{sum(d.size_bytes for d in trades if d.viewer == name) / 1e6:.1f} MB",
             f"{recording.earned(name):+.3f}",
         )
-    total = sum(len(track.deliveries) for track in recording.together.values())
+    deliveries = [d for track in recording.together.values() for d in track.deliveries]
     return Group(
         "",
         Text(f"{recording.title}, after {_clock(recording.duration_s)}", "bold"),
         table,
-        Text(f"{len(trades)} of {total} segments came through a peer."),
+        Text(f"{len(trades)} of {len(deliveries)} segments came through a peer."),
+        *_saving(deliveries),
         Text(
             "Alone: a second daemon for each viewer, on an equal link, at the same time."
             if recording.alone
@@ -133,6 +135,15 @@ def summary(recording: Recording) -> RenderableType:
             "dim",
         ),
     )
+
+
+def _saving(deliveries: Sequence[Delivery]) -> Iterator[Text]:
+    if copies := [delivery for delivery in deliveries if delivery.shared]:
+        saved_bytes, all_bytes = (sum(d.size_bytes for d in some) for some in (copies, deliveries))
+        yield Text(
+            f"{len(copies)} of those were copies, which saved {saved_bytes / 1e6:.1f} MB: "
+            f"{saved_bytes / all_bytes:.0%} of the data."
+        )
 
 
 def _table(first: str, *others: str) -> Table:

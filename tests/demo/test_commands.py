@@ -105,10 +105,19 @@ def test_by_default_a_device_with_no_link_plays_through_two_others(cmvsd, port, 
     assert demo.returncode == 0, said
     kitchen, _, attic = json.loads(output)["devices"]
     assert attic["playback"]["segments_from_peers"] > 0
-    assert attic["playback"]["segments_own"] == 0
+    assert attic["playback"]["segments_own"] == attic["playback"]["segments_shared"] == 0
     assert kitchen["uplink"]["bytes_for_peers"] > 0
     assert re.search(r"kitchen fetched segment \d+ at [\d.]+ Mbps for attic, who paid [\d.]+", said)
     assert not list(tmp_path.glob("cmvsd-demo-*"))
+
+
+def test_viewers_of_the_same_video_copy_it_and_the_summary_says_what_that_saved(cmvsd, port):
+    demo = cmvsd("demo", "same-video", "--headless", "--json", "--duration", 12, "--port", port)
+    output, said = demo.communicate()
+    assert demo.returncode == 0, said
+    assert sum(each["playback"]["bytes_saved"] for each in json.loads(output)["devices"]) > 0
+    assert re.search(r"\w+ copied segment \d+ at [\d.]+ Mbps to \w+, who paid [\d.]+", said)
+    assert re.search(r"\d+ of those were copies, which saved [\d.]+ MB: \d+% of the data", said)
 
 
 def test_a_scenario_is_acted_beside_its_twin_and_saved_at_ctrl_c(cmvsd, port, tmp_path):

@@ -8,7 +8,7 @@ def report(state="playing", segments=(), **figures):
     playback |= {"state": state, "startup_s": 1.0, "bytes_received": 0} | figures
     uplink = {"up": True, "rate_mbps": 3.0, "limit_mbps": None}
     common = {"helper": "id", "bitrate_mbps": 1.0, "size_bytes": 9, "price": 0.5, "age_s": 0.25}
-    history = {"segments": [common | {"index": index} for index in segments]}
+    history = {"segments": [common | {"index": index, "shared": False} for index in segments]}
     return {"status": {"playback": playback, "uplink": uplink}, "history": history}
 
 

@@ -24,11 +24,18 @@ def load(tmp_path):
 
 
 def test_the_built_in_scenarios_load_and_use_their_time():
-    assert set(built_in()) == {"commute", "no-uplink", "outage", "weak-links"}
+    assert set(built_in()) == {"commute", "no-uplink", "outage", "same-video", "weak-links"}
     for name in built_in():
         scenario = load_scenario(find_scenario(name))
         assert len(scenario.roles) >= 2
         assert scenario.cues[-1].at_s < scenario.duration_s
+
+
+def test_devices_watch_the_same_video_only_if_the_file_says_so(load):
+    assert not load(TWO).same_video
+    assert load("same_video = true\n" + TWO).same_video
+    with pytest.raises(UsageError, match="same_video must be true or false"):
+        load('same_video = "match"\n' + TWO)
 
 
 def test_a_misspelt_name_gets_a_suggestion():
