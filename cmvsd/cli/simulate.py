@@ -18,7 +18,7 @@ from cmvsd.config.loading import load_config
 from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.node.contract.messages import MAX_PEERS
 from cmvsd.node.contract.settings import Settings
-from cmvsd.sim import qoe, scenarios, welfare
+from cmvsd.sim import qoe, same_video, scenarios, welfare
 from cmvsd.sim.link import ROUND_TRIP_S
 from cmvsd.sim.report import Report
 from cmvsd.sim.sizes import read_sizes
@@ -31,12 +31,14 @@ from cmvsd.traces.throughput import read_traces
 
 GENERATED_TRACES = 200
 
-_GROUPS = {"qoe": 100, "methods": 500, "overhead": 500}
+_GROUPS = {"qoe": 100, "methods": 500, "overhead": 500, "same-video": 100}
+_STREAMING = ("qoe", "same-video")  # the experiments that play a video of the user's choice
 _ONLY_FOR = {
     **dict.fromkeys(("traces", "devices", "groups", "in_range"), tuple(_GROUPS)),
-    **dict.fromkeys(("sizes", "hide_sizes", "uneven"), ("qoe",)),
-    **dict.fromkeys(("round_trip", "wifi", "fade_together"), ("qoe",)),
-    "segment": ("qoe", *scenarios.SCENARIOS),
+    **dict.fromkeys(("sizes", "hide_sizes", "uneven"), _STREAMING),
+    **dict.fromkeys(("round_trip", "wifi", "fade_together"), _STREAMING),
+    "apart": ("same-video",),
+    "segment": (*_STREAMING, *scenarios.SCENARIOS),
     "duration": tuple(scenarios.SCENARIOS),
 }
 _PATH = click.Path(path_type=Path, readable=False)
@@ -49,6 +51,7 @@ Examples:
   cmvsd simulate qoe --groups 20
   cmvsd simulate qoe --traces norway-3g/ --sizes envivio-sizes.csv --plot qoe.png
   cmvsd simulate qoe --round-trip 300 --wifi 5 --segment 2 --segment 10
+  cmvsd simulate same-video --devices 6 --groups 10
   cmvsd simulate methods --json
   cmvsd simulate fig7 --segment 2
 """,
@@ -61,7 +64,7 @@ Examples:
 @click.option(
     "--groups",
     type=click.IntRange(1, 100_000),
-    help="Default: 100 for qoe, else 500. With --devices 1, one for each trace.",
+    help="Default: 100 for qoe and same-video, else 500. With --devices 1, one for each trace.",
 )
 @click.option("--seed", type=int, default=0, help="The same seed gives the same figures.")
 @click.option(
@@ -99,6 +102,13 @@ Examples:
 )
 @click.option("--uneven", is_flag=True, help="qoe: segments of 0.5 to 1.5 times that length.")
 @click.option(
+    "--apart",
+    type=click.FloatRange(0, 600),
+    default=same_video.APART_S,
+    metavar="SECONDS",
+    help="same-video: from one viewer's start to the next's.",
+)
+@click.option(
     "--duration",
     type=click.FloatRange(1, 7200),
     default=scenarios.DURATION_S,
@@ -121,6 +131,7 @@ def command(
     fade_together: float | None,
     segment: tuple[float, ...],
     uneven: bool,
+    apart: float,
     duration: float,
     plot: Path | None,
     as_json: bool,
@@ -129,15 +140,20 @@ def command(
     """Run the daemon's own logic on recorded links, in virtual time.
 
     \b
-    qoe       bitrate and stalls, alone and in groups, beside BBA and RobustMPC
-    methods   welfare by kind of auction and bitrate policy (the paper's Fig. 4)
-    overhead  welfare by K and the cost of an auction (Fig. 5)
-    fig6      two weak viewers and two idle helpers
-    fig7      two viewers, one of whom loses its link
+    qoe         bitrate and stalls, alone and in groups, beside BBA and RobustMPC
+    same-video  the data saved by viewers of one video; it takes qoe's options
+    methods     welfare by kind of auction and bitrate policy (the paper's Fig. 4)
+    overhead    welfare by K and the cost of an auction (Fig. 5)
+    fig6        two weak viewers and two idle helpers
+    fig7        two viewers, one of whom loses its link
 
     The devices have the default settings, unless -c names a config file.
     """
     _check_options(experiment)
+    if experiment == "same-video" and devices < 2:
+        raise UsageError("One viewer has nobody to share with. Give --devices 2 or more.")
+    if experiment == "same-video" and len(segment) > 1:
+        raise UsageError("All viewers play one video in same-video. Give --segment once.")
     if plot:
         check_plot(plot)
     settings = Settings()
@@ -158,11 +174,13 @@ def command(
             found, devices, groups, seed, in_range, settings, round_trip / 1000, wifi, fade_together
         )
         videos = _videos(sizes, segment or (qoe.SEGMENT_S,), uneven=uneven, hidden=hide_sizes)
-        report = _run(experiment, study, videos)
+        report = _run(experiment, study, videos, apart)
         source = str(traces) if traces else "generated"
         inputs = {"traces": source, "devices": devices, "groups": groups, "seed": seed}
         inputs["in_range"] = in_range
-        if experiment == "qoe":
+        if experiment == "same-video":
+            inputs["apart_s"] = apart
+        if experiment in _STREAMING:
             inputs |= {"round_trip_ms": round_trip, "wifi_mbps": wifi}
             inputs |= {"fade_together_s": fade_together, "hide_sizes": hide_sizes}
             inputs |= {"segments_s": [video.segment_s for video in videos], "uneven": uneven}
@@ -204,7 +222,7 @@ def _videos(
     return [video.with_sizes_hidden() for video in videos] if hidden else videos
 
 
-def _run(experiment: str, study: Study, videos: Sequence[Video]) -> Report:
+def _run(experiment: str, study: Study, videos: Sequence[Video], apart_s: float) -> Report:
     console = Console(stderr=True)
     # It is drawn as groups finish, since a thread of its own would not mix with forking.
     with Progress(
@@ -215,6 +233,8 @@ def _run(experiment: str, study: Study, videos: Sequence[Video]) -> Report:
         study = replace(study, on_group_done=lambda: progress.update(task, advance=1, refresh=True))
         if experiment == "qoe":
             return qoe.run(study, videos)
+        if experiment == "same-video":
+            return same_video.run(study, videos[0], apart_s)
         return welfare.methods(study) if experiment == "methods" else welfare.overhead(study)
 
 

@@ -54,9 +54,11 @@ def form_group(
     return world
 
 
-def watch(world: World, videos: Sequence[Video | None]) -> list[Outcome]:
-    """Each device plays its video, all from the same moment. None makes it an idle helper."""
-    for device, video in zip(world.devices.values(), videos, strict=True):
+def watch(world: World, videos: Sequence[Video | None], apart_s: float = 0.0) -> list[Outcome]:
+    """Each device starts its video `apart_s` after the last. None makes it an idle helper."""
+    for number, (device, video) in enumerate(zip(world.devices.values(), videos, strict=True)):
+        if number and apart_s:
+            world.run(world.clock.now + apart_s)
         if video:
             device.play(video)
     longest_s = max(video.duration_s for video in videos if video)

@@ -61,6 +61,17 @@ def test_each_condition_reaches_the_group(simulate, tmp_path, flags):
     assert changed["results"]["group"] != usual["results"]["group"]
 
 
+def test_same_video_saves_data_unless_the_viewers_start_too_far_apart(simulate):
+    command = "same-video --traces traces/steady.csv --sizes sizes.csv --groups 2 --json"
+    close, far = (json.loads(simulate(command + extra)) for extra in ("", " --apart 300"))
+    same, different = (close["results"][name] for name in ("same-video", "different-videos"))
+    assert same["downloaded"] < 0.45 < 1 <= different["downloaded"]
+    assert close["summary"]["of_most"] == pytest.approx(1.5 * (1 - same["downloaded"]), abs=1e-5)
+    assert far["summary"]["of_most"] <= 0
+    assert "--devices 2" in simulate("same-video --devices 1", status=2)
+    assert "--segment once" in simulate("same-video --segment 2 --segment 4", status=2)
+
+
 def test_one_device_plays_each_trace_once(simulate):
     document = json.loads(simulate("qoe --traces traces --sizes sizes.csv --devices 1 --json"))
     assert document["inputs"]["groups"] == 2
