@@ -21,6 +21,7 @@ PARTS = (
     "links",
     "cases",
     "headline",
+    "same_video",
     "viewer",
     "crowds",
     "footprint",

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.e2e.books import wait_for_agreement
 from tests.lab.cdn import Habits
 from tests.lab.device import ApiError
 from tests.lab.waiting import wait_until
@@ -69,6 +70,23 @@ def test_a_released_device_trades_with_a_new_one_and_their_books_agree(lab, rele
 
     assert helper.post("ledger/settle", peer="viewer")["settled"] == paid / 1e6
     viewer.wait_until(lambda status: status["peers"][0]["balance"] == 0)
+
+
+def test_a_released_viewer_of_the_same_url_plays_undisturbed_beside_two_that_share_it(lab, release):
+    old, *new = (lab.device(name, 4) for name in ("old", "one", "two"))
+    old.python = release.python
+    for device in new:
+        device.python = CHECKOUT.python
+    lab.start()
+    url = lab.origin.add_synthetic("film", duration_s=8)
+    for device in (new[0], old, new[1]):
+        device.play(url)
+    status, *others = (device.wait_for_state("ended") for device in lab.devices)
+    assert status["playback"]["segments_own"] + status["playback"]["segments_from_peers"] == 8
+    assert (status["warnings"], len(status["peers"])) == ([], 2)
+    assert sum(other["playback"]["segments_shared"] for other in others) > 0
+    wait_for_agreement(*lab.devices)
+    assert not any("set aside" in device.log() for device in lab.devices)
 
 
 def test_a_released_helper_renews_a_new_viewers_tokens_and_is_named_for_a_cookie(lab, release):
