@@ -52,7 +52,9 @@ class Device:
         self.player: Player | None = None
         self.events_handled = 0
         self.auctions_held = 0
-        self.requester = link and Requester(world.clock, link, self._soon, self._fetch_ended)
+        self.requester = (
+            Requester(world.clock, link, self._soon, self._fetch_ended) if link else None
+        )
         self.node: Node
         self._world = world
         self._clock = world.clock
