@@ -266,6 +266,7 @@ async def test_memory_does_not_grow(form, hours):
         """Objects, and the peak of kilobytes, which would show one that swells."""
         viewer.asked.clear()
         viewer.enqueued.clear()
+        sys._clear_type_cache()  # it keeps thousands of attribute names
         gc.collect()
         return sys.getallocatedblocks(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
