@@ -3,7 +3,8 @@ import zlib
 
 import pytest
 
-from cmvsd.node.buying import admission, catalogue, schedule
+from cmvsd.node.buying import catalogue
+from cmvsd.node.buying.video import admission, schedule
 from cmvsd.node.common import books, pricing
 from cmvsd.node.selling import downloads
 from tests.node.chaos import Chaos, failure

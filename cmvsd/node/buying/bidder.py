@@ -10,8 +10,8 @@ from cmvsd.auction import displaced
 from cmvsd.node.buying.forecast import Forecast, is_comfortable
 from cmvsd.node.buying.offers import Choice, Offers
 from cmvsd.node.buying.purchases import Purchase, Purchases
-from cmvsd.node.buying.schedule import Schedule
 from cmvsd.node.buying.suppliers import Suppliers
+from cmvsd.node.buying.video.schedule import Schedule
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
@@ -121,7 +121,7 @@ class Bidder:
                 declined = True
                 continue
             promised_at += offer.transfer_s(lot.size_bytes)
-            parts = schedule.parts_to_fetch(pick.index, pick.level)
+            parts = schedule.assembly.to_fetch(slot, pick.level)
             purchase = Purchase(
                 context.new_id(),
                 helper.id,
@@ -133,7 +133,7 @@ class Bidder:
                 pick.level,
                 lot.size_bytes,
             )
-            located = schedule.locate(pick.index, pick.level, parts, helper.id)
+            located = schedule.assembly.locate(slot, pick.level, parts, helper.id)
             covered_bytes = tariff.covered_bytes(lot.size_bytes, located)
             self._purchases.add(purchase, located, max(size_limit(lot.size_bytes), covered_bytes))
             context.send(helper.id, Order(hold.auction, number, purchase.job, located, credentials))

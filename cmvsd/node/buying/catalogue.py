@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 from cmvsd.media.presentation import Part, Role
-from cmvsd.node.buying.companions import Place
-from cmvsd.node.buying.schedule import Schedule, Slot
+from cmvsd.node.buying.video.companions import Place
+from cmvsd.node.buying.video.schedule import Schedule
+from cmvsd.node.buying.video.slot import Slot
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
@@ -66,8 +67,7 @@ class Catalogue:
     def names(self, slot: Slot) -> tuple[int, ...]:
         """For each level."""
         if not slot.names:
-            index, levels = slot.segment.index, range(len(slot.ladder))
-            slot.names = tuple(self.name(self._schedule.parts(index, level)) for level in levels)
+            slot.names = tuple(self.name(slot.parts(level)) for level in range(len(slot.ladder)))
         return slot.names
 
     def survey(self) -> dict[int, list[Offered]]:

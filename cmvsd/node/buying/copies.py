@@ -9,7 +9,8 @@ from cmvsd.node.buying.catalogue import Catalogue, Offered, without_keys
 from cmvsd.node.buying.demand import RECONSIDER_S
 from cmvsd.node.buying.offers import Offers
 from cmvsd.node.buying.purchases import Purchase, Purchases
-from cmvsd.node.buying.schedule import MAX_BUFFER_BYTES, Schedule, Slot
+from cmvsd.node.buying.video.schedule import MAX_BUFFER_BYTES, Schedule
+from cmvsd.node.buying.video.slot import Slot
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import copy_tariff, size_limit
@@ -55,6 +56,11 @@ class Copies:
         if peer not in (others := self.catalogue.viewers()) or not shelf.gives_to(peer):
             return None
         first = place.next_index if (place := companions.places.get(peer.id)) else 0
+        if window := self._schedule.presentation.window:
+            # A live stream may use a URL again, once it has stopped listing it.
+            if self._schedule.is_resting:
+                return None
+            first = max(first, window.first)
         viewers = len(others) + 1
         offers = [
             (item.name, item.size_bytes, 0, shelf.quote(item, viewers))
@@ -79,7 +85,7 @@ class Copies:
             companions.on_copied(size_bytes, self._context.now - purchase.ordered_at)
         if not self.catalogue.video or not self._context.settings.sharing:
             return
-        parts = self._schedule.parts(index, loaded.level, purchase.parts)
+        parts = self._schedule.slots[index].parts(loaded.level, purchase.parts)
         held = without_keys(parts)
         if len(held) == len(loaded.pieces) and all(data for _, data in loaded.pieces):
             pieces = zip(held, loaded.pieces, strict=True)
@@ -180,8 +186,8 @@ class Copies:
 
     def _order(self, slot: Slot, offer: Offered, copy: Copy) -> None:
         context, index, holding = self._context, slot.segment.index, offer.holding
-        held = without_keys(self._schedule.parts(index, offer.level))
-        parts = without_keys(self._schedule.parts_to_fetch(index, offer.level))
+        held = without_keys(slot.parts(offer.level))
+        parts = without_keys(self._schedule.assembly.to_fetch(slot, offer.level))
         if not parts:
             return
         purchase = Purchase(

@@ -5,8 +5,8 @@ import math
 from cmvsd.node.buying.bidder import Bidder
 from cmvsd.node.buying.forecast import is_comfortable
 from cmvsd.node.buying.purchases import Purchases
-from cmvsd.node.buying.schedule import Schedule
 from cmvsd.node.buying.suppliers import Suppliers
+from cmvsd.node.buying.video.schedule import Schedule
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 

@@ -8,7 +8,8 @@ from itertools import chain, takewhile
 
 from cmvsd.auction.market import Offer, Outlook, Pick, Rival, Want
 from cmvsd.node.buying.purchases import Purchase, Purchases
-from cmvsd.node.buying.schedule import Schedule, Slot
+from cmvsd.node.buying.video.schedule import Schedule
+from cmvsd.node.buying.video.slot import Slot
 from cmvsd.node.common.context import Context
 
 RESCUE_MARGIN_S = 1.0  # a segment due sooner than this after its arrival is at risk

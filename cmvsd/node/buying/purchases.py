@@ -64,6 +64,9 @@ class Purchases:
         self.open: dict[int, Purchase] = {}
         self.revision = 0  # changes when something may have to be bought again
 
+    def of(self, index: int) -> list[Purchase]:
+        return [purchase for purchase in self.open.values() if purchase.index == index]
+
     def add(self, purchase: Purchase, located: tuple[Part, ...], max_bytes: int) -> None:
         """`located` are its parts, with the URLs that its link is given."""
         purchase.heard_at, purchase.arrives_at = purchase.ordered_at, purchase.promised_at

@@ -2,17 +2,15 @@
 
 from dataclasses import replace
 
-from cmvsd.node.buying.admission import Admission
+from cmvsd.node.buying.video.admission import Admission
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
-from cmvsd.node.common.penalties import Penalties
+from cmvsd.node.common.penalties import LONGEST_REST_S, Penalties, backoff_s
 from cmvsd.node.contract.credentials import Access, Credentials
 from cmvsd.node.contract.messages import Failed, Fault, Feature, Terms
 from cmvsd.node.selling.downloads import Downloads
 from cmvsd.node.selling.terms import TermsOfSale
 
-FIRST_REST_S = 0.25  # doubles with each failure in a row
-LONGEST_REST_S = 8.0
 FORBIDDEN_REST_S = 30.0  # its owner may change the config meanwhile
 LONGEST_RETRY_AFTER_S = 120.0
 
@@ -24,10 +22,6 @@ REFUSALS = (Fault.DENIED, Fault.NOT_FOUND, Fault.NOT_MEDIA, Fault.BUSY)
 
 _TOO_OLD = "It runs a cmvsd that sends no cookies or headers; upgrade it."
 _NO_LOGIN = "It is not given your login; to trust it with that, set viewer.share_login = true."
-
-
-def backoff_s(failures: int) -> float:
-    return min(FIRST_REST_S * 2.0 ** min(failures, 16), LONGEST_REST_S)
 
 
 class Suppliers:

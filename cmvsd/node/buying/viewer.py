@@ -4,28 +4,25 @@ from functools import partial
 
 from cmvsd.auction.market import Reserve
 from cmvsd.errors import Notice
-from cmvsd.media.presentation import Role
 from cmvsd.node.buying.bidder import Bidder
 from cmvsd.node.buying.catalogue import Catalogue
 from cmvsd.node.buying.copies import Copies
 from cmvsd.node.buying.demand import Demand
 from cmvsd.node.buying.documents import Documents
-from cmvsd.node.buying.failures import STALE_S, Report
-from cmvsd.node.buying.following import Following
 from cmvsd.node.buying.purchases import Purchase, Purchases
-from cmvsd.node.buying.schedule import Schedule
-from cmvsd.node.buying.suppliers import PATH_FAULTS, UNREACHED, Suppliers
+from cmvsd.node.buying.setbacks import Setbacks
+from cmvsd.node.buying.suppliers import Suppliers
+from cmvsd.node.buying.video.following import Following
+from cmvsd.node.buying.video.schedule import Schedule
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
-from cmvsd.node.common.pricing import size_limit
 from cmvsd.node.contract.actions import Enqueue, Rejoin, VideoFailed
 from cmvsd.node.contract.events import Delivered, DeliveryFailed, Opened, Refreshed, Reopened
 from cmvsd.node.contract.messages import Failed, Fault, Progress
 from cmvsd.node.selling.shelf import Shelf
 
-EARLY_FOR_S = 2.0  # after a live segment is listed, in which a 404 may only mean "not yet"
 _LEFT_BEHIND = "The live stream had moved on, so {:.0f} s of it were skipped."
 
 
@@ -49,6 +46,7 @@ class Viewer:
         self._shelf = shelf
         self.copies: Copies | None = None
         self._following: Following | None = None
+        self._setbacks: Setbacks | None = None
         self._rejoining = False
 
     @property
@@ -72,6 +70,9 @@ class Viewer:
         self.copies = Copies(self._context, self.schedule, catalogue, self.purchases, self._shelf)
         if window := opened.presentation.window:
             self._following = Following(self._context, self.schedule, window)
+        self._setbacks = Setbacks(
+            self._context, self.schedule, self._following, self._suppliers, self.purchases
+        )
         self.demand.follow(self.schedule)
 
     def on_reopened(self, event: Reopened) -> None:
@@ -91,7 +92,7 @@ class Viewer:
         self.documents.clear()
         for purchase in list(self.purchases.open.values()):
             self.purchases.cancel(purchase)
-        self.schedule = self.copies = self._following = None
+        self.schedule = self.copies = self._following = self._setbacks = None
         self._shelf.items.clear()
         self._rejoining = False
         self.demand.follow(None)
@@ -118,14 +119,14 @@ class Viewer:
         if purchase.index is None:
             self.documents.on_delivered(purchase, event)
         elif schedule := self.schedule:
-            index, level = purchase.index, purchase.level
-            loaded = schedule.store(index, level, purchase.parts, event.bodies)
+            index, level, slot = purchase.index, purchase.level, schedule.slots[purchase.index]
+            loaded = schedule.assembly.store(slot, level, purchase.parts, event.bodies)
             schedule.learn_size(index, level, event.size_bytes)
             enqueue = Enqueue(loaded, purchase.helper, event.size_bytes, price, purchase.shared)
             self._context.actions.append(enqueue)
             if self.copies:
                 self.copies.on_delivered(purchase, loaded, event.size_bytes)
-            for rival in self._orders_for(index):
+            for rival in self.purchases.of(index):
                 self.purchases.outrun(rival)
             schedule.failures.resolve(index)
             if not purchase.shared:
@@ -166,36 +167,14 @@ class Viewer:
         self.documents.advance()
         if schedule := self.schedule:
             schedule.advance()
-            for index in schedule.failures.absent():
-                if schedule.presentation.final or schedule.holds_any_after(index):  # not just late
-                    self._do_without(schedule, index)
-            missing = schedule.first_missing()
-            reason = schedule.failures.verdict(missing.segment.index) if missing else None
-            # What is in the buffer still plays, and only the player knows when that has ended.
-            if reason is not None and missing and schedule.is_waiting_for(missing):
-                if schedule.failures.reprieve(missing.segment.index):
-                    self.demand.reconsider()
-                else:
-                    self._on_lost(schedule, missing.segment.index, reason)
+            if self._setbacks and (reason := self._setbacks.advance()):
+                self._give_up(reason)
         if self.schedule and self._following:
             self._keep_up(self.schedule, self._following)
         self.bidder.advance()
         if self.copies and self.schedule:
             self.copies.advance(partial(self.bidder.offers, self.schedule))
         return self.demand.advance(self.schedule)
-
-    def _on_lost(self, schedule: Schedule, index: int, reason: str) -> None:
-        """The picture waits for this segment. A live one is missing only once a later has come."""
-        cannot = f"The video cannot go on at {schedule.slots[index].segment.start_s:.0f} s."
-        if self._following and (schedule.presentation.final or schedule.holds_any_after(index)):
-            self._skip(schedule, index)
-            self._context.warn("live-skipped", "", f"A live segment was skipped. {reason}")
-            self._context.reached(self._context.now + STALE_S)
-        elif self._following and not self._following.is_hopeless():
-            self._context.warn("download-failing", "live", f"The live stream is late. {reason}", 5)
-            self._context.reached(self._context.now + STALE_S)
-        else:
-            self._give_up(f"{cannot} {reason}")
 
     def _keep_up(self, schedule: Schedule, following: Following) -> None:
         window = schedule.presentation.window
@@ -217,61 +196,8 @@ class Viewer:
         self.purchases.fail(purchase, failed)
         if purchase.index is None:
             self.documents.on_failed(purchase, failed)
-        elif self.schedule and not purchase.shared:
-            self._weigh(self.schedule, purchase.index, purchase, failed)
-
-    def _weigh(self, schedule: Schedule, index: int, purchase: Purchase, failed: Failed) -> None:
-        """What a failure says of its link, and of its segment."""
-        link, admission, fault = purchase.helper, schedule.admission, failed.fault
-        reason = self._suppliers.explain(link, failed, admission.access(link))
-        if fault is Fault.NOT_MEDIA:  # other links would hide a SIM with no credit
-            self._context.warn("download-failing", link, reason)
-            schedule.forget_keys()
-        if fault in UNREACHED and link != self._context.id:
-            admission.count_refusal(link, reason)  # a firewall's refusal looks like this
-        if fault in PATH_FAULTS:
-            return
-        if fault is Fault.NOT_FOUND and self._following and not schedule.presentation.final:
-            self._following.doubt()
-            fresh = self._context.now - schedule.slots[index].listed_at < EARLY_FOR_S
-            if fresh and admission.excuses(link):
-                schedule.failures.put_off(index)
-                return
-        if fault is Fault.TOO_LARGE:
-            schedule.expect_size(index, purchase.level, size_limit(purchase.size_bytes))
-        elif fault is Fault.NOT_FOUND and schedule.failures.is_searching(index, link):
-            pass  # its copy of the manifest was good a moment ago
-        elif not admission.on_refused(link, purchase.ordered_at, fault, reason):
-            return
-        links = {willing.id for willing in admission.able(self._suppliers.willing())}
-        # An own link that is down for now may still be the only one that the origin serves.
-        own, opener = self._context.id, admission.opener
-        witnesses = {own} if own in links or own == opener else links & {opener}
-        segment = schedule.slots[index].segment
-        if fault is Fault.NOT_FOUND and segment.optional and link in (witnesses or links):
-            has_audio = any(part.role is Role.AUDIO for part in purchase.parts)
-            if not (has_audio and schedule.failures.drop_audio(index)):
-                self._skip(schedule, index)
-        else:
-            report = Report(link, purchase.level, fault, reason)
-            schedule.failures.note(segment, report, links, witnesses)
-
-    def _do_without(self, schedule: Schedule, index: int) -> None:
-        """Leave a gap in one track, so that the other goes on."""
-        if not self._orders_for(index) and schedule.omit_track(index):
-            self.demand.reconsider()
-            if not schedule.parts_to_fetch(index, 0):  # its sound came with an earlier segment
-                loaded = schedule.store(index, 0, (), ())
-                self._context.actions.append(Enqueue(loaded, self._context.id, 0, 0))
-                schedule.failures.resolve(index)
-
-    def _skip(self, schedule: Schedule, index: int) -> None:
-        for rival in self._orders_for(index):
-            self.purchases.cancel(rival)
-        self._context.actions.append(Enqueue(schedule.skip(index), self._context.id, 0, 0))
-
-    def _orders_for(self, index: int) -> list[Purchase]:
-        return [purchase for purchase in self.purchases.open.values() if purchase.index == index]
+        elif self._setbacks and not purchase.shared:
+            self._setbacks.weigh(purchase.index, purchase, failed)
 
 
 def _wifi_failure(purchase: Purchase, detail: str) -> Failed:

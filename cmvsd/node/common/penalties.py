@@ -16,6 +16,12 @@ STRIKE_MEMORY_S = 120.0
 FIRST_TERM_S = 30.0  # doubles with each repeat
 LONGEST_TERM_S = 900.0
 FORGIVEN_AFTER_S = 1800.0
+FIRST_REST_S = 0.25  # doubles with each failure in a row
+LONGEST_REST_S = 8.0
+
+
+def backoff_s(failures: int) -> float:
+    return min(FIRST_REST_S * 2.0 ** min(failures, 16), LONGEST_REST_S)
 
 
 @dataclass(slots=True)

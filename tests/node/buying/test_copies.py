@@ -55,6 +55,15 @@ def test_a_live_stream_is_downloaded_once(group):
     assert all(fmean(player.bitrates_mbps) > 2.5 and not player.stall_s for player in players)
 
 
+def test_a_live_segment_is_not_offered_once_its_url_may_be_used_again(group):
+    watch(group, 20.0, 20.0, source=Broadcast(MATCH, -8.3, listed=4))
+    group.wait(30)
+    group.corrupt_messages("v1", messages.Heartbeat, lambda beat: replace(beat, holdings=None))
+    group.wait(3)
+    offered = group.said("v0", messages.Heartbeat)[-1].holdings.segments
+    assert 0 < len(offered) <= 4 < len(group.devices["v0"].node._shelf.items)
+
+
 def test_the_cost_is_shared_and_the_books_agree(group):
     watch(group, 6.0, 6.0, None)
     assert group.play_out(200)

@@ -1,49 +1,25 @@
 """One video's segments: which are held, which there is room for, and where the playhead is."""
 
-from dataclasses import dataclass, field, replace
-
 from cmvsd.media.gaps import omissions
 from cmvsd.media.presentation import (
-    MAX_LEVELS,
     MAX_SEGMENT_BYTES,
-    Body,
     LoadedSegment,
-    Part,
     Presentation,
-    Role,
     Segment,
     start_of,
 )
-from cmvsd.node.buying.admission import Admission
-from cmvsd.node.buying.companions import Companions
-from cmvsd.node.buying.failures import GAP_LEAD_S, Failures
+from cmvsd.node.buying.video.admission import Admission
+from cmvsd.node.buying.video.assembly import Assembly
+from cmvsd.node.buying.video.companions import Companions
+from cmvsd.node.buying.video.failures import GAP_LEAD_S, Failures
+from cmvsd.node.buying.video.slot import Slot, lists
 from cmvsd.node.common.context import Context
 from cmvsd.node.contract.events import Opened
 
 MAX_BUFFER_BYTES = 96 * 2**20  # whatever `max_buffer_s` says: a Pi Zero 2 W has 512 MB
 MAX_WINDOW = 256  # segments
-MAX_INIT_BYTES = 4 * 2**20  # of initialization segments kept for reuse
-MAX_INITS = 8 * MAX_LEVELS  # and keys; a live stream may sign their URLs anew at each refresh
 GRACE_SEGMENTS = 2  # an origin keeps a live segment for a while after it stops listing it
-_KEPT_ROLES = (Role.VIDEO_INIT, Role.AUDIO_INIT, Role.KEY)
 _EPSILON_S = 1e-6
-
-
-@dataclass(slots=True)
-class Slot:
-    """A segment that the buffer has room for."""
-
-    segment: Segment
-    ladder: tuple[float, ...]
-    source: Presentation  # the newest that lists it
-    listed_at: float
-    level: int | None = None  # once it is held
-    size_bytes: int = 0
-    size_ratio: float | None = None  # once a download of it has shown how large it really is
-    abandoned: int = MAX_LEVELS  # only a lower level is abandoned again, or that might never end
-    names: tuple[int, ...] = ()  # for each level, once another viewer has this video
-    promises: dict[str, float] = field(default_factory=dict)  # of a copy: the first, by holder
-    orders: dict[tuple[Part, ...], Presentation] = field(default_factory=dict)  # and their sources
 
 
 class Schedule:
@@ -52,6 +28,7 @@ class Schedule:
         self.presentation = presentation = opened.presentation
         self.admission = Admission(context, opened)
         self.failures = Failures(context)
+        self.assembly = Assembly(self.admission, self.failures)
         self.companions = Companions(context.id)
         self.slots: dict[int, Slot] = {}  # consecutive, from the one at the playhead
         self.played: float | None = None  # of the segment before the first slot
@@ -62,7 +39,6 @@ class Schedule:
         self._upcoming: Segment | None = None
         self._position_s = presentation.segment(self._entry).start_s
         self._moving_since: float | None = None
-        self._inits: dict[Part, bytes] = {}
         self._size_ratio = 1.0  # real sizes to those that the manifest implies
 
     @property
@@ -114,7 +90,7 @@ class Schedule:
             if index >= len(presentation):
                 del self.slots[index]
                 self._next = min(self._next, index)
-            elif _has(presentation, slot.segment):
+            elif lists(presentation, slot.segment):
                 slot.source = presentation
                 if slot.level is not None:  # or a long buffer would keep a manifest for each slot
                     slot.orders.clear()
@@ -151,7 +127,7 @@ class Schedule:
         self._upcoming = None
         self._position_s = self.presentation.segment(index).start_s
         self._moving_since = self.played = None
-        self.failures = Failures(self._context)
+        self.failures.clear()
         while self._next <= min(max(kept, default=-1), len(self.presentation) - 1):
             number = self._next
             self._extend(self.presentation.segment(number))
@@ -170,23 +146,6 @@ class Schedule:
             return tuple(min(size, MAX_SEGMENT_BYTES) for size in sizes)
         return sizes
 
-    def parts(self, index: int, level: int, ordered: tuple[Part, ...] = ()) -> tuple[Part, ...]:
-        """All of a segment's, by the newest manifest or the one from which some were `ordered`."""
-        slot = self.slots[index]
-        source = slot.orders.get(ordered, slot.source)
-        return source.parts(index, level, entry=index == self._entry)
-
-    def parts_to_fetch(self, index: int, level: int) -> tuple[Part, ...]:
-        slot = self.slots[index]
-        parts = self.parts(index, level)
-        if self.failures.lacks_audio(index):
-            last = next((part for part in reversed(parts) if part.role is Role.AUDIO), None)
-            parts = tuple(part for part in parts if part is not last)
-        omitted = self.failures.omitted(index)
-        parts = tuple(part for part in parts if part not in self._inits and part not in omitted)
-        slot.orders[parts] = slot.source
-        return parts
-
     def omit_track(self, index: int) -> bool:
         """Whether an absent segment is soon due, and is now to be tried in another form."""
         slot = self.slots.get(index)
@@ -196,62 +155,8 @@ class Schedule:
             or slot.segment.start_s > self.position_s() + GAP_LEAD_S
         ):
             return False
-        tries = omissions(slot.source, index, entry=index == self._entry)
+        tries = omissions(slot.source, index, entry=slot.entry)
         return self.failures.omit_next(slot.segment, tries)
-
-    def locate(
-        self, index: int, level: int, parts: tuple[Part, ...], link: str
-    ) -> tuple[Part, ...]:
-        """The parts as that link is to be told them: with its own URLs, and with known keys."""
-        located = list(self._in_copy(index, level, parts, link))
-        key = None
-        for part in self.parts(index, level):
-            if part.role is Role.KEY:
-                key = None if part in parts else self._inits.get(part)
-            elif key and part.cipher and part in parts:
-                place = parts.index(part)
-                if (cipher := located[place].cipher) and not cipher.key:
-                    located[place] = replace(located[place], cipher=replace(cipher, key=key))
-        return tuple(located)
-
-    def forget_keys(self) -> None:
-        """Something did not decrypt. An origin may have a key for each session."""
-        self._inits = {part: data for part, data in self._inits.items() if part.role != Role.KEY}
-
-    def _in_copy(
-        self, index: int, level: int, parts: tuple[Part, ...], link: str
-    ) -> tuple[Part, ...]:
-        """The same parts in a link's own copy of the manifest, if that is of the same video."""
-        copy, ours = self.admission.presentation(link), self.slots[index].source
-        if copy is ours or not _has(copy, ours.segment(index)):
-            return parts
-        listed, located = (p.parts(index, level, entry=index == self._entry) for p in (ours, copy))
-        if [part.role for part in listed] != [part.role for part in located]:
-            return parts
-        return tuple(located[listed.index(part)] for part in parts)
-
-    def store(
-        self, index: int, level: int, parts: tuple[Part, ...], bodies: tuple[Body, ...]
-    ) -> LoadedSegment:
-        slot = self.slots[index]
-        fetched = {part: body.data for part, body in zip(parts, bodies, strict=False)}
-        pieces, missing = [], None
-        source = slot.orders.get(parts, slot.source)
-        for part in self.parts(index, level, parts):
-            data = self._inits.get(part, fetched.get(part))
-            if (
-                data is None
-                and part.role in (Role.VIDEO, Role.AUDIO)
-                and not self.failures.lacks_audio(index)
-            ):
-                data, missing = b"", part.role
-            if data is not None:
-                if part.role is not Role.KEY:
-                    pieces.append((part.role, part.prefix + data))
-                if part.role in _KEPT_ROLES:
-                    self._keep_init(part, data)
-        slot.level = level
-        return LoadedSegment(source.segment(index), level, tuple(pieces), missing)
 
     def expect_size(self, index: int, level: int, size_bytes: int) -> None:
         """A busy scene is large at every level."""
@@ -300,30 +205,9 @@ class Schedule:
 
     def _extend(self, segment: Segment) -> None:
         ladder = tuple(track.bitrate_mbps for track in segment.ladder)
-        self.slots[self._next] = Slot(segment, ladder, self.presentation, self._context.now)
+        entry = self._next == self._entry
+        self.slots[self._next] = Slot(segment, ladder, self.presentation, self._context.now, entry)
         self.admission.extended |= segment.extended
         self._next += 1
         self._upcoming = None
         self.revision += 1
-
-    def _keep_init(self, part: Part, data: bytes) -> None:
-        self._inits.pop(part, None)
-        self._inits[part] = data
-        # The least recently used go first, and those of any job under way are far from that.
-        while len(self._inits) > MAX_INITS or (
-            len(self._inits) > 2 * MAX_LEVELS
-            and sum(map(len, self._inits.values())) > MAX_INIT_BYTES
-        ):
-            del self._inits[next(iter(self._inits))]
-
-
-def _has(presentation: Presentation, segment: Segment) -> bool:
-    """Whether it lists this very segment. A refresh may move a live one a little."""
-    window = presentation.window
-    if not (window.first if window else 0) <= segment.index < len(presentation):
-        return False
-    own = presentation.segment(segment.index)
-    if window is None:
-        return own == segment
-    rates, own_rates = ([track.bitrate_mbps for track in s.ladder] for s in (segment, own))
-    return rates == own_rates and abs(own.start_s - segment.start_s) < segment.duration_s / 2

@@ -8,7 +8,7 @@ import math
 
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import Window
-from cmvsd.node.buying.schedule import Schedule
+from cmvsd.node.buying.video.schedule import Schedule
 from cmvsd.node.common.context import Context
 from cmvsd.node.contract.actions import Refresh
 from cmvsd.node.contract.events import Refreshed

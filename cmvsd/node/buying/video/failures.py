@@ -10,9 +10,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import Part, Role, Segment
-from cmvsd.node.buying.admission import FRESH_S
-from cmvsd.node.buying.suppliers import backoff_s
+from cmvsd.node.buying.video.admission import FRESH_S
 from cmvsd.node.common.context import Context
+from cmvsd.node.common.penalties import backoff_s
 from cmvsd.node.contract.messages import Fault
 
 MAX_FAILURES = 4
@@ -57,6 +57,9 @@ class Failures:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._segments: dict[int, _Failure] = {}
+
+    def clear(self) -> None:
+        self._segments.clear()
 
     def note(
         self, segment: Segment, report: Report, links: Collection[str], witnesses: Collection[str]

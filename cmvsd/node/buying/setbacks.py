@@ -1,0 +1,114 @@
+"""What to do about a segment that does not come: try again, leave a gap, skip it, or give up."""
+
+from cmvsd.media.presentation import Role
+from cmvsd.node.buying.purchases import Purchase, Purchases
+from cmvsd.node.buying.suppliers import PATH_FAULTS, UNREACHED, Suppliers
+from cmvsd.node.buying.video.failures import STALE_S, Report
+from cmvsd.node.buying.video.following import Following
+from cmvsd.node.buying.video.schedule import Schedule
+from cmvsd.node.common.context import Context
+from cmvsd.node.common.pricing import size_limit
+from cmvsd.node.contract.actions import Enqueue
+from cmvsd.node.contract.messages import Failed, Fault
+
+EARLY_FOR_S = 2.0  # after a live segment is listed, in which a 404 may only mean "not yet"
+
+
+class Setbacks:
+    def __init__(
+        self,
+        context: Context,
+        schedule: Schedule,
+        following: Following | None,
+        suppliers: Suppliers,
+        purchases: Purchases,
+    ) -> None:
+        self._context = context
+        self._schedule = schedule
+        self._following = following
+        self._suppliers = suppliers
+        self._purchases = purchases
+
+    def advance(self) -> str | None:
+        """Returns why the video cannot go on, if it cannot."""
+        schedule = self._schedule
+        for index in schedule.failures.absent():
+            if schedule.presentation.final or schedule.holds_any_after(index):  # not just late
+                self._do_without(index)
+        missing = schedule.first_missing()
+        reason = schedule.failures.verdict(missing.segment.index) if missing else None
+        # What is in the buffer still plays, and only the player knows when that has ended.
+        if reason is None or not (missing and schedule.is_waiting_for(missing)):
+            return None
+        if schedule.failures.reprieve(missing.segment.index):
+            self._purchases.revision += 1
+            return None
+        return self._on_lost(missing.segment.index, reason)
+
+    def weigh(self, index: int, purchase: Purchase, failed: Failed) -> None:
+        """What a failure says of its link, and of its segment."""
+        schedule = self._schedule
+        link, admission, fault = purchase.helper, schedule.admission, failed.fault
+        reason = self._suppliers.explain(link, failed, admission.access(link))
+        if fault is Fault.NOT_MEDIA:  # other links would hide a SIM with no credit
+            self._context.warn("download-failing", link, reason)
+            schedule.assembly.forget_keys()
+        if fault in UNREACHED and link != self._context.id:
+            admission.count_refusal(link, reason)  # a firewall's refusal looks like this
+        if fault in PATH_FAULTS:
+            return
+        if fault is Fault.NOT_FOUND and self._following and not schedule.presentation.final:
+            self._following.doubt()
+            fresh = self._context.now - schedule.slots[index].listed_at < EARLY_FOR_S
+            if fresh and admission.excuses(link):
+                schedule.failures.put_off(index)
+                return
+        if fault is Fault.TOO_LARGE:
+            schedule.expect_size(index, purchase.level, size_limit(purchase.size_bytes))
+        elif fault is Fault.NOT_FOUND and schedule.failures.is_searching(index, link):
+            pass  # its copy of the manifest was good a moment ago
+        elif not admission.on_refused(link, purchase.ordered_at, fault, reason):
+            return
+        links = {willing.id for willing in admission.able(self._suppliers.willing())}
+        # An own link that is down for now may still be the only one that the origin serves.
+        own, opener = self._context.id, admission.opener
+        witnesses = {own} if own in links or own == opener else links & {opener}
+        segment = schedule.slots[index].segment
+        if fault is Fault.NOT_FOUND and segment.optional and link in (witnesses or links):
+            has_audio = any(part.role is Role.AUDIO for part in purchase.parts)
+            if not (has_audio and schedule.failures.drop_audio(index)):
+                self._skip(index)
+        else:
+            report = Report(link, purchase.level, fault, reason)
+            schedule.failures.note(segment, report, links, witnesses)
+
+    def _do_without(self, index: int) -> None:
+        """Leave a gap in one track, so that the other goes on."""
+        schedule = self._schedule
+        if not self._purchases.of(index) and schedule.omit_track(index):
+            self._purchases.revision += 1
+            slot = schedule.slots[index]
+            if not schedule.assembly.to_fetch(slot, 0):  # its sound came with an earlier segment
+                loaded = schedule.assembly.store(slot, 0, (), ())
+                self._context.actions.append(Enqueue(loaded, self._context.id, 0, 0))
+                schedule.failures.resolve(index)
+
+    def _skip(self, index: int) -> None:
+        for rival in self._purchases.of(index):
+            self._purchases.cancel(rival)
+        self._context.actions.append(Enqueue(self._schedule.skip(index), self._context.id, 0, 0))
+
+    def _on_lost(self, index: int, reason: str) -> str | None:
+        """The picture waits for this segment. A live one is missing only once a later has come."""
+        schedule = self._schedule
+        cannot = f"The video cannot go on at {schedule.slots[index].segment.start_s:.0f} s."
+        if self._following and (schedule.presentation.final or schedule.holds_any_after(index)):
+            self._skip(index)
+            self._context.warn("live-skipped", "", f"A live segment was skipped. {reason}")
+            self._context.reached(self._context.now + STALE_S)
+        elif self._following and not self._following.is_hopeless():
+            self._context.warn("download-failing", "live", f"The live stream is late. {reason}", 5)
+            self._context.reached(self._context.now + STALE_S)
+        else:
+            return f"{cannot} {reason}"
+        return None

@@ -1,0 +1,1 @@
+"""The state of the video that is being bought: its segments, its origin, and who else watches."""
