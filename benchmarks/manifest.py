@@ -14,11 +14,11 @@ import tracemalloc
 from functools import partial
 from xml.etree import ElementTree
 
+from cmvsd.media.checks.verify import Verifier
 from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError
 from cmvsd.media.opening import open_presentation
 from cmvsd.media.presentation import Body, Role
-from cmvsd.media.verify import Verifier
 
 URL = "https://origin.test/film/film.mpd"
 LEVELS = 10

@@ -8,25 +8,26 @@ import itertools
 import logging
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, replace
-from typing import TypeVar, cast
+from typing import TYPE_CHECKING
 
+from cmvsd.daemon.parsing import advance, opening, refreshing
 from cmvsd.daemon.sources import as_what_it_is, with_page_headers
 from cmvsd.errors import CmvsdError
 from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import NotAManifestError, NotBegunError
 from cmvsd.media.live.follower import Follower
-from cmvsd.media.opening import Indexes, open_presentation, refresh
 from cmvsd.media.presentation import Body, Part, Presentation, Role, SparePart
-from cmvsd.media.reading import Reading
+from cmvsd.media.reading import Reading, T
 from cmvsd.media.source import Source
 from cmvsd.node.contract import events
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched, Refresh
 from cmvsd.node.contract.credentials import ANY_HOST, Access, Cookie, host_of, latest
 from cmvsd.node.contract.messages import Feature
 
-log = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from cmvsd.media.assembly import Indexes
 
-T = TypeVar("T")
+log = logging.getLogger(__name__)
 
 TIME_SERVER_S = 2.0
 BEGIN_TRIES = 10  # a second apart, at a live stream whose first segment is yet to come
@@ -89,9 +90,9 @@ class Opener:
         return tuple(answer.body for answer in answers)
 
     async def read_aside(self, reading: Reading[T]) -> T:
-        step = await _advance(reading, None)
+        step = await advance(reading, None)
         while isinstance(step, tuple):
-            step = await _advance(reading, await self.fetch_aside(step))
+            step = await advance(reading, await self.fetch_aside(step))
         return step
 
     def reopen(self, link: str) -> None:
@@ -130,9 +131,7 @@ class Opener:
         copy = _Copy(
             Follower(asyncio.get_running_loop().time, self._live), self._access, link, link
         )
-        reading = open_presentation(
-            self._url, self._preferences, self._indexes, copy.follower, self.source
-        )
+        reading = opening(self._url, self._preferences, self._indexes, copy.follower, self.source)
         presentation = await self._read(reading, copy)
         if presentation.window:
             self._copies[link] = copy
@@ -158,7 +157,7 @@ class Opener:
         if copy := self._copies.get(asked.link):
             copy.follower.build_on(self._live)
             try:
-                reading = refresh(copy.follower, self._preferences, doubt=asked.doubt)
+                reading = refreshing(copy.follower, self._preferences, doubt=asked.doubt)
                 return await self._read(reading, copy)
             except Unreached:
                 raise
@@ -169,10 +168,10 @@ class Opener:
 
     async def _read(self, reading: Reading[Presentation], copy: _Copy) -> Presentation:
         copy.cookies = ()
-        step = first = await _advance(reading, None)
+        step = first = await advance(reading, None)
         while isinstance(step, tuple):
             if step[0].role is Role.TIME:
-                step = await _advance(reading, (await self._ask_time(step, copy),))
+                step = await advance(reading, (await self._ask_time(step, copy),))
                 continue
             answers = await self._fetch(step, copy.access, copy.only, copy.link)
             cookies = [cookie for answer in answers for cookie in answer.cookies]
@@ -187,7 +186,7 @@ class Opener:
                 if (private := answers[0].private) is not None:
                     copy.access = replace(copy.access, private_host=ANY_HOST if private else None)
             page = step[0].role is Role.PAGE
-            step = await _advance(reading, tuple(answer.body for answer in answers))
+            step = await advance(reading, tuple(answer.body for answer in answers))
             copy.access = with_page_headers(copy.access, self.source) if page else copy.access
         return step
 
@@ -246,23 +245,3 @@ def _narrowed(access: Access, answers: list[DocumentFetched], url: str) -> Acces
 
 async def _any_fetched(awaited: list[asyncio.Future[DocumentFetched | DocumentFailed]]) -> bool:
     return any(isinstance(answer, DocumentFetched) for answer in await asyncio.gather(*awaited))
-
-
-async def _advance(reading: Reading[T], bodies: tuple[Body, ...] | None) -> tuple[Part, ...] | T:
-    """Parsing a long manifest takes seconds on a Pi, and heartbeats must go on meanwhile."""
-
-    def step() -> tuple[Part, ...] | T:
-        try:
-            return next(reading) if bodies is None else reading.send(bodies)
-        except StopIteration as done:
-            return cast(T, done.value)
-
-    try:
-        return await asyncio.to_thread(step)
-    except CmvsdError:
-        raise
-    except Exception:
-        log.exception("Internal error while opening a manifest.")
-        raise CmvsdError(
-            "cmvsd met an internal error in this manifest. Its log has the details."
-        ) from None

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 
 from cmvsd.daemon.opener import Opener, Unreached
+from cmvsd.daemon.parsing import read_subtitles
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import (
@@ -17,7 +18,6 @@ from cmvsd.media.presentation import (
     SubtitleTrack,
 )
 from cmvsd.media.subtitles.cues import MAX_CUES, Sheet, Subtitling
-from cmvsd.media.subtitles.sheets import read_sheet
 from cmvsd.media.subtitles.tracks import choose, offered
 
 log = logging.getLogger(__name__)
@@ -198,7 +198,7 @@ class _Supply:
                 if piece.optional and not isinstance(error, Unreached):
                     return
                 raise
-            sheet = await asyncio.to_thread(read_sheet, piece, init, data)
+            sheet = await asyncio.to_thread(read_subtitles, piece, init, data)
         sheets = (*(each.sheet for each in self._loads.values() if each.sheet), sheet)
         if sum(len(each.cues) for each in sheets) > MAX_HELD_CUES:
             raise MediaError(f"They have over {MAX_HELD_CUES:,} cues in half a minute.")

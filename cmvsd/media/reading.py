@@ -6,6 +6,11 @@ from typing import TypeVar
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_PARTS, Body, Part, Resource, Role
 
+# Indexes come over a metered link before the first picture. A film in ten levels takes 11 requests
+# and 500 kB.
+MAX_INDEX_REQUESTS = 4_000
+MAX_INDEX_BYTES = 32 * 2**20
+
 T = TypeVar("T")
 Reading = Generator[tuple[Part, ...], tuple[Body, ...], T]
 
@@ -72,3 +77,22 @@ def together(readers: Sequence[Reading[T]]) -> Reading[list[T]]:
             bodies.update(zip(batch, (yield batch), strict=True))
         answers = {n: tuple(bodies[part] for part in request) for n, request in asked.items()}
     return [results[number] for number in range(len(readers))]
+
+
+def within_budget(reader: Reading[T]) -> Reading[T]:
+    requests = size_bytes = 0
+    try:
+        parts = next(reader)
+        while True:
+            spans = [part.resource.byte_range or (0, 0) for part in parts]
+            requests += len(spans)
+            size_bytes += sum(last - first + 1 for first, last in spans)
+            if requests > MAX_INDEX_REQUESTS or size_bytes > MAX_INDEX_BYTES:
+                raise MediaError(
+                    f"The video's indexes take over {MAX_INDEX_REQUESTS:,} requests or "
+                    f"{MAX_INDEX_BYTES // 2**20} MiB. Lower viewer.max_height, or try another."
+                )
+            parts = reader.send((yield parts))
+    except StopIteration as done:
+        result: T = done.value
+        return result

@@ -1,10 +1,13 @@
 """What has been learnt about the URL that the owner gave, kept for opening it again."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from cmvsd.media.files.plain import KnownFiles
 from cmvsd.media.pages.description import PageFormat
 from cmvsd.media.presentation import Role, SubtitleTrack
+
+if TYPE_CHECKING:  # a helper has no use for the readers of files
+    from cmvsd.media.files.plain import KnownFiles
 
 
 @dataclass(slots=True)
@@ -16,4 +19,4 @@ class Source:
     title: str = ""
     formats: tuple[PageFormat, ...] = ()  # those of a page that are played, with their headers
     subtitles: tuple[SubtitleTrack, ...] = ()  # a page's, for a video that has none of its own
-    files: KnownFiles = field(default_factory=dict)
+    files: "KnownFiles" = field(default_factory=dict)

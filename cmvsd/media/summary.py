@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Literal
 
+from cmvsd.media.assembly import playable_periods
 from cmvsd.media.choice import Preferences, choose
 from cmvsd.media.errors import MediaError
 from cmvsd.media.hls.parsing import parse_playlist
 from cmvsd.media.hls.summary import LinkSummary as LinkSummary
 from cmvsd.media.hls.summary import PlaylistSummary as PlaylistSummary
 from cmvsd.media.hls.summary import summarise_playlist
-from cmvsd.media.opening import is_playlist, playable_periods, read_manifest
+from cmvsd.media.opening import is_playlist, read_manifest
 from cmvsd.media.presentation import Resource
 from cmvsd.media.tracks.manifest import Encoding, Manifest
 from cmvsd.media.tracks.segments import OPEN_RANGE_BYTES, ByteRange, IndexedFile, Segments, length

@@ -6,10 +6,10 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from cmvsd.media.presentation import Body, Role
 from cmvsd.net.notices import NoticeBoard
-from cmvsd.net.pages.extraction import Extraction
 from cmvsd.net.requester.faults import FetchError
 from cmvsd.net.requester.origins import Origins
 from cmvsd.net.requester.requester import WAITING_S, Download, Limits
@@ -19,6 +19,9 @@ from cmvsd.net.transfer.transmitter import Transmitter
 from cmvsd.node.contract.actions import Fetch
 from cmvsd.node.contract.events import Delivered, Event, FetchEnded, FetchProgressed
 from cmvsd.node.contract.messages import Fault
+
+if TYPE_CHECKING:
+    from cmvsd.net.pages.extraction import Extraction
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +33,7 @@ _WARN_FOR_S = 60.0
 @dataclass(slots=True)
 class _Job:
     order: Fetch
-    download: Download | Extraction
+    download: "Download | Extraction"
     task: asyncio.Task[tuple[Body, ...]] = field(init=False)
     stopped_by: FetchError | None = None
     reported_at: float = -math.inf
@@ -57,16 +60,8 @@ class Jobs:
         self._jobs: dict[tuple[str, int], _Job] = {}
 
     def start(self, order: Fetch) -> None:
-        guarded = order.client != self._own_id
-        limits = Limits(order.max_bytes, order.max_skip_bytes, guarded, order.dash_only)
         self.abort(order.client, order.job)
-        download: Download | Extraction
-        if order.parts[0].role is Role.PAGE:
-            turn = self._page_turns[limits.guarded]
-            download = Extraction(self._uplink, turn, order.parts[0], limits, order.credentials)
-        else:
-            download = Download(self._uplink, self._origins, order.parts, limits, order.credentials)
-        job = _Job(order, download)
+        job = _Job(order, self._download_for(order))
         self._jobs[order.client, order.job] = job
         job.download.progressed = lambda: self._report(job, PROGRESS_S)
         job.task = asyncio.create_task(self._run(job))
@@ -95,6 +90,16 @@ class Jobs:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _download_for(self, order: Fetch) -> "Download | Extraction":
+        guarded = order.client != self._own_id
+        limits = Limits(order.max_bytes, order.max_skip_bytes, guarded, order.dash_only)
+        if order.parts[0].role is not Role.PAGE:
+            return Download(self._uplink, self._origins, order.parts, limits, order.credentials)
+        from cmvsd.net.pages.extraction import Extraction  # few devices ever open a page
+
+        turn = self._page_turns[guarded]
+        return Extraction(self._uplink, turn, order.parts[0], limits, order.credentials)
 
     async def _run(self, job: _Job) -> tuple[Body, ...]:
         order = job.order

@@ -5,6 +5,7 @@ import itertools
 import math
 import struct
 
+from cmvsd.media.checks.verify import Verifier
 from cmvsd.media.choice import Preferences
 from cmvsd.media.containers import boxes
 from cmvsd.media.containers.ebml import Id
@@ -14,7 +15,6 @@ from cmvsd.media.opening import read_manifest
 from cmvsd.media.presentation import MAX_LEVELS, MAX_PARTS, MAX_SEGMENT_BYTES, MAX_URLS, Role
 from cmvsd.media.summary import describe, summarise
 from cmvsd.media.urls import check_url
-from cmvsd.media.verify import Verifier
 from tests.fuzz import live, playlists, segments, subtitles
 from tests.media.making import (
     INIT,

@@ -2,9 +2,9 @@
 
 import struct
 
-from cmvsd.media.checks import verifier_for
+from cmvsd.media.checks.decryption import Decrypter
+from cmvsd.media.checks.parts import verifier_for
 from cmvsd.media.choice import Preferences
-from cmvsd.media.decryption import Decrypter
 from cmvsd.media.errors import MediaError
 from cmvsd.media.opening import open_presentation
 from cmvsd.media.presentation import MAX_PARTS, Body, Role, SparePart

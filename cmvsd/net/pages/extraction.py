@@ -14,7 +14,7 @@ from yarl import URL
 from cmvsd.media.errors import MediaError
 from cmvsd.media.pages.description import Page, encode_page, read_page
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Part
-from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Begin
+from cmvsd.net.channel.frames import Begin
 from cmvsd.net.interfaces import bound_socket
 from cmvsd.net.pages.jar import read_jar, write_jar
 from cmvsd.net.pages.program import MAX_OUTPUT_BYTES, failure, run_program
@@ -22,7 +22,7 @@ from cmvsd.net.pages.proxy import Pipe, Proxy
 from cmvsd.net.requester.faults import FetchError, dns_error, private_error
 from cmvsd.net.requester.origins import web_url
 from cmvsd.net.requester.requester import WAITING_S, Limits
-from cmvsd.net.requester.sinks import Sink
+from cmvsd.net.requester.sinks import Sink, send_whole
 from cmvsd.net.requester.uplink import Uplink
 from cmvsd.node.contract.credentials import ANY_HOST, DESCRIPTIVE, Cookie, Credentials
 from cmvsd.node.contract.messages import Fault
@@ -83,9 +83,7 @@ class Extraction:
         ready_at = max(each.available_at for each in page.formats)
         await asyncio.sleep(min(max(ready_at - time.time(), 0), MAX_WAIT_S))
         self.payload_bytes, self.skipped_bytes = len(data), max(0, self.size_bytes - len(data))
-        await sink.begin(Begin(0, url, self.cookies, self.skipped_bytes))
-        for start in range(0, len(data), MAX_CHUNK_BYTES):
-            await sink.write(0, data[start : start + MAX_CHUNK_BYTES])
+        await send_whole(sink, Begin(0, url, self.cookies, self.skipped_bytes), data)
 
     async def connect(self, url: URL) -> Pipe:
         await self.carry(0)

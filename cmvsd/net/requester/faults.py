@@ -125,3 +125,19 @@ def _retry_after_s(response: aiohttp.ClientResponse) -> float:
     except (ValueError, TypeError, OverflowError):
         return 0.0
     return min(max(wait.total_seconds(), 0.0), MAX_RETRY_S)
+
+
+def ignored_range_error(host: str, needed_bytes: int) -> FetchError:
+    return FetchError(
+        Fault.DENIED,
+        f"{host} ignores Range requests, so each segment would cost "
+        f"{needed_bytes / 1e6:.1f} MB of data. Serve the video from one that honours them.",
+    )
+
+
+def too_large_error(max_bytes: int) -> FetchError:
+    return FetchError(
+        Fault.TOO_LARGE,
+        f"The file is larger than the {max_bytes:,} bytes allowed for it. "
+        "Check that the URL is a manifest's, and that it states the true bitrates.",
+    )

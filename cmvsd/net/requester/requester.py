@@ -4,13 +4,13 @@ import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from urllib.parse import urljoin
 
 import aiohttp
 from yarl import URL
 
-from cmvsd.media.checks import Check, verifier_for
-from cmvsd.media.decryption import Decrypter
+from cmvsd.media.checks.screen import Screen
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Part, Role
 from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Begin
@@ -19,9 +19,11 @@ from cmvsd.net.requester.cookies import cookies_set_by
 from cmvsd.net.requester.faults import (
     FetchError,
     ThrottledError,
+    ignored_range_error,
     media_error,
     private_error,
     status_error,
+    too_large_error,
     transport_error,
 )
 from cmvsd.net.requester.origins import Origins, web_url
@@ -229,22 +231,14 @@ class Download:
         extract = self._plan(response, attempt)
         if attempt.part.file_bytes and self._limits.guarded:
             await self._vouch(url, attempt)
-        shaper, decrypter = self._uplink.shaper, self._decrypter(attempt)
-        verifier = verifier_for(attempt.part, dash_only=self._limits.dash_only)
-        held: list[bytes] = []  # nothing leaves until it is known to be media
+        part, shaper = attempt.part, self._uplink.shaper
+        count = partial(self._count_payload, attempt)
+        screen = Screen(part, self._key_for(attempt), count, dash_only=self._limits.dash_only)
         began_at = time.monotonic()
         self._begun.add(attempt.number)
-        date_s = date_of(response) if attempt.part.role is Role.MANIFEST else 0
-        await sink.begin(
-            Begin(
-                attempt.number,
-                str(url),
-                self.cookies,
-                attempt.skipped_bytes,
-                date_s,
-                extract.file_bytes,
-            )
-        )
+        date_s = date_of(response) if part.role is Role.MANIFEST else 0
+        facts = (self.cookies, attempt.skipped_bytes, date_s, extract.file_bytes)
+        await sink.begin(Begin(attempt.number, str(url), *facts))
         while not extract.satisfied:
             data = await response.content.read(shaper.slice_bytes(MAX_CHUNK_BYTES))
             if not data:
@@ -253,36 +247,25 @@ class Download:
             await shaper.spend(len(data))
             self._count(attempt, len(data))
             self._check_size()
-            for piece in decrypter.feed(extract.feed(data)) if decrypter else extract.feed(data):
-                held.append(self._accept(piece, attempt, verifier))
-                while held and verifier.recognised:
-                    await sink.write(attempt.number, held.pop(0))
+            for piece in screen.feed(extract.feed(data)):
+                await sink.write(attempt.number, piece)
             self.progressed()
             if shaper.limit_mbps is None and not extract.satisfied:
                 await let_gather(response, began_at)
         extract.finish()
-        if decrypter:
-            held += [self._accept(piece, attempt, verifier) for piece in decrypter.finish()]
-        verifier.finish()
-        if attempt.part.role is Role.KEY:
+        held = screen.finish()
+        if part.role is Role.KEY:
             self._keys[attempt.number] = b"".join(held)
         for piece in held:
             await sink.write(attempt.number, piece)
 
-    def _accept(self, piece: bytes, attempt: _Attempt, verifier: Check) -> bytes:
-        verifier.feed(piece)
-        attempt.payload_bytes += len(piece)
-        self.payload_bytes += len(piece)
-        self._check_size()
-        return piece
-
-    def _decrypter(self, attempt: _Attempt) -> Decrypter | None:
+    def _key_for(self, attempt: _Attempt) -> bytes:
         if (cipher := attempt.part.cipher) is None:
-            return None
+            return b""
         earlier = [key for number, key in self._keys.items() if number < attempt.number]
         if not (cipher.key or earlier):
             raise FetchError(Fault.DENIED, "An encrypted part was ordered without its key.")
-        return Decrypter(cipher.key or earlier[-1], cipher.iv)
+        return cipher.key or earlier[-1]
 
     async def _vouch(self, url: URL, attempt: _Attempt) -> None:
         """Once for each file, see that it begins as media."""
@@ -305,16 +288,12 @@ class Download:
             self.skipped_bytes += extract.skip_bytes
             needed = self.size_bytes + (extract.expected_bytes or extract.skip_bytes)
             if self.skipped_bytes > limits.max_skip_bytes or needed > limits.max_bytes:
-                raise FetchError(
-                    Fault.DENIED,
-                    f"{response.url.host} ignores Range requests, so each segment would cost "
-                    f"{needed / 1e6:.1f} MB of data. Serve the video from one that honours them.",
-                )
+                raise ignored_range_error(str(response.url.host), needed)
         # A manifest is left to the verifier, which can say what the large file is instead.
         elif attempt.part.role is not Role.MANIFEST and (
             self.payload_bytes + (extract.payload_bytes or 0) > limits.max_bytes
         ):
-            raise self._too_large()
+            raise too_large_error(limits.max_bytes)
         if extract.expected_bytes is not None:
             self._stated[attempt.number] = attempt.size_bytes + extract.expected_bytes
         return extract
@@ -325,13 +304,11 @@ class Download:
             attempt.active_at = time.monotonic()
             self.size_bytes += size_bytes
 
+    def _count_payload(self, attempt: _Attempt, size_bytes: int) -> None:
+        attempt.payload_bytes += size_bytes
+        self.payload_bytes += size_bytes
+        self._check_size()
+
     def _check_size(self) -> None:
         if max(self.payload_bytes + self.skipped_bytes, self.size_bytes) > self._limits.max_bytes:
-            raise self._too_large()
-
-    def _too_large(self) -> FetchError:
-        return FetchError(
-            Fault.TOO_LARGE,
-            f"The file is larger than the {self._limits.max_bytes:,} bytes allowed for it. "
-            "Check that the URL is a manifest's, and that it states the true bitrates.",
-        )
+            raise too_large_error(self._limits.max_bytes)

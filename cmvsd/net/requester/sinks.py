@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from cmvsd.media.presentation import Body
-from cmvsd.net.channel.frames import Begin
+from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Begin
 
 
 class Sink(Protocol):
@@ -11,6 +11,12 @@ class Sink(Protocol):
         """A part starts, or starts again."""
 
     async def write(self, number: int, data: bytes) -> None: ...
+
+
+async def send_whole(sink: Sink, begin: Begin, data: bytes) -> None:
+    await sink.begin(begin)
+    for start in range(0, len(data), MAX_CHUNK_BYTES):
+        await sink.write(begin.part, data[start : start + MAX_CHUNK_BYTES])
 
 
 class Collector:

@@ -4,8 +4,9 @@ import asyncio
 import logging
 from collections.abc import Callable
 
-from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Begin
+from cmvsd.net.channel.frames import Begin
 from cmvsd.net.requester.faults import FetchError
+from cmvsd.net.requester.sinks import send_whole
 from cmvsd.net.transfer.transmitter import Transmitter
 from cmvsd.node.contract.actions import Give
 from cmvsd.node.contract.events import Event, Given
@@ -41,9 +42,7 @@ class Giver:
         with self._transmitter.stream(give.client, give.job) as stream:
             async with asyncio.timeout(TIMEOUT_S):
                 for number, body in enumerate(give.bodies):
-                    await stream.begin(Begin(number, body.url))
-                    for start in range(0, len(body.data), MAX_CHUNK_BYTES):
-                        await stream.write(number, body.data[start : start + MAX_CHUNK_BYTES])
+                    await send_whole(stream, Begin(number, body.url), body.data)
                 await stream.finish()
 
     def _end(self, give: Give) -> None:

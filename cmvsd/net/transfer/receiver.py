@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from cmvsd.media.checks import Check, verifier_for
+from cmvsd.media.checks.parts import Check, verifier_for
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import MAX_URLS, Role
 from cmvsd.net.channel.connection import IDLE_S, Connection

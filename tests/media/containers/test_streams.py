@@ -2,11 +2,11 @@
 
 import pytest
 
+from cmvsd.media.checks.decryption import Decrypter
+from cmvsd.media.checks.verify import Verifier
 from cmvsd.media.containers.streams.reader import Carry, read_contents
-from cmvsd.media.decryption import Decrypter
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Role
-from cmvsd.media.verify import Verifier
 from tests.fuzz.playlists import ADTS, STREAMS, picture, tag, transport_stream
 from tests.fuzz.targets import streams, verdict
 from tests.media.making import box

@@ -1,6 +1,5 @@
 """One video's segments: which are held, which there is room for, and where the playhead is."""
 
-from cmvsd.media.gaps import omissions
 from cmvsd.media.presentation import (
     MAX_SEGMENT_BYTES,
     LoadedSegment,
@@ -8,6 +7,7 @@ from cmvsd.media.presentation import (
     Segment,
     start_of,
 )
+from cmvsd.media.tracks.gaps import omissions
 from cmvsd.node.buying.video.admission import Admission
 from cmvsd.node.buying.video.assembly import Assembly
 from cmvsd.node.buying.video.companions import Companions

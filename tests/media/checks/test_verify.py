@@ -1,9 +1,9 @@
 import pytest
 
+from cmvsd.media.checks.verify import MAX_PRIVATE_BYTES, Verifier
 from cmvsd.media.containers.ebml import Id
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Role
-from cmvsd.media.verify import MAX_PRIVATE_BYTES, Verifier
 from tests.fuzz.targets import CLUSTER, MP4, verdict, webm
 from tests.media.making import INIT, box, ebml, fragment, mpd, sidx, video
 

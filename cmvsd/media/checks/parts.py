@@ -2,10 +2,10 @@
 
 from typing import Protocol
 
+from cmvsd.media.checks.verify import Verifier
 from cmvsd.media.errors import MediaError
 from cmvsd.media.pages.description import MAX_PAGE_BYTES, read_page
 from cmvsd.media.presentation import Part, Role
-from cmvsd.media.verify import Verifier
 
 
 class Check(Protocol):
