@@ -28,7 +28,7 @@ test-packaging: .venv/.dev  ## Installs from a wheel and from git, and looks for
 test-kills: .venv/.dev  ## Kills two trading daemons 100 times, and checks their ledgers
 	$(BIN)/pytest -m slow -s tests/ledger/test_daemon_kills.py
 
-test-media: .venv/.dev  ## Every kind of odd media and a slow decoder in real VLC, and 150 random videos through the remuxer
+test-media: .venv/.dev  ## Odd media, subtitles, plain files, one shared video and a slow decoder at full length, and 150 random remuxes
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -n 5 --dist worksteal -m 'slow or not slow' tests/playback/vlc/test_kinds.py \
 		tests/playback/vlc/test_shared_media.py tests/playback/feed/test_every_frame.py
