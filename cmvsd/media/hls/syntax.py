@@ -7,7 +7,7 @@ from urllib.parse import unquote, urlsplit
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_URL_LENGTH
 from cmvsd.media.urls import resolve
-from cmvsd.text import marked_encoding, printable
+from cmvsd.text import decode_any_text, printable
 
 MAX_LINES = 1_000_000
 MAX_VARIABLES = 256
@@ -29,7 +29,7 @@ def broken(reason: str) -> MediaError:
 def read_lines(data: bytes, url: str, imported: Variables) -> tuple[list[str], Variables]:
     """The lines that are not blank, with variables replaced; and those variables."""
     # Not `splitlines`: a title may hold U+0085 or U+2028.
-    text = _decode(data).replace("\r", "\n").lstrip("\ufeff \t\n")
+    text = decode_any_text(data).lstrip("\ufeff \t\n")
     if not text.startswith("#EXTM3U"):
         raise broken("it does not begin with #EXTM3U")
     lines = list(filter(None, map(str.strip, text.rstrip("\0\x1a").split("\n", 2 * MAX_LINES))))
@@ -38,14 +38,6 @@ def read_lines(data: bytes, url: str, imported: Variables) -> tuple[list[str], V
     if "#EXT-X-DEFINE" not in text:
         return lines, {}
     return _expand(lines, url, imported)
-
-
-def _decode(data: bytes) -> str:
-    encoding = marked_encoding(data)
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        return data.decode(encoding or "cp1252", "replace")
 
 
 def _expand(lines: list[str], url: str, imported: Variables) -> tuple[list[str], Variables]:

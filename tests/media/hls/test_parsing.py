@@ -52,6 +52,12 @@ def test_a_playlist_as_an_editor_saves_it_reads_like_a_clean_one(encoding, line_
     assert describe(saved, URL, Preferences()) == described(*lines, "v.m3u8")
 
 
+def test_a_stray_byte_in_a_title_does_not_garble_the_urls():
+    clean = "#EXTM3U\n#EXTINF:2,caf?\n\u00e9t\u00e9.ts".encode()
+    damaged = clean.replace(b"?", b"\xe9")
+    assert describe(damaged, URL, Preferences()) == describe(clean, URL, Preferences())
+
+
 def test_a_title_may_hold_what_unicode_takes_for_a_line_end():
     assert described("#EXTINF:2,one\u2028two\x85three", "s.ts").video[0].segments == 1
 
