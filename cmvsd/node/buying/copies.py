@@ -115,6 +115,7 @@ class Copies:
         self._reconsider_at = context.now + RECONSIDER_S
         if lacking:
             context.reached(self._reconsider_at)
+        companions.on_given(self._shelf.given_mbps)
         awaited, places = set(companions.awaited), set(companions.places)
         self._choose(self.catalogue.survey(), look)
         self._considered = (*state[:2], tuple(self._purchases.open))

@@ -56,6 +56,7 @@ class Shelf:
         self._invoices = invoices
         self._penalties = penalties
         self.items: dict[int, Item] = {}  # by the segment's index
+        self.given_mbps = 0.0  # at which the last copy crossed
         self._giving: dict[tuple[str, int], _Giving] = {}
         self._progress_at = 0.0
 
@@ -120,6 +121,9 @@ class Shelf:
     def on_given(self, event: Given) -> None:
         giving = self._giving.pop((event.client, event.job), None)
         if giving and event.accepted:
+            self.given_mbps = (
+                event.size_bytes * 8e-6 / max(self._context.now - giving.began_at, 1e-3)
+            )
             self._books.gave(event.client, event.size_bytes)
             self._invoices.bill(event.client, event.job, giving.price, 0)
         elif giving:

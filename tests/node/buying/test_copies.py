@@ -5,6 +5,7 @@ from statistics import fmean
 
 import pytest
 
+from cmvsd.node.buying.video.companions import PRIOR_WIFI_MBPS
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.sim.broadcast import Broadcast
 from cmvsd.sim.groups import outcome_of
@@ -169,6 +170,12 @@ def test_a_viewer_behind_slow_wifi_is_no_worse_off_than_alone(group):
     assert group.play_out(300)
     assert not any(player.stall_s for player in players)
     assert fmean(players[0].bitrates_mbps) >= alone_mbps(1.5)
+
+
+def test_a_viewer_that_has_only_given_copies_has_learnt_how_fast_they_cross(group):
+    first, _ = watch(group, 30.0, None, apart_s=10)
+    assert not copies(first)
+    assert group.devices["v0"].node._viewer.schedule.companions.wifi_mbps > 2 * PRIOR_WIFI_MBPS
 
 
 def test_a_copy_that_is_promised_for_ever_is_not_waited_for(group):

@@ -28,12 +28,18 @@ class Companions:
     places: dict[str, Place] = field(default_factory=dict)
     awaited: dict[int, float] = field(default_factory=dict)  # the bitrates of those left to copies
     wifi_mbps: float = PRIOR_WIFI_MBPS  # at which copies arrive
+    _timed: bool = False
+
+    def on_given(self, rate_mbps: float) -> None:
+        """Until a copy has arrived. A viewer that feared each would be late would never learn."""
+        if not self._timed:
+            self.wifi_mbps = max(PRIOR_WIFI_MBPS, rate_mbps)
 
     def on_copied(self, size_bytes: int, elapsed_s: float) -> None:
         """The rate falls at once, and at most doubles."""
         rate_mbps = size_bytes * 8e-6 / max(elapsed_s, 1e-3)
         if size_bytes >= TIMED_BYTES or rate_mbps > self.wifi_mbps:
-            self.wifi_mbps = min(rate_mbps, 2 * self.wifi_mbps)
+            self.wifi_mbps, self._timed = min(rate_mbps, 2 * self.wifi_mbps), True
 
     def crossing_s(self, size_bytes: int) -> float:
         """That a copy may take. Where that is long, downloads through helpers share the air."""
