@@ -2,8 +2,7 @@
 
 import struct
 
-from cmvsd.media.checks.decryption import Decrypter
-from cmvsd.media.checks.parts import verifier_for
+from cmvsd.media.checks.screen import Screen
 from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError
 from cmvsd.media.opening import open_presentation
@@ -109,6 +108,7 @@ class Origin:
     def __init__(self, files, redirects=None):
         self.files = files
         self.redirects = redirects or {}
+        self._key = b""
         self.rounds = []
 
     def fetch(self, part):
@@ -127,12 +127,8 @@ class Origin:
         if part.resource.byte_range:
             first, last = part.resource.byte_range
             data = data[first : last + 1]
-        if part.cipher:
-            decrypter = Decrypter(self._key, part.cipher.iv)
-            data = b"".join([*decrypter.feed([data]), *decrypter.finish()])
-        verifier = verifier_for(part)
-        verifier.feed(data)
-        verifier.finish()
+        screen = Screen(part, self._key, lambda _: None, dash_only=False)
+        data = b"".join([*screen.feed([data]), *screen.finish()])
         if part.role is Role.KEY:
             self._key = data
         return Body(data, url, file_bytes=file_bytes)
