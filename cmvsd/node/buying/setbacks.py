@@ -12,6 +12,10 @@ from cmvsd.node.contract.actions import Enqueue
 from cmvsd.node.contract.messages import Failed, Fault
 
 EARLY_FOR_S = 2.0  # after a live segment is listed, in which a 404 may only mean "not yet"
+_SKIPPED = (
+    "The video was skipped from {:.0f} to {:.0f} s, because the origin does not have that segment. "
+    "Only its publisher can restore it."
+)
 
 
 class Setbacks:
@@ -101,7 +105,7 @@ class Setbacks:
     def _on_lost(self, index: int, reason: str) -> str | None:
         """The picture waits for this segment. A live one is missing only once a later has come."""
         schedule = self._schedule
-        cannot = f"The video cannot go on at {schedule.slots[index].segment.start_s:.0f} s."
+        segment = schedule.slots[index].segment
         if self._following and (schedule.presentation.final or schedule.holds_any_after(index)):
             self._skip(index)
             self._context.warn("live-skipped", "", f"A live segment was skipped. {reason}")
@@ -109,6 +113,11 @@ class Setbacks:
         elif self._following and not self._following.is_hopeless():
             self._context.warn("download-failing", "live", f"The live stream is late. {reason}", 5)
             self._context.reached(self._context.now + STALE_S)
+        elif index in schedule.failures.absent() and schedule.holds_any_after(index):
+            self._skip(index)  # a hole in the video, where a refusal would be the end of it
+            message = _SKIPPED.format(segment.start_s, segment.end_s)
+            self._context.warn("segment-missing", "", message)
+            self._context.reached(self._context.now + STALE_S)
         else:
-            return f"{cannot} {reason}"
+            return f"The video cannot go on at {segment.start_s:.0f} s. {reason}"
         return None

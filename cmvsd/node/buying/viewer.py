@@ -23,6 +23,7 @@ from cmvsd.node.contract.events import Delivered, DeliveryFailed, Opened, Refres
 from cmvsd.node.contract.messages import Failed, Fault, Progress
 from cmvsd.node.selling.shelf import Shelf
 
+_BROKEN_OFF = "The live stream broke off, as when its encoder restarts, and was joined again."
 _LEFT_BEHIND = "The live stream had moved on, so {:.0f} s of it were skipped."
 
 
@@ -96,6 +97,8 @@ class Viewer:
         self._shelf.items.clear()
         self._rejoining = False
         self.demand.follow(None)
+        for code in ("segment-missing", "live-skipped"):  # they would be taken for the next video's
+            self._context.withdraw(code, "")
 
     def seek(self, index: int, kept: frozenset[int]) -> None:
         if (schedule := self.schedule) is None:
@@ -185,7 +188,9 @@ class Viewer:
         if window and schedule.is_left_behind and following.knows_edge and not self._rejoining:
             self._rejoining = True
             skipped_s = schedule.presentation.segment(window.start).start_s - schedule.position_s()
-            self._context.warn("live-skipped", "", _LEFT_BEHIND.format(skipped_s))
+            # Positions run on across a restart, so how much it lost is not known.
+            message = _LEFT_BEHIND.format(skipped_s) if skipped_s >= 1 else _BROKEN_OFF
+            self._context.warn("live-skipped", "", message)
             self._context.actions.append(Rejoin(window.start))
 
     def _give_up(self, reason: str) -> None:

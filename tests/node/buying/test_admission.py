@@ -111,7 +111,7 @@ def test_a_segment_that_no_link_can_get_still_fails_the_video(group, rate_mbps):
     group.origin = lambda _, fetch: Answer(
         refusal=Fault.NOT_FOUND if "/10-" in fetch.parts[0].resource.urls[0] else None
     )
-    gather(group, rate_mbps).play(film(), "one")
+    gather(group, rate_mbps).play(film(22), "one")
     group.until(lambda: group.did("viewer", actions.VideoFailed), 40)
 
 

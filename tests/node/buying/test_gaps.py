@@ -74,9 +74,12 @@ def test_a_segment_that_turns_up_before_it_is_due_has_no_gap(group):
     assert not gaps(group)
 
 
-@pytest.mark.parametrize(
-    ("lacks", "fault"), [(["/10-", "sound10"], Fault.NOT_FOUND), (["/10-"], Fault.DENIED)]
-)
-def test_the_video_fails_if_both_tracks_are_missing_or_it_is_refused(group, lacks, fault):
-    assert len(play(group, lacks, fault=fault).played) == 10
+def test_a_segment_that_lacks_both_tracks_is_skipped(group):
+    assert play(group, ["/10-", "sound10"]).ended
+    loaded = (action.loaded for action in group.did("viewer", actions.Enqueue))
+    assert [each.segment.index for each in loaded if not each.pieces] == [10]
+
+
+def test_the_video_fails_if_a_segment_is_refused(group):
+    assert len(play(group, ["/10-"], fault=Fault.DENIED).played) == 10
     assert "at 20 s" in group.did("viewer", actions.VideoFailed)[0].reason

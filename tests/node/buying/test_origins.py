@@ -73,9 +73,37 @@ def test_a_level_that_the_origin_lacks_is_replaced_by_another(group):
     assert max(arrival.level for arrival in player.played) == 1
 
 
-def test_a_missing_segment_fails_the_video_only_when_the_picture_gets_there(group):
+@pytest.mark.parametrize("rate_mbps", [None, 9.0])
+@pytest.mark.parametrize("missing", [[0], [10], [10, 11, 12]])
+def test_a_missing_segment_is_skipped_with_a_warning(group, rate_mbps, missing):
+    def origin_fault(_, fetch):
+        url = fetch.parts[0].resource.urls[0]
+        return Fault.NOT_FOUND if any(f"/{index}-" in url for index in missing) else None
+
+    group.origin_fault = origin_fault
+    group.join("helper", 5.0)
+    viewer = group.join("viewer", rate_mbps)
+    group.wait(1)
+    player = viewer.play(film())
+    group.until(lambda: "segment-missing" in group.warnings("viewer"))
+    assert f"from {2 * missing[0]} to" in group.warnings("viewer")["segment-missing"]
+    group.until(lambda: player.ended)
+    loaded = (action.loaded for action in group.did("viewer", actions.Enqueue))
+    assert [each.segment.index for each in loaded if not each.pieces] == missing
+
+
+def test_that_warning_is_not_left_on_the_next_video(group):
     group.origin_fault = failing(Fault.NOT_FOUND, "/10-")
-    player = group.join("viewer", 9.0).play(film())
+    viewer = group.join("viewer", 9.0)
+    viewer.play(film())
+    group.until(lambda: "segment-missing" in group.warnings("viewer"))
+    viewer.handle(events.Stopped())
+    assert "segment-missing" not in group.warnings("viewer")
+
+
+def test_a_video_that_lacks_all_the_rest_fails_only_when_the_picture_gets_there(group):
+    group.origin_fault = failing(Fault.NOT_FOUND, "/10-")
+    player = group.join("viewer", 9.0).play(film(22))
     group.until(lambda: group.did("viewer", actions.VideoFailed))
     assert "at 20 s" in group.did("viewer", actions.VideoFailed)[0].reason
     assert len(player.played) == 10
