@@ -119,6 +119,13 @@ class Viewing:
             raise CmvsdError(
                 f"The video is only {presentation.duration_s:.0f} s long. Seek to an earlier place."
             )
+        oldest_s = presentation.segment(window.first).start_s if window else 0.0
+        # The buffer may outlast the window. Going to its start would then be a leap ahead.
+        if window and max(position_s, self.player.report().position_s) < oldest_s:
+            raise CmvsdError(
+                f"The live stream no longer has anything before {oldest_s:.0f} s. "
+                "Play on from the buffer, or seek to a later place."
+            )
         index = presentation.index_at(position_s)
         self._go_to(min(index, window.start) if window and not presentation.final else index)
 

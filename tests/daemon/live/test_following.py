@@ -7,6 +7,7 @@ from asyncio import sleep
 
 import pytest
 
+from cmvsd.errors import CmvsdError
 from cmvsd.media.presentation import Role
 from tests.daemon.live.channels import BEGAN_S, channel, iso, numbers
 from tests.daemon.live.rig import virtual, watching
@@ -162,6 +163,21 @@ async def test_a_seek_stays_inside_the_window(form):
             assert viewer.playback.latency_s == pytest.approx(latency_s, abs=3)
 
 
+@every_form
+@virtual
+async def test_a_seek_back_from_behind_the_window_does_not_leap_ahead(form):
+    async with watching(channel(form, listed=5)) as viewer:
+        await sleep(10)
+        viewer.viewing.pause()
+        await sleep(30)
+        position_s = viewer.playback.position_s
+        with pytest.raises(CmvsdError, match="no longer has anything before"):
+            viewer.viewing.seek(position_s - 4)
+        assert (viewer.playback.position_s, viewer.playback.buffer_s > 25) == (position_s, True)
+        viewer.viewing.seek(1e6)
+        assert viewer.playback.position_s > position_s + 20
+
+
 @listed_forms
 @virtual
 async def test_an_older_copy_from_another_cache_is_ignored(form):
@@ -186,6 +202,7 @@ async def test_an_encoder_that_starts_again_is_joined_again(form):
         assert viewer.playback.latency_s < 10
         before, *_, after = viewer.enqueued
         assert numbers(viewer.names())[-1] >= 14
+        assert " 0 s" not in viewer.warnings["live-skipped"]
         assert before.segment.period != after.segment.period
 
 
