@@ -1,3 +1,3 @@
-"""Nearby devices pool their LTE links over WiFi to stream DASH video, by auction."""
+"""Nearby devices pool their LTE links over WiFi to stream video, by auction."""
 
 __version__ = "0.1.0"

@@ -33,7 +33,7 @@ class Kind(Enum):
     MP4 = "a plain video file (MP4)"
     WEBM = "a plain video file (WebM or Matroska)"
     TS = "a plain video file (MPEG-TS)"
-    OTHER_MEDIA = "a plain video or audio file"
+    OTHER_MEDIA = "a plain video or audio file (such as MP3, Ogg, AVI or FLV)"
     GZIP = "a gzip archive"
     EMPTY = "an empty file"
     UNKNOWN = "data of an unknown kind"
@@ -45,7 +45,10 @@ _MAGIC = (
     (b"\x1f\x8b", Kind.GZIP),
 )
 _INSTEAD = {Kind.MP4: Role.INDEX, Kind.WEBM: Role.INDEX, Kind.HTML: Role.PAGE}
+_CONVERT = "cmvsd plays plain files only as MP4 or WebM. Convert it with `ffmpeg -i FILE NEW.mp4`."
 _REMEDIES = {
+    Kind.TS: _CONVERT,
+    Kind.OTHER_MEDIA: _CONVERT,
     Kind.HTML: (
         "If you expected one, check that the SIM has credit and that the network needs no login."
     ),

@@ -76,6 +76,8 @@ def read_page(data: bytes, max_bytes: int = MAX_PAGE_BYTES) -> Page:
             "or https. Try another page."
         )
     title = info.get("title")
+    if isinstance(title, str) and info.get("extractor") == "html5":
+        title = title.removesuffix(" (1)")  # it numbers a page's <video> elements, even a lone one
     shown = one_line(title, MAX_TITLE_LENGTH) if isinstance(title, str) else ""
     return Page(shown, tuple(formats[-MAX_FORMATS:]), _subtitles(info))
 

@@ -135,7 +135,13 @@ def ignored_range_error(host: str, needed_bytes: int) -> FetchError:
     )
 
 
-def too_large_error(max_bytes: int) -> FetchError:
+def too_large_error(max_bytes: int, skipped_host: str | None = None) -> FetchError:
+    if skipped_host:
+        return FetchError(
+            Fault.TOO_LARGE,
+            f"{skipped_host} ignores Range requests, so a download took over the {max_bytes:,} "
+            "bytes allowed for it. Serve the video from one that honours them.",
+        )
     return FetchError(
         Fault.TOO_LARGE,
         f"The file is larger than the {max_bytes:,} bytes allowed for it. "

@@ -311,4 +311,4 @@ class Download:
 
     def _check_size(self) -> None:
         if max(self.payload_bytes + self.skipped_bytes, self.size_bytes) > self._limits.max_bytes:
-            raise too_large_error(self._limits.max_bytes)
+            raise too_large_error(self._limits.max_bytes, self.skipped_host)

@@ -65,6 +65,7 @@ def test_a_good_part_passes_however_it_is_chunked(role, data):
         (Role.INDEX, PAGE, "an HTML page"),
         (Role.INDEX, MP4[3:], "unknown kind"),
         (Role.MANIFEST, MP4, "a plain video file"),
+        (Role.MANIFEST, b"ID3" + bytes(99), "MP3.*Convert it with"),
         (Role.MANIFEST, b"<!--" + b" " * 20_000, "unknown kind"),
     ],
     ids=name,

@@ -67,7 +67,7 @@ async def test_https_takes_the_proxy_too(station, new_origin, tmp_path, monkeypa
     ended, bodies = await (await station(key=None)).fetch(
         page(origin, f"<video src=a.mp4></video>{PADDING}")
     )
-    assert read_page(bodies[0].data).title.startswith("A film")
+    assert read_page(bodies[0].data).title == "A film"
     assert ended.size_bytes > len(PADDING)
 
 

@@ -32,6 +32,13 @@ async def test_a_helper_reads_the_start_of_a_file_once_and_counts_it(pair, origi
     assert (first.size_bytes, second.size_bytes) == (1064, 1000)
 
 
+async def test_a_limit_that_is_passed_because_range_is_ignored_names_that(pair, origin):
+    helper, client = await pair()
+    ended, _ = await helper.fetch(bare(origin.serve(FILM)), client=client, max_bytes=3000)
+    assert ended.fault is Fault.TOO_LARGE
+    assert "ignores Range" in ended.detail
+
+
 async def test_a_range_of_another_kind_of_file_is_not_forwarded(pair, origin):
     helper, client = await pair()
     ended, _ = await helper.fetch(bare(origin.serve_ranges(DOCUMENT)), client=client)
