@@ -145,6 +145,16 @@ def test_dash_subtitles_are_on_time_across_periods_and_after_a_seek(
     play_and_seek(viewer, screen, lab.origin.add_folder("film", folder, MANIFEST))
 
 
+def test_a_cue_at_the_very_start_is_shown_in_each_video(lab, viewer, screen, tmp_path):
+    """It is set while VLC's output is still opening, or is the last video's."""
+    folder = dash(tmp_path / "film", ["vtt"], en=[(0, PERIOD_S, "HHHH")])
+    for number in range(5):
+        viewer.play(lab.origin.add_folder(f"film{number}", folder, MANIFEST))
+        wait_until(lambda: viewer.status()["playback"]["position_s"] > 0.5)
+        screen.clear()
+        wait_until(lambda: showings(screen), 10)
+
+
 @pytest.mark.alone
 @pytest.mark.parametrize(
     "options",

@@ -115,7 +115,7 @@ class Vlc:
         """From the next stream on. It delays the first picture, so not every video has it."""
         self._set_variable("text-renderer", "freetype")
 
-    def set_text(self, text: str, margin: int) -> None:
+    def set_text(self, text: str, margin: int, *, afresh: bool) -> None:
         """Draw plain text, `margin` pixels above the picture's lower edge, until further notice."""
         option, set_number = self._vlc.VideoMarqueeOption, self._player.video_set_marquee_int
         if text:
@@ -123,6 +123,8 @@ class Vlc:
             set_number(option.Y, margin)
             # The marquee knows no markup, but it puts its text through strftime.
             self._player.video_set_marquee_string(option.Text, text.replace("%", "%%"))
+        if afresh:  # libvlc tells the output only of what it takes for a change
+            set_number(option.Enable, not text)
         set_number(option.Enable, bool(text))
 
     def halt(self) -> None:

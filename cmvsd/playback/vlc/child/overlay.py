@@ -22,7 +22,9 @@ class Overlay:
         self._script: Script | None = None
         self._loaded = False
         self._textless: Progress | None = None  # it began before the text renderer was loaded
+        self._stage: tuple[Progress, int] | None = None
         self._shown = ("", 0)
+        self._in_doubt = False
         self._reached_s = -math.inf
 
     def load(self, subtitling: Subtitling, playing: Progress | None) -> None:
@@ -38,6 +40,10 @@ class Overlay:
 
     def update(self, playing: Progress | None) -> float:
         """Returns how long the text will stay. Between streams it stays, as the picture does."""
+        # Text is lost on an output that is opening, or is kept from the last stream and not yet
+        # joined to this one. So it is set again at each step of a stream's start.
+        if self._loaded and playing and (stage := (playing, playing.output_steps)) != self._stage:
+            self._stage, self._in_doubt = stage, True
         if self._script is None:
             self._show("", 0)
         if self._script is None or playing is None:
@@ -53,6 +59,6 @@ class Overlay:
         return max(min(until_s, following_s) - time_s, _MIN_WAIT_S)
 
     def _show(self, text: str, margin: int) -> None:
-        if (shown := (text, margin if text else 0)) != self._shown:
-            self._shown = shown
-            self._vlc.set_text(*shown)
+        if (shown := (text, margin if text else 0)) != self._shown or self._in_doubt:
+            self._vlc.set_text(*shown, afresh=self._in_doubt)
+            self._shown, self._in_doubt = shown, False

@@ -32,6 +32,7 @@ class Progress:
         self._expects_pictures = stream.has_picture and vlc.options.picture_wanted
         self._expects_sound = vlc.options.sound_wanted
         self._awaited = {"buffered", "picture"} if self._expects_pictures else {"buffered"}
+        self._has_output = False
         self._counts = Counts()
         self._time_s = stream.start_s
         self._time_at = time.monotonic()
@@ -41,6 +42,11 @@ class Progress:
         if self._expects_pictures:
             vlc.open_window()
         vlc.play(self._pipe.fd, stream.vlc_options)
+
+    @property
+    def output_steps(self) -> int:
+        """Rises when the stream gets its video output, and when that has shown a picture."""
+        return self._has_output + bool(self._counts.pictures_shown)
 
     def pump(self) -> None:
         self._vlc.set_aspect(self.stream.aspect)
@@ -82,6 +88,7 @@ class Progress:
 
     def follow(self, event: Event) -> float | None:
         """Take in an event, and return the position if it shows that the picture moves."""
+        self._has_output |= event.kind == "picture"
         if event.kind == "time" and event.time_s > 0:
             self._time_s = self.stream.origin_s + event.time_s
             started, self._awaited = bool(self._awaited), set()
