@@ -75,13 +75,13 @@ def dear_helper(play, duration_s=60):
     ]
 
 
-def greedy_viewer(play, duration_s=220):
+def greedy_viewer(play, duration_s=220, kept_share=0.85):
     """One of three equals outbids the others with credits that it never pays."""
     members = (Member(1.5), Member(1.5), Member(1.5, settings=Settings(quality_desire=100)))
     scene = Scene(members, LADDER_MBPS, duration_s)
     (*others, greedy), (alone,) = play(scene, scene.alone())
     least_mbps, stall_s = min(o.bitrate_mbps for o in others), max(o.stall_s for o in others)
-    kept, name = Goal(0.85, at_least=True, of_baseline=True), "Greedy viewer"
+    kept, name = Goal(kept_share, at_least=True, of_baseline=True), "Greedy viewer"
     return [
         Figure(
             f"{name}: the others' least bitrate, Mbps",
