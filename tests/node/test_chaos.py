@@ -60,3 +60,11 @@ def test_a_viewer_does_not_wait_for_ever_on_a_link_that_cannot_afford_its_bid():
 
 def test_a_live_viewer_gives_up_a_segment_whose_url_expired_after_it_left_the_window():
     assert failure(202) is None
+
+
+def test_a_viewer_waits_for_the_one_helper_that_the_origin_serves():
+    assert failure(740) is None
+
+
+def test_a_copy_on_its_way_counts_towards_the_credit_limit():
+    assert failure(573) is None

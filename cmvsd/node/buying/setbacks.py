@@ -74,9 +74,7 @@ class Setbacks:
         elif not admission.on_refused(link, purchase.ordered_at, fault, reason):
             return
         links = {willing.id for willing in admission.able(self._suppliers.willing())}
-        # An own link that is down for now may still be the only one that the origin serves.
-        own, opener = self._context.id, admission.opener
-        witnesses = {own} if own in links or own == opener else links & {opener}
+        witnesses = admission.witnesses(links)
         segment = schedule.slots[index].segment
         if fault is Fault.NOT_FOUND and segment.optional and link in (witnesses or links):
             has_audio = any(part.role is Role.AUDIO for part in purchase.parts)

@@ -24,6 +24,7 @@ class _Invoice:
 class _Debtor:
     open: dict[int, _Invoice] = field(default_factory=dict)  # by job, oldest first
     overdue: int = 0
+    held: int = 0  # for copies that are on their way
     credit: int = 0  # paid, and not yet matched to an invoice
     unbilled_bytes: int = 0
 
@@ -35,12 +36,17 @@ class Invoices:
         self._debtors: Recent[str, _Debtor] = Recent(MAX_REMEMBERED)
 
     def outstanding(self, peer: str) -> int:
-        """Delivered, and not yet in any receipt."""
+        """Delivered or held, and not yet in any receipt."""
         debtor = self._debtors.get(peer)
         if debtor is None:
             return 0
         billed = debtor.overdue + sum(invoice.amount for invoice in debtor.open.values())
-        return max(0, billed - debtor.credit)
+        return max(0, billed - debtor.credit) + debtor.held
+
+    def hold(self, peer: str, amount: int) -> None:
+        """A negative amount releases it."""
+        debtor = self._debtor(peer)
+        debtor.held = max(0, debtor.held + amount)
 
     def bill(self, peer: str, job: int, amount: int, size_bytes: int) -> None:
         debtor = self._debtor(peer)

@@ -77,8 +77,7 @@ class Shelf:
         return int(item.quoted)
 
     def can_afford(self, client: Peer, price: int) -> bool:
-        under_way = sum(each.price for (to, _), each in self._giving.items() if to == client.id)
-        return price + under_way <= self._downloads.credit_room(client.id)
+        return price <= self._downloads.credit_room(client.id)
 
     def trim(self, buffered: Container[int], room_s: float, room_bytes: int) -> None:
         """What is played stays for viewers who start later, in the room that the buffer leaves."""
@@ -111,6 +110,7 @@ class Shelf:
         if not self._giving:
             self._progress_at = self._context.now + PROGRESS_S
         self._giving[client.id, order.job] = _Giving(order.price, self._context.now)
+        self._invoices.hold(client.id, order.price)
         bodies = tuple(map(item.as_fetched, dict.fromkeys(order.parts)))
         self._context.actions.append(Give(client.id, order.job, bodies))
 
@@ -119,17 +119,17 @@ class Shelf:
             self._context.actions.append(Abort(client, job))
 
     def on_given(self, event: Given) -> None:
-        giving = self._giving.pop((event.client, event.job), None)
-        if giving and event.accepted:
-            self.given_mbps = (
-                event.size_bytes * 8e-6 / max(self._context.now - giving.began_at, 1e-3)
-            )
+        if (giving := self._giving.pop((event.client, event.job), None)) is None:
+            return
+        self._invoices.hold(event.client, -giving.price)
+        if event.accepted:
+            elapsed_s = max(self._context.now - giving.began_at, 1e-3)
+            self.given_mbps = event.size_bytes * 8e-6 / elapsed_s
             self._books.gave(event.client, event.size_bytes)
             self._invoices.bill(event.client, event.job, giving.price, 0)
-        elif giving:
-            self._context.send(
-                event.client, Failed(event.job, Fault.WIFI, "The copy broke off.", 0)
-            )
+        else:
+            failed = Failed(event.job, Fault.WIFI, "The copy broke off.", 0)
+            self._context.send(event.client, failed)
 
     def advance(self) -> None:
         """A copy that is slow to cross may take as long again as it has."""

@@ -23,6 +23,7 @@ from cmvsd.node.contract.messages import Fault, Feature
 FRESH_S = 5.0  # no token expires sooner
 MAX_REFUSALS = 3  # in a row, after which a link is left out
 MAX_EARLY = 6  # live segments in a row that a link may find missing, before that is a refusal
+OPENER_WAIT_S = 30.0  # for a helper that opened the video, and is out of reach
 FIRST_TERM_S = 10.0  # doubles until the link delivers
 LONGEST_TERM_S = 160.0
 
@@ -50,6 +51,7 @@ class Admission:
         self._common, self._access = opened.presentation, opened.access
         self._links: dict[str, _Standing] = defaultdict(lambda: _Standing(self._access))
         self._last_reopened_at = -math.inf
+        self._opener_missed_at = math.inf
 
     def presentation(self, link: str) -> Presentation:
         return self._links[link].copy or self._common
@@ -78,6 +80,18 @@ class Admission:
         links = self.able(links)
         served = [link for link in links if self._context.reached(self._links[link.id].out_until)]
         return [link for link in served or links if not self._links[link.id].reopening]
+
+    def witnesses(self, links: set[str]) -> set[str]:
+        """Without whose refusal a segment is not given up. The origin may serve only the opener,
+        so that counts while it is down or away: the own link for good, and a helper for a while.
+        """
+        own, now = self._context.id, self._context.now
+        if own in links or own == self.opener:
+            return {own}
+        away = self.opener not in links
+        self._opener_missed_at = min(self._opener_missed_at, now) if away else math.inf
+        awaited = now < self._opener_missed_at + OPENER_WAIT_S
+        return {self.opener} if self.opener and awaited else set()
 
     def notices(self, links: list[Peer]) -> list[Notice]:
         able = self.able(links)
