@@ -68,3 +68,8 @@ def test_a_viewer_waits_for_the_one_helper_that_the_origin_serves():
 
 def test_a_copy_on_its_way_counts_towards_the_credit_limit():
     assert failure(573) is None
+
+
+@pytest.mark.parametrize("seed", [1021, 1522, 1676])
+def test_a_url_that_expired_in_a_queue_is_not_taken_for_a_missing_segment(seed):
+    assert failure(seed) is None

@@ -67,11 +67,10 @@ class Setbacks:
             if fresh and admission.excuses(link):
                 schedule.failures.put_off(index)
                 return
+        searching = fault is Fault.NOT_FOUND and schedule.failures.is_searching(index, link)
         if fault is Fault.TOO_LARGE:
             schedule.expect_size(index, purchase.level, size_limit(purchase.size_bytes))
-        elif fault is Fault.NOT_FOUND and schedule.failures.is_searching(index, link):
-            pass  # its copy of the manifest was good a moment ago
-        elif not admission.on_refused(link, purchase.ordered_at, fault, reason):
+        elif not (searching or admission.on_refused(link, purchase.ordered_at, fault, reason)):
             return
         links = {willing.id for willing in admission.able(self._suppliers.willing())}
         witnesses = admission.witnesses(links)
@@ -81,7 +80,8 @@ class Setbacks:
             if not (has_audio and schedule.failures.drop_audio(index)):
                 self._skip(index)
         else:
-            report = Report(link, purchase.level, fault, reason)
+            fresh = searching or admission.is_fresh(link)
+            report = Report(link, purchase.level, fault, reason, fresh)
             schedule.failures.note(segment, report, links, witnesses)
 
     def _do_without(self, index: int) -> None:

@@ -68,6 +68,9 @@ class Admission:
     def access(self, link: str) -> Access:
         return self._links[link].access
 
+    def is_fresh(self, link: str) -> bool:
+        return self._context.now - self._links[link].reopened_at < FRESH_S
+
     def has_refused(self, link: str) -> bool:
         return self._links[link].refusals > 0
 

@@ -28,6 +28,7 @@ class Report:
     level: int
     fault: Fault
     reason: str
+    fresh: bool  # the link's URLs cannot have expired
 
 
 @dataclass(slots=True)
@@ -70,7 +71,7 @@ class Failures:
         absent = report.fault is Fault.NOT_FOUND
         tried = self.bad_levels(segment.index, report.link) | {report.level}
         more_to_try = absent and len(tried) < len(segment.ladder)  # another level is another file
-        if absent and report.link in witnesses:
+        if absent and report.fresh and report.link in witnesses:
             evidence.searching_until = self._context.now + FRESH_S
         evidence.barred_until = self._context.now + backoff_s(0 if more_to_try else evidence.count)
         evidence.count += 1
