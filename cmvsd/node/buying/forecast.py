@@ -187,7 +187,9 @@ class Forecast:
         rival_s = None
         if live := [copy for copy in self._orders.get(segment.index, ()) if not copy.quiet]:
             rival_s = min(copy.remaining_s(self._context.now) for copy in live)
-            in_time = rival_s < due_s - RESCUE_MARGIN_S
+            # An outsized one is much to throw away, so it gets the chance to catch up.
+            patient = due_s > COMFORT_S and any(copy.outgrown_at > -math.inf for copy in live)
+            in_time = rival_s < (2 * due_s if patient else due_s - RESCUE_MARGIN_S)
             if in_time or len(live) >= MAX_COPIES or not all(map(self._has_slipped, live)):
                 return None
         ladder, sizes = slot.ladder, schedule.sizes_bytes(segment)

@@ -210,3 +210,31 @@ def test_a_level_that_a_policy_insists_on_is_not_abandoned_for_ever(group):
     group.join("viewer", 3.4, bitrate_policy="bandwidth").play(video)
     assert group.play_out(60)
     assert group.did("viewer", actions.Abort)
+
+
+def test_an_outsized_segment_is_not_thrown_away_for_a_dip_long_before_it_is_due(group):
+    usual = film(40)
+    sizes = [
+        tuple(size * (10 if index == 12 else 1) for size in usual.sizes_bytes[0])
+        for index in range(len(usual))
+    ]
+    helpers = [group.join(name, 4.0) for name in "ab"]
+    player = group.join("viewer").play(
+        Video(usual.ladder_mbps, 2.0, tuple(sizes), usual.sizes_bytes[0])
+    )
+
+    def fetching():
+        fetches = ((h, fetch) for h in helpers for fetch in group.did(h.id, actions.Fetch))
+        return [h for h, fetch in fetches if "/12-" in fetch.parts[0].resource.urls[0]]
+
+    group.until(fetching)
+    group.wait(1)
+
+    def late_at_first(progress):
+        jobs = (replace(job, remaining_ms=20_000) for job in progress.jobs)
+        return messages.Progress(tuple(jobs)) if group.clock.now < dip_ends_at else progress
+
+    dip_ends_at = group.clock.now + 3
+    group.corrupt_messages(fetching()[0].id, messages.Progress, late_at_first)
+    assert group.play_out(60)
+    assert (len(fetching()), player.stall_s) == (1, 0)
