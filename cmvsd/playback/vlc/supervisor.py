@@ -120,7 +120,10 @@ class VlcOutput:
             self._restarts = 0
         self._restarts += 1
         self._restarted_at_s = self._position_s
-        advice = "Try `--avcodec-hw=none` or another `--vout=` in `player.vlc_args`."
+        advice = (
+            "In `player.vlc_args`, try another `--vout=`, or decode in software with both "
+            "`--avcodec-codec=h264` and `--avcodec-hw=none`."
+        )
         if self._restarts > MAX_RESTARTS:
             self._listener.failed(f"VLC keeps failing at the same place: {symptom}. {advice}")
             return

@@ -11,6 +11,7 @@ from typing import Any, Literal
 from cmvsd.errors import CmvsdError
 from cmvsd.playback.feed.pictures import CACHING_S
 from cmvsd.playback.vlc.child.options import Options
+from cmvsd.playback.vlc.child.outputs import Outputs
 from cmvsd.playback.vlc.child.window import open_window, wants_window, x11_output
 
 _ARGUMENTS = ("--no-video-title-show", "--no-osd", "--video-title=cmvsd", "--text-renderer=none")
@@ -25,7 +26,7 @@ _STREAM_OPTIONS = (
 )
 _BOTTOM = 8
 _LOG_ERROR = 4
-_VLC_VAR_STRING = 0x40
+_VLC_VAR_BOOL, _VLC_VAR_STRING = 0x20, 0x40
 _CHOSE_MODULE = b'using %s module "%s"'
 _TOO_LATE = b"picture is too late to be displayed"  # "(missing 45 ms)"
 _NOT_DECODED = b"more than 5 seconds of late video"
@@ -73,6 +74,11 @@ class Vlc:
         self._mirrored = False
         self._aspect: tuple[int, int] | None = None
         self.options = Options.from_arguments(arguments)
+        self._outputs = Outputs(self.options)
+        self._sound_device = "default"
+        if self._outputs.keeps_mode():
+            # As an argument, it would stop any VLC but Raspberry Pi's from starting.
+            self._set_variable("drm-vout-no-modeset", True)
         self._window_wanted = wants_window(self.options)
         self._player.set_fullscreen(self.options.fullscreen)
         self._events = self._player.event_manager()
@@ -92,6 +98,7 @@ class Vlc:
     def play(self, fd: int, options: Sequence[str]) -> None:
         """Play what comes through a pipe, in the window that is already open."""
         self.halt()
+        self._choose_sound_card()
         self._media = self._instance.media_new_location(f"fd://{fd}")
         for option in (*_STREAM_OPTIONS, *self.options.for_decoder, *options):
             self._media.add_option(option)
@@ -150,14 +157,24 @@ class Vlc:
         self._media.get_stats(statistics)
         return Counts(statistics.displayed_pictures, statistics.played_abuffers)
 
-    def _set_variable(self, name: str, setting: str) -> None:
+    def _choose_sound_card(self) -> None:
+        card = self._outputs.sound_card()
+        if (device := card.device if card else "default") != self._sound_device:
+            self._sound_device = device
+            self._player.audio_output_device_set(None, device)
+
+    def _set_variable(self, name: str, setting: str | bool) -> None:
         """For the video output, which inherits from the player. Only libvlc's core can do this."""
-        text = ctypes.create_string_buffer(setting.encode())
-        value = ctypes.c_uint64(ctypes.addressof(text))  # a vlc_value_t; the core copies the text
+        if isinstance(setting, str):
+            text = ctypes.create_string_buffer(setting.encode())  # the core copies it
+            kind, value = _VLC_VAR_STRING, ctypes.addressof(text)
+        else:
+            kind, value = _VLC_VAR_BOOL, setting
         with contextlib.suppress(OSError):
             core = ctypes.CDLL("libvlccore.so.9")
-            core.var_Create(self._player, name.encode(), _VLC_VAR_STRING)
-            core.var_SetChecked(self._player, name.encode(), _VLC_VAR_STRING, value)
+            core.var_Create(self._player, name.encode(), kind)
+            # A vlc_value_t has 64 bits on every machine.
+            core.var_SetChecked(self._player, name.encode(), kind, ctypes.c_uint64(value))
 
     def _on_event(self, event: Any, name: str) -> None:
         if name == "TimeChanged":

@@ -13,6 +13,7 @@ from cmvsd.errors import CmvsdError
 _WIDTH, _HEIGHT = 960, 540
 _MIN_SIDE, _MAX_SIDE = 16, 16384
 _MAX_THREADS, _MAX_AUTOMATIC_THREADS = 32, 10  # VLC's own limits, at their highest
+_MODE_OPTIONS = ("--drm-vout-mode", "--drm-vout-source-modeset", "--no-drm-vout-no-modeset")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +28,9 @@ class Options:
     audio: bool
     vout: str | None
     aout: str | None
+    alsa_audio_device: str | None
+    drm_vout_display: str | None
+    sets_mode: bool  # of the screen, which only Raspberry Pi's VLC can
     avcodec_threads: int | None
     for_decoder: tuple[str, ...]  # libvlc heeds `--avcodec-hw` only as an option of the stream
 
@@ -42,7 +46,8 @@ class Options:
         parser.add_argument("-f", dest="fullscreen", action="store_true")
         parser.add_argument("--vout", "-V")
         parser.add_argument("--aout", "-A")
-        parser.add_argument("--avcodec-hw")
+        for name in ("alsa-audio-device", "drm-vout-display", "avcodec-hw", "avcodec-codec"):
+            parser.add_argument(f"--{name}")
         parser.add_argument("--avcodec-threads", type=_whole_number)
         try:
             known, others = parser.parse_known_args(arguments)
@@ -52,15 +57,17 @@ class Options:
                 "Give each option by itself, as --name or --name=value."
             ) from None
         values = vars(known)
-        if hardware := values.pop("avcodec_hw"):
-            others.append(f"--avcodec-hw={hardware}")
+        for name in ("hw", "codec"):
+            if value := values.pop(f"avcodec_{name}"):
+                others.append(f"--avcodec-{name}={value}")
         if known.avcodec_threads:
             others.append(f"--avcodec-threads={known.avcodec_threads}")
         # To VLC, a size of 0 or -1 means "whatever suits".
         values["width"] = max(known.width or _WIDTH, _MIN_SIDE)
         values["height"] = max(known.height or _HEIGHT, _MIN_SIDE)
         for_decoder = tuple(":" + word[2:] for word in others if word.startswith("--avcodec-"))
-        return Options(**values, for_decoder=for_decoder)
+        sets_mode = any(word.partition("=")[0] in _MODE_OPTIONS for word in others)
+        return Options(**values, sets_mode=sets_mode, for_decoder=for_decoder)
 
     @property
     def decoder_threads(self) -> int:

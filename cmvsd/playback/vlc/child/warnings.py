@@ -39,6 +39,7 @@ _EXPECTED = (
     "Unsupported pixel size 0",  # the same, with a picture that is to be turned
     "Failed to create video filter 'transform'",
     "Format change is not allowed",
+    "Decoder `h264' can't handle",  # with `--avcodec-codec=h264`, other codecs get their usual one
 )
 
 
