@@ -45,8 +45,12 @@ def main() -> None:
     private_key = device.private_bytes(
         serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
     )
+    # Bookworm's cryptography, 38, has no public_bytes_raw().
+    public_key = device.public_key().public_bytes(
+        serialization.Encoding.Raw, serialization.PublicFormat.Raw
+    )
     issued = {
-        "public_key": device.public_key().public_bytes_raw().hex(),
+        "public_key": public_key.hex(),
         "device_pem": private_key.decode() + _certify(device, authority),
         "authority_pem": _certify(authority, authority),
     }
