@@ -21,6 +21,15 @@ test-service: .venv/.dev  ## The installer and the unit under real systemd; need
 	@scripts/system-packages.sh runtime test service
 	$(BIN)/pytest -m slow -x -v tests/deploy/test_service.py
 
+.PHONY: deb test-deb
+deb: | $(BIN)/pip  ## The Debian package, in dist/
+	@scripts/system-packages.sh deb
+	scripts/build-deb.sh
+
+test-deb: .venv/.dev deb  ## The package's whole life under real systemd, on Bookworm and Trixie; needs root
+	@scripts/system-packages.sh runtime test service
+	$(BIN)/pytest -m slow -x -v -n 2 --dist loadgroup tests/deploy/test_deb.py
+
 test-packaging: .venv/.dev  ## Installs from a wheel and from git, and looks for aarch64 wheels
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -m slow -v tests/deploy/test_packaging.py

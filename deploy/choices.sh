@@ -1,5 +1,5 @@
-# The installer's options, and the questions that it asks in place of missing ones.
-# shellcheck shell=bash disable=SC2034  # install.sh acts on these
+# The options of the installer and of `cmvsd setup`, and the questions in place of missing ones.
+# shellcheck shell=bash disable=SC2034  # service.sh acts on these
 
 group=  # "key", "new", "alone", or nothing to keep what is there
 key=
@@ -8,6 +8,7 @@ wifi=
 name=
 display=
 desktop_user=
+monthly_cap_mb=
 
 read_options() {
   while (($#)); do
@@ -16,7 +17,7 @@ read_options() {
       -h | --help) show_help ;;
       --new-group) group=new; shift; continue ;;
       --alone) group=alone; shift; continue ;;
-      --key | --key-file | --uplink | --wifi | --name | --display | --desktop-user)
+      --key | --key-file | --uplink | --wifi | --name | --display | --desktop-user | --monthly-cap-mb)
         [[ -n ${2-} && $2 != --* ]] || refuse "$1 needs a value. See --help." ;;
       -*) refuse "There is no option $1. See --help." ;;
       *) refuse "Every value needs an option before it, such as --key or --uplink. See --help." ;;
@@ -29,6 +30,7 @@ read_options() {
       --name) name=$2 ;;
       --display) display=$2 ;;
       --desktop-user) display=desktop desktop_user=$2 ;;
+      --monthly-cap-mb) monthly_cap_mb=$2 ;;
     esac
     shift 2
   done
@@ -69,7 +71,7 @@ ask_for_uplink() {
   [[ -t 0 ]] || refuse "$question"$'\n'"Name it with --uplink."
   echo "$question"
   while [[ -z $uplink ]]; do
-    read -r -p "Uplink: " uplink || refuse "No uplink was named, so nothing was installed."
+    read -r -p "Uplink: " uplink || refuse "No uplink was named, so nothing was changed."
     if [[ $uplink != none && $uplink != any && ! -e /sys/class/net/$uplink/ifindex ]]; then
       echo "Type a name from the list. For a modem that is not plugged in yet, use --uplink."
       uplink=
@@ -81,7 +83,7 @@ ask_for_group() {
   [[ -t 0 ]] || refuse "Name this device's group with --key, --key-file, --new-group or --alone."
   echo "Paste the group's key, or type 'new' to start a group, or 'alone' to join none."
   while [[ -z $key ]]; do
-    read -r -p "Group key: " key || refuse "No key was given, so nothing was installed."
+    read -r -p "Group key: " key || refuse "No key was given, so nothing was changed."
   done
   case $key in
     new | alone) group=$key key= ;;
@@ -89,10 +91,15 @@ ask_for_group() {
   esac
 }
 
+# Prints the display and the desktop's user. Earlier installers kept them beside the code.
+recorded_display() {
+  cat "$PREFIX/current/display" 2>/dev/null || cat "$DISPLAY_RECORD" 2>/dev/null || true
+}
+
 # An upgrade keeps the display that it has. A first install follows how the machine boots.
 settle_display() {
-  local earlier_display='' earlier_user=''
-  [[ ! -f $PREFIX/current/display ]] || read -r earlier_display earlier_user <"$PREFIX/current/display"
+  local earlier_display earlier_user
+  read -r earlier_display earlier_user <<<"$(recorded_display)"
   if [[ -z $display && -n $earlier_display ]]; then
     display=$earlier_display
   elif [[ -z $display ]]; then

@@ -1,12 +1,16 @@
 # What the scripts in this folder share: where things are installed, and how they speak.
 # shellcheck shell=bash disable=SC2034  # each script uses some of these
 
-readonly PREFIX=/opt/cmvsd
-readonly COMMAND=/usr/local/bin/cmvsd
 readonly CONFIG_DIR=/etc/cmvsd
 readonly STATE_DIR=/var/lib/cmvsd
+readonly DISPLAY_RECORD=$CONFIG_DIR/display
+readonly PACKAGE_DROP_IN=/etc/systemd/system/cmvsd.service.d/10-desktop.conf
+
+# The installer's own.
+readonly PREFIX=/opt/cmvsd
+readonly COMMAND=/usr/local/bin/cmvsd
 readonly UNIT=/usr/local/lib/systemd/system/cmvsd.service
-readonly DESKTOP_DROP_IN=$UNIT.d/desktop.conf
+readonly INSTALLER_DROP_IN=$UNIT.d/desktop.conf
 readonly BASH_COMPLETION=/usr/local/share/bash-completion/completions/cmvsd
 readonly ZSH_COMPLETION=/usr/local/share/zsh/site-functions/_cmvsd
 
@@ -36,4 +40,12 @@ need_root() {
 lock_installation() {
   exec 9>/run/cmvsd-install.lock
   flock -n 9 || fail "Another install or uninstall of cmvsd is running. Wait for it to end."
+}
+
+package_is_installed() { [[ -e /usr/share/cmvsd/deploy/package.sh ]]; }
+
+service_is_installed() { package_is_installed || [[ -L $PREFIX/current ]]; }
+
+remove_installer_files() {
+  rm -rf "$UNIT" "$UNIT.d" "$COMMAND" "$BASH_COMPLETION" "$ZSH_COMPLETION" "$PREFIX"
 }

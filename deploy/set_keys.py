@@ -1,4 +1,4 @@
-"""Sets text keys in a config file, and keeps its comments: set_keys.py FILE section.key=value ...
+"""Sets keys in a config file, and keeps its comments: set_keys.py FILE section.key=value ...
 
 A key with an empty value is commented out.
 """
@@ -16,7 +16,8 @@ def with_key(lines: list[str], name: str, value: str) -> list[str]:
     section, key = name.split(".")
     headers = [n for n, line in enumerate(lines) if re.match(r"\s*\[\s*\w+\s*\]", line)]
     start = next((n for n in headers if re.match(rf"(?i)\W*{section}\W", lines[n])), None)
-    setting = f"{key} = {json.dumps(value, ensure_ascii=False)}"
+    is_number = key.endswith("_mb") and re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", value)
+    setting = f"{key} = {json.dumps(float(value) if is_number else value, ensure_ascii=False)}"
     if start is None:
         return [*lines, "", f"[{section}]", setting] if value else lines
     body = range(start + 1, next((n for n in headers if n > start), len(lines)))

@@ -17,10 +17,12 @@ case $* in
   *) refuse "The only option is --purge. See --help." ;;
 esac
 need_root
+! package_is_installed || refuse "This device has cmvsd from its Debian package. Use: sudo apt remove cmvsd"
 lock_installation
 
 [[ ! -e $UNIT ]] || systemctl disable --quiet --now cmvsd.service
-rm -rf "$UNIT" "$UNIT.d" "$COMMAND" "$BASH_COMPLETION" "$ZSH_COMPLETION" "$PREFIX" /var/cache/cmvsd
+remove_installer_files
+rm -rf /var/cache/cmvsd
 if [[ $* == --purge ]]; then
   rm -rf "$CONFIG_DIR" "$STATE_DIR" /etc/systemd/system/cmvsd.service.d
   ! id cmvsd &>/dev/null || userdel cmvsd

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that the named sets still lack, and says so first.
-# Usage: system-packages.sh [python] [runtime] [test] [service]
+# Usage: system-packages.sh [python] [runtime] [test] [service] [deb]
 set -eu
 
 packages_of() {
@@ -9,7 +9,10 @@ packages_of() {
     runtime) echo libvlc5 libvlc-bin vlc-plugin-base vlc-plugin-video-output ffmpeg fonts-dejavu-core ;;
     test) echo faketime gcc libc6-dev git iproute2 nftables curl procps shellcheck systemd chromium chromium-driver xvfb ;;
     service) echo debootstrap systemd-container ;;
-    *) echo "There is no package set '$1'. Use python, runtime, test or service." >&2; exit 2 ;;
+    deb) echo debhelper dh-python dpkg-dev fakeroot lintian python3-attr python3-click python3-idna \
+      python3-cryptography python3-ifaddr python3-msgpack python3-psutil python3-rich python3-segno \
+      python3-typing-extensions ;;
+    *) echo "There is no package set '$1'. Use python, runtime, test, service or deb." >&2; exit 2 ;;
   esac
 }
 

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from cmvsd.config.loading import ConfigError, load_config
+from cmvsd.config.loading import SYSTEM_CONFIG, ConfigError, load_config
 from cmvsd.config.schema import Config
 from cmvsd.config.values import join_address
 from cmvsd.errors import CmvsdError, UsageError
@@ -88,7 +88,9 @@ class Client:
             "active": "The service has another address: restart it, or name its config with -c.",
             "activating": "The service is starting, or failing to: see `journalctl -u cmvsd`.",
             "failed": "The service has failed: see `journalctl -u cmvsd`.",
-            "inactive": "Start the service with `sudo systemctl start cmvsd`.",
+            "inactive": "Start the service with `sudo systemctl start cmvsd`."
+            if SYSTEM_CONFIG.exists()
+            else "Set up the service with `sudo cmvsd setup`.",
         }.get(_service_state(), "Start one with `cmvsd run`, or name its config with -c.")
 
 

@@ -25,6 +25,8 @@ _COMMANDS = {
     "stop": ("playback:stop", "Stop the video."),
     "status": ("status:command", "Show the link, the peers, the video and any warnings."),
     "ledger": ("ledger:command", "Show balances and data used, or settle a debt."),
+    "setup": ("setup:setup", "Set up the service: its uplink, group and display."),
+    "network": ("setup:network", "Connect a modem, or make or join the group's WiFi."),
     "group": ("group:command", "Make a group key."),
     "config": ("config:command", "Check, show or reload the config."),
     "doctor": ("doctor:command", "Look for problems with this device and its networks."),

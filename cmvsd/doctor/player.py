@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from cmvsd.config.loading import SYSTEM_CONFIG
 from cmvsd.config.schema import PlayerConfig
 from cmvsd.doctor.finding import Finding, note, ok, problem
 from cmvsd.errors import CmvsdError
@@ -67,16 +68,16 @@ def check_display(root: Path, installed_for: str | None) -> Finding:
             return ok("display", "A desktop session is there to show the picture.")
         return problem(
             "no-display",
-            "The service is set up for a desktop, but no session is running. Log in, or run the "
-            "installer again with --display console.",
+            "The service is set up for a desktop, but no session is running. Log in, or run "
+            "`sudo cmvsd setup --display console`.",
         )
     if installed_for is None and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")):
         return ok("display", "The picture will open in this desktop session.")
     if sockets and installed_for is not None:
         return problem(
             "no-display",
-            "A desktop holds the screen, so the service cannot draw on it. Run the installer "
-            "again with --display desktop.",
+            "A desktop holds the screen, so the service cannot draw on it. Run "
+            "`sudo cmvsd setup --display desktop`.",
         )
     if sockets and screens:
         return note("display", "To see the picture, run cmvsd from inside the desktop session.")
@@ -91,6 +92,6 @@ def check_display(root: Path, installed_for: str | None) -> Finding:
 
 def _installed_display() -> str | None:
     try:
-        return Path(sys.prefix, "display").read_text().split()[0]  # written by deploy/install.sh
+        return SYSTEM_CONFIG.with_name("display").read_text().split()[0]  # by `cmvsd setup`
     except (OSError, IndexError):
         return None

@@ -71,7 +71,7 @@ def test_a_desktop_user_counts_only_for_a_desktop(tmp_path):
         ". deploy/choices.sh; read_options --desktop-user pi --display console; settle_display; "
         'echo "$display:$desktop_user"'
     )
-    environment = os.environ | {"PREFIX": str(tmp_path)}
+    environment = os.environ | {"PREFIX": str(tmp_path), "DISPLAY_RECORD": str(tmp_path / "no")}
     assert (
         subprocess.check_output(["bash", "-euc", script], cwd=REPO, env=environment)
         == b"console:\n"

@@ -1,0 +1,117 @@
+"""`cmvsd setup` and `cmvsd network`. They hand over to the scripts that the installer shares."""
+
+import os
+import sys
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+from cmvsd.cli.options import config_option
+from cmvsd.config.loading import SYSTEM_CONFIG
+from cmvsd.errors import UsageError
+
+# Beside this package in the Debian package and in a checkout, and in the installer's venv.
+_SCRIPT_FOLDERS = (Path(__file__).parents[2] / "deploy", Path(sys.prefix, "deploy"))
+_GROUP_CHOICES = {"--new-group", "--key", "--key-file", "--alone"}
+
+
+@click.command(
+    epilog="""\b
+Examples:
+  sudo cmvsd setup                                       asks for the uplink and the group
+  sudo cmvsd setup --uplink wwan0 --new-group --monthly-cap-mb 2000
+  sudo cmvsd setup --uplink none --key-file group.key    asks nothing
+"""
+)
+@click.option(
+    "--uplink", metavar="NAME", help='The link that may be spent, such as wwan0, "none" or "any".'
+)
+@click.option("--new-group", is_flag=True, help="Start a group, and print its key.")
+@click.option("--key", metavar="KEY", help="Join the group that has this key.")
+@click.option(
+    "--key-file",
+    metavar="FILE",
+    help="The same, with the key kept out of the shell's history; - is standard input.",
+)
+@click.option("--alone", is_flag=True, help="Join no group.")
+@click.option("--name", metavar="NAME", help="This device's name. Default: the host name.")
+@click.option(
+    "--wifi", metavar="NAME", help="The interface on which the group meets. Default: the wireless."
+)
+@click.option(
+    "--desktop-user",
+    metavar="USER",
+    help="Whose desktop shows the picture. Default: whoever runs sudo.",
+)
+@click.option(
+    "--display",
+    type=click.Choice(["console", "desktop", "none"], case_sensitive=False),
+    help="Where the picture goes. Default: as the machine boots.",
+)
+@click.option(
+    "--monthly-cap-mb",
+    metavar="MB",
+    help="The most that it downloads for peers in a month. Default: no cap.",
+)
+@config_option
+def setup(config_path: Path | None, **choices: str | bool | None) -> None:
+    """Set up the service, and start it.
+
+    The first time, it asks for the uplink and the group unless options name them. Later, an option
+    changes only its own setting. If the service then fails, the change is taken back.
+    """
+    if config_path is not None and config_path.absolute() != SYSTEM_CONFIG:
+        raise UsageError(f"The service's config is always {SYSTEM_CONFIG}. Leave out -c.")
+    given = {
+        f"--{name.replace('_', '-')}": value
+        for name, value in choices.items()
+        if value not in (None, False)
+    }
+    if len(rivals := sorted(_GROUP_CHOICES & given.keys())) > 1:
+        raise UsageError(f"{' and '.join(rivals)} each choose the group. Give only one.")
+    _hand_over("setup.sh", [flag if v is True else f"{flag}={v}" for flag, v in given.items()])
+
+
+@click.command(
+    epilog="""\b
+Recipes:
+  modem APN           an LTE modem that ModemManager drives; it appears as wwan0 or ppp0
+  stick INTERFACE     a stick or a phone that acts as USB Ethernet, such as usb0 or eth1
+  access-point SSID   make this Pi's wlan0 the group's WiFi, at 10.42.0.1
+  join SSID           join that WiFi
+
+\b
+Examples:
+  sudo cmvsd network modem internet gsm.pin 1234
+  sudo cmvsd network access-point cmvsd-demo wifi.band a wifi.channel 36
+"""
+)
+@click.argument("recipe", type=click.Choice(["modem", "stick", "access-point", "join"]))
+@click.argument("argument")
+@click.argument("properties", nargs=-1, metavar="[NMCLI-PROPERTY VALUE]...")
+@click.option("--print", "only_print", is_flag=True, help="Print the profile and change nothing.")
+@config_option
+def network(
+    recipe: str,
+    argument: str,
+    properties: tuple[str, ...],
+    only_print: bool,
+    config_path: Path | None,
+) -> None:
+    """Write a NetworkManager profile, in place of the recipe's earlier one, and bring it up.
+
+    The WiFi recipes ask for the password, or read it from standard input. They take over wlan0, so
+    an ssh session over WiFi ends.
+    """
+    _hand_over("network.sh", [*["--print"] * only_print, recipe, argument, *properties])
+
+
+def _hand_over(name: str, words: list[str]) -> NoReturn:
+    for folder in _SCRIPT_FOLDERS:
+        if (script := folder / name).is_file():
+            os.execve(script, [str(script), *words], os.environ | {"CMVSD_PYTHON": sys.executable})
+    raise UsageError(
+        "This copy of cmvsd came without the service's scripts. Install the Debian package, or "
+        "run deploy/install.sh."
+    )
