@@ -8,7 +8,7 @@ import pytest
 
 from cmvsd.playback.player import Player
 from cmvsd.playback.vlc.child.options import Options
-from cmvsd.playback.vlc.child.outputs import Outputs
+from cmvsd.playback.vlc.child.outputs import Outputs, follow_desktop
 from tests.playback.boards import (
     DVI_MONITOR,
     FORCED,
@@ -110,6 +110,23 @@ def test_so_is_a_choice_in_the_environment(tmp_path, variable):
 )
 def test_the_mode_is_kept_unless_the_owner_or_a_desktop_sets_it(arguments, environment, kept):
     assert Outputs(Options.from_arguments(arguments.split()), environment).keeps_mode() == kept
+
+
+@pytest.mark.parametrize(
+    ("named", "sockets", "used"),
+    [
+        ("wayland-0", ["wayland-0", "wayland-1"], "wayland-0"),
+        ("wayland-1", ["wayland-0", "wayland-1"], "wayland-1"),
+        ("wayland-0", ["wayland-0.lock", "wayland-1", "wayland-1.lock"], "wayland-1"),
+        ("wayland-0", [], None),
+        ("/tmp/kiosk", ["wayland-0"], "/tmp/kiosk"),
+        ("", ["wayland-0"], ""),
+    ],
+)
+def test_the_desktop_is_found_whatever_its_socket_is_called(tmp_path, named, sockets, used):
+    environment = {"XDG_RUNTIME_DIR": "/run/user/1000", "WAYLAND_DISPLAY": named}
+    follow_desktop(environment, write(tmp_path, {f"run/user/1000/{name}": "" for name in sockets}))
+    assert environment.get("WAYLAND_DISPLAY") == used
 
 
 INHERIT = """

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from cmvsd.errors import CmvsdError
 from cmvsd.playback.feed.pictures import CACHING_S
 from cmvsd.playback.vlc.child.options import Options
-from cmvsd.playback.vlc.child.outputs import Outputs
+from cmvsd.playback.vlc.child.outputs import Outputs, follow_desktop
 from cmvsd.playback.vlc.child.window import open_window, wants_window, x11_output
 
 _ARGUMENTS = ("--no-video-title-show", "--no-osd", "--video-title=cmvsd", "--text-renderer=none")
@@ -59,6 +59,7 @@ class Vlc:
         self._vlc = vlc = _load()
         # With no display, VLC falls back on drawing with letters, which crashes with no terminal.
         os.environ.setdefault("CACA_DRIVER", "null")
+        follow_desktop(os.environ)
         self._instance = vlc.Instance([*_ARGUMENTS, *arguments])
         if self._instance is None:
             raise CmvsdError(

@@ -66,7 +66,8 @@ class Options:
         values["width"] = max(known.width or _WIDTH, _MIN_SIDE)
         values["height"] = max(known.height or _HEIGHT, _MIN_SIDE)
         for_decoder = tuple(":" + word[2:] for word in others if word.startswith("--avcodec-"))
-        sets_mode = any(word.partition("=")[0] in _MODE_OPTIONS for word in others)
+        names = {word.partition("=")[0] for word in others}
+        sets_mode = "--drm-vout-no-modeset" not in names and not names.isdisjoint(_MODE_OPTIONS)
         return Options(**values, sets_mode=sets_mode, for_decoder=for_decoder)
 
     @property
@@ -78,6 +79,11 @@ class Options:
     @property
     def picture_wanted(self) -> bool:
         return self.video and self.vout != "none"
+
+    @property
+    def through_alsa(self) -> bool:
+        """Whether the sound may go to ALSA, as it does where no sound server runs."""
+        return self.aout in (None, "any", "alsa")
 
     @property
     def sound_wanted(self) -> bool:

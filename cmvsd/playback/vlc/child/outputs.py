@@ -1,11 +1,11 @@
-"""What a Raspberry Pi with no desktop needs to be told about its sound card and its screen.
+"""Finds the sound card and the screen, where VLC's defaults would miss them on a Raspberry Pi.
 
-ALSA's default is its first card, which may be the headphone jack or an empty HDMI port.
+With no desktop, ALSA's default is its first card: perhaps the jack, or an empty HDMI port.
 """
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,12 +14,14 @@ from cmvsd.playback.vlc.child.options import Options
 _HDMI_CARDS = {"vc4hdmi": "HDMI-A-1", "vc4hdmi0": "HDMI-A-1", "vc4hdmi1": "HDMI-A-2"}
 _JACK = "Headphones"
 _ALSA_VARIABLES = ("ALSA_CARD", "ALSA_PCM_CARD", "ALSA_CONFIG_PATH")
+_WAYLAND_SOCKET = re.compile(r"wayland-\d+")
 _MAX_FILE_BYTES = 2**16
 _EDID_BLOCK_BYTES, _CTA_EXTENSION, _BASIC_AUDIO = 128, 0x02, 0x40
 
 
 @dataclass(frozen=True, slots=True)
 class Card:
+    number: str
     id: str
     port: str | None = None  # of an HDMI card, by the kernel's name
     connected: bool = False
@@ -53,7 +55,7 @@ class Outputs:
 
     def sound_card(self) -> Card | None:
         """The card to name, or None if the choice is not cmvsd's."""
-        if self._options.alsa_audio_device or self._options.aout not in (None, "any", "alsa"):
+        if self._options.alsa_audio_device or not self._options.through_alsa:
             return None
         cards = self.cards()
         if not cards or self.has_sound_server() or self.alsa_default():
@@ -71,10 +73,10 @@ class Outputs:
         """Those that can play, in ALSA's order. None unless a Pi's HDMI is among them."""
         folder = self._root / "sys/class/sound"
         numbers = {int(re.findall(r"\d+", pcm.name)[0]) for pcm in folder.glob("pcmC*D*p")}
-        names = [_text(folder / f"card{number}/id") for number in sorted(numbers)]
-        if _HDMI_CARDS.keys().isdisjoint(names):
+        names = {str(number): _text(folder / f"card{number}/id") for number in sorted(numbers)}
+        if _HDMI_CARDS.keys().isdisjoint(names.values()):
             return []
-        return [self._card(name) for name in names if name]
+        return [self._card(number, name) for number, name in names.items() if name]
 
     def screens(self) -> list[Card]:
         """The HDMI cards whose screens may get the picture. VLC takes the first."""
@@ -98,15 +100,32 @@ class Outputs:
         chosen += (file for file in files if chooses_card(self._path(file)))
         return chosen[0] if chosen else None
 
-    def _card(self, name: str) -> Card:
+    def _card(self, number: str, name: str) -> Card:
         port = _HDMI_CARDS.get(name)
         for connector in self._root.glob(f"sys/class/drm/card*-{port}") if port else ():
             if _text(connector / "status") == "connected":
-                return Card(name, port, True, _has_speakers(_read(connector / "edid")))
-        return Card(name, port)
+                return Card(number, name, port, True, _has_speakers(_read(connector / "edid")))
+        return Card(number, name, port)
 
     def _path(self, absolute: str) -> Path:
         return self._root / absolute.lstrip("/")
+
+
+def follow_desktop(environment: MutableMapping[str, str], root: Path = Path("/")) -> None:
+    """The service's unit can only guess: labwc takes wayland-0, Wayfire wayland-1, and X11 none."""
+    named, found = environment.get("WAYLAND_DISPLAY", ""), wayland_sockets(environment, root)
+    if _WAYLAND_SOCKET.fullmatch(named) and named not in found:
+        del environment["WAYLAND_DISPLAY"]
+        if found:
+            environment["WAYLAND_DISPLAY"] = found[0]
+
+
+def wayland_sockets(environment: Mapping[str, str], root: Path = Path("/")) -> list[str]:
+    folder = root / environment.get("XDG_RUNTIME_DIR", "/run").lstrip("/")
+    try:
+        return sorted(filter(_WAYLAND_SOCKET.fullmatch, os.listdir(folder)))
+    except OSError:
+        return []
 
 
 def chooses_card(alsa_file: Path) -> bool:
