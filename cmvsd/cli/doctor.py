@@ -11,7 +11,7 @@ import click
 from cmvsd.cli import layout
 from cmvsd.cli.client import Client, Unreachable
 from cmvsd.cli.options import config_option, echo_json, json_option
-from cmvsd.config.loading import load_config
+from cmvsd.config.loading import SYSTEM_CONFIG, load_config
 from cmvsd.config.schema import Config
 from cmvsd.doctor import running
 from cmvsd.doctor.clock import check_clock
@@ -22,6 +22,7 @@ from cmvsd.doctor.names import check_look_up, check_name_servers
 from cmvsd.doctor.pages import check_pages
 from cmvsd.doctor.peers import check_peers
 from cmvsd.doctor.player import check_player
+from cmvsd.doctor.radios import check_access_points, check_modem
 from cmvsd.ledger.clock import read_clock
 from cmvsd.net.interfaces import read_interfaces
 
@@ -83,6 +84,9 @@ def _own_checks(config: Config, host: str | None) -> Iterator[Finding]:
     yield from check_files(config)
     yield from links.presence()
     yield from links.settings()
+    if not links.uplink:
+        yield from check_modem(config.uplink.interface, Path("/"))
+    yield from check_access_points(Path("/"))
     if host is not None:
         yield asyncio.run(check_look_up(host, links.uplink))
     elif links.uplink:
@@ -90,5 +94,5 @@ def _own_checks(config: Config, host: str | None) -> Iterator[Finding]:
     if links.wifi:
         yield from asyncio.run(check_peers(config.group, links.wifi))
     yield check_clock(read_clock(), config.sharing.monthly_cap_mb is not None)
-    yield from check_player(config.player)
+    yield from check_player(config.player, of_service=config.source == SYSTEM_CONFIG)
     yield check_pages(config.sharing.resolve_pages, date.today())

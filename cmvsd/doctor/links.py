@@ -1,13 +1,11 @@
 """Checks of the two interfaces. They only read the kernel's state, and send nothing."""
 
-import os
-import shutil
-import subprocess
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from cmvsd.config.schema import Config
 from cmvsd.doctor.finding import Finding, note, ok, problem
+from cmvsd.doctor.programs import ask, find
 from cmvsd.doctor.routing import interface_to_internet
 from cmvsd.net.interfaces import Interface, group_interface, list_names
 
@@ -158,13 +156,7 @@ def _subnets(uplink: Interface, wifi: Interface) -> Finding:
 
 
 def _power_saving(name: str) -> Finding:
-    answer = ""
-    if iw := shutil.which("iw", path=os.environ.get("PATH", "") + ":/usr/sbin:/sbin"):
-        try:
-            query = [iw, "dev", name, "get", "power_save"]
-            answer = subprocess.run(query, capture_output=True, text=True, timeout=3).stdout.strip()
-        except (OSError, subprocess.TimeoutExpired):
-            answer = ""
+    answer = ask("iw", "dev", name, "get", "power_save")
     if answer.endswith(": off"):
         return ok("power-saving", f"Power saving is off on {name}.")
     if answer.endswith(": on"):
@@ -174,7 +166,7 @@ def _power_saving(name: str) -> Finding:
             f"peers. Run `sudo iw dev {name} set power_save off`. To make that last, run "
             "`sudo nmcli connection modify PROFILE wifi.powersave disable`.",
         )
-    cause = "its driver does not say" if iw else "`sudo apt install iw` would tell"
+    cause = "its driver does not say" if find("iw") else "`sudo apt install iw` would tell"
     return note("power-saving", f"Power saving on {name} is unknown: {cause}.")
 
 

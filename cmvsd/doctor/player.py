@@ -9,13 +9,14 @@ from pathlib import Path
 from cmvsd.config.loading import SYSTEM_CONFIG
 from cmvsd.config.schema import PlayerConfig
 from cmvsd.doctor.finding import Finding, note, ok, problem
+from cmvsd.doctor.outputs import check_outputs
+from cmvsd.doctor.service import check_service, read_service
 from cmvsd.errors import CmvsdError
 from cmvsd.playback.vlc.child.options import Options
 
 # libvlc can crash or hang, so it is tried in a process of its own, as the daemon runs it.
 _TRY_VLC = """
 import os, sys
-from cmvsd.errors import CmvsdError
 from cmvsd.errors import CmvsdError
 from cmvsd.playback.vlc.child.libvlc import Vlc
 try:
@@ -28,7 +29,9 @@ os._exit(0)
 _START_LIMIT_S = 30
 
 
-def check_player(player: PlayerConfig) -> Iterator[Finding]:
+def check_player(
+    player: PlayerConfig, *, of_service: bool = False, root: Path = Path("/")
+) -> Iterator[Finding]:
     if player.output == "none":
         yield ok("player", 'player.output is "none", so neither VLC nor a display is needed.')
         return
@@ -40,7 +43,10 @@ def check_player(player: PlayerConfig) -> Iterator[Finding]:
     if not options.picture_wanted or options.vout == "dummy":
         yield note("display", "player.vlc_args turns the picture off.")
     else:
-        yield check_display(Path("/"), _installed_display())
+        yield check_display(root, _installed_display() if of_service else None)
+    if service := read_service(root) if of_service else None:
+        yield from check_service(service, root)
+    yield from check_outputs(options, service.environment if service else os.environ, root)
 
 
 def _libvlc(arguments: tuple[str, ...]) -> Finding:
@@ -56,7 +62,7 @@ def _libvlc(arguments: tuple[str, ...]) -> Finding:
 
 
 def check_display(root: Path, installed_for: str | None) -> Finding:
-    """`installed_for` is the installer's --display, or None if this is not the service."""
+    """`installed_for` is the --display of `cmvsd setup`, or None if this is not the service."""
     sockets = [*root.glob("tmp/.X11-unix/X?"), *root.glob("run/user/*/wayland-?")]
     screens = [
         status.parent.name.partition("-")[2]

@@ -1,13 +1,17 @@
 """The checks that a daemon repeats, because their faults can arise while it runs."""
 
+from pathlib import Path
+
 from cmvsd.config.schema import Config
 from cmvsd.doctor.clock import check_clock
 from cmvsd.doctor.links import Links
 from cmvsd.doctor.names import check_name_servers
+from cmvsd.doctor.service import check_device_access
 from cmvsd.errors import Notice
 from cmvsd.ledger.clock import read_clock
 from cmvsd.net.interfaces import read_interfaces
 
+# Those that `cmvsd doctor` can check for itself.
 CODES = ("no-route", "rp-filter", "subnet-overlap", "power-saving", "clock-wrong", "dns-over-wifi")
 
 
@@ -18,4 +22,6 @@ def running_notices(config: Config) -> tuple[Notice, ...]:
     findings = [*links.settings(), check_clock(read_clock(), has_cap)]
     if links.uplink and links.wifi:
         findings.append(check_name_servers(links.uplink, links.wifi))
+    if config.player.output == "vlc":
+        findings += check_device_access(Path("/"))
     return tuple(Notice(each.code, each.message) for each in findings if each.level == "problem")
