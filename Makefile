@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Tests start hundreds of processes, and without bytecode each would compile cmvsd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test chaos test-service test-packaging test-kills test-media test-hls test-origins test-live lint lock
+.PHONY: demo quick test chaos test-service test-packaging test-kills test-media test-hls test-origins test-live test-pages lint lock
 
 demo: .venv/.runtime  ## Three devices on this machine share their links
 	@scripts/system-packages.sh runtime
@@ -58,6 +58,11 @@ test-origins: .venv/.dev  ## Real daemons against a CDN's habits, at full length
 test-live: .venv/.dev  ## A minute of each live form from ffmpeg through real daemons, and six simulated hours
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -n 2 --dist worksteal -m slow tests/e2e/test_live.py tests/daemon/live
+
+test-pages: .venv/.dev  ## Each state of the web pages, at two sizes, light and dark, with axe-core; needs npm
+	@scripts/system-packages.sh runtime test
+	npm install --silent --no-audit --no-fund --ignore-scripts --prefix .venv/axe axe-core@4.12.1
+	$(BIN)/pytest -m slow tests/web
 
 chaos: .venv/.dev  ## 10,000 random groups under random faults
 	$(BIN)/python -m tests.node.chaos 10000

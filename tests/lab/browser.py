@@ -1,6 +1,7 @@
 """Headless Chromium, from the machine's own packages. Selenium is never left to download one."""
 
 import os
+import shlex
 import shutil
 
 from selenium import webdriver
@@ -15,8 +16,8 @@ _FLAGS = (
     "--disable-sync",
     "--no-first-run",
     "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 )
+_RESOLVER = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
 
 def why_no_browser():
@@ -25,10 +26,18 @@ def why_no_browser():
     return f"{' and '.join(missing)} must be installed" if missing else None
 
 
-def open_browser(profile):
+def open_browser(profile, host=None):
+    """With a `host`, it runs in that namespace and reaches the test network's WiFi."""
     options = webdriver.ChromeOptions()
     options.binary_location = shutil.which("chromium")
-    for flag in (*_FLAGS, f"--user-data-dir={profile}"):
+    if host:
+        launcher = profile.with_name("chromium")
+        launcher.write_text(f'#!/bin/sh\nexec {shlex.join(host.command("chromium"))} "$@"\n')
+        launcher.chmod(0o700)
+        options.binary_location = str(launcher)
+        options.add_argument("--remote-debugging-pipe")  # the driver cannot reach a port in there
+    resolver = f"{_RESOLVER}, EXCLUDE 10.77.0.*" if host else _RESOLVER
+    for flag in (*_FLAGS, resolver, f"--user-data-dir={profile}"):
         options.add_argument(flag)
     if os.geteuid() == 0:
         options.add_argument("--no-sandbox")
