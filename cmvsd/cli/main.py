@@ -21,6 +21,7 @@ _COMMANDS = {
     "pause": ("playback:pause", "Pause the video."),
     "resume": ("playback:resume", "Go on after a pause."),
     "seek": ("playback:seek", "Jump to a time in the video."),
+    "volume": ("playback:volume", "Set or show the volume."),
     "subtitles": ("playback:subtitles", "Choose the subtitles, or turn them off."),
     "stop": ("playback:stop", "Stop the video."),
     "status": ("status:command", "Show the link, the peers, the video and any warnings."),

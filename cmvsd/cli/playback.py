@@ -1,4 +1,4 @@
-"""`cmvsd play`, `pause`, `resume`, `seek`, `subtitles` and `stop`."""
+"""`cmvsd play`, `pause`, `resume`, `seek`, `volume`, `subtitles` and `stop`."""
 
 import re
 from pathlib import Path
@@ -7,12 +7,13 @@ import click
 
 from cmvsd.cli.client import Client
 from cmvsd.cli.options import config_option, header_option
-from cmvsd.errors import UsageError
+from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.text import printable
 
 _OPENING_S = 30  # the daemon answers within 20 s, whether or not the manifest has come
 _REASONS_TO_WAIT = ("no-link", "help-refused")
 _TIME = re.compile(r"(?a)([+-]?)(?:(?:(\d{1,4}):)?(\d{1,5}):)?(\d{1,8}(?:\.\d*)?|\.\d+)s?")
+_PERCENT = re.compile(r"(?a)([+-]?)(\d{1,3}) ?%?")
 
 
 @click.command(
@@ -20,7 +21,7 @@ _TIME = re.compile(r"(?a)([+-]?)(?:(?:(\d{1,4}):)?(\d{1,5}):)?(\d{1,8}(?:\.\d*)?
 Examples:
   cmvsd play https://example.com/film.mpd
   cmvsd play https://example.com/channel/master.m3u8
-  cmvsd play https://example.com/holiday.mp4
+  cmvsd play https://example.com/holiday.mp4 --from 1:30
   cmvsd play 'https://example.com/film.mpd?token=a&b'     quote a URL with ? or &
   cmvsd play https://example.com/film.mpd --header 'Referer: https://example.com/'
 """
@@ -28,15 +29,26 @@ Examples:
 @config_option
 @click.argument("url")
 @header_option
-def play(config_path: Path | None, url: str, headers: dict[str, str]) -> None:
+@click.option(
+    "--from",
+    "start",
+    metavar="TIME",
+    default="0",
+    help="Start here, such as 90 or 1:30. A live stream is joined as usual.",
+)
+def play(config_path: Path | None, url: str, headers: dict[str, str], start: str) -> None:
     """Play the video at URL, in place of any other.
 
     URL may lead to a DASH manifest or an HLS playlist, on demand or live; to an MP4 or WebM file;
     or, with yt-dlp installed, to a web page. Its content tells which. DRM is not supported.
     For subtitles, see `cmvsd subtitles`.
     """
+    sign, position_s = _read_time(start, "90 or 1:30")
+    if sign == "-":
+        raise UsageError("--from counts from the video's start. Write 90 or 1:30.")
     client = Client.for_config(config_path)
-    client.post("play", {"url": url.strip(), "headers": headers}, timeout_s=_OPENING_S)
+    arguments = {"url": url.strip(), "headers": headers, "position_s": position_s}
+    client.post("play", arguments, timeout_s=_OPENING_S)
     click.echo("Starting. Follow it with `cmvsd status --watch`.")
     for warning in client.get("status")["warnings"]:
         if warning["code"] in _REASONS_TO_WAIT:
@@ -70,16 +82,40 @@ Examples:
 @click.argument("seconds")
 def seek(config_path: Path | None, seconds: str) -> None:
     """Jump to SECONDS from the start of the video."""
-    time = _TIME.fullmatch(seconds.strip())
-    if time is None:
-        raise UsageError(f"'{printable(seconds, 40)}' is not a time. Write 90, 1:30, +10 or -10.")
-    sign, hours, minutes, rest = time.groups()
-    position_s = int(hours or 0) * 3600 + int(minutes or 0) * 60 + float(rest)
+    sign, position_s = _read_time(seconds, "90, 1:30, +10 or -10")
     client = Client.for_config(config_path)
     if sign:
         now_s = client.get("status")["playback"]["position_s"]
         position_s = max(0, now_s + (position_s if sign == "+" else -position_s))
     client.post("seek", {"position_s": position_s})
+
+
+@click.command(
+    context_settings={"ignore_unknown_options": True},  # so that -5 is a step
+    epilog="""\b
+Examples:
+  cmvsd volume 40        0 is silent, and 100 is the video's own loudness
+  cmvsd volume -5        a step quieter; +5 is louder
+  cmvsd volume           only show it
+""",
+)
+@config_option
+@click.argument("percent", required=False)
+def volume(config_path: Path | None, percent: str | None) -> None:
+    """Set the volume to PERCENT, for this video and the next ones, also after a restart."""
+    given = _PERCENT.fullmatch("+0" if percent is None else percent.strip())
+    if given is None or int(given[2]) > 100:
+        shown = printable(percent or "", 40)
+        raise UsageError(f"'{shown}' is not a volume. Write 0 to 100, or a step such as +5 or -5.")
+    client, wanted = Client.for_config(config_path), int(given[1] + given[2])
+    if given[1]:
+        now = client.get("status")["playback"].get("volume_percent")
+        if now is None:
+            raise CmvsdError("The daemon that runs is too old to have a volume. Restart it.")
+        wanted = min(max(now + wanted, 0), 100)
+    if percent is not None:
+        client.post("volume", {"percent": wanted})
+    click.echo(f"Volume {wanted}%")
 
 
 @click.command(
@@ -101,3 +137,12 @@ def subtitles(config_path: Path | None, language: str) -> None:
 def stop(config_path: Path | None) -> None:
     """Stop the video. The daemon goes on helping its peers."""
     Client.for_config(config_path).post("stop")
+
+
+def _read_time(text: str, examples: str) -> tuple[str, float]:
+    """Its sign, if any, and its seconds."""
+    time = _TIME.fullmatch(text.strip())
+    if time is None:
+        raise UsageError(f"'{printable(text, 40)}' is not a time. Write {examples}.")
+    sign, hours, minutes, rest = time.groups()
+    return sign, int(hours or 0) * 3600 + int(minutes or 0) * 60 + float(rest)

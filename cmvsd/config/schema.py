@@ -121,6 +121,7 @@ class ViewerConfig:
 class PlayerConfig:
     output: Literal["vlc", "none"] = _key("vlc", choice("vlc", "none"))
     vlc_args: tuple[str, ...] = _key((), list_of(values.text))
+    show_helper: bool = _key(False, flag)
 
 
 @dataclass(frozen=True, slots=True)

@@ -27,11 +27,17 @@ TUNING_KEYS = {
 class Play:
     url: str
     headers: Mapping[str, str]
+    position_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class Seek:
     position_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class SetVolume:
+    percent: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +55,15 @@ class Tune:
     values: Mapping[str, object]  # by config key, whose own rules then check them
 
 
-Command = Play | Seek | ChooseSubtitles | LimitLink | Tune | Literal["pause", "resume", "stop"]
+Command = (
+    Play
+    | Seek
+    | SetVolume
+    | ChooseSubtitles
+    | LimitLink
+    | Tune
+    | Literal["pause", "resume", "stop"]
+)
 
 
 def parse_command(name: str, arguments: Mapping[str, object]) -> Command:
@@ -59,9 +73,13 @@ def parse_command(name: str, arguments: Mapping[str, object]) -> Command:
         case "play":
             if not isinstance(url := arguments.get("url"), str):
                 raise UsageError('play needs a "url": the address of a video, as text.')
-            return Play(url, _headers(arguments.get("headers")))
+            given = arguments.get("position_s") is not None
+            position_s = _number(arguments, "position_s", MAX_POSITION_S) if given else 0.0
+            return Play(url, _headers(arguments.get("headers")), position_s)
         case "seek":
             return Seek(_number(arguments, "position_s", MAX_POSITION_S))
+        case "volume":
+            return SetVolume(read_percent(arguments))
         case "subtitles":
             return ChooseSubtitles(_language(arguments.get("language", "")))
         case "link":
@@ -74,7 +92,7 @@ def parse_command(name: str, arguments: Mapping[str, object]) -> Command:
             return Tune({TUNING_KEYS[key]: value for key, value in arguments.items()})
     raise UsageError(
         f"There is no command {printable(name, 40)!r}. "
-        "Use play, pause, resume, seek, stop, subtitles, link or tune."
+        "Use play, pause, resume, seek, stop, volume, subtitles, link or tune."
     )
 
 
@@ -92,6 +110,10 @@ def parse_call(body: bytes) -> Command:
         case {"command": str(name), "arguments": dict(arguments)}:
             return parse_command(name, arguments)
     raise UsageError("The command is malformed. Run the same version of cmvsd on both devices.")
+
+
+def read_percent(arguments: Mapping[str, object]) -> int:
+    return round(_number(arguments, "percent", 100))
 
 
 def _headers(value: object) -> Mapping[str, str]:

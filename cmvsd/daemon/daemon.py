@@ -53,7 +53,8 @@ class Daemon:
         node = Node(self.id, config.node_settings(), self._ledger.stored, secrets.randbits(32))
         self._driver = Driver(node, self._perform)
         self._network = Network(config, identity, self._driver.emit, self._answer)
-        self._viewing = Viewing(self.id, config, self._driver.emit)
+        self._viewing = Viewing(self.id, config, self._driver.emit, self._name_of)
+        self.recent = self._viewing.recent
         self._history = History(self.id)
         self._peer_reports = PeerReports(self._network.call)
         self._checkup: tuple[Notice, ...] = ()
@@ -163,10 +164,12 @@ class Daemon:
 
     def _execute(self, command: commands.Command) -> None:
         match command:
-            case commands.Play(url, headers):
-                self._viewing.play(url, headers)
+            case commands.Play(url, headers, position_s):
+                self._viewing.play(url, headers, position_s)
             case commands.Seek(position_s):
                 self._viewing.seek(position_s)
+            case commands.SetVolume(percent):
+                self._viewing.volume.set(percent)
             case commands.ChooseSubtitles(language):
                 self._viewing.subtitles.select(language)
             case commands.LimitLink(limit_mbps):
@@ -199,6 +202,12 @@ class Daemon:
             self._ledger.record(action)
         else:
             self._history.add_auction(self._loop.time(), action)
+
+    def _name_of(self, peer: str) -> str:
+        node = self._driver.report()
+        names = {account.peer: account.name for account in node.accounts}  # it may just have left
+        names |= {each.id: each.name for each in node.peers}
+        return names.get(peer) or peer[:8]
 
     def _on_ledger(self, event: events.Recorded | events.MonthChanged) -> None:
         if event == events.Recorded(self._last_record):

@@ -71,6 +71,7 @@ def _playback_json(viewing: Viewing) -> Json:
     figures["paid"] /= MICRO
     figures["subtitles"] = viewing.subtitles.language
     figures["subtitle_languages"] = viewing.subtitles.languages
+    figures["volume_percent"] = viewing.volume.percent
     figures["title"] = viewing.title
     return {
         key: round(value, 6 if key == "paid" else 3) if isinstance(value, float) else value

@@ -9,7 +9,9 @@ from urllib.parse import urlsplit
 from cmvsd.config.schema import Config
 from cmvsd.daemon.decoding import Decoding
 from cmvsd.daemon.opener import Opener
+from cmvsd.daemon.recent import Recent
 from cmvsd.daemon.subtitles import Subtitles
+from cmvsd.daemon.volume import Volume
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import LoadedSegment, Presentation, Role
@@ -19,11 +21,12 @@ from cmvsd.node.contract.credentials import Access
 from cmvsd.playback.feed.faults import missing_segment
 from cmvsd.playback.output import PictureCount
 from cmvsd.playback.player import Player
-from cmvsd.text import printable, redact_urls
+from cmvsd.text import one_line, printable, redact_urls
 
 log = logging.getLogger(__name__)
 
 ANSWER_S = 20.0  # for which `play` waits to report a bad manifest; opening goes on after it
+CAPTION_NAME_LENGTH = 24
 
 ViewingAction = (
     actions.Enqueue
@@ -49,13 +52,23 @@ class Intake:
 
 
 class Viewing:
-    def __init__(self, device_id: str, config: Config, emit: Callable[[events.Event], None]):
+    def __init__(
+        self,
+        device_id: str,
+        config: Config,
+        emit: Callable[[events.Event], None],
+        name_of: Callable[[str], str] = str,
+    ):
         self._id = device_id
         self._emit = emit
+        self._name_of = name_of
         self.player = Player(
             config.player.output, config.player.vlc_args, self._on_playhead, self._on_counted
         )
         self.subtitles = Subtitles(self.player.show_subtitles)
+        self.volume = Volume(config.device.state_dir, self.player.outputs.set_volume)
+        self.recent = Recent(config.device.state_dir)
+        self._captioned = False
         self._decoding = Decoding(config.device.state_dir, config.player, emit)
         self._gaps: dict[Role, Notice] = {}  # each track's latest in this video
         self.intake = Intake()
@@ -71,7 +84,7 @@ class Viewing:
         self.player.configure(config.player.output, config.player.vlc_args)
         self.subtitles.configure(config.viewer.subtitles, config.viewer.subtitle_delay_s)
 
-    def play(self, url: str, headers: Mapping[str, str]) -> None:
+    def play(self, url: str, headers: Mapping[str, str], position_s: float = 0.0) -> None:
         """Replace whatever is playing. What is not a URL at all leaves that as it was."""
         try:
             url = check_url(url)
@@ -84,14 +97,15 @@ class Viewing:
         self._drop()
         self.intake, self._gaps, self.title = Intake(), {}, None
         self._decoding.begin_video(self._config.player)
+        self._captioned = self._config.player.show_helper
         self.player.prepare()
         self._logged_state = "starting"
         log.info("Opening %s", shown_url(url))
         learnt = self._decoding.for_fixed_level()
         preferences = replace(self._config.viewer.preferences(), learnt=learnt)
         self._opener = Opener(url, access, preferences, self._from_opener)
-        personal = headers or "@" in urlsplit(url).netloc
-        self._opening = asyncio.create_task(self._open(self._opener, "" if personal else url))
+        personal = bool(headers) or "@" in urlsplit(url).netloc
+        self._opening = asyncio.create_task(self._open(self._opener, url, personal, position_s))
 
     async def opened(self) -> None:
         """Wait a while for the manifest, and raise if the video has failed."""
@@ -114,11 +128,8 @@ class Viewing:
             raise CmvsdError("The video is still being opened. Seek once it has started.")
         if presentation is None:
             raise CmvsdError("No video is open, so there is nothing to seek in. Play one first.")
+        _check_within(presentation, position_s)
         window = presentation.window
-        if window is None and position_s > presentation.duration_s:
-            raise CmvsdError(
-                f"The video is only {presentation.duration_s:.0f} s long. Seek to an earlier place."
-            )
         oldest_s = presentation.segment(window.first).start_s if window else 0.0
         # The buffer may outlast the window. Going to its start would then be a leap ahead.
         if window and max(position_s, self.player.report().position_s) < oldest_s:
@@ -138,11 +149,14 @@ class Viewing:
         notes = self._presentation.notes if self._presentation else ()
         notices = [Notice("video-note", note) for note in notes]
         notices += (*self.player.notices(), *self._decoding.notices(), *self._gaps.values())
+        notices += (*self.volume.file.notices(), *self.recent.file.notices())
         return [*notices, *self.subtitles.notices()]
 
     def perform(self, action: ViewingAction) -> None:
         match action:
             case actions.Enqueue(loaded, helper, size_bytes, price, shared):
+                if self._captioned:
+                    loaded = replace(loaded, caption=self._caption(helper, shared))
                 self.player.add(loaded)
                 self._decoding.on_bought(loaded)
                 if role := loaded.missing:
@@ -169,10 +183,13 @@ class Viewing:
         self._drop()
         await self.player.close()
         await self._decoding.close()
+        await self.volume.file.flush()
+        await self.recent.file.flush()
 
-    async def _open(self, opener: Opener, shared_url: str) -> None:
+    async def _open(self, opener: Opener, url: str, personal: bool, position_s: float) -> None:
         try:
             opened = await opener.open()
+            _check_within(opened.presentation, position_s)
         except CmvsdError as error:
             self._fail(str(error))
             return
@@ -180,8 +197,18 @@ class Viewing:
         self.title = opener.source.title or None
         self.player.open(opened.presentation)
         if self.player.report().state != "failed":
-            self._emit(replace(opened, url=shared_url))
+            self._emit(replace(opened, url="" if personal else url))
+            # In the same turn of the loop, so that no download of the beginning has started.
+            if position_s and not opened.presentation.window:
+                self._go_to(opened.presentation.index_at(position_s))
+            self.recent.begin(url, self.title, self.player.report())
             self.subtitles.open(opener, self.player.report().position_s)
+
+    def _caption(self, helper: str, shared: bool) -> str:
+        if helper == self._id:
+            return "Own link"
+        name = one_line(self._name_of(helper), CAPTION_NAME_LENGTH)
+        return f"Copy from {name}" if shared else f"Via {name}"
 
     def _go_to(self, index: int) -> None:
         self._emit(events.Sought(index, self.player.seek(index)))
@@ -201,6 +228,7 @@ class Viewing:
         else:
             self._emit(events.PlayheadMoved(position_s, moving))
             self.subtitles.follow(position_s)
+            self.recent.follow(report)
             if report.state != self._logged_state:
                 log.info("Playback is %s at %.1f s.", report.state, position_s)
         self._logged_state = report.state
@@ -223,6 +251,7 @@ class Viewing:
         self.player.fail(printable(redact_urls(reason), 500))
 
     def _drop(self) -> None:
+        self.recent.leave(self.player.report())
         if self._opening and self._opening is not asyncio.current_task():
             self._opening.cancel()
         if self._opener:
@@ -230,3 +259,10 @@ class Viewing:
         self.subtitles.close()
         self._opening = self._opener = self._presentation = None
         self._emit(events.Stopped())
+
+
+def _check_within(presentation: Presentation, position_s: float) -> None:
+    if presentation.window is None and position_s > presentation.duration_s:
+        raise CmvsdError(
+            f"The video is only {presentation.duration_s:.0f} s long. Choose an earlier place."
+        )

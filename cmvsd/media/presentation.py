@@ -149,6 +149,7 @@ class LoadedSegment:
     level: int
     pieces: tuple[tuple[Role, bytes], ...]  # as `Presentation.parts` lists them
     missing: Role | None = None  # the origin lacks a piece in this role, which is left empty
+    caption: str = ""  # for a corner of the picture, while this segment is on the screen
 
 
 @dataclass(frozen=True, slots=True)

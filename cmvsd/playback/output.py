@@ -1,10 +1,13 @@
 """The boundary between the player and whatever consumes its segments."""
 
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
+
+# What a key in the output's window asks for.
+Key = Literal["pause", "back", "forward", "louder", "quieter", "stop"]
 
 
 class PictureCount(NamedTuple):
@@ -50,6 +53,9 @@ class Output(Protocol):
     def feed(self, loaded: LoadedSegment) -> None: ...
 
     def set_paused(self, paused: bool) -> None: ...
+
+    def set_volume(self, percent: int) -> None:
+        """Until further notice, also for later videos."""
 
     def show_subtitles(self, subtitling: Subtitling) -> None:
         """In place of any before, until the next video. Called only if the video offers some."""

@@ -5,21 +5,18 @@ Everything here runs on the event loop and returns at once.
 
 import asyncio
 from collections.abc import Callable, Sequence
-from typing import Literal
 
 from cmvsd.errors import Notice
 from cmvsd.media.ceiling import Ceiling
 from cmvsd.media.presentation import LoadedSegment, Presentation, start_of
 from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.buffer import SegmentBuffer
-from cmvsd.playback.output import Output, PictureCount
+from cmvsd.playback.output import Key, Output, PictureCount
 from cmvsd.playback.report import PlayerReport, State, Tally
-from cmvsd.playback.silent import SilentOutput
+from cmvsd.playback.switch import OutputName, OutputSwitch
 
 TICK_S = 1.0
 FEED_AHEAD_S = 4.0  # several ticks, so that a busy loop never starves the output
-
-OutputName = Literal["vlc", "none"]
 
 
 class Player:
@@ -34,13 +31,13 @@ class Player:
         vlc_args: Sequence[str],
         on_playhead: Callable[[float, bool], None],
         on_counted: Callable[[LoadedSegment, PictureCount], None] = lambda *_: None,
+        on_key: Callable[[Key], None] = lambda _: None,
     ) -> None:
-        self._wanted = (output, tuple(vlc_args))
+        self.outputs = OutputSwitch(self, on_key)
+        self.outputs.configure(output, vlc_args)
         self._on_playhead = on_playhead
         self._on_counted = on_counted
         self._output: Output | None = None
-        self._output_settings = self._wanted
-        self._retiring: set[asyncio.Task[None]] = set()
         self._tick: asyncio.Handle | None = None
         self._reset("idle")
 
@@ -58,18 +55,14 @@ class Player:
         self._tally = Tally()
 
     def configure(self, output: OutputName, vlc_args: Sequence[str]) -> None:
-        """Applies from the next video."""
-        self._wanted = (output, tuple(vlc_args))
+        self.outputs.configure(output, vlc_args)
 
     def prepare(self) -> None:
         """A new video is being opened. The output starts up while its manifest is fetched."""
         self._cancel_tick()
         self._reset("starting")
         self._tally.began_at = _now()
-        if self._output is None or self._output_settings != self._wanted:
-            self._retire_output()
-            self._output_settings = self._wanted
-            self._output = self._make_output(*self._wanted)
+        self._output = self.outputs.output_for_next_video()
         self._output.prepare()
 
     def open(self, presentation: Presentation) -> None:
@@ -166,8 +159,8 @@ class Player:
     async def close(self) -> None:
         self.stop()
         self._cancel_tick()
-        self._retire_output()
-        await asyncio.gather(*self._retiring)
+        self._output = None
+        await self.outputs.close()
 
     # The output's `Listener`.
 
@@ -218,21 +211,6 @@ class Player:
 
     def failed(self, reason: str) -> None:
         self.fail(reason)
-
-    def _make_output(self, name: OutputName, vlc_args: tuple[str, ...]) -> Output:
-        if name == "none":
-            return SilentOutput(self)
-        from cmvsd.playback.vlc.supervisor import VlcOutput
-
-        return VlcOutput(self, vlc_args)
-
-    def _retire_output(self) -> None:
-        if self._output is not None:
-            self._output.stop()
-            task = asyncio.create_task(self._output.wait_stopped())
-            self._retiring.add(task)
-            task.add_done_callback(self._retiring.discard)
-            self._output = None
 
     def _set_paused(self, paused: bool) -> None:
         under_way = self._state in ("starting", "playing", "stalled")

@@ -39,6 +39,9 @@ class SilentOutput:
         else:
             self._start_soon()
 
+    def set_volume(self, percent: int) -> None:
+        return
+
     def show_subtitles(self, subtitling: Subtitling) -> None:
         return
 

@@ -34,7 +34,7 @@ def check_access(api: ApiConfig, method: str, headers: Mapping[str, str]) -> Non
     _check_host(api, headers.get("Host", ""))
     _check_origin(method, headers)
     if method not in ("GET", "HEAD"):
-        _check_token(api, headers.get("Authorization", ""))
+        check_token(api, headers)
 
 
 def _check_host(api: ApiConfig, header: str) -> None:
@@ -65,14 +65,15 @@ def _check_origin(method: str, headers: Mapping[str, str]) -> None:
         raise Refused(403, "Other web pages may not use this API. Open the device's own dashboard.")
 
 
-def _check_token(api: ApiConfig, header: str) -> None:
+def check_token(api: ApiConfig, headers: Mapping[str, str]) -> None:
+    """Refuse a caller that may not change things."""
     if access_of(api) == "read-only":
         raise Refused(
             403,
-            "The API is open to the network, so a change needs a token. "
+            "The API is open to the network, so this needs a token. "
             "Set api.token in the config, and send SIGHUP or restart the daemon.",
         )
-    scheme, _, given = header.partition(" ")
+    scheme, _, given = headers.get("Authorization", "").partition(" ")
     if api.token is not None and not (
         scheme.lower() == "bearer"
         and given.isascii()

@@ -13,7 +13,7 @@ from cmvsd.config.loading import masked
 from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import UsageError
 from cmvsd.web import metrics
-from cmvsd.web.access import access_of
+from cmvsd.web.access import access_of, check_token
 from cmvsd.web.stage import STAGE_LIFETIME_S, Stage, read_stage
 
 _STATIC = Path(__file__).with_name("static")
@@ -41,8 +41,11 @@ class Routes:
             web.get("/api/v1/group", self._group),
             web.get("/api/v1/config", self._config),
             web.get("/api/v1/ledger", self._ledger),
+            web.get("/api/v1/recent", self._recent),
+            web.post("/api/v1/recent/clear", self._clear_recent),
             web.post(
-                "/api/v1/{command:play|pause|resume|stop|seek|subtitles|link|tune}", self._control
+                "/api/v1/{command:play|pause|resume|stop|seek|volume|subtitles|link|tune}",
+                self._control,
             ),
             web.post("/api/v1/ledger/settle", self._settle),
             web.post("/api/v1/config/reload", self._reload),
@@ -74,6 +77,14 @@ class Routes:
 
     async def _ledger(self, _: web.Request) -> web.Response:
         return web.json_response(self._daemon.ledger())
+
+    async def _recent(self, request: web.Request) -> web.Response:
+        check_token(self._daemon.config.api, request.headers)  # URLs may hold secrets
+        return web.json_response(self._daemon.recent.json())
+
+    async def _clear_recent(self, _: web.Request) -> web.Response:
+        await self._daemon.recent.clear()
+        return web.json_response({})
 
     async def _control(self, request: web.Request) -> web.Response:
         arguments = await _json_object(request)

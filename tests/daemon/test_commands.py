@@ -13,6 +13,9 @@ from cmvsd.node.contract.records import Account
     [
         ("pause", {}, "pause"),
         ("seek", {"position_s": 4}, commands.Seek(4.0)),
+        ("volume", {"percent": 39.6}, commands.SetVolume(40)),
+        ("play", {"url": "u", "position_s": 4}, commands.Play("u", {}, 4.0)),
+        ("play", {"url": "u", "position_s": None}, commands.Play("u", {}, 0.0)),
         ("link", {"limit_mbps": None}, commands.LimitLink(None)),
         ("link", {"limit_mbps": 0}, commands.LimitLink(0.0)),
         ("tune", {"segments": 2}, commands.Tune({"auction.segments": 2})),
@@ -27,6 +30,8 @@ def test_a_command_reaches_a_peer_as_it_was_given(name, arguments, command):
     [
         ("reboot", {}),
         ("play", {"url": 5}),
+        ("play", {"url": "u", "position_s": -1}),
+        *(("volume", {"percent": bad}) for bad in (-1, 101, math.nan, True, "40", None)),
         ("link", {}),
         ("tune", {}),
         ("tune", {"sharing.allow_networks": ["0.0.0.0/0"]}),

@@ -4,18 +4,20 @@ import logging
 import pytest
 
 from cmvsd.config.loading import with_values
-from cmvsd.config.schema import Config
+from cmvsd.config.schema import Config, DeviceConfig
 from cmvsd.daemon.viewing import Viewing
 from cmvsd.errors import CmvsdError
 from cmvsd.node.contract import actions, events
+from tests.playback.fakes import EvenPresentation
 
 
 @pytest.fixture
-async def opening(caplog):
+async def opening(caplog, tmp_path):
     """A video whose manifest has been asked for, and the queue of what the node is told."""
     caplog.set_level(logging.INFO)
     told = asyncio.Queue()
-    viewing = Viewing("me", with_values(Config(), {"player.output": "none"}), told.put_nowait)
+    config = with_values(Config(DeviceConfig(state_dir=tmp_path)), {"player.output": "none"})
+    viewing = Viewing("me", config, told.put_nowait)
     viewing.play("http://origin.invalid/secret/my film.mpd?token=secret", {})
     while not isinstance(wanted := await told.get(), events.DocumentWanted):
         pass
@@ -45,3 +47,24 @@ async def test_a_seek_before_the_manifest_comes_is_told_to_wait(opening):
     viewing, *_ = opening
     with pytest.raises(CmvsdError, match="still being opened"):
         viewing.seek(10)
+
+
+@pytest.mark.parametrize(
+    ("shown", "helper", "shared", "caption"),
+    [
+        (False, "pi", False, ""),
+        (True, "me", False, "Own link"),
+        (True, "pi", False, "Via The hall\ufffd"),
+        (True, "pi", True, "Copy from The hall\ufffd"),
+    ],
+)
+async def test_a_caption_says_who_brought_the_segment(tmp_path, shown, helper, shared, caption):
+    settings = {"player.output": "none", "player.show_helper": shown}
+    config = with_values(Config(DeviceConfig(state_dir=tmp_path)), settings)
+    viewing = Viewing("me", config, lambda _: None, {"pi": "The\nhall\0"}.get)
+    added = []
+    viewing.player.add = added.append
+    viewing.play("http://origin.invalid/film.mpd", {})
+    viewing.perform(actions.Enqueue(EvenPresentation(1).loaded(0), helper, 1, 0, shared))
+    await viewing.close()
+    assert [loaded.caption for loaded in added] == [caption]

@@ -68,6 +68,13 @@ class Screen:
             number = sum((grey > 128) << bit for bit, grey in enumerate(top))
             yield number / FPS, tuple(row["ink"])
 
+    def captions(self, number_row):
+        """Each picture's number, and the width of the text above it and of that below it."""
+        for row in self._rows("cells"):
+            cells = bytes.fromhex(row["cells"])[number_row * row["columns"] :][: row["columns"]]
+            number = sum((grey > 128) << bit for bit, grey in enumerate(cells))
+            yield number, row["top"][0], row["ink"][0]
+
     def grids(self):
         """When each picture was shown, and its rows of cells, whichever way up it was."""
         for row in self._rows("cells"):
@@ -102,6 +109,10 @@ class Screen:
 
     def sound_s(self):
         return sum(row["sound_s"] for row in self._rows("sound_s"))
+
+    def peaks(self):
+        """The loudest sample in each block of sound, out of 32768."""
+        return [row["peak"] for row in self._rows("peak")]
 
     def pitches_hz(self):
         """Of each block of sound that holds a good part of a beep."""

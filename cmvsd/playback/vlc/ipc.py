@@ -28,10 +28,15 @@ class Pause:
     paused: bool
 
 
-Order = Cue | LoadedSegment | Pause | Subtitling
+@dataclass(frozen=True, slots=True)
+class Volume:
+    percent: int
+
+
+Order = Cue | LoadedSegment | Pause | Subtitling | Volume
 
 # `number` is a position for "moved" and a segment for "dry"; `text` goes with the last four.
-Kind = Literal["alive", "moved", "counted", "dry", "log", "notice", "stuck", "failed"]
+Kind = Literal["alive", "moved", "counted", "dry", "key", "log", "notice", "stuck", "failed"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +44,7 @@ class Report:
     kind: Kind
     serial: int = 0
     number: float = 0.0
-    code: str = ""  # of a notice
+    code: str = ""  # of a notice, or a `Key`
     text: str = ""
     count: Sequence[Any] = ()  # the fields of a `PictureCount`
 

@@ -2,13 +2,14 @@
 
 import asyncio
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import cast
 
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
-from cmvsd.playback.output import Listener, PictureCount
-from cmvsd.playback.vlc.ipc import Cue, Order, Pause, Report
+from cmvsd.playback.output import Key, Listener, PictureCount
+from cmvsd.playback.vlc.ipc import Cue, Order, Pause, Report, Volume
 from cmvsd.playback.vlc.process import ChildProcess
 from cmvsd.text import printable
 
@@ -21,9 +22,13 @@ _TRUSTED_S = 0.7  # how far past its last report the picture is taken to have mo
 
 
 class VlcOutput:
-    def __init__(self, listener: Listener, vlc_args: Sequence[str]) -> None:
+    def __init__(
+        self, listener: Listener, vlc_args: Sequence[str], on_key: Callable[[Key], None]
+    ) -> None:
         self._listener = listener
         self._vlc_args = vlc_args
+        self._on_key = on_key
+        self._volume = Volume(100)
         self._child: ChildProcess | None = None
         self._exits: set[asyncio.Task[None]] = set()
         self._serial = 0
@@ -53,6 +58,7 @@ class VlcOutput:
             self._exits.add(self._child.exited)
             self._child.exited.add_done_callback(self._exits.discard)
             self._send(Pause(self._paused))
+            self._send(self._volume)
             if self._subtitling is not None:
                 self._send(self._subtitling)
         self._serial += 1
@@ -65,6 +71,10 @@ class VlcOutput:
     def set_paused(self, paused: bool) -> None:
         self._paused = paused
         self._send(Pause(paused))
+
+    def set_volume(self, percent: int) -> None:
+        self._volume = Volume(percent)
+        self._send(self._volume)
 
     def show_subtitles(self, subtitling: Subtitling) -> None:
         self._subtitling = subtitling
@@ -99,6 +109,8 @@ class VlcOutput:
                 self._listener.counted(PictureCount(*report.count))
             case "dry" if report.serial == self._serial:
                 self._listener.ran_dry(int(report.number))
+            case "key":
+                self._on_key(cast(Key, report.code))
             case "log":
                 self._log(text)
             case "notice":

@@ -5,10 +5,12 @@ import contextlib
 import functools
 import logging.handlers
 import selectors
+import tempfile
 from collections import deque
+from pathlib import Path
 
 from cmvsd.config.loading import with_values
-from cmvsd.config.schema import Config
+from cmvsd.config.schema import Config, DeviceConfig
 from cmvsd.daemon.driver import Driver
 from cmvsd.daemon.viewing import Viewing, ViewingAction
 from cmvsd.media.presentation import Body, Role
@@ -49,14 +51,16 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 class Viewer:
     """`origin.get(url)` returns a Body, or None for a 404."""
 
-    def __init__(self, loop, origin, settings):
+    def __init__(self, loop, origin, settings, state_dir):
         self.origin = origin
         self.reachable = True
         self.asked = deque(maxlen=2000)  # (role, URL)
         self.enqueued = deque(maxlen=500)  # LoadedSegments, whose pieces hold their URLs
         self._loop = loop
         self._fetches = {}
-        config = with_values(Config(), {"player.output": "none"} | settings)
+        config = with_values(
+            Config(DeviceConfig(state_dir=state_dir)), {"player.output": "none"} | settings
+        )
         self._driver = Driver(Node("me", config.node_settings(), Stored(), 1), self._perform)
         self.viewing = Viewing("me", config, self._driver.emit)
         self._driver.emit(events.UplinkChanged(up=True))
@@ -116,12 +120,13 @@ class Viewer:
 async def watching(origin, **settings):
     """Settings are those of `[viewer]`."""
     settings = {f"viewer.{key}": value for key, value in settings.items()}
-    viewer = Viewer(asyncio.get_running_loop(), origin, settings)
-    viewer.viewing.play(origin.url, {})
-    try:
-        yield viewer
-    finally:
-        await viewer.viewing.close()
+    with tempfile.TemporaryDirectory() as state_dir:
+        viewer = Viewer(asyncio.get_running_loop(), origin, settings, Path(state_dir))
+        viewer.viewing.play(origin.url, {})
+        try:
+            yield viewer
+        finally:
+            await viewer.viewing.close()
 
 
 def segment_body(url):

@@ -71,15 +71,18 @@ class Probe:
             for column in range(self.grid[0])
         )
         shown = b"".join(luma[at] for at in centres).hex()
-        ink = self.ink() if os.path.exists(self.watch_ink) else None
-        if (shown, ink) != self.shown:  # VLC redraws a still picture
-            self.shown = shown, ink
-            self.note(at=now, width=self.width, columns=self.grid[0], cells=shown, ink=ink)
+        inks = {}
+        if os.path.exists(self.watch_ink):  # in the lower half, and in the top quarter
+            raw = luma.raw
+            inks = {"ink": self.ink(raw[len(raw) // 2 :]), "top": self.ink(raw[: len(raw) // 4])}
+        if (shown, inks) != self.shown:  # VLC redraws a still picture
+            self.shown = shown, inks
+            self.note(at=now, width=self.width, columns=self.grid[0], cells=shown, **inks)
 
-    def ink(self):
-        """The width and the height of all that is bright in the picture's lower half."""
-        lower = self.planes[0].raw[len(self.planes[0]) // 2 :].translate(BRIGHT)
-        rows = [lower[at : at + self.width] for at in range(0, len(lower), self.width)]
+    def ink(self, luma):
+        """The width and the height of all that is bright in a part of the picture."""
+        part = luma.translate(BRIGHT)
+        rows = [part[at : at + self.width] for at in range(0, len(part), self.width)]
         inked = [(y, row.find(1), row.rfind(1)) for y, row in enumerate(rows) if 1 in row]
         if not inked:
             return 0, 0
@@ -99,7 +102,7 @@ class Probe:
         rises = [b[0] for a, b in itertools.pairwise(heard) if b[1] and not a[1]]
         if len(rises) > 10:
             self.note(pitch_hz=RATE_HZ * (len(rises) - 1) / (rises[-1] - rises[0]))
-        self.note(sound_s=count / RATE_HZ)
+        self.note(sound_s=count / RATE_HZ, peak=max(map(abs, values), default=0))
 
 
 def attach(folder):

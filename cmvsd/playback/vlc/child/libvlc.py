@@ -1,6 +1,5 @@
 """Every call into libvlc. Its callbacks only post events: calling it from one would deadlock."""
 
-import contextlib
 import ctypes
 import os
 import re
@@ -10,6 +9,7 @@ from typing import Any, Literal
 
 from cmvsd.errors import CmvsdError
 from cmvsd.playback.feed.pictures import CACHING_S
+from cmvsd.playback.vlc.child.core import Core
 from cmvsd.playback.vlc.child.options import Options
 from cmvsd.playback.vlc.child.outputs import Outputs, follow_desktop
 from cmvsd.playback.vlc.child.window import open_window, wants_window, x11_output
@@ -26,7 +26,6 @@ _STREAM_OPTIONS = (
 )
 _BOTTOM = 8
 _LOG_ERROR = 4
-_VLC_VAR_BOOL, _VLC_VAR_STRING = 0x20, 0x40
 _CHOSE_MODULE = b'using %s module "%s"'
 _TOO_LATE = b"picture is too late to be displayed"  # "(missing 45 ms)"
 _NOT_DECODED = b"more than 5 seconds of late video"
@@ -71,6 +70,7 @@ class Vlc:
         self._log_callback = vlc.CallbackDecorators.LogCb(self._on_log)
         self._instance.log_set(self._log_callback, None)
         self._player = self._instance.media_player_new()
+        self._core = Core(self._instance, self._player)
         self._media: Any = None
         self._mirrored = False
         self._aspect: tuple[int, int] | None = None
@@ -79,7 +79,7 @@ class Vlc:
         self._sound_device = "default"
         if self._outputs.keeps_mode():
             # As an argument, it would stop any VLC but Raspberry Pi's from starting.
-            self._set_variable("drm-vout-no-modeset", True)
+            self._core.set_variable("drm-vout-no-modeset", True)
         self._window_wanted = wants_window(self.options)
         self._player.set_fullscreen(self.options.fullscreen)
         self._events = self._player.event_manager()
@@ -94,7 +94,7 @@ class Vlc:
             if window:
                 self._player.set_xwindow(window)
                 # That clears the choice of output.
-                self._set_variable("vout", x11_output(self.options))
+                self._core.set_variable("vout", x11_output(self.options))
 
     def play(self, fd: int, options: Sequence[str]) -> None:
         """Play what comes through a pipe, in the window that is already open."""
@@ -111,7 +111,7 @@ class Vlc:
         if mirrored != self._mirrored:
             self._mirrored = mirrored
             self._player.stop()
-            self._set_variable("video-filter", "transform{type=hflip}" if mirrored else "")
+            self._core.set_variable("video-filter", "transform{type=hflip}" if mirrored else "")
 
     def set_aspect(self, aspect: tuple[int, int] | None) -> None:
         """The picture's width to its height, or None for what the frames themselves say."""
@@ -121,7 +121,7 @@ class Vlc:
 
     def load_text_renderer(self) -> None:
         """From the next stream on. It delays the first picture, so not every video has it."""
-        self._set_variable("text-renderer", "freetype")
+        self._core.set_variable("text-renderer", "freetype")
 
     def set_text(self, text: str, margin: int, *, afresh: bool) -> None:
         """Draw plain text, `margin` pixels above the picture's lower edge, until further notice."""
@@ -134,6 +134,12 @@ class Vlc:
         if afresh:  # libvlc tells the output only of what it takes for a change
             set_number(option.Enable, not text)
         set_number(option.Enable, bool(text))
+
+    def set_caption(self, text: str) -> None:
+        self._core.set_caption(text)
+
+    def set_volume(self, percent: int) -> None:
+        self._core.set_gain((percent / 100) ** 3)  # the curve of VLC's own volume
 
     def halt(self) -> None:
         """Unlike libvlc's `stop`, this leaves the last picture on the screen."""
@@ -163,19 +169,6 @@ class Vlc:
         if (device := card.device if card else "default") != self._sound_device:
             self._sound_device = device
             self._player.audio_output_device_set(None, device)
-
-    def _set_variable(self, name: str, setting: str | bool) -> None:
-        """For the video output, which inherits from the player. Only libvlc's core can do this."""
-        if isinstance(setting, str):
-            text = ctypes.create_string_buffer(setting.encode())  # the core copies it
-            kind, value = _VLC_VAR_STRING, ctypes.addressof(text)
-        else:
-            kind, value = _VLC_VAR_BOOL, setting
-        with contextlib.suppress(OSError):
-            core = ctypes.CDLL("libvlccore.so.9")
-            core.var_Create(self._player, name.encode(), kind)
-            # A vlc_value_t has 64 bits on every machine.
-            core.var_SetChecked(self._player, name.encode(), kind, ctypes.c_uint64(value))
 
     def _on_event(self, event: Any, name: str) -> None:
         if name == "TimeChanged":

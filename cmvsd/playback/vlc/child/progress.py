@@ -28,7 +28,7 @@ class Progress:
         self._pipe = Pipe()
         self._drops = Drops(stream)
         self._ended = False
-        self._paused = False
+        self.paused = False
         self._expects_pictures = stream.has_picture and vlc.options.picture_wanted
         self._expects_sound = vlc.options.sound_wanted
         self._awaited = {"buffered", "picture"} if self._expects_pictures else {"buffered"}
@@ -61,8 +61,8 @@ class Progress:
         self._pipe.close()
 
     def set_paused(self, paused: bool) -> None:
-        if paused != self._paused:
-            self._time_s, self._paused = self.now_s(), paused
+        if paused != self.paused:
+            self._time_s, self.paused = self.now_s(), paused
             self._time_at = time.monotonic()
             if not self._awaited:
                 self._vlc.set_paused(paused)
@@ -103,9 +103,9 @@ class Progress:
         before, self._counts = self._counts, self._vlc.counts()
         if started or self._counts.pictures_shown != before.pictures_shown:
             self._picture_s = max(self._picture_s, self._time_s)
-        if started and self._paused:
+        if started and self.paused:
             self._vlc.set_paused(True)
-        return None if self._paused else self.stream.position_s(self._time_s)
+        return None if self.paused else self.stream.position_s(self._time_s)
 
     def on_late(self, event: Event) -> None:
         self._drops.on_late(self.now_s(), event.time_s if event.kind == "late" else None)
@@ -120,12 +120,12 @@ class Progress:
         left_s = self.stream.written_s - _END_LEAD_S - self._time_s
         if "buffered" in self._awaited:  # the demuxer may be waiting for more than there is
             return self._time_at + (left_s + _OPENING_S if left_s > 0 else 0.0)
-        if left_s > 0 and (self._paused or self._awaited):
+        if left_s > 0 and (self.paused or self._awaited):
             return math.inf
         return self._time_at + left_s
 
     def symptom(self) -> str | None:
-        if self._paused:
+        if self.paused:
             return None
         quiet_s = time.monotonic() - self._time_at
         if self._awaited:
@@ -143,5 +143,5 @@ class Progress:
         )
 
     def now_s(self) -> float:
-        moving = not self._paused and not self._awaited
+        moving = not self.paused and not self._awaited
         return self._time_s + (time.monotonic() - self._time_at if moving else 0.0)

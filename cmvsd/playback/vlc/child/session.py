@@ -18,10 +18,11 @@ from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.feed.remuxer import Remuxer
 from cmvsd.playback.feed.stream import Stream
 from cmvsd.playback.vlc.child import warnings
+from cmvsd.playback.vlc.child.captions import Captions
 from cmvsd.playback.vlc.child.libvlc import Event, Vlc
 from cmvsd.playback.vlc.child.overlay import Overlay
 from cmvsd.playback.vlc.child.progress import Progress
-from cmvsd.playback.vlc.ipc import HEARTBEAT_S, Cue, Order, Pause, Report
+from cmvsd.playback.vlc.ipc import HEARTBEAT_S, Cue, Order, Pause, Report, Volume
 
 MAX_BROKEN_SEGMENTS = 3  # in a row; fewer are skipped
 
@@ -37,6 +38,7 @@ class Session:
         self._progress: Progress | None = None
         self._broken_in_a_row = 0
         self._overlay = Overlay(vlc)
+        self._captions = Captions(vlc)
 
     def run(self, inbox: "SimpleQueue[Order | Event]") -> None:
         """Returns if VLC is stuck."""
@@ -47,7 +49,10 @@ class Session:
                 beat_at = now + HEARTBEAT_S
                 self._report(Report("alive"))
             dry_at = self._progress.dry_at() if self._progress else beat_at
-            due_at = min(beat_at, dry_at, now + self._overlay.update(self._progress))
+            still_s = min(
+                self._overlay.update(self._progress), self._captions.update(self._progress)
+            )
+            due_at = min(beat_at, dry_at, now + still_s)
             with contextlib.suppress(Empty):
                 self._handle(inbox.get(timeout=max(0.0, due_at - now)))
             if inbox.empty():
@@ -61,16 +66,20 @@ class Session:
             case Cue():
                 self._halt()
                 self._waiting.clear()
+                self._captions.clear()
                 self._serial = message.serial
                 self._remuxer = self._new_remuxer(message.position_s, None)
                 with contextlib.suppress(MediaError):  # the picture can do without that sound
                     self._remuxer = self._new_remuxer(message.position_s, message.earlier)
             case LoadedSegment():
+                self._captions.add(message)
                 self._add(message)
             case Pause():
                 self._paused = message.paused
                 if self._progress:
                     self._progress.set_paused(message.paused)
+            case Volume():
+                self._vlc.set_volume(message.percent)
             case Subtitling():
                 self._overlay.load(message, self._progress)
                 if self._overlay.needs_new_stream(self._progress):
