@@ -5,7 +5,9 @@ import contextlib
 import faulthandler
 import gc
 import logging
+import os
 import signal
+import threading
 from pathlib import Path
 
 import click
@@ -22,6 +24,8 @@ from cmvsd.errors import CmvsdError
 from cmvsd.web.server import ApiServer
 
 log = logging.getLogger(__name__)
+
+START_LIMIT_S = 80.0  # less than systemd's 90, after which the log would give no reason
 
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 
@@ -56,6 +60,9 @@ async def _serve(config: Config, url: str | None) -> None:
     for number in (*_STOP_SIGNALS, signal.SIGHUP):
         loop.add_signal_handler(number, signals.put_nowait, number)
     log.info("cmvsd %s is starting with %s.", __version__, config.source or "its defaults")
+    overdue = threading.Timer(START_LIMIT_S, _give_up)  # a thread, as the loop may be what is stuck
+    overdue.daemon = True
+    overdue.start()
     async with contextlib.AsyncExitStack() as running:
         daemon = Daemon(config)
         running.push_async_callback(daemon.close)
@@ -65,6 +72,7 @@ async def _serve(config: Config, url: str | None) -> None:
         await server.start()
         address = join_address(config.api.address[0], server.port)
         log.info("The dashboard is at http://%s/", address)
+        overdue.cancel()
         systemd.ready()
         systemd.feed_watchdog()
         if url is not None:
@@ -78,6 +86,16 @@ async def _serve(config: Config, url: str | None) -> None:
         for number in _STOP_SIGNALS:
             loop.remove_signal_handler(number)
             signal.signal(number, signal.SIG_DFL)
+
+
+def _give_up() -> None:
+    log.error(
+        "The start has taken %.0f s, so cmvsd gives up. Check the disk that holds "
+        "device.state_dir. The lines below show where it was stuck.",
+        START_LIMIT_S,
+    )
+    faulthandler.dump_traceback()
+    os._exit(1)
 
 
 def _play(daemon: Daemon, url: str) -> None:

@@ -1,6 +1,7 @@
 """Real daemons in which a call fails for as long as a file exists. None may fail silently."""
 
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -63,6 +64,16 @@ def test_a_fault_at_the_start_stops_the_daemon_with_a_sentence(lab, sabotage, ta
     assert device.start(wait=False).process.wait(60) == 1
     assert sentence in device.log()
     assert "Traceback" not in device.log()
+
+
+def test_a_start_that_hangs_ends_with_a_sentence_and_the_place(lab, sabotage):
+    device = lab.device("a")
+    sabotage(device, "psutil.net_if_addrs", "__import__('time').sleep(600)")
+    program = Path(device.python[1])
+    program.write_text(f"from cmvsd.cli import run; run.START_LIMIT_S = 5{program.read_text()}")
+    assert device.start(wait=False).process.wait(60) == 1
+    assert "The start has taken 5 s" in device.log()
+    assert "most recent call first" in device.log()
 
 
 @pytest.mark.parametrize(
