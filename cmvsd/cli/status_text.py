@@ -71,6 +71,8 @@ def _video(playback: Json) -> list[str]:
     if offered := playback.get("subtitle_languages"):  # an older daemon has no such field
         subtitles = f"subtitles {playback['subtitles'] or 'off'}; on offer: {', '.join(offered)}"
         lines.append(printable(subtitles, 70))
+    if (volume := playback.get("volume_percent", 100)) < 100:  # an older daemon has none
+        lines.append(f"volume {volume}%")
     if dropped := playback.get("dropped_frames"):  # an older daemon has no such field
         lines.append(f"{dropped} pictures dropped")
     return _labelled("Video", lines)

@@ -10,6 +10,7 @@ from cmvsd.config.schema import Config
 from cmvsd.daemon.decoding import Decoding
 from cmvsd.daemon.opener import Opener
 from cmvsd.daemon.recent import Recent
+from cmvsd.daemon.seeking import index_after_step, index_for
 from cmvsd.daemon.subtitles import Subtitles
 from cmvsd.daemon.volume import Volume
 from cmvsd.errors import CmvsdError, Notice
@@ -19,7 +20,7 @@ from cmvsd.media.urls import check_url, shown_url
 from cmvsd.node.contract import actions, events
 from cmvsd.node.contract.credentials import Access
 from cmvsd.playback.feed.faults import missing_segment
-from cmvsd.playback.output import PictureCount
+from cmvsd.playback.output import Key, PictureCount
 from cmvsd.playback.player import Player
 from cmvsd.text import one_line, printable, redact_urls
 
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 ANSWER_S = 20.0  # for which `play` waits to report a bad manifest; opening goes on after it
 CAPTION_NAME_LENGTH = 24
+KEY_SEEK_S, KEY_VOLUME_PERCENT = 10.0, 5  # as in VLC
 
 ViewingAction = (
     actions.Enqueue
@@ -63,7 +65,11 @@ class Viewing:
         self._emit = emit
         self._name_of = name_of
         self.player = Player(
-            config.player.output, config.player.vlc_args, self._on_playhead, self._on_counted
+            config.player.output,
+            config.player.vlc_args,
+            self._on_playhead,
+            self._on_counted,
+            self._on_key,
         )
         self.subtitles = Subtitles(self.player.show_subtitles)
         self.volume = Volume(config.device.state_dir, self.player.outputs.set_volume)
@@ -128,17 +134,7 @@ class Viewing:
             raise CmvsdError("The video is still being opened. Seek once it has started.")
         if presentation is None:
             raise CmvsdError("No video is open, so there is nothing to seek in. Play one first.")
-        _check_within(presentation, position_s)
-        window = presentation.window
-        oldest_s = presentation.segment(window.first).start_s if window else 0.0
-        # The buffer may outlast the window. Going to its start would then be a leap ahead.
-        if window and max(position_s, self.player.report().position_s) < oldest_s:
-            raise CmvsdError(
-                f"The live stream no longer has anything before {oldest_s:.0f} s. "
-                "Play on from the buffer, or seek to a later place."
-            )
-        index = presentation.index_at(position_s)
-        self._go_to(min(index, window.start) if window and not presentation.final else index)
+        self._go_to(index_for(presentation, position_s, self.player.report().position_s))
 
     def stop(self) -> None:
         self._drop()
@@ -189,7 +185,8 @@ class Viewing:
     async def _open(self, opener: Opener, url: str, personal: bool, position_s: float) -> None:
         try:
             opened = await opener.open()
-            _check_within(opened.presentation, position_s)
+            live = opened.presentation.window is not None
+            start = 0 if live else index_for(opened.presentation, position_s, 0.0)
         except CmvsdError as error:
             self._fail(str(error))
             return
@@ -199,8 +196,8 @@ class Viewing:
         if self.player.report().state != "failed":
             self._emit(replace(opened, url="" if personal else url))
             # In the same turn of the loop, so that no download of the beginning has started.
-            if position_s and not opened.presentation.window:
-                self._go_to(opened.presentation.index_at(position_s))
+            if start:
+                self._go_to(start)
             self.recent.begin(url, self.title, self.player.report())
             self.subtitles.open(opener, self.player.report().position_s)
 
@@ -242,6 +239,26 @@ class Viewing:
             else:
                 self._emit(events.Sought(*rest))  # to the same place, which buys them again
 
+    def _on_key(self, key: Key) -> None:
+        report = self.player.report()
+        sign = -1 if key in ("back", "quieter") else 1
+        try:
+            match key:
+                case "pause":
+                    (self.resume if report.state == "paused" else self.pause)()
+                case "back" | "forward" if self._presentation:
+                    index = index_after_step(
+                        self._presentation, sign * KEY_SEEK_S, report.position_s
+                    )
+                    if index is not None:
+                        self._go_to(index)
+                case "louder" | "quieter":
+                    self.volume.set(self.volume.percent + sign * KEY_VOLUME_PERCENT)
+                case "stop":
+                    self.stop()
+        except CmvsdError as error:
+            log.info("%s", error)
+
     def _require_video(self, verb: str) -> None:
         if self.player.report().state in ("idle", "ended", "failed"):
             raise CmvsdError(f"Nothing is playing, so there is nothing to {verb}. Play a video.")
@@ -259,10 +276,3 @@ class Viewing:
         self.subtitles.close()
         self._opening = self._opener = self._presentation = None
         self._emit(events.Stopped())
-
-
-def _check_within(presentation: Presentation, position_s: float) -> None:
-    if presentation.window is None and position_s > presentation.duration_s:
-        raise CmvsdError(
-            f"The video is only {presentation.duration_s:.0f} s long. Choose an earlier place."
-        )

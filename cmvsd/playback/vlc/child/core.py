@@ -30,9 +30,7 @@ class Core:
         self._core.vlc_list_children.restype = ctypes.POINTER(_List)
         self._root = _Pointer.from_address(instance._as_parameter_.value)  # its first field
         self._player = player
-        value = _Value()
-        self._core.var_Inherit(player, b"gain", _FLOAT, ctypes.byref(value))
-        self._owners_gain: float = ctypes.c_float.from_buffer(value).value
+        self._owners_gain: float = ctypes.c_float.from_buffer(self._option("gain", _FLOAT)).value
 
     def set_variable(self, name: str, setting: str | bool | float) -> None:
         """For the outputs, which inherit from the player."""
@@ -73,7 +71,14 @@ class Core:
             return 0
 
         self._key_callback = _Callback(pressed)
-        self._core.var_AddCallback(self._root, b"key-pressed", self._key_callback, None)
+        if ctypes.c_bool.from_buffer(self._option("keyboard-events", _BOOL)).value:
+            self._core.var_AddCallback(self._root, b"key-pressed", self._key_callback, None)
+
+    def _option(self, name: str, kind: int) -> _Value:
+        """As `vlc_args` leave it."""
+        value = _Value()
+        self._core.var_Inherit(self._root, name.encode(), kind, ctypes.byref(value))
+        return value
 
     def _outputs(self, kind: bytes) -> Iterator[_Pointer]:
         """The list holds each of them, so that none is freed meanwhile."""

@@ -12,7 +12,7 @@ from cmvsd.playback.feed.pictures import CACHING_S
 from cmvsd.playback.vlc.child.core import Core
 from cmvsd.playback.vlc.child.options import Options
 from cmvsd.playback.vlc.child.outputs import Outputs, follow_desktop
-from cmvsd.playback.vlc.child.window import open_window, wants_window, x11_output
+from cmvsd.playback.vlc.child.window import Window, open_window, wants_window, x11_output
 
 _ARGUMENTS = ("--no-video-title-show", "--no-osd", "--video-title=cmvsd", "--text-renderer=none")
 _STREAM_OPTIONS = (
@@ -24,6 +24,16 @@ _STREAM_OPTIONS = (
     ":no-sub-autodetect-file",
     ":no-lua",  # spares trying each of its playlist scripts on the stream
 )
+_KEYS = {  # by VLC's codes; all but "fullscreen" and "windowed" are a `Key` for the daemon
+    ord(" "): "pause",
+    ord("q"): "stop",
+    ord("f"): "fullscreen",
+    0x1B: "windowed",
+    0x210000: "back",
+    0x220000: "forward",
+    0x230000: "louder",
+    0x240000: "quieter",
+}
 _BOTTOM = 8
 _LOG_ERROR = 4
 _CHOSE_MODULE = b'using %s module "%s"'
@@ -31,7 +41,17 @@ _TOO_LATE = b"picture is too late to be displayed"  # "(missing 45 ms)"
 _NOT_DECODED = b"more than 5 seconds of late video"
 
 EventKind = Literal[
-    "buffered", "picture", "time", "ended", "error", "closed", "log", "module", "late", "skipped"
+    "buffered",
+    "picture",
+    "time",
+    "ended",
+    "error",
+    "closed",
+    "key",
+    "log",
+    "module",
+    "late",
+    "skipped",
 ]
 
 
@@ -71,6 +91,8 @@ class Vlc:
         self._instance.log_set(self._log_callback, None)
         self._player = self._instance.media_player_new()
         self._core = Core(self._instance, self._player)
+        self._core.watch_keys(self._on_key)
+        self._window: Window | None = None
         self._media: Any = None
         self._mirrored = False
         self._aspect: tuple[int, int] | None = None
@@ -90,11 +112,19 @@ class Vlc:
     def open_window(self) -> None:
         if self._window_wanted:
             self._window_wanted = False
-            window = open_window(self.options, lambda: self._post(Event("closed", self.stream)))
-            if window:
-                self._player.set_xwindow(window)
+            self._window = open_window(
+                self.options, lambda: self._post(Event("closed", self.stream))
+            )
+            if self._window:
+                self._player.set_xwindow(self._window.id)
                 # That clears the choice of output.
                 self._core.set_variable("vout", x11_output(self.options))
+
+    def leave_fullscreen(self, *, or_enter: bool) -> None:
+        if self._window:
+            self._window.leave_fullscreen(or_enter=or_enter)
+        else:
+            self._player.set_fullscreen(or_enter and not self._player.get_fullscreen())
 
     def play(self, fd: int, options: Sequence[str]) -> None:
         """Play what comes through a pipe, in the window that is already open."""
@@ -169,6 +199,10 @@ class Vlc:
         if (device := card.device if card else "default") != self._sound_device:
             self._sound_device = device
             self._player.audio_output_device_set(None, device)
+
+    def _on_key(self, code: int) -> None:
+        if code in _KEYS:
+            self._post(Event("key", self.stream, text=_KEYS[code]))
 
     def _on_event(self, event: Any, name: str) -> None:
         if name == "TimeChanged":

@@ -86,6 +86,10 @@ class Session:
                     self._remuxer.finish()
             case Event(kind="closed"):
                 raise CmvsdError("The video's window was closed. Play it again to go on watching.")
+            case Event(kind="key", text="fullscreen" | "windowed"):
+                self._vlc.leave_fullscreen(or_enter=message.text == "fullscreen")
+            case Event(kind="key"):
+                self._report(Report("key", code=message.text))
             case Event(kind="log" | "module"):
                 self._on_log(message)
             case Event() if self._progress and message.stream == self._vlc.stream:

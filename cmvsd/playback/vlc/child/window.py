@@ -18,6 +18,8 @@ _X11_OUTPUTS = (None, "any", "gl", "gles2", "xcb_x11", "xcb_xv", "vdpau")
 _BACKGROUND = 2  # the protocol's numbers
 _STRING, _WM_NAME, _WM_NORMAL_HINTS, _WM_SIZE_HINTS = 31, 39, 40, 41
 _USER_POSITION = 1
+_CLIENT_MESSAGE, _TO_WINDOW_MANAGER = 33, 1 << 19 | 1 << 20
+_REMOVE, _TOGGLE, _BY_APPLICATION = 0, 2, 1  # of _NET_WM_STATE
 
 
 def wants_window(options: Options) -> bool:
@@ -37,8 +39,30 @@ class _Screens(ctypes.Structure):
     _fields_ = (("root", ctypes.POINTER(ctypes.c_uint32)), ("rest", ctypes.c_int * 2))
 
 
-def open_window(options: Options, on_closed: Callable[[], None]) -> int | None:
-    """The window's id, or None if there is no X server. It lasts as long as this process."""
+class Window:
+    def __init__(self, xcb: Any, server: ctypes.c_void_p, root: int, window: int) -> None:
+        self.id = window
+        self._xcb, self._server, self._root = xcb, server, root
+
+    def leave_fullscreen(self, *, or_enter: bool) -> None:
+        """Asks the window manager, so without one nothing happens."""
+        state, fullscreen = self._atom(b"_NET_WM_STATE"), self._atom(b"_NET_WM_STATE_FULLSCREEN")
+        change = _TOGGLE if or_enter else _REMOVE, fullscreen, 0, _BY_APPLICATION
+        message = struct.pack("=BB2x6I4x", _CLIENT_MESSAGE, 32, self.id, state, *change)
+        self._xcb.xcb_send_event(self._server, 0, self._root, _TO_WINDOW_MANAGER, message)
+        self._xcb.xcb_flush(self._server)
+
+    def _atom(self, name: bytes) -> int:
+        self._xcb.xcb_intern_atom_reply.restype = ctypes.POINTER(ctypes.c_uint32)
+        request = self._xcb.xcb_intern_atom(self._server, 0, len(name), name)
+        reply = self._xcb.xcb_intern_atom_reply(self._server, request, None)
+        atom: int = reply[2] if reply else 0
+        ctypes.CDLL(None).free(reply)
+        return atom
+
+
+def open_window(options: Options, on_closed: Callable[[], None]) -> Window | None:
+    """None if there is no X server. The window lasts as long as this process."""
     try:
         xcb = ctypes.CDLL("libxcb.so.1")
     except OSError:
@@ -61,7 +85,7 @@ def open_window(options: Options, on_closed: Callable[[], None]) -> int | None:
     if xcb.xcb_request_check(server, xcb.xcb_map_window_checked(server, window)):
         return None
     threading.Thread(target=_watch, args=(xcb, server, on_closed), daemon=True).start()
-    return window
+    return Window(xcb, server, root, window)
 
 
 def _watch(xcb: Any, server: ctypes.c_void_p, on_closed: Callable[[], None]) -> None:

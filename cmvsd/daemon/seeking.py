@@ -1,0 +1,38 @@
+"""The segment to which a seek leads."""
+
+from cmvsd.errors import CmvsdError
+from cmvsd.media.presentation import Presentation
+
+
+def index_for(presentation: Presentation, position_s: float, now_s: float) -> int:
+    """The one that holds this position. Raises CmvsdError if there is none."""
+    window = presentation.window
+    if window is None and position_s > presentation.duration_s:
+        raise CmvsdError(
+            f"The video is only {presentation.duration_s:.0f} s long. Choose an earlier place."
+        )
+    oldest_s = presentation.segment(window.first).start_s if window else 0.0
+    # The buffer may outlast the window. Going to its start would then be a leap ahead.
+    if window and max(position_s, now_s) < oldest_s:
+        raise CmvsdError(
+            f"The live stream no longer has anything before {oldest_s:.0f} s. "
+            "Play on from the buffer, or seek to a later place."
+        )
+    return min(presentation.index_at(position_s), _last(presentation))
+
+
+def index_after_step(presentation: Presentation, step_s: float, now_s: float) -> int | None:
+    """The one that starts nearest the step's end, of those that lie in its direction, if any."""
+    target_s = max(now_s + step_s, 0.0)
+    index = index_for(presentation, min(target_s, presentation.duration_s), now_s)
+    segment = presentation.segment(index)
+    nearer_end = target_s - segment.start_s > segment.end_s - target_s
+    if step_s > 0:
+        index = min(index + (nearer_end or segment.start_s <= now_s), _last(presentation))
+        return index if presentation.segment(index).start_s > now_s else None
+    return index + (nearer_end and segment.end_s < now_s and index < _last(presentation))
+
+
+def _last(presentation: Presentation) -> int:
+    window = presentation.window
+    return window.start if window and not presentation.final else len(presentation) - 1
