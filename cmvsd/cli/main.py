@@ -24,6 +24,7 @@ _COMMANDS = {
     "volume": ("playback:volume", "Set or show the volume."),
     "subtitles": ("playback:subtitles", "Choose the subtitles, or turn them off."),
     "stop": ("playback:stop", "Stop the video."),
+    "remote": ("remote:command", "Print the QR code that makes a phone the remote."),
     "status": ("status:command", "Show the link, the peers, the video and any warnings."),
     "ledger": ("ledger:command", "Show balances and data used, or settle a debt."),
     "setup": ("setup:setup", "Set up the service: its uplink, group and display."),

@@ -1,12 +1,13 @@
-"""The HTTP server of the control API and the dashboard.
+"""The HTTP server of the control API, the dashboard and the remote.
 
-The page polls, and nothing is ever pushed. So a client that stops reading holds one answer at
+The pages poll, and nothing is ever pushed. So a client that stops reading holds one answer at
 most, and only until the kernel gives up on it.
 """
 
 import asyncio
 import os
 import socket
+from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
@@ -21,6 +22,7 @@ MAX_BODY_BYTES = 64 * 1024  # the longest URL takes 4 KiB
 MAX_CONNECTIONS = 128  # a room full of phones; past it, the oldest gives way
 PATIENCE_S = 20  # with a client that neither sends nor reads
 
+_REMOTE = Path(__file__).with_name("static") / "remote.html"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
     "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
@@ -32,7 +34,7 @@ _HEADERS = {
     "Server": "cmvsd",  # by which the commands know the daemon
 }
 _SENTENCES = {
-    404: "There is no such route. Start from / or /api/v1/status.",
+    404: "There is no such route. Start from /, /remote or /api/v1/status.",
     405: "This route takes another method. Use GET to read, and POST to change.",
     408: "The request's body did not arrive. Check its Content-Length, and send it again.",
     413: f"The request is larger than {MAX_BODY_BYTES // 1024} KiB. Send less.",
@@ -47,7 +49,7 @@ class ApiServer:
         self._daemon = daemon
         self._listener: asyncio.Server | None = None
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
-        app.add_routes(Routes(daemon).table())
+        app.add_routes([*Routes(daemon).table(), web.get("/remote", _remote_page)])
         self._runner = web.AppRunner(
             app,
             logger=_log,
@@ -109,6 +111,10 @@ class ApiServer:
             response = _error(500, "The daemon met a bug of its own. Its log has the details.")
         response.headers.update(_HEADERS)
         return response
+
+
+async def _remote_page(_: web.Request) -> web.Response:
+    return web.Response(body=_REMOTE.read_bytes(), content_type="text/html", charset="utf-8")
 
 
 async def _wait_for_body(request: web.Request) -> None:

@@ -6,10 +6,11 @@ async function call(route, options, timeoutMs) {
   const timer = setTimeout(() => abort.abort(), timeoutMs);
   try {
     const response = await fetch(`api/v1/${route}`, { ...options, signal: abort.signal });
-    return { ok: response.ok, body: await response.json() };
+    return { ok: response.ok, status: response.status, body: await response.json() };
   } catch {
     return {
       ok: false,
+      status: 0,
       body: { error: "The device did not answer. Check that cmvsd is running." },
     };
   } finally {
@@ -17,16 +18,20 @@ async function call(route, options, timeoutMs) {
   }
 }
 
+const bearing = (token) => (token ? { Authorization: `Bearer ${token}` } : {});
+
+/** Resolves to `ok`, the `body`, and the HTTP `status`, which is 0 if there is no answer. */
+export const read = (route, token) => call(route, { headers: bearing(token) }, 5000);
+
 /** The group's reports, or null if there is no answer. */
 export async function fetchGroup() {
-  const { ok, body } = await call("group", {}, 5000);
+  const { ok, body } = await read("group");
   return ok ? body : null;
 }
 
 /** Sends a command. Resolves to the sentence that refuses it, or to null. */
 export async function command(name, values, token) {
-  const headers = { "Content-Type": "application/json" };
-  if (token) headers.Authorization = `Bearer ${token}`;
+  const headers = { "Content-Type": "application/json", ...bearing(token) };
   const { ok, body } = await call(
     name,
     { method: "POST", headers, body: JSON.stringify(values) },

@@ -19,6 +19,10 @@ export const html = (tag, attributes = {}, ...children) =>
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+/** The daemon's sentences quote commands and keys in backticks. */
+export const withCode = (message) =>
+  message.split("`").map((piece, i) => (i % 2 ? html("code", {}, piece) : piece));
+
 /** Replaces an element's content only if it differs, so that a selection in it survives. */
 export function show(element, ...children) {
   const draft = element.cloneNode();

@@ -10,7 +10,12 @@ export const seconds = (s) => `${s.toFixed(s > 0 && s < 9.95 ? 1 : 0)} s`;
 
 export const percent = (share) => `${(100 * share).toFixed(0)}%`;
 
-export const clock = (s) => `${Math.floor(s / 60)}:${String(Math.floor(s % 60)).padStart(2, "0")}`;
+/** "2:05", or "1:02:05". */
+export function clock(s) {
+  const two = (count) => String(Math.floor(count) % 60).padStart(2, "0");
+  if (s < 3600) return `${Math.floor(s / 60)}:${two(s)}`;
+  return `${Math.floor(s / 3600)}:${two(s / 60)}:${two(s)}`;
+}
 
 export function bytes(count) {
   if (count >= 1e9) return `${(count / 1e9).toFixed(1)} GB`;

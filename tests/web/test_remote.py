@@ -1,0 +1,398 @@
+"""The remote in Chromium at a phone's size, against real daemons."""
+
+import base64
+import html
+import json
+import os
+import signal
+from pathlib import Path
+from urllib.parse import quote
+
+import pytest
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.support.select import Select
+
+from cmvsd.demo.clip import MANIFEST
+from tests.lab.axe import axe_findings, why_no_axe
+from tests.lab.broadcast import broadcast
+from tests.lab.browser import emulate, open_browser, why_no_browser
+from tests.lab.camera import scan
+from tests.lab.waiting import wait_until
+from tests.media.making import base_url, element, level
+from tests.media.subtitles.writing import webvtt
+
+MARKUP = "<img src=x onerror=alert(1)>"
+TOKEN = "correct&horse#+1"
+LOCKED = {"api": {"token": TOKEN}}
+PHONE = 360, 740
+
+
+class Phone:
+    def __init__(self, browser):
+        self.browser = browser
+        self.run = browser.execute_script
+        emulate(browser, *PHONE, motion=False)
+
+    def open(self, device, rest=""):
+        self.browser.get(f"http://127.0.0.1:{device.api_port}/remote{rest}")
+
+    def pair(self, device):
+        self.open(device, f"#token={quote(TOKEN)}")
+        self.wait_until(self.find("#play").is_enabled)
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def text(self, selector="body"):
+        script = "const e = document.querySelector(arguments[0]); return e?.checkVisibility()"
+        return self.run(f"{script} ? e.innerText : ''", selector)
+
+    def value(self, selector):
+        return self.find(selector).get_property("value")
+
+    def wait_until(self, condition):
+        return wait_until(condition, explain=self.text, interval_s=0.1)
+
+    def wait_for(self, selector, words):
+        self.wait_until(lambda: words in self.text(selector))
+
+    def tap(self, selector):
+        self.touch("touchStart", selector)
+        self.touch("touchEnd")
+
+    def touch(self, kind, selector=None, share=0.5):
+        """A finger, at this share of the element's width."""
+        points = selector and self.run(
+            """const [element, share] = arguments;
+            element.scrollIntoView({ block: "nearest" });
+            const box = element.getBoundingClientRect();
+            return [{ x: box.x + share * box.width, y: box.y + box.height / 2 }];""",
+            self.find(selector),
+            share,
+        )
+        event = {"type": kind, "touchPoints": points or []}
+        self.browser.execute_cdp_cmd("Input.dispatchTouchEvent", event)
+
+    def press(self, selector, *keys):
+        """By keyboard alone."""
+        for _ in range(40):
+            if self.run("return document.activeElement.matches(arguments[0])", selector):
+                return ActionChains(self.browser).send_keys(*keys).perform()
+            ActionChains(self.browser).send_keys(Keys.TAB).perform()
+        raise AssertionError(f"The Tab key never reaches {selector}")
+
+    def requests(self):
+        """The addresses that the page has asked for since the last call."""
+        events = (json.loads(e["message"])["message"] for e in self.browser.get_log("performance"))
+        return [
+            event["params"]["request"]["url"]
+            for event in events
+            if event["method"] == "Network.requestWillBeSent"
+            and "/remote" in event["params"]["documentURL"]
+        ]
+
+    def wait_for_polls(self, count):
+        """Returns all that was asked for meanwhile."""
+        asked = self.requests()
+        polls = sum(url.endswith("/report") for url in asked) + count
+
+        def polled():
+            asked.extend(self.requests())
+            return sum(url.endswith("/report") for url in asked) >= polls
+
+        self.wait_until(polled)
+        return asked
+
+    def complaints(self):
+        """But for Chromium's own line on each call that is refused, which no page can prevent."""
+        log = self.browser.get_log("browser")
+        lines = (entry["message"] for entry in log if entry["level"] in ("SEVERE", "WARNING"))
+        return [line for line in lines if not ("/api/v1/" in line and "Failed to load" in line)]
+
+
+@pytest.fixture
+def new_phone(tmp_path, unavailable, request):
+    def new_phone(host=None):
+        browser = open_browser(tmp_path / "profile", host)
+        request.addfinalizer(browser.quit)
+        return Phone(browser)
+
+    if reason := why_no_browser():
+        unavailable(reason)
+    return new_phone
+
+
+def add_film(lab, name="film", title="", languages=(), duration_s=600):
+    url = lab.origin.add_synthetic(name, duration_s=duration_s, segment_s=2, ladder_mbps=(0.05,))
+    folder, sets = lab.origin.root / name, ""
+    for code in languages:
+        (folder / f"{code}.vtt").write_text(webvtt([(0, duration_s, code)]))
+        track = level(code, base_url(f"{code}.vtt"))
+        sets += element("AdaptationSet", track, lang=code, mimeType="text/vtt")
+    about = f"<ProgramInformation><Title>{html.escape(title)}</Title></ProgramInformation>"
+    text = (folder / MANIFEST).read_text().replace("<Period>", f"{about}<Period>")
+    (folder / MANIFEST).write_text(text.replace("</Period>", f"{sets}</Period>"))
+    return url
+
+
+def playback_when(device, condition):
+    return device.wait_until(lambda status: condition(status["playback"]))["playback"]
+
+
+def test_a_phone_on_the_wifi_scans_plays_and_resumes_after_a_restart(netlab, new_phone):
+    url = add_film(netlab, title="Night train", languages=("en", "de"))
+    tv = netlab.device("tv", None, {"api": {"listen": "0.0.0.0:7631", "token": TOKEN}})
+    netlab.device("kitchen", 5)
+    netlab.start()
+    phone = new_phone(netlab.network.add_host())
+    address = f"http://{tv.host.wifi_address}:7631/"
+
+    phone.browser.get(scan(tv.cli("remote").stdout))
+    phone.wait_until(phone.find("#play").is_enabled)
+    assert phone.browser.current_url == f"{address}remote"
+    assert not phone.run("return isSecureContext")
+
+    phone.find("#url").send_keys(f"Watch this ({url}).")
+    phone.tap("#play")
+    phone.wait_for("#state", "Playing")
+    phone.wait_for("#title", "Night train")
+    phone.wait_for("#help", "kitchen is helping. Lent this month: 0 MB.")
+
+    phone.touch("touchStart", "#position", 0.05)
+    phone.touch("touchMove", "#position", 0.3)
+    phone.touch("touchMove", "#position", 0.5)
+    held = phone.value("#position")
+    assert float(held) == pytest.approx(300, abs=5)
+    asked = phone.wait_for_polls(3)
+    assert phone.value("#position") == held, "a poll has moved the slider under the thumb"
+    assert f"{address}api/v1/seek" not in asked
+    phone.touch("touchEnd")
+    playback_when(tv, lambda playback: 290 < playback["position_s"] < 360)
+
+    phone.touch("touchStart", "#volume", 0.9)
+    phone.touch("touchMove", "#volume", 0.7)
+    phone.touch("touchMove", "#volume", 0.5)
+    playback_when(tv, lambda playback: playback["volume_percent"] == 50)
+    phone.touch("touchEnd")
+    phone.tap("#quieter")
+    phone.tap("#quieter")
+    playback_when(tv, lambda playback: playback["volume_percent"] == 40)
+
+    Select(phone.find("#subtitles")).select_by_visible_text("German")
+    playback_when(tv, lambda playback: playback["subtitles"] == "de")
+    wait_until(lambda: "de.vtt" in str(netlab.origin.log()))
+    phone.tap("#toggle")
+    left_at_s = tv.wait_for_state("paused")["playback"]["position_s"]
+
+    tv.stop()
+    phone.wait_for("#away", "The device is away")
+    assert not phone.find("#toggle").is_enabled()
+    tv.start()
+    phone.wait_for("#state", "Nothing is playing")
+    assert not phone.text("#away")
+    phone.browser.refresh()  # the token has left the address, and must have been kept
+    phone.wait_for("#videos", f"Resume at {left_at_s // 60:.0f}:{int(left_at_s % 60):02} of 10:00")
+    phone.wait_for("#loudness", "40%")
+    phone.tap(".resume")
+    assert left_at_s - 3 < tv.wait_for_state("playing")["playback"]["position_s"] < left_at_s + 60
+
+    assert [url for url in asked + phone.requests() if not url.startswith(address)] == []
+    assert phone.complaints() == []
+
+
+def test_without_the_token_nothing_changes_and_no_history_is_read(lab, new_phone):
+    tv = lab.device("tv", 5, LOCKED).start()
+    tv.play(add_film(lab, "a-private-film"))
+    tv.wait_for_state("playing")
+    phone = new_phone()
+
+    for rest, words in (("", "Run cmvsd remote"), ("#token=wrong-horse", "does not take this")):
+        phone.open(tv, rest)
+        phone.wait_for("#pairing", words)
+        assert "a-private-film" not in phone.browser.page_source
+    assert not any(phone.find(knob).is_enabled() for knob in ("#play", "#stop", "#volume"))
+    answers = phone.run(
+        """const body = JSON.stringify({ url: arguments[0], percent: 5, position_s: 99 });
+        const routes = ["play", "pause", "stop", "seek", "volume", "subtitles", "recent/clear"];
+        const calls = routes.map((route) => fetch(`api/v1/${route}`, { method: "POST", body }));
+        return Promise.all([...calls, fetch("api/v1/recent")].map(async (c) => (await c).status));
+        """,
+        lab.origin.url("other.mpd"),
+    )
+    assert answers == [401] * 8
+    assert tv.status()["playback"]["state"] == "playing"
+    assert tv.status()["playback"]["volume_percent"] == 100
+
+    phone.press("#token", TOKEN, Keys.ENTER)
+    phone.wait_for("#videos", "a-private-film")
+    phone.open(tv, "?again#token=a-stray-token")
+    phone.wait_for("#videos", "a-private-film")
+
+    phone.press("#unpair", Keys.ENTER)
+    phone.browser.switch_to.alert.accept()
+    phone.wait_for("#pairing", "not paired")
+    assert phone.run("return localStorage.length") == 0
+    phone.pair(tv)
+    tv.configure({"api": {"token": "a-newer-token"}})
+    tv.process.send_signal(signal.SIGHUP)
+    phone.wait_for("#pairing", "does not take this token")
+    assert "a-private-film" not in phone.browser.page_source
+    assert phone.complaints() == []
+
+
+def test_a_shared_link_waits_to_be_played_by_keyboard_and_markup_stays_text(lab, new_phone):
+    titled, bare = add_film(lab, title=MARKUP), add_film(lab, "bare")
+    (lab.origin.root / MARKUP).symlink_to("bare")
+    bare = bare.replace("bare", quote(MARKUP))
+    tv = lab.device("<b>tv</b>", None, LOCKED)
+    lab.device(MARKUP, 5)
+    lab.start()
+    phone = new_phone()
+    phone.pair(tv)
+
+    signed = f"{titled}?a=1&b=%2B"
+    for rest in (f"?url={signed}", f"?text={quote(f'See {signed}!')}", f"?url={quote(signed)}"):
+        phone.open(tv, rest)
+        assert phone.value("#url") == signed
+    assert "Press Play" in phone.text("#shared")
+    assert not [url for url in phone.wait_for_polls(2) if url.endswith("/play")]
+    phone.press("#url", Keys.ENTER)
+    phone.wait_for("#title", MARKUP)
+    phone.wait_for("#help", f"{MARKUP} is helping")
+    assert (phone.text("h1"), phone.value("#url")) == ("<b>tv</b>", "")
+
+    phone.press("#toggle", Keys.SPACE)
+    phone.wait_for("#state", "Paused")
+    assert phone.find("#toggle").accessible_name == "Resume"
+    paused_at_s = tv.status()["playback"]["position_s"]
+    phone.press("#position", Keys.RIGHT, Keys.RIGHT, Keys.LEFT)
+    playback_when(tv, lambda playback: abs(playback["position_s"] - paused_at_s - 49) < 3)
+    phone.press("#volume", Keys.LEFT, Keys.LEFT)
+    playback_when(tv, lambda playback: playback["volume_percent"] == 98)
+
+    phone.press("#url", f"not a link {MARKUP}", Keys.ENTER)
+    phone.wait_for("#refusal", "http")
+    assert phone.value("#url") == f"not a link {MARKUP}"
+    phone.press("#dismiss", Keys.ENTER)
+    tv.play(bare)
+    phone.wait_for("#title", f"{MARKUP}/{MANIFEST}")
+    assert phone.text("#videos").count(MARKUP) == 3  # a title, a name made of a URL, and that URL
+    assert "a=1" not in phone.text()
+    assert not phone.browser.find_elements("css selector", "main img, h1 *")
+
+    phone.press("#position", Keys.END)
+    phone.wait_for("#state", "Ended")
+    phone.press("#toggle", Keys.ENTER)
+    assert tv.wait_for_state("playing")["playback"]["position_s"] < 300
+    phone.press("#stop", Keys.ENTER)
+    phone.wait_for("#state", "Nothing is playing")
+    phone.press("#clear", Keys.ENTER)
+    phone.browser.switch_to.alert.accept()
+    phone.wait_for("#recent", "None yet")
+    assert tv.get("recent") == {"videos": []}
+    assert phone.complaints() == []
+
+
+def test_a_hidden_page_does_not_poll(lab, new_phone):
+    phone = new_phone()
+    phone.pair(lab.device("tv", 5, LOCKED).start())
+    # The hidden page's own timer counts three rounds in which a poll would have been due.
+    phone.run(
+        """const original = fetch;
+        window.seen = { polls: 0, rounds: 0 };
+        window.fetch = (route, ...rest) => {
+          seen.polls += document.hidden && route.endsWith("report");
+          return original(route, ...rest);
+        };
+        setInterval(() => document.hidden && (localStorage.rounds = ++seen.rounds), 1000);"""
+    )
+    remote, address = phone.browser.current_window_handle, phone.browser.current_url
+    phone.browser.switch_to.new_window("tab")
+    phone.browser.get(address.replace("remote", "api/v1/status"))
+    phone.wait_until(lambda: phone.run("return localStorage.rounds >= 3"))
+    phone.browser.close()
+    phone.browser.switch_to.window(remote)
+    assert phone.run("return seen.polls") == 0
+    phone.wait_for_polls(2)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_every_state_is_accessible_and_nothing_overlaps(lab, new_phone, unavailable):
+    if reason := why_no_axe():
+        unavailable(reason)
+    clashes, faults = Path(__file__).with_name("clashes.js").read_text(), {}
+    title = "The night train to Narvik, and the long way home along the Donaudampfschifffahrtsweg"
+    film = add_film(lab, "night-train", title, ("en", "pt-BR"), duration_s=4000)
+    short = add_film(lab, "a-folder-with-a-very-long-name-and-a-film-with-no-title", duration_s=90)
+    tv = lab.device("living-room", None, LOCKED | {"viewer": {"max_buffer_s": 6}})
+    helper = lab.device("the-raspberry-pi-under-the-kitchen-television", 5)
+    lab.start()
+    phone = new_phone()
+    cdp = phone.browser.execute_cdp_cmd
+
+    def look(state, selector, words):
+        phone.wait_for(selector, words)
+        for width, height in ((1440, 900), PHONE):
+            for scheme in ("light", "dark"):
+                emulate(phone.browser, width, height, scheme, motion=False)
+                found = phone.run(clashes) + axe_findings(phone.browser)
+                if phone.run("return document.documentElement.scrollWidth") > width:
+                    found.append("The page scrolls sideways")
+                faults.update({(state, width, scheme): found} if found else {})
+                if folder := os.environ.get("CMVSD_SCREENSHOTS"):
+                    area = cdp("Page.getLayoutMetrics", {})["cssContentSize"] | {"scale": 1}
+                    whole = {"captureBeyondViewport": True, "clip": area}
+                    picture = base64.b64decode(cdp("Page.captureScreenshot", whole)["data"])
+                    Path(folder, f"remote-{state}-{width}-{scheme}.png").write_bytes(picture)
+        assert words in phone.text(selector)
+
+    silence = {"source": "window.fetch = () => new Promise(() => {})"}
+    script = cdp("Page.addScriptToEvaluateOnNewDocument", silence)
+    phone.open(tv)
+    look("connecting", "#state", "Connecting")
+    cdp("Page.removeScriptToEvaluateOnNewDocument", script)
+    phone.browser.refresh()
+    look("unpaired", "#pairing", "not paired")
+    phone.pair(tv)
+    phone.open(tv, f"?url={film}")
+    look("idle", "#recent", "None yet")
+
+    tv.post("play", url=short, position_s=30)
+    tv.post("volume", percent=60)
+    phone.tap("#play")
+    phone.wait_for("#title", "Narvik")
+    tv.post("seek", position_s=3700)
+    tv.post("subtitles", language="pt-BR")
+    phone.wait_for("#help", "is helping")
+    look("playing", "#state", "Playing")
+    helper.post("link", limit_mbps=0)
+    phone.find("#url").send_keys("not a link", Keys.ENTER)
+    phone.wait_for("#refusal", "not a web address")
+    look("stalled", "#state", "Stalled")
+    phone.tap("#dismiss")
+    helper.post("link", limit_mbps=None)
+
+    lab.origin.add_synthetic("match", duration_s=400, ladder_mbps=(0.05,))
+    with broadcast(lab.origin.root / "match", lab.origin.root / "live", segment_s=1, age_s=50):
+        tv.play(lab.origin.url(f"live/{MANIFEST}"))
+        phone.wait_for("#state", "Playing")
+        phone.wait_for("#warnings", "no subtitles")
+        look("live", "#edge", "behind")
+        Select(phone.find("#subtitles")).select_by_visible_text("Off")
+        phone.wait_until(lambda: "no subtitles" not in phone.text("#warnings"))
+        for _ in range(3):
+            phone.tap("#back")
+        playback_when(tv, lambda playback: playback["latency_s"] > 28)
+        phone.tap("#catch-up")
+        playback_when(tv, lambda playback: playback["latency_s"] < 20)
+        tv.freeze()
+        look("away", "#away", "The device is away")
+        tv.thaw()
+        phone.wait_until(phone.find("#play").is_enabled)
+
+    phone.find("#url").clear()
+    phone.find("#url").send_keys(lab.origin.url("no-such-film/manifest.mpd"), Keys.ENTER)
+    look("failed", "#failure", "404")
+    assert not phone.text("#refusal"), "the failure is said twice"
+    assert faults == {}
