@@ -13,13 +13,13 @@ from cmvsd.cli.options import config_option
 from cmvsd.config import values
 from cmvsd.config.loading import load_config
 from cmvsd.demo.clip import MANIFEST, Clip
-from cmvsd.demo.host import clip_folder, lan_addresses
+from cmvsd.demo.host import clip_folders, lan_addresses
 from cmvsd.demo.origin import Origin, Served
 from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.text import printable
 
 PORT = 7632
-MAX_DURATION_S = 3600  # about 4 GB
+MAX_DURATION_S = 3600  # about 4 GB to download
 
 
 @click.command(
@@ -47,7 +47,7 @@ Examples:
 def command(duration_s: int, listen: str | None, config_path: Path | None) -> None:
     """Serve the demo's clip to real devices, for a venue with no internet."""
     host, port = _address(listen) if listen else (_wifi_address(config_path), PORT)
-    folder = clip_folder(Clip(duration_s), Console(stderr=True, highlight=False))
+    (folder,) = clip_folders([Clip(duration_s)], Console(stderr=True, highlight=False)).values()
     asyncio.run(_serve(folder, host, port))
 
 

@@ -71,9 +71,9 @@ def command(
 ) -> None:
     """Run a whole group on this machine, with no root, internet or config.
 
-    SCENARIO is no-uplink (the default), weak-links, outage, commute, same-video or a TOML file. A
-    config is read only if -c names it, and only for its auction, viewer and sharing keys and its
-    vlc_args.
+    SCENARIO is no-uplink (the default), weak-links, outage, commute, same-video, live or a TOML
+    file. A config is read only if -c names it, and only for its auction, viewer and sharing keys
+    and its vlc_args.
     """
     if listing:
         _list_scenarios(as_json)

@@ -1,14 +1,15 @@
-"""The test clip: DASH with sound, showing its own bitrate and a running clock.
+"""The test clip: DASH with sound, showing a title, a running clock and its own bitrate.
 
-Each level has its own colour, and a dot that never rests, so a change of quality and a stall can
-be seen from the back of a room. A flat picture is cheap to encode; the encoder pads it to the
-nominal bitrate, so that it loads a link as a film would.
+Each level has a band of its own colour, and a shape never rests, so a change of quality and a stall
+can be seen from the back of a room. A flat picture is cheap to encode. Its segments are padded to
+the nominal bitrate, so that it loads a link as a film would.
 """
 
 import fcntl
 import hashlib
 import os
 import shutil
+import struct
 import subprocess
 import tempfile
 from collections.abc import Callable
@@ -22,7 +23,11 @@ from cmvsd.text import printable
 MANIFEST = "manifest.mpd"
 AUDIO_KBPS = 32
 _FPS = 20
-_BACKGROUNDS = ("0x9a2b2b", "0x9a6200", "0x1f7a4d", "0x1c56b0")  # lowest level to highest
+_BANDS = ("0xff8a80", "0xffc861", "0x9be8a8", "0xffffff")  # lowest level to highest
+_BACKGROUNDS = ("0x1c56b0", "0xa84c00", "0x0b6e52", "0x9c2472", "0x5835ad", "0x3b4658", "0x6e5a00")
+_SHAPES = "\u25cf\u25a0\u25b2\u25c6\u271a\u25bc"
+_TITLE_FILE = "title.txt"  # a title is outside text, so it never stands in a filter
+_BOX_HEADER = struct.Struct(">I4s")
 _FONT = Path("/usr/share/fonts/truetype/dejavu/DejaVuSans-Bold.ttf")
 
 
@@ -37,6 +42,8 @@ class Level:
 
 
 PAPER_LADDER = (Level(0.5, 180), Level(1.0, 270), Level(2.2, 360), Level(5.0, 540))
+# For the demo's small windows. Three such clips take as long to encode as one of the above.
+WINDOW_LADDER = (Level(0.5, 108), Level(1.0, 144), Level(2.2, 180), Level(5.0, 270))
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +51,8 @@ class Clip:
     duration_s: float = 120.0
     segment_s: float = 2.0
     ladder: tuple[Level, ...] = PAPER_LADDER
+    title: str = "Test clip"
+    look: int = 0  # picks the background and the moving shape
 
     @property
     def size_bytes(self) -> int:
@@ -61,7 +70,7 @@ def ensure_clip(
     """The folder that holds the clip, encoded now unless it is in the cache."""
     cache = cache or cache_dir()
     command = _ffmpeg_command(clip)
-    folder = cache / hashlib.sha256("\0".join(command).encode()).hexdigest()[:16]
+    folder = cache / hashlib.sha256("\0".join([*command, clip.title]).encode()).hexdigest()[:16]
     if (folder / MANIFEST).is_file():
         return folder
     try:
@@ -91,12 +100,14 @@ def _encode_into(
         shutil.rmtree(leftover, ignore_errors=True)
     if shutil.disk_usage(folder.parent).free < clip.size_bytes * 1.2:
         raise CmvsdError(
-            f"The test clip needs {clip.size_bytes / 1e6:.0f} MB in {folder.parent}. "
+            f"The test clip needs up to {clip.size_bytes / 1e6:.0f} MB in {folder.parent}. "
             "Free some space, or set XDG_CACHE_HOME to a folder on another disk."
         )
     draft.mkdir()
     try:
+        (draft / _TITLE_FILE).write_text(clip.title, encoding="utf-8")
         _run_ffmpeg(command, draft, clip.duration_s, on_progress)
+        _pad(draft, clip)
         draft.rename(folder)
     finally:
         shutil.rmtree(draft, ignore_errors=True)
@@ -133,6 +144,18 @@ def _run_ffmpeg(
             )
 
 
+def _pad(folder: Path, clip: Clip) -> None:
+    """With an MP4 `free` box whose body is a hole in the file, and so takes no room on the disk."""
+    for stream, level in enumerate(clip.ladder):
+        for index, path in enumerate(sorted(folder.glob(f"chunk-stream{stream}-*"))):
+            length_s = min(clip.segment_s, clip.duration_s - index * clip.segment_s)
+            size_bytes = round(level.bitrate_mbps * 125_000 * length_s)
+            if (spare_bytes := size_bytes - path.stat().st_size) >= _BOX_HEADER.size:
+                with path.open("ab") as file:
+                    file.write(_BOX_HEADER.pack(spare_bytes, b"free"))
+                    file.truncate(size_bytes)
+
+
 def _ffmpeg_command(clip: Clip) -> list[str]:
     frames = max(1, round(clip.segment_s * _FPS))
     sources = [f"{_picture(clip, index)}[v{index}]" for index in range(len(clip.ladder))]
@@ -144,31 +167,37 @@ def _ffmpeg_command(clip: Clip) -> list[str]:
         command += ["-map", f"[v{index}]", f"-b:v:{index}", f"{kbps}k"]
         command += [f"-maxrate:v:{index}", f"{kbps}k", f"-bufsize:v:{index}", f"{kbps // 4}k"]
     command += ["-c:v", "libx264", "-preset", "ultrafast", "-pix_fmt", "yuv420p"]
-    command += ["-x264-params", f"keyint={frames}:min-keyint={frames}:scenecut=0:filler=1"]
+    command += ["-x264-params", f"keyint={frames}:min-keyint={frames}:scenecut=0"]
     command += ["-map", "[a]", "-c:a", "aac", "-aac_coder", "fast", "-b:a", f"{AUDIO_KBPS}k"]
-    command += ["-f", "dash", "-seg_duration", f"{frames / _FPS:g}"]
+    command += ["-f", "dash", "-seg_duration", f"{frames / _FPS:g}", "-use_timeline", "0"]
     return [*command, "-adaptation_sets", "id=0,streams=v id=1,streams=a", MANIFEST]
 
 
 def _picture(clip: Clip, index: int) -> str:
+    """Its top is left free for the player's caption."""
     level = clip.ladder[index]
     rank = index / (len(clip.ladder) - 1) if len(clip.ladder) > 1 else 1.0
-    background = _BACKGROUNDS[round(rank * (len(_BACKGROUNDS) - 1))]
+    band = _BANDS[round(rank * (len(_BANDS) - 1))]
+    background = _BACKGROUNDS[clip.look % len(_BACKGROUNDS)]
+    shape = _SHAPES[clip.look % len(_SHAPES)]
     font = f"fontfile={_FONT}" if _FONT.exists() else "font=Sans"
 
-    def text(words: str, size: float, y: float, x: str = "(w-tw)/2") -> str:
-        style = f"{font}:fontcolor=white:fontsize={round(level.height * size)}"
-        return f"drawtext={style}:text='{words}':x='{x}':y={round(level.height * y)}"
+    def draw(what: str, size: float, y: float, x: str = "(w-tw)/2", colour: str = "white") -> str:
+        style = f"{font}:fontcolor={colour}:fontsize={max(1, round(level.height * size))}"
+        return f"drawtext={style}:{what}:x='{x}':y={round(level.height * y)}"
 
     clock = r"%{eif\:t/60\:d}\:%{eif\:mod(t,60)\:d\:2}.%{eif\:mod(t*10,10)\:d}"
+    title_size = min(0.22, 1.6 / len(clip.title))  # so that even a row of Ws fits
     return ",".join(
         [
             f"color=c={background}:s={level.width}x{level.height}:r={_FPS}",
+            "trim=end_frame=1",
             "setdar=16/9",  # widths are rounded, and DASH wants one shape for the whole ladder
-            text(f"{level.bitrate_mbps:g} Mbps", 0.22, 0.14),
-            text(f"level {index + 1} of {len(clip.ladder)}, {level.height}p", 0.06, 0.41),
-            f"trim=end_frame=1,loop=-1:1,setpts=N/{_FPS}/TB",  # the above is drawn only once
-            text(clock, 0.18, 0.57, x="w*0.32"),
-            text("\u25cf", 0.1, 0.84, x="(w-tw)*(0.5+0.45*sin(t*PI/2))"),
+            f"drawbox=y=ih*0.76:c={band}:t=fill",
+            draw(f"textfile={_TITLE_FILE}:expansion=none", title_size, 0.19),
+            draw(f"text='{level.bitrate_mbps:g} Mbps'", 0.17, 0.8, colour="black"),
+            f"loop=-1:1,setpts=N/{_FPS}/TB",  # the above is drawn only once
+            draw(f"text='{clock}'", 0.15, 0.46, x="w*0.35"),
+            draw(f"text='{shape}'", 0.12, 0.63, x="(w-tw)*(0.5+0.45*sin(t*PI/2))"),
         ]
     )

@@ -5,7 +5,8 @@ import ctypes.util
 import os
 import signal
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -33,21 +34,25 @@ def lan_addresses(interface: str | None = None) -> list[str]:
     ]
 
 
-def clip_folder(clip: Clip, console: Console) -> Path:
-    """Shows its progress if the clip has to be encoded."""
+def clip_folders(clips: Iterable[Clip], console: Console) -> dict[Clip, Path]:
+    """Shows its progress if a clip has to be encoded."""
+    distinct = list(dict.fromkeys(clips))
     progress = Progress(console=console, transient=True, disable=not console.is_interactive)
     with _unwinding_at_signals(), progress:
-        bar = progress.add_task("Encoding", total=1.0, visible=False)
+        bar = progress.add_task("Encoding", total=len(distinct), visible=False)
         announced = False
 
-        def advance(done: float) -> None:
+        def advance(finished: int, share: float) -> None:
             nonlocal announced
             if not announced:
                 announced = True
-                console.print(f"Making the test clip ({clip.size_bytes / 1e6:.0f} MB), just once.")
-            progress.update(bar, completed=done, visible=True)
+                console.print(f"Making the test clip{'s' * (len(distinct) > 1)}, just once.")
+            progress.update(bar, completed=finished + share, visible=True)
 
-        return ensure_clip(clip, on_progress=advance)
+        return {
+            clip: ensure_clip(clip, on_progress=partial(advance, finished))
+            for finished, clip in enumerate(distinct)
+        }
 
 
 @contextlib.contextmanager

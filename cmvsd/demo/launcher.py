@@ -68,7 +68,8 @@ def prepare_fleet(scenario: Scenario, options: LaunchOptions, folder: Path) -> I
         token = secrets.token_hex(6) if options.lan else None
         dashboard_host = "0.0.0.0" if options.lan else "127.0.0.1"
         key, peers = new_group_key(), list[str]()
-        viewers = sorted(scenario.roles, key=scenario.ever_watches, reverse=True)
+        viewers = scenario.viewers
+        by_window = sorted(scenario.roles, key=lambda role: role not in viewers)
         devices, twins = [], []
         for number, role in enumerate(scenario.roles):
             port = (number == 0 and _dashboard_port(dashboard_host, options.port)) or reserve()
@@ -78,13 +79,13 @@ def prepare_fleet(scenario: Scenario, options: LaunchOptions, folder: Path) -> I
                 "api": {"allow_remote_control": True},
             }
             if options.windows:
-                args = [*_window(role, viewers.index(role)), *options.vlc_args]
+                args = [*_window(role, by_window.index(role)), *options.vlc_args]
                 own["player"] = {"output": "vlc", "vlc_args": args}
             if number == 0:
                 own["api"] |= {"listen": f"{dashboard_host}:{port}", "token": token}
             devices.append(daemon(f"device{number}", role, port, own))
             peers.append(f"127.0.0.1:{group_port}")
-            if options.compare and scenario.ever_watches(role):
+            if options.compare and role in viewers:
                 twins.append(daemon(f"twin{number}", role, reserve(), {}))
         yield Fleet(tuple(devices), tuple(twins), token)
 

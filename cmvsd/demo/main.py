@@ -9,24 +9,15 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from cmvsd.demo.clip import MANIFEST, Clip
-from cmvsd.demo.host import clip_folder, lan_addresses
+from cmvsd.demo.host import clip_folders, lan_addresses
 from cmvsd.demo.launcher import Fleet, LaunchOptions, prepare_fleet
 from cmvsd.demo.origin import Origin
+from cmvsd.demo.programme import Programme, clips_of
 from cmvsd.demo.runner import Runner
 from cmvsd.demo.scenario import Scenario
 from cmvsd.demo.terminal import TerminalView
 
-# Few lengths, so that the cache stays small. A longer demo plays the longest clip again.
-CLIP_LENGTHS_S = (60.0, 150.0, 300.0)
-READ_AHEAD_S = 30.0  # so that the links are busy until the end
-
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-
-
-def clip_for(duration_s: float) -> Clip:
-    enough = (length_s for length_s in CLIP_LENGTHS_S if length_s >= duration_s + READ_AHEAD_S)
-    return Clip(next(enough, CLIP_LENGTHS_S[-1]))
 
 
 def run_demo(scenario: Scenario, options: LaunchOptions, console: Console) -> Runner:
@@ -35,14 +26,20 @@ def run_demo(scenario: Scenario, options: LaunchOptions, console: Console) -> Ru
         tempfile.TemporaryDirectory(prefix="cmvsd-demo-") as folder,
         prepare_fleet(scenario, options, Path(folder)) as fleet,
     ):
-        clip = clip_folder(clip_for(scenario.duration_s), console)
-        return asyncio.run(_with_origin(scenario, fleet, clip, console))
+        clips, root = clips_of(scenario, options.windows), Path(folder, "www")
+        programme = Programme(scenario, clips, clip_folders(clips, console), root)
+        with contextlib.closing(programme):
+            return asyncio.run(_with_origin(scenario, fleet, programme, console))
 
 
-async def _with_origin(scenario: Scenario, fleet: Fleet, clip: Path, console: Console) -> Runner:
-    origin = Origin(clip)
+async def _with_origin(
+    scenario: Scenario, fleet: Fleet, programme: Programme, console: Console
+) -> Runner:
+    origin = Origin(programme.root)
     port = await origin.start("127.0.0.1")
-    runner = Runner(scenario, fleet, f"http://127.0.0.1:{port}/{MANIFEST}")
+    runner = Runner(
+        scenario, fleet, lambda role: f"http://127.0.0.1:{port}/{programme.path_for(role)}"
+    )
     playing = asyncio.create_task(_play(runner, scenario, console))
     for number in _STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, playing.cancel)

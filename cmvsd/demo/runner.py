@@ -9,7 +9,7 @@ from typing import Any
 from cmvsd.demo.daemon_process import DaemonProcess, Json
 from cmvsd.demo.launcher import Fleet
 from cmvsd.demo.recording import Delivery, Recording, Track
-from cmvsd.demo.scenario import Cue, Scenario
+from cmvsd.demo.scenario import Cue, Role, Scenario
 from cmvsd.errors import CmvsdError
 from cmvsd.traces.throughput import Trace
 
@@ -18,7 +18,10 @@ MEETING_TIMEOUT_S = 20.0
 
 
 class Runner:
-    def __init__(self, scenario: Scenario, fleet: Fleet, video_url: str) -> None:
+    def __init__(
+        self, scenario: Scenario, fleet: Fleet, url_for: Callable[[Role | None], str]
+    ) -> None:
+        """`url_for` gives the address of a device's video, and for None the presenter's."""
         self.fleet = fleet
         self.caption = ""
         self.complaints: deque[str] = deque(maxlen=20)  # cues that a daemon refused
@@ -29,7 +32,7 @@ class Runner:
             alone={twin.role.name: Track(twin.role.name) for twin in fleet.twins},
         )
         self._scenario = scenario
-        self._video_url = video_url
+        self._url_for = url_for
         self._names: dict[str, str] = {}  # by device id
         self._acts: dict[DaemonProcess, asyncio.Task[None]] = {}  # each one's latest
 
@@ -91,9 +94,9 @@ class Runner:
                 case "join":
                     await daemon.start()
                     if daemon.role.watch:
-                        await daemon.post("play", url=self._url_for(daemon))
+                        await daemon.post("play", url=self._url_for(daemon.role))
                 case "play":
-                    await daemon.post("play", url=self._url_for(daemon))
+                    await daemon.post("play", url=self._url_for(daemon.role))
                 case "cut" | "cap" | "restore":
                     limit_mbps = 0 if cue.action == "cut" else cue.limit_mbps
                     await daemon.post("link", limit_mbps=limit_mbps)
@@ -102,12 +105,6 @@ class Runner:
         except CmvsdError as refusal:
             if daemon in self.fleet.devices:  # that a twin cannot play is a result, not a fault
                 self.complaints.append(f"{daemon.role.name} could not {cue.action}: {refusal}")
-
-    def _url_for(self, daemon: DaemonProcess) -> str:
-        """Viewers of one URL share its downloads."""
-        if self._scenario.same_video:
-            return self._video_url
-        return f"{self._video_url}?viewer={self._scenario.roles.index(daemon.role)}"
 
     async def _observe(self, t_s: float) -> list[Delivery]:
         self.recording.duration_s = t_s
@@ -172,7 +169,7 @@ class Runner:
                     "stage",
                     title=self._scenario.title,
                     caption=self.caption,
-                    video_url=self._video_url,
+                    video_url=self._url_for(None),
                     twins=twins,
                 )
 

@@ -34,10 +34,14 @@ class Scenario:
     cues: tuple[Cue, ...] = ()  # in order of time
     config: Sections = field(default_factory=dict)  # for every device
     same_video: bool = False  # otherwise each device watches one of its own
+    live: bool = False
+
+    @property
+    def viewers(self) -> tuple[Role, ...]:
+        """Those that ever watch."""
+        cued = {cue.device for cue in self.cues if cue.action == "play"}
+        return tuple(role for role in self.roles if role.watch or role.name in cued)
 
     def present_at_start(self, name: str) -> bool:
         moves = (c.action for c in self.cues if c.device == name and c.action in ("join", "leave"))
         return next(moves, None) != "join"
-
-    def ever_watches(self, role: Role) -> bool:
-        return role.watch or any((c.device, c.action) == (role.name, "play") for c in self.cues)

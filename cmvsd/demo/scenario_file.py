@@ -83,6 +83,7 @@ class _ScenarioReader:
             title=values.text,
             duration_s=number(1, MAX_DURATION_S),
             same_video=values.flag,
+            live=values.flag,
             config=_config,
             device=_tables("device", MAX_DEVICES),
             event=_tables("event", MAX_EVENTS),
@@ -96,6 +97,7 @@ class _ScenarioReader:
             tuple(sorted(cues, key=lambda cue: cue.at_s)),
             keys.get("config", {}),
             keys.get("same_video", False),
+            keys.get("live", False),
         )
 
     def _role(self, place: str, table: Mapping[str, object]) -> Role:

@@ -15,8 +15,8 @@ import pytest
 
 from cmvsd.demo.children import die_with_parent
 from cmvsd.demo.clip import ensure_clip
-from cmvsd.demo.main import clip_for
 from cmvsd.demo.ports import Reservation
+from cmvsd.demo.programme import clip_for
 from tests.lab.waiting import wait_until
 
 pytestmark = pytest.mark.realtime

@@ -24,7 +24,7 @@ def load(tmp_path):
 
 
 def test_the_built_in_scenarios_load_and_use_their_time():
-    assert set(built_in()) == {"commute", "no-uplink", "outage", "same-video", "weak-links"}
+    assert " ".join(built_in()) == "commute live no-uplink outage same-video weak-links"
     for name in built_in():
         scenario = load_scenario(find_scenario(name))
         assert len(scenario.roles) >= 2

@@ -11,7 +11,7 @@ from cmvsd.demo.terminal import TerminalView, summary
 
 def test_a_caption_is_told_at_each_of_its_cues_and_a_trouble_once():
     output = io.StringIO()
-    runner = Runner(Scenario("title", 9, ()), Fleet((), (), None), "")
+    runner = Runner(Scenario("title", 9, ()), Fleet((), (), None), str)
     runner.crashes.append("A crash.")
     with TerminalView(Console(file=output, force_terminal=False), runner, 9) as view:
         for at_s in (1, 5):
