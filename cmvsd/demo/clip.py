@@ -24,7 +24,8 @@ MANIFEST = "manifest.mpd"
 AUDIO_KBPS = 32
 _FPS = 20
 _BANDS = ("0xff8a80", "0xffc861", "0x9be8a8", "0xffffff")  # lowest level to highest
-_BACKGROUNDS = ("0x1c56b0", "0xa84c00", "0x0b6e52", "0x9c2472", "0x5835ad", "0x3b4658", "0x6e5a00")
+# In the order of the dashboard's colours and shapes.
+_BACKGROUNDS = ("0x1c56b0", "0xa84c00", "0x0b6e52", "0x9c2472", "0x5835ad", "0x6e5a00", "0x00687a")
 _SHAPES = "\u25cf\u25a0\u25b2\u25c6\u271a\u25bc"
 _TITLE_FILE = "title.txt"  # a title is outside text, so it never stands in a filter
 _BOX_HEADER = struct.Struct(">I4s")

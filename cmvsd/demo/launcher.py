@@ -69,7 +69,7 @@ def prepare_fleet(scenario: Scenario, options: LaunchOptions, folder: Path) -> I
         dashboard_host = "0.0.0.0" if options.lan else "127.0.0.1"
         key, peers = new_group_key(), list[str]()
         viewers = scenario.viewers
-        by_window = sorted(scenario.roles, key=lambda role: role not in viewers)
+        by_window = sorted(scenario.rows, key=lambda role: role not in viewers)
         devices, twins = [], []
         for number, role in enumerate(scenario.roles):
             port = (number == 0 and _dashboard_port(dashboard_host, options.port)) or reserve()
@@ -80,7 +80,7 @@ def prepare_fleet(scenario: Scenario, options: LaunchOptions, folder: Path) -> I
             }
             if options.windows:
                 args = [*_window(role, by_window.index(role)), *options.vlc_args]
-                own["player"] = {"output": "vlc", "vlc_args": args}
+                own["player"] = {"output": "vlc", "vlc_args": args, "show_helper": True}
             if number == 0:
                 own["api"] |= {"listen": f"{dashboard_host}:{port}", "token": token}
             devices.append(daemon(f"device{number}", role, port, own))

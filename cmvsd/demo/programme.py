@@ -27,8 +27,8 @@ def clips_of(scenario: Scenario, windows: bool) -> list[Clip]:
     if scenario.same_video or not scenario.viewers:
         return [clip]
     return [
-        replace(clip, title=role.name, look=place) if windows else clip
-        for place, role in enumerate(scenario.viewers)
+        replace(clip, title=role.name, look=scenario.rows.index(role)) if windows else clip
+        for role in scenario.viewers
     ]
 
 

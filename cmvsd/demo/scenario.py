@@ -37,10 +37,17 @@ class Scenario:
     live: bool = False
 
     @property
+    def rows(self) -> tuple[Role, ...]:
+        """The devices as the dashboard orders them: its own, the others by name, late comers."""
+        host, *others = self.roles
+        others.sort(key=lambda role: (not self.present_at_start(role.name), role.name.casefold()))
+        return (host, *others)
+
+    @property
     def viewers(self) -> tuple[Role, ...]:
         """Those that ever watch."""
         cued = {cue.device for cue in self.cues if cue.action == "play"}
-        return tuple(role for role in self.roles if role.watch or role.name in cued)
+        return tuple(role for role in self.rows if role.watch or role.name in cued)
 
     def present_at_start(self, name: str) -> bool:
         moves = (c.action for c in self.cues if c.device == name and c.action in ("join", "leave"))

@@ -1,4 +1,6 @@
 import shutil
+import subprocess
+from dataclasses import replace
 
 import pytest
 
@@ -21,6 +23,21 @@ def test_segments_have_their_nominal_size_and_are_encoded_once(tmp_path, monkeyp
 
     monkeypatch.setenv("PATH", "")
     assert ensure_clip(CLIP, tmp_path) == folder
+
+
+def test_a_title_is_drawn_as_it_is_written(tmp_path, unavailable):
+    if not shutil.which("ffmpeg"):
+        unavailable("ffmpeg is not installed")
+
+    def picture(title):
+        folder = ensure_clip(replace(CLIP, duration_s=0.2, title=title), tmp_path)
+        stream = b"".join(path.read_bytes() for path in sorted(folder.glob("*stream1*"))[::-1])
+        command = ["ffmpeg", "-v", "error", "-i", "-", "-frames:v", "1", "-f", "rawvideo", "-"]
+        return subprocess.run(command, input=stream, capture_output=True, check=True).stdout
+
+    # If they were expanded, the first two would both draw "2".
+    titles = ["%{eif:1+1:d}", "%{eif:4/2:d}", "a':x=0,[b];\\"]
+    assert len({picture(title) for title in titles}) == len(titles)
 
 
 def test_a_missing_ffmpeg_is_explained(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """`cmvsd demo` and `cmvsd clip`, as a user runs them."""
 
 import contextlib
+import importlib
 import json
 import re
 import shutil
@@ -120,7 +121,19 @@ def test_viewers_of_the_same_video_copy_it_and_the_summary_says_what_that_saved(
     assert re.search(r"\d+ of those were copies, which saved [\d.]+ MB: \d+% of the data", said)
 
 
+def test_the_live_scenario_plays_behind_the_edge(cmvsd, port):
+    demo = cmvsd("demo", "live", "--headless", "--json", "--duration", 30, "--port", port)
+    wait_for_group(demo, port, lambda g: g["devices"][0]["status"]["playback"]["mean_bitrate_mbps"])
+    demo.send_signal(signal.SIGINT)
+    output, said = demo.communicate()
+    assert demo.returncode == 0, said
+    playback = json.loads(output)["devices"][0]["playback"]
+    assert playback["live"]
+    assert playback["latency_s"] > 0
+
+
 def test_a_scenario_is_acted_beside_its_twin_and_saved_at_ctrl_c(cmvsd, port, tmp_path):
+    importlib.import_module("matplotlib.font_manager")  # which says so if it must build its cache
     (tmp_path / "mine.toml").write_text(SCENARIO)
     saving = ("--events", "events.jsonl", "--plot", "plot.png")
     demo = cmvsd(
