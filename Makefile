@@ -3,11 +3,15 @@ BIN := .venv/bin
 # Tests start hundreds of processes, and without bytecode each would compile cmvsd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test chaos test-service test-packaging test-kills test-media test-hls test-origins test-live test-pages lint lock
+.PHONY: demo demo-image quick test chaos test-service test-packaging test-kills test-media test-hls test-origins test-live test-pages test-alone lint lock
 
 demo: .venv/.runtime  ## Three devices on this machine share their links
 	@scripts/system-packages.sh runtime
-	$(BIN)/cmvsd demo $(ARGS)
+	$(BIN)/cmvsd demo --compare $(ARGS)
+
+demo-image: .venv/.runtime  ## Films the demo for the README
+	@scripts/system-packages.sh runtime test
+	scripts/record-demo.sh $(BIN)/cmvsd docs/images/demo.gif
 
 quick: lint  ## The linters, and the tests that need no real time, in about a minute
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist worksteal -m 'not realtime and not lengthy'
@@ -63,6 +67,10 @@ test-pages: .venv/.dev  ## Each state of the web pages, at two sizes, light and 
 	@scripts/system-packages.sh runtime test
 	npm install --silent --no-audit --no-fund --ignore-scripts --prefix .venv/axe axe-core@4.12.1
 	$(BIN)/pytest -m slow tests/web
+
+test-alone: .venv/.dev  ## What the dashboard says of streaming alone, in each of the demo's scenarios
+	@scripts/system-packages.sh runtime test
+	$(BIN)/pytest -m slow -rP tests/demo/test_alone.py
 
 chaos: .venv/.dev  ## 10,000 random groups under random faults
 	$(BIN)/python -m tests.node.chaos 10000

@@ -1,18 +1,27 @@
 """The page in headless Chromium, against real daemons."""
 
+import base64
 import html
 import json
+import os
+from pathlib import Path
 
 import pytest
 from selenium.common import NoAlertPresentException
 from selenium.webdriver import ActionChains, Keys
 
 from cmvsd.daemon.peer_reports import conform
+from cmvsd.demo.broadcast import broadcast
+from cmvsd.demo.clip import MANIFEST
+from tests.lab.axe import axe_findings, why_no_axe
 from tests.lab.browser import emulate, open_browser, why_no_browser
+from tests.lab.device import ApiError
 from tests.lab.waiting import wait_until
 
 MARKUP = "<img src=x onerror=alert(1)>"
 CONSENT = {"api": {"allow_remote_control": True}}
+CLASHES = Path(__file__).with_name("clashes.js").read_text()
+LOOKS = [(*size, scheme) for size in ((360, 740), (1440, 900)) for scheme in ("light", "dark")]
 
 
 class Page:
@@ -65,6 +74,18 @@ class Page:
             and event["params"]["documentURL"] == self.url
         }
 
+    def settle(self):
+        """Until the page has been drawn at its new size."""
+        script = "requestAnimationFrame(() => requestAnimationFrame(arguments[0]))"
+        self.browser.execute_async_script(script)
+
+    def save_picture(self, path):
+        """Of the whole page, however long."""
+        area = self.browser.execute_cdp_cmd("Page.getLayoutMetrics", {})["cssContentSize"]
+        options = {"captureBeyondViewport": True, "clip": area | {"scale": 1}}
+        picture = self.browser.execute_cdp_cmd("Page.captureScreenshot", options)
+        path.write_bytes(base64.b64decode(picture["data"]))
+
     def poll(self, times):
         self.browser.execute_async_script(
             """const [times, done] = arguments;
@@ -115,7 +136,8 @@ def test_a_presenter_plays_cuts_a_link_and_outlasts_a_restart(lab, browser):
     wait_until(lambda: browser.find_elements("css selector", ".packet"), interval_s=0.3)
     emulate(browser, 1280, 720, motion=False)
     assert viewer.status()["playback"]["segments_from_peers"] > 0
-    assert "estimate" in page.text("#gain")
+    page.wait_for("#gain", "came through peers")
+    assert "Mbps" not in page.text("#gain"), "nothing here measures streaming alone"
     assert not browser.find_elements("css selector", "img:not(.brand img)")
     with pytest.raises(NoAlertPresentException):
         browser.switch_to.alert.dismiss()
@@ -227,3 +249,83 @@ def test_peers_that_come_go_and_talk_nonsense_neither_break_nor_grow_the_page(la
     assert page.complaints() == []
     for leak in ("NaN", "null", "undefined"):
         assert leak not in page.text("body")
+
+
+@pytest.mark.parametrize(
+    "thorough", [False, pytest.param(True, marks=[pytest.mark.slow, pytest.mark.timeout(1200)])]
+)
+def test_in_no_state_does_text_overlap_or_get_cut_off(lab, browser, unavailable, thorough):
+    """With CMVSD_SCREENSHOTS set to a folder, it also leaves a picture of each state there."""
+    if thorough and (reason := why_no_axe()):
+        unavailable(reason)
+    root, faults = lab.origin.root, []
+    url = lab.origin.add_synthetic("film", duration_s=600, ladder_mbps=(0.1,))
+    short = {"viewer": {"max_buffer_s": 4}}
+    host = lab.device("living-room", 5, short)
+    peer = lab.device("the-raspberry-pi-under-the-kitchen-television", 5, CONSENT | short)
+    lab.start()
+    page = Page(browser, host)
+    screen = '[aria-label="The screen of living-room"]'
+
+    def look(state):
+        for width, height, scheme in LOOKS if thorough else LOOKS[:1]:
+            emulate(browser, width, height, scheme, motion=False)
+            page.settle()
+            found = browser.execute_script(CLASHES) + (axe_findings(browser) if thorough else [])
+            faults.extend(f"{state}, {width} px, {scheme}: {fault}" for fault in found)
+            if folder := os.environ.get("CMVSD_SCREENSHOTS"):
+                page.save_picture(Path(folder, f"{state}-{width}-{scheme}.png"))
+
+    page.wait_for("#links", "kitchen")
+    look("idle")
+
+    host.post("link", limit_mbps=0)
+    for device in (host, peer):
+        device.play_own(url)
+    page.wait_for("#headline", "has no link, yet plays on")
+    look("playing")
+
+    peer.post("link", limit_mbps=0)
+    page.wait_for(screen, "Stalled")
+    look("stalled")
+
+    for device in (host, peer):
+        device.post("link", limit_mbps=None)
+    with broadcast(root / "film", root / "live", segment_s=1, age_s=20):
+        for device in (host, peer):
+            device.play(lab.origin.url(f"live/{MANIFEST}"))
+        page.wait_for(screen, "s behind")
+        twin = {"name": "living-room", "bitrate_mbps": 14.2, "stall_s": 0}
+        twin |= {"alone_bitrate_mbps": 10.9, "alone_stall_s": 119.5}
+        host.post("stage", title="A live match", caption="Both watch one stream.", twins=[twin])
+        page.wait_for("#gain", "10.9 Mbps")
+        look("live")
+
+    peer.post("stop")
+    with pytest.raises(ApiError):
+        host.play(lab.origin.url("no-such-film/manifest.mpd"))
+    page.wait_for("#headline", "could not play")
+    look("failed")
+
+    peer.kill()
+    page.wait_for("#links", "Out of range")
+    look("peer-away")
+
+    def reload_with_fetch(body):
+        source = f"window.fetch = () => {body}"
+        browser.execute_cdp_cmd("Page.addScriptToEvaluateOnNewDocument", {"source": source})
+        browser.refresh()
+
+    host.freeze()
+    page.wait_for("#offline", "These figures are old")
+    look("away")
+    host.thaw()
+
+    reload_with_fetch("new Promise(() => {})")
+    page.wait_for("#headline", "Connecting")
+    look("connecting")
+
+    reload_with_fetch("Promise.reject()")
+    page.wait_for("#offline", "Check that cmvsd is running")
+    look("never-answered")
+    assert not faults, "\n".join(faults)

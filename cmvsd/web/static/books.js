@@ -15,7 +15,7 @@ export function showBalances({ devices }) {
     html("th", { scope: "col" }, text),
   );
   const rows = devices.map((device) => {
-    const balance = sum(device.peers, (peer) => peer.balance);
+    const balance = Math.round(100 * sum(device.peers, (peer) => peer.balance)) / 100;
     return html(
       "tr",
       {},

@@ -65,26 +65,26 @@ function updateScreen(card, device) {
   const state = device.away ? "away" : playback.state;
   dress(card, device, state, "screen");
   const watching = device.watching && !device.away;
+  const delay = playback.latency_s && `${playback.latency_s.toFixed(0)} s behind`;
+  const about = [delay, playback.title].filter((part) => part).join(" \u00b7 ");
   show(
     card.firstChild,
     html(
       "h3",
       {},
       named(device),
-      watching && html("span", { class: "position extra" }, clock(playback.position_s)),
+      watching && html("span", { class: "position extra" }, position(playback)),
     ),
     state === "playing"
       ? figure(playback.bitrate_mbps)
       : word(STATE_WORDS[state] ?? "Out of range"),
-    watching &&
-      playback.title &&
-      html("p", { class: "detail title extra", dir: "auto" }, playback.title),
+    watching && about && html("p", { class: "detail title extra", dir: "auto" }, about),
     watching && [
       meter(playback.buffer_s / FULL_BUFFER_S),
       html(
         "p",
         { class: "detail buffer" },
-        html("span", {}, `${playback.buffer_s.toFixed(0)} s buffered`),
+        html("span", {}, `${playback.buffer_s.toFixed(0)} s buffer`),
         playback.stall_s >= 0.05
           ? html("b", { class: "bad" }, `${seconds(playback.stall_s)} stalled`)
           : html("span", {}, "no stall"),
@@ -93,6 +93,8 @@ function updateScreen(card, device) {
     ],
   );
 }
+
+const position = ({ live, position_s }) => (live ? "Live" : clock(position_s));
 
 function source(device) {
   const marks = (some) => some.map((each) => html("span", { title: each.name }, mark(each)));

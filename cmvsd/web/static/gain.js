@@ -1,4 +1,5 @@
-// What cooperation gained: measured where a demo runs twins alone, and otherwise an estimate.
+// What cooperation gained. Streaming alone is shown only where a demo measures it with twins:
+// the reports hold neither the rate of a link that lay unused nor the stalls that were spared.
 
 import { byId, html, show } from "./dom.js";
 import { bytes, mean, percent, rate, seconds, sum } from "./format.js";
@@ -6,31 +7,18 @@ import { savedBy } from "./group.js";
 
 export function showGain({ stage, devices }) {
   const twins = stage?.twins ?? [];
-  const [kind, ...body] = twins.length ? measured(twins) : estimated(devices);
+  const tag = twins.length > 0 && html("small", { class: "tag" }, "measured");
+  const { size, share } = savedBy(devices);
   show(
     byId("gain"),
-    html("h2", {}, "What cooperation gained", kind && html("small", { class: "tag" }, kind)),
-    body,
-    saved(savedBy(devices)),
-  );
-}
-
-/** It is counted, whether or not the rest is an estimate. */
-function saved({ size, share }) {
-  return (
-    size > 0 &&
-    html(
-      "p",
-      { id: "saved" },
-      html("b", {}, `${bytes(size)} saved`),
-      `: ${percent(share)} came as copies`,
-    )
+    html("h2", {}, "What cooperation gained", tag),
+    twins.length ? measured(twins) : carried(devices),
+    size > 0 && fact("saved", `${bytes(size)} saved`, `: ${percent(share)} came as copies`),
   );
 }
 
 function measured(twins) {
   return [
-    "measured",
     html(
       "div",
       { class: "comparisons" },
@@ -51,46 +39,26 @@ function measured(twins) {
   ];
 }
 
-function estimated(devices) {
-  const viewers = devices.filter((device) => device.segments.length);
-  if (!viewers.length) return ["", html("p", { class: "quiet" }, "Shown once a video plays.")];
-  const bitrate = ({ segments }) =>
-    sum(segments, (s) => s.bitrate_mbps * s.duration_s) / sum(segments, (s) => s.duration_s) || 0;
-  const traders = new Set(
-    viewers.flatMap(({ id, segments }) =>
-      // To give a copy takes nothing from the giver's link.
-      segments.flatMap(({ helper, shared }) => (helper === id ? [] : shared ? [id] : [id, helper])),
-    ),
+function carried(devices) {
+  const segments = devices.flatMap(({ id, segments }) =>
+    segments.map(({ helper, size_bytes }) => ({ size_bytes, own: helper === id })),
   );
-  const top = Math.max(
-    ...viewers.map(({ segments }) => Math.max(...segments.map((s) => s.bitrate_mbps))),
-  );
-  const alone = (device) => {
-    if (!traders.has(device.id)) return bitrate(device);
-    const watched = device.samples.filter(({ state }) => state !== "idle");
-    return Math.min(
-      top,
-      mean(watched, (sample) => sample.rate_mbps),
-    );
-  };
+  if (!segments.length) return html("p", { class: "quiet" }, "Shown once a video plays.");
+  const size = sum(segments, (s) => (s.own ? 0 : s.size_bytes));
+  const share = percent(size / sum(segments, (s) => s.size_bytes) || 0);
   return [
-    "estimate",
-    html(
-      "div",
-      { class: "comparisons" },
-      comparison("Mean bitrate", mbps, mean(viewers, bitrate), mean(viewers, alone), "\u2248 "),
-    ),
-    note("Alone is not measured: it is the most that each viewer's own link could have carried."),
+    fact("carried", bytes(size), ` came through peers: ${share} of the last two minutes' data`),
+    note("To measure streaming alone, run ", html("code", {}, "cmvsd demo --compare"), "."),
   ];
 }
 
-function comparison(title, format, together, alone, roughly = "") {
-  const row = (kind, value, text) =>
+function comparison(title, format, together, alone) {
+  const row = (kind, value) =>
     html(
       "div",
       { class: kind },
       html("span", {}, kind),
-      html("b", {}, text),
+      html("b", {}, format(value)),
       html("div", {
         class: "meter",
         "--share": (value / Math.max(together, alone) || 0).toFixed(2),
@@ -100,11 +68,13 @@ function comparison(title, format, together, alone, roughly = "") {
     "div",
     { class: "comparison" },
     html("h3", {}, title),
-    row("together", together, format(together)),
-    row("alone", alone, roughly + format(alone)),
+    row("together", together),
+    row("alone", alone),
   );
 }
 
 const mbps = (value) => `${rate(value)} Mbps`;
 
-const note = (text) => html("p", { class: "quiet note" }, text);
+const fact = (id, figure, rest) => html("p", { id, class: "fact" }, html("b", {}, figure), rest);
+
+const note = (...words) => html("p", { class: "quiet note" }, words);

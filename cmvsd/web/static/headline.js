@@ -57,8 +57,9 @@ function story({ devices }) {
     return ["linkless", names(linkless), plight, thanks(linkless)];
   }
   const lift = (device) => device.playback.bitrate_mbps - device.uplink.rate_mbps;
+  const inUse = (link) => devices.some((d) => d.sources.some(({ helper }) => helper === link));
   const [lifted] = helped
-    .filter((d) => d.uplink.rate_mbps && lift(d) > 0.1)
+    .filter((d) => inUse(d) && lift(d) > 0.1) // an unused link's rate is only a guess
     .sort((a, b) => lift(b) - lift(a));
   if (lifted) {
     const [video, link] = [lifted.playback.bitrate_mbps, lifted.uplink.rate_mbps].map(rate);
@@ -93,6 +94,8 @@ function story({ devices }) {
     return ["own", names(playing), verb(playing, " plays", " play"), " without help"];
   const starting = inState("starting");
   if (starting.length) return ["starting", names(starting), " will play once a segment arrives"];
+  const failed = inState("failed");
+  if (failed.length) return ["failed", names(failed), " could not play. The warnings say why."];
   return [
     "idle",
     inState("paused").length ? "Paused" : "Nothing is playing. Start a video under Controls.",

@@ -5,7 +5,7 @@ import { showAuction } from "./auction.js";
 import { showBalances, showTrades } from "./books.js";
 import { showCards } from "./cards.js";
 import { setLink, setUpControls, showControls } from "./controls.js";
-import { byId } from "./dom.js";
+import { byId, show } from "./dom.js";
 import { showFlow } from "./flow.js";
 import { showGain } from "./gain.js";
 import { readGroup } from "./group.js";
@@ -27,6 +27,8 @@ export async function poll() {
   const answer = await fetchGroup();
   polling = false;
   timer = setTimeout(poll, POLL_MS);
+  const remedy = group ? "These figures are old" : "Check that cmvsd is running";
+  show(byId("offline"), !answer && `No answer from this device. ${remedy}; still trying.`);
   byId("offline").hidden = Boolean(answer);
   document.body.classList.toggle("offline", !answer);
   if (answer) {
@@ -36,6 +38,7 @@ export async function poll() {
 }
 
 function draw() {
+  for (const part of document.querySelectorAll("nav, #board, aside")) part.hidden = false;
   document.body.style.setProperty("--rows", group.rows.length);
   document.body.classList.toggle("crowded", group.rows.length > ROOMY_ROWS);
   byId("lonely").hidden = group.rows.length > 1;
