@@ -11,7 +11,8 @@
 #   --print             print the profile and change nothing
 #
 # The WiFi recipes ask for the password, or read it from standard input. They take over wlan0, so
-# an ssh session over WiFi ends.
+# an ssh session over WiFi ends. The access point's ciphers follow the board; to print another
+# board's, set CMVSD_BOARD to its model, such as "Raspberry Pi Zero W".
 #
 # Examples:
 #   sudo deploy/network.sh modem internet gsm.pin 1234
@@ -36,15 +37,20 @@ uplink=(ipv4.route-metric 700 ipv6.route-metric 700 connection.metered yes)
 # Power saving delays a bid by a tenth of a second or more, and makes a Pi miss mDNS queries.
 wifi=(type wifi ifname wlan0 ssid "$argument" wifi.powersave disable wifi-sec.key-mgmt wpa-psk
   ipv6.method disabled connection.autoconnect-priority 10)
+# Some Pis' drivers refuse the key for protected management frames. Newer boards need WPA2 and CCMP
+# to be named, and the first Zero W and the 3B are reported to fail if they are.
+ciphers=(wifi-sec.pmf disable)
+board=${CMVSD_BOARD-$(tr -d '\0' 2>/dev/null </proc/device-tree/model || true)}
+[[ $board =~ ^Raspberry\ Pi\ (Zero\ W|3\ Model\ B)(\ Rev|$) ]] ||
+  ciphers+=(wifi-sec.proto rsn wifi-sec.pairwise ccmp wifi-sec.group ccmp)
 
 case $recipe in
   modem) profile=(type gsm gsm.apn "$argument" "${uplink[@]}") ;;
   stick) profile=(type ethernet ifname "$argument" connection.autoconnect-priority 10 "${uplink[@]}") ;;
   # "shared" hands out addresses, but would also route every guest through this Pi's modem,
   # outside the ledger and the cap. The rule forbids that.
-  access-point) profile=("${wifi[@]}" wifi.mode ap wifi-sec.proto rsn wifi-sec.pairwise ccmp
-    wifi-sec.group ccmp ipv4.method shared ipv4.addresses 10.42.0.1/24
-    ipv4.routing-rules "priority 100 iif wlan0 type prohibit") ;;
+  access-point) profile=("${wifi[@]}" wifi.mode ap "${ciphers[@]}" ipv4.method shared
+    ipv4.addresses 10.42.0.1/24 ipv4.routing-rules "priority 100 iif wlan0 type prohibit") ;;
   # That WiFi leads nowhere, so it must supply neither the default route nor a name server.
   join) profile=("${wifi[@]}" ipv4.never-default yes ipv4.ignore-auto-dns yes) ;;
   *) refuse "There is no recipe '$recipe'. Use modem, stick, access-point or join." ;;
@@ -52,6 +58,9 @@ esac
 
 command -v nmcli >/dev/null || fail "NetworkManager is missing: sudo apt-get install network-manager"
 $print || need_root
+if ! $print && [[ $recipe == modem && ! -x /usr/sbin/ModemManager ]]; then
+  fail "A modem needs ModemManager, which is missing: sudo apt-get install modemmanager"
+fi
 password=
 if [[ $recipe == access-point || $recipe == join ]]; then
   IFS= read -r -s -p "WiFi password: " password || true

@@ -1,7 +1,7 @@
 """A fresh Debian under real systemd, with the test network's wlan0 and wwan0 and nothing else.
 
 It has no internet, so the packages and wheels that the installer will ask for are downloaded
-beforehand, but not installed. $CMVSD_TEST_SUITE picks bookworm or trixie.
+beforehand, but not installed. $CMVSD_TEST_SUITE picks bookworm or trixie, unless a test does.
 """
 
 import hashlib
@@ -15,13 +15,14 @@ from pathlib import Path
 
 import psutil
 
+from tests.lab.namespace import why_no_namespaces
 from tests.lab.waiting import wait_until
 
 REPO = Path(__file__).parents[2]
 SUITE = os.environ.get("CMVSD_TEST_SUITE", "bookworm")
-TOOLS = ("debootstrap", "systemd-nspawn", "nsenter")
+PYTHONS = {"bookworm": "3.11", "trixie": "3.13"}
 
-_PYTHON = {"bookworm": "3.11", "trixie": "3.13"}[SUITE]
+_TOOLS = ("debootstrap", "systemd-nspawn", "nsenter")
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cmvsd-tests")
 _PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 _PREPARE = """
@@ -41,31 +42,47 @@ printf '[global]\\nno-index = true\\nfind-links = /wheels\\n' >/etc/pip.conf
 """
 
 
-def base_root():
-    """The root to copy from, built on first use."""
-    root = _CACHE / f"{SUITE}-{hashlib.sha256(_PREPARE.encode()).hexdigest()[:8]}"
+def why_no_machines():
+    missing = [tool for tool in _TOOLS if not shutil.which(tool)]
+    return why_no_namespaces() or (missing and f"this needs {', '.join(missing)}")
+
+
+def base_root(suite, packages, locks):
+    """The root to copy from, built on first use. `packages` are names, or paths of .deb files."""
+    root = _CACHE / f"{suite}-{hashlib.sha256(_PREPARE.encode()).hexdigest()[:8]}"
     if not root.exists():
         partial = root.with_suffix(".partial")
         shutil.rmtree(partial, ignore_errors=True)
         partial.mkdir(parents=True)
-        subprocess.run(["debootstrap", "--variant=minbase", SUITE, partial], check=True)
-        environment = {"PATH": _PATH, "DEBIAN_FRONTEND": "noninteractive"}
-        chroot = ["unshare", "--mount", "--pid", "--fork", "--mount-proc", f"--root={partial}"]
-        subprocess.run([*chroot, "sh", "-c", _PREPARE], check=True, env=environment)
+        subprocess.run(["debootstrap", "--variant=minbase", suite, partial], check=True)
+        _run_online(partial, _PREPARE)
         partial.rename(root)
+    for package in packages:
+        if isinstance(package, Path):
+            shutil.copy(package, root / "srv/wanted.deb")
+            package = "/srv/wanted.deb"
+        fetch = f"apt-get install -qq --download-only {package}"
+        _run_online(root, f"{fetch} || (apt-get update && {fetch})")
     download = [sys.executable, "-m", "pip", "download", "--quiet", "--dest", root / "wheels"]
-    wanted = ["-r", REPO / "requirements.lock", "hatchling", "yt-dlp"]
-    subprocess.run(
-        [*download, "--only-binary=:all:", f"--python-version={_PYTHON}", *wanted], check=True
-    )
+    download += ["--only-binary=:all:", f"--python-version={PYTHONS[suite]}"]
+    for lock in {lock.read_text(): lock for lock in (REPO / "requirements.lock", *locks)}.values():
+        subprocess.run([*download, "-r", lock, "hatchling", "yt-dlp"], check=True)
     return root
 
 
+def _run_online(root, script):
+    environment = {"PATH": _PATH, "DEBIAN_FRONTEND": "noninteractive"}
+    chroot = ["unshare", "--mount", "--pid", "--fork", "--mount-proc", f"--root={root}"]
+    subprocess.run([*chroot, "sh", "-c", script], check=True, env=environment)
+
+
 class Machine:
-    def __init__(self, root, host):
+    def __init__(self, root, host, suite=SUITE, packages=(), locks=()):
         self.root = root
         self.host = host
-        subprocess.run(["cp", "-a", base_root(), root], check=True)
+        subprocess.run(["cp", "-a", base_root(suite, packages, locks), root], check=True)
+        self.path("/usr/sbin/policy-rc.d").unlink()  # packages may start their services
+        self.write("/etc/dpkg/dpkg.cfg.d/fast", "force-unsafe-io\n")
         self.write("/etc/hosts", "127.0.0.1 localhost kitchen\n")
         self.write("/etc/hostname", "kitchen\n")
         self.write("/etc/resolv.conf", "")
@@ -117,7 +134,7 @@ class Machine:
         self.write(inside, text.replace(old, new, 1))
 
     def copy_source(self, inside):
-        unwanted = shutil.ignore_patterns(".*", "__pycache__", "tests", "docs")
+        unwanted = shutil.ignore_patterns(".*", "__pycache__", "tests", "docs", "build", "dist")
         shutil.copytree(REPO, self.path(inside), ignore=unwanted)
 
     def run(self, script, stdin=""):
@@ -155,6 +172,11 @@ class Machine:
             return status if status and condition(status) else None
 
         return wait_until(check, timeout_s, lambda: f"{last}\n{self.journal()}", 0.5)
+
+    def books(self):
+        """Its id, and its balances."""
+        status = self.wait_until(bool)
+        return status["device"]["id"], json.loads(self.must("cmvsd ledger --json"))["peers"]
 
     def _find_init(self):
         assert self._nspawn.poll() is None, self._console()

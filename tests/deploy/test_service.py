@@ -9,9 +9,8 @@ import shutil
 
 import pytest
 
-from tests.deploy.machine import TOOLS, Machine
+from tests.deploy.machine import Machine, why_no_machines
 from tests.lab.lab import Lab
-from tests.lab.namespace import why_no_namespaces
 from tests.lab.network import ORIGIN_ADDRESS, Network
 from tests.lab.waiting import wait_until
 from tests.media.files.plain_files import plain_file
@@ -33,8 +32,7 @@ signal.signal(signal.SIGUSR1, hang_the_loop)
 
 @pytest.fixture(scope="module")
 def lab(tmp_path_factory, unavailable):
-    missing = [tool for tool in TOOLS if not shutil.which(tool)]
-    if reason := why_no_namespaces() or (missing and f"this needs {', '.join(missing)}"):
+    if reason := why_no_machines():
         unavailable(reason)
     with Lab(tmp_path_factory.mktemp("lab"), Network()) as lab:
         yield lab
@@ -66,10 +64,6 @@ def playing_past(position_s):
     return lambda status: status["playback"]["position_s"] > position_s
 
 
-def books(pi):
-    return pi.wait_until(bool)["device"]["id"], json.loads(pi.must("cmvsd ledger --json"))["peers"]
-
-
 def upgrade(pi, file, old, new):
     shutil.rmtree(pi.path("/home/pi/next"), ignore_errors=True)
     pi.copy_source("/home/pi/next")
@@ -98,6 +92,11 @@ def test_it_installs_and_starts_with_no_network_and_no_modem(pi, lab):
     assert pi.must(f"ps -o user= -p {pi.service('MainPID')}") == "cmvsd"
     assert pi.must("stat -c '%U %a' /etc/cmvsd/group.key") == "cmvsd 600"
     assert "_cmvsd_completion" in pi.must("cat /usr/local/share/bash-completion/completions/cmvsd")
+
+
+def test_setup_changes_an_installed_device_too(pi):
+    pi.must("sudo cmvsd setup --monthly-cap-mb 5000")
+    assert "\nmonthly_cap_mb = 5000" in pi.path(CONFIG).read_text()
 
 
 def test_the_unit_is_clean_and_little_exposed(pi):
@@ -163,10 +162,10 @@ def test_the_journal_has_priorities_and_no_secret(pi, lab):
 
 
 def test_it_comes_back_after_sigkill(pi):
-    before, pid = books(pi), pi.service("MainPID")
+    before, pid = pi.books(), pi.service("MainPID")
     pi.must(f"sudo kill -KILL {pid}")
     wait_until(lambda: pi.service("MainPID") not in ("0", pid))
-    assert books(pi) == before
+    assert pi.books() == before
 
 
 def test_the_watchdog_replaces_a_hung_loop_and_logs_where_it_hung(pi):
@@ -189,7 +188,7 @@ def test_the_sandbox_lets_the_monthly_cap_ask_about_the_clock(pi):
 
 
 def test_it_stops_gracefully_and_its_ledger_can_still_be_read(pi):
-    _, peers = books(pi)
+    _, peers = pi.books()
     pi.must("sudo systemctl stop cmvsd")
     assert (pi.service("Result"), pi.service("ExecMainStatus")) == ("success", "0")
     assert "sudo systemctl start cmvsd" in pi.run("cmvsd status").stderr
@@ -199,11 +198,11 @@ def test_it_stops_gracefully_and_its_ledger_can_still_be_read(pi):
 
 
 def test_an_upgrade_keeps_the_config_the_identity_and_the_ledger(pi):
-    before, config = books(pi), pi.path(CONFIG).read_text()
+    before, config = pi.books(), pi.path(CONFIG).read_text()
     done = upgrade(pi, "cmvsd/__init__.py", '__version__ = "', '__version__ = "9')
     assert done.returncode == 0, done
     assert pi.wait_until(bool)["device"]["version"].startswith("9")
-    assert (books(pi), pi.path(CONFIG).read_text()) == (before, config)
+    assert (pi.books(), pi.path(CONFIG).read_text()) == (before, config)
     assert before[1][0]["balance"] > 0
 
 
@@ -215,7 +214,7 @@ def test_an_upgrade_that_cannot_be_built_never_stops_the_service(pi):
 
 
 def test_an_upgrade_that_spoils_the_ledger_and_dies_is_rolled_back(pi):
-    before = books(pi)
+    before = pi.books()
     done = upgrade(
         pi,
         "cmvsd/cli/run.py",
@@ -227,16 +226,16 @@ def test_an_upgrade_that_spoils_the_ledger_and_dies_is_rolled_back(pi):
     assert done.returncode == 1
     assert re.search("broken on purpose.*The upgrade failed", done.stderr, re.S), done
     assert pi.wait_until(bool)["device"]["version"].startswith("9")
-    assert books(pi) == before
+    assert pi.books() == before
     assert len(list(pi.path("/opt/cmvsd/releases").iterdir())) == 1
 
 
 def test_the_picture_reaches_a_desktop_that_starts_after_the_service(pi, film):
-    before = books(pi)
+    before = pi.books()
     pi.edit(CONFIG, NO_SCREEN, 'vlc_args = ["--aout=dummy"]')
     pi.must(f"{INSTALL} --display desktop")
     assert pi.must(f"ps -o user= -p {pi.service('MainPID')}") == "pi"
-    assert books(pi) == before
+    assert pi.books() == before
     done = pi.run("sudo systemd-analyze verify cmvsd.service")
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
     print(pi.must("sudo systemd-analyze security --threshold=25 cmvsd.service").splitlines()[-1])
@@ -258,7 +257,7 @@ def test_the_picture_reaches_a_desktop_that_starts_after_the_service(pi, film):
 
 
 def test_it_starts_at_boot(pi):
-    identity, _ = books(pi)
+    identity, _ = pi.books()
     pi.shut_down()
     pi.boot()
     assert pi.wait_until(lambda status: status["peers"])["device"]["id"] == identity
@@ -299,7 +298,11 @@ def test_a_list_of_devices_is_installed_over_ssh_past_one_that_fails(pi, lab):
         ("stick usb0", {"interface-name=usb0", "route-metric=700"}),
         (
             "access-point demo",
-            {"mode=ap", "routing-rule1=priority 100 from 0.0.0.0/0 iif wlan0 type prohibit"},
+            {
+                "mode=ap",
+                "pmf=1",
+                "routing-rule1=priority 100 from 0.0.0.0/0 iif wlan0 type prohibit",
+            },
         ),
         ("join demo", {"never-default=true", "powersave=2", r"psk=a\s&\s\\password"}),
     ],
@@ -308,3 +311,24 @@ def test_networkmanager_accepts_each_recipe(pi, recipe, lines):
     profile = pi.must(f"cmvsd/deploy/network.sh --print {recipe}", stdin="a & \\password\n")
     assert lines <= set(profile.splitlines()), profile
     pi.must("nmcli --offline connection modify connection.id again", stdin=profile)
+
+
+@pytest.mark.parametrize(
+    ("board", "named"),
+    [
+        ("Zero W Rev 1.1", False),
+        ("3 Model B Rev 1.2", False),
+        ("3 Model B Plus Rev 1.3", True),
+        ("Zero 2 W Rev 1.0", True),
+    ],
+)
+def test_the_access_point_names_its_ciphers_unless_the_board_would_fail(pi, board, named):
+    line = f"CMVSD_BOARD='Raspberry Pi {board}' cmvsd network --print access-point demo"
+    profile = pi.must(line, stdin="password\n").splitlines()
+    assert ("pairwise=ccmp;" in profile, "pmf=1" in profile) == (named, True)
+
+
+def test_the_modem_recipe_asks_for_modemmanager(pi):
+    done = pi.run("sudo cmvsd network modem internet")
+    assert (done.returncode, "install modemmanager" in done.stderr) == (1, True), done
+    assert not pi.path("/etc/NetworkManager/system-connections/cmvsd-modem.nmconnection").exists()

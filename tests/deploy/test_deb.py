@@ -1,0 +1,265 @@
+"""The Debian package under real systemd, on each release of Debian: `make test-deb`.
+
+The tests of a release share one machine and tell its story in order, so the first failure ends
+the run.
+"""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+import time
+
+import pytest
+
+from tests.deploy.machine import PYTHONS, REPO, Machine, why_no_machines
+from tests.lab.lab import Lab
+from tests.lab.network import ORIGIN_ADDRESS, Network
+
+pytestmark = [pytest.mark.slow, pytest.mark.timeout(2400)]
+
+RELEASE = "e59dea4"
+CONFIG = "/etc/cmvsd/cmvsd.toml"
+APT = "sudo DEBIAN_FRONTEND=noninteractive apt-get --yes"
+DROP_INS = "/run/systemd/system/cmvsd.service.d"
+
+
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(suite, marks=pytest.mark.xdist_group(suite)) for suite in PYTHONS],
+)
+def suite(request, unavailable):
+    if reason := why_no_machines():
+        unavailable(reason)
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def lab(suite, tmp_path_factory):
+    with Lab(tmp_path_factory.mktemp("lab"), Network()) as lab:
+        yield lab
+
+
+@pytest.fixture(scope="module")
+def pi(suite, lab, tmp_path_factory):
+    """In its /srv are the package, a later one, and the source of the release."""
+    folder = tmp_path_factory.mktemp("machine")
+    files = folder / "srv"
+    (files / "release").mkdir(parents=True)
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=REPO)
+    subprocess.run(["tar", "-x", "-C", files / "release"], input=archive, check=True)
+    later = os.environ | {"SOURCE_DATE_EPOCH": str(int(time.time()))}
+    subprocess.run([REPO / "scripts/build-deb.sh", folder], env=later, check=True)
+    shutil.copy(*folder.glob("*.deb"), files / "later.deb")
+    shutil.copy(*REPO.glob("dist/cmvsd_*.deb"), files / "cmvsd.deb")
+    machine = Machine(
+        folder / "root",
+        lab.network.add_host(20),
+        suite,
+        packages=[files / "cmvsd.deb", "lintian"],
+        locks=[files / "release/requirements.lock"],
+    )
+    shutil.copytree(files, machine.path("/srv"), dirs_exist_ok=True)
+    yield machine
+    machine.shut_down()
+    shutil.rmtree(machine.root)
+
+
+@pytest.fixture(scope="module")
+def helper(lab):
+    return lab.device("helper", 20).start()
+
+
+@pytest.fixture(scope="module")
+def film(lab):
+    return lab.origin.add_encoded("film")
+
+
+def watch(pi, film):
+    """Plays the film to its end in libvlc, and returns the last status."""
+    if "#vlc_args = []" in pi.path(CONFIG).read_text():
+        pi.edit(CONFIG, "#vlc_args = []", 'vlc_args = ["--vout=dummy", "--aout=dummy"]')
+    pi.wait_until(lambda status: status["peers"])
+    pi.must(f"cmvsd config reload && cmvsd play {film}")
+    pi.wait_until(lambda status: status["playback"]["position_s"] > 0)
+    player = pi.must("pgrep -f '[c]mvsd.playback.vlc.child'")
+    assert "libavcodec" in pi.must(f"sudo cat /proc/{player}/maps")
+    status = pi.wait_until(lambda status: status["playback"]["state"] in ("ended", "failed"))
+    assert status["playback"]["state"] == "ended"
+    return status
+
+
+def kept(pi):
+    """All that must outlast a change of version."""
+    files = [pi.path(name).read_text() for name in (CONFIG, "/etc/cmvsd/group.key")]
+    return pi.books(), files, pi.service("User")
+
+
+def runs_from(pi):
+    return re.search(r"/\S+/cmvsd(?= run)", pi.must(f"ps -o args= {pi.service('MainPID')}"))[0]
+
+
+def exposure(pi, *words):
+    report = pi.must(f"sudo systemd-analyze security {' '.join(words)}")
+    return float(re.search(r"exposure level for \S+ ([\d.]+)", report)[1])
+
+
+def start_only_if(pi, condition):
+    """Makes the service fail to start where a shell's `condition` is false, or never with None."""
+    if condition:
+        text = f"[Service]\nExecStartPre=/bin/sh -c '{condition}'"
+        pi.must(f"sudo install -D -m 644 /dev/stdin {DROP_INS}/doom.conf", text)
+    else:
+        pi.must(f"sudo rm -r {DROP_INS}")
+    pi.must("sudo systemctl daemon-reload")
+
+
+def test_installed_it_stays_off_until_it_is_set_up(pi, helper):
+    assert "sudo cmvsd setup" in pi.must(f"{APT} install /srv/cmvsd.deb")
+    assert pi.path("/usr/sbin/ModemManager").exists()
+    pi.must("sudo systemctl start cmvsd")
+    assert (pi.service("ActiveState"), pi.service("UnitFileState")) == ("inactive", "enabled")
+    assert "sudo cmvsd setup" in pi.run("cmvsd status").stderr
+    assert helper.status()["peers"] == []
+
+
+def test_lintian_finds_no_error(pi):
+    pi.must(f"{APT} install --no-install-recommends lintian")
+    print(pi.must("lintian --fail-on error /srv/cmvsd.deb"))
+
+
+def test_it_has_bytecode_a_manual_page_and_completions(pi):
+    library = pi.path("/usr/share/cmvsd")
+    for package in ("cmvsd", "aiohttp", "zeroconf"):
+        sources, compiled = (list((library / package).rglob(p)) for p in ("*.py", "*.pyc"))
+        assert len(sources) == len(compiled) > 0
+    assert re.search(r"cmvsd setup.*--uplink NAME", pi.must("man cmvsd"), re.S)
+    complete = "COMP_WORDS=(cmvsd setup --upl) COMP_CWORD=2; _cmvsd_completion cmvsd"
+    line = f". /usr/share/bash-completion/completions/cmvsd; {complete}; echo $COMPREPLY"
+    assert pi.must(line) == "--uplink"
+
+
+def test_setup_guesses_nothing_and_a_mistake_changes_nothing(pi, lab):
+    for options, remedy in {
+        "--new-group": "Name it with --uplink",
+        "--uplink none": "--key-file, --new-group or --alone",
+        f"--uplink none --key {lab.group_key[:-1]}": "Copy the whole key again",
+        "--uplink none --alone --monthly-cap-mb 2GB": "must be a number",
+    }.items():
+        done = pi.run(f"sudo cmvsd setup {options}")
+        assert (done.returncode, remedy in done.stderr) == (2, True), done
+    assert not pi.path("/etc/cmvsd").exists()
+
+
+def test_set_up_with_flags_it_plays_through_a_helper(pi, lab, helper, film):
+    pi.must("sudo cmvsd setup --uplink none --key-file -", stdin=lab.group_key)
+    assert pi.must("stat -c '%U %a' /etc/cmvsd/group.key") == "cmvsd 600"
+    status = watch(pi, film)
+    assert (status["warnings"], pi.service("User")) == ([], "cmvsd")
+    assert status["peers"][0]["balance"] < 0
+    helper.wait_until(lambda theirs: theirs["peers"][0]["balance"] > 0)
+
+
+def test_the_unit_is_clean_and_no_more_exposed_than_the_released_one(pi):
+    done = pi.run("sudo systemd-analyze verify cmvsd.service")
+    assert (done.returncode, done.stdout + done.stderr) == (0, "")
+    released = exposure(pi, "--offline=true", "/srv/release/systemd/cmvsd.service")
+    print(f"Exposure: {exposure(pi, 'cmvsd')}, and {released} as released")
+    assert exposure(pi, "cmvsd") <= released
+
+
+def test_given_an_uplink_later_it_helps_a_peer(pi, lab, helper, film):
+    pi.edit(CONFIG, "#allow_networks = []", f'allow_networks = ["{ORIGIN_ADDRESS}"]')
+    pi.must("sudo cmvsd setup --uplink wwan0 --monthly-cap-mb 2000")
+    helper.stop()
+    viewer = lab.device("viewer").start()
+    viewer.wait_for_peers(1)
+    viewer.play(film)
+    assert viewer.wait_for_state("ended")["peers"][0]["balance"] < 0
+    viewer.stop()
+    helper.start()
+
+
+def test_the_other_commands_run_on_debians_libraries(pi, film):
+    for words in ("status", "ledger", "config show", f"inspect {film}", "demo --list"):
+        assert pi.must(f"cmvsd {words}")
+    assert json.loads(pi.must("cmvsd simulate fig6 --duration 20 --json"))
+    doctor = pi.run("sudo cmvsd doctor")
+    assert ("VLC" in doctor.stdout, doctor.stderr) == (True, ""), doctor
+    assert "Traceback" not in pi.journal()
+
+
+def test_a_setup_after_which_the_service_fails_is_taken_back(pi):
+    before = kept(pi)
+    start_only_if(pi, f"! grep -q doomed {CONFIG}")
+    done = pi.run("sudo cmvsd setup --name doomed --display desktop")
+    start_only_if(pi, None)
+    assert (done.returncode, "the config is as it was" in done.stderr) == (1, True), done
+    assert kept(pi) == before
+
+
+def test_the_installer_and_the_uninstaller_leave_the_package_alone(pi):
+    for script in ("install.sh", "uninstall.sh --purge"):
+        done = pi.run(f"sudo cmvsd/deploy/{script}")
+        assert (done.returncode, "apt remove cmvsd" in done.stderr) == (2, True), done
+
+
+def test_an_upgrade_restarts_it_with_the_config_the_identity_and_the_ledger(pi):
+    pi.must("sudo cmvsd setup --display desktop")
+    assert "WAYLAND_DISPLAY=" in pi.service("Environment")
+    before, pid = kept(pi), pi.service("MainPID")
+    pi.must(f"{APT} install /srv/later.deb")
+    assert (kept(pi), pi.service("User")) == (before, "pi")
+    assert pi.service("MainPID") != pid
+
+
+def test_removed_and_installed_again_it_is_the_same_device(pi):
+    before = kept(pi)
+    pi.must(f"{APT} remove cmvsd")
+    assert pi.service("LoadState") == "not-found"
+    assert pi.run("pgrep -f 'bin/[c]mvsd run'").returncode == 1
+    assert not pi.path("/usr/share/cmvsd").exists()
+    pi.must(f"{APT} install /srv/cmvsd.deb")
+    assert kept(pi) == before
+
+
+def test_purged_it_leaves_only_the_identity_and_the_ledger_and_says_so(pi):
+    assert "delete /var/lib/cmvsd" in pi.must(f"{APT} purge cmvsd")
+    assert pi.must("sudo find /etc /opt /usr /var -name '*cmvsd*'") == "/var/lib/cmvsd"
+    assert pi.path("/var/lib/cmvsd/ledger.sqlite").exists()
+    pi.must("sudo rm -r /var/lib/cmvsd && sudo userdel cmvsd")
+
+
+@pytest.mark.parametrize(
+    ("installer", "display"),
+    [("/srv/release", "desktop"), ("cmvsd", "console")],
+    ids=[RELEASE, "today's"],
+)
+def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, display):
+    options = f"--uplink none --key {lab.group_key} --display {display}"
+    pi.must(f"sudo {installer}/deploy/install.sh {options}")
+    assert watch(pi, film)["peers"][0]["balance"] < 0
+    before = kept(pi)
+
+    start_only_if(pi, "test -e /usr/local/lib/systemd/system/cmvsd.service")
+    done = pi.run(f"{APT} install /srv/cmvsd.deb")
+    start_only_if(pi, None)
+    assert "The installer's version runs on" in done.stdout + done.stderr, done
+    assert (kept(pi), runs_from(pi).startswith("/opt/cmvsd")) == (before, True)
+
+    pi.must("sudo dpkg --configure cmvsd")
+    assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
+    assert pi.must("sudo find /opt /usr/local -name '*cmvsd*'") == ""
+    pi.shut_down()
+    pi.boot()
+    assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
+    watch(pi, film)
+    pi.must(f"{APT} purge cmvsd && sudo rm -r /var/lib/cmvsd")
+
+
+def test_purging_the_package_spares_a_service_that_the_installer_has_set_up_since(pi):
+    pi.must(f"{APT} install /srv/cmvsd.deb && sudo cmvsd setup --uplink none --new-group")
+    before = kept(pi)
+    pi.must(f"{APT} remove cmvsd && sudo cmvsd/deploy/install.sh && {APT} purge cmvsd")
+    assert (kept(pi), pi.service("UnitFileState")) == (before, "enabled")
