@@ -16,8 +16,10 @@ def with_key(lines: list[str], name: str, value: str) -> list[str]:
     section, key = name.split(".")
     headers = [n for n, line in enumerate(lines) if re.match(r"\s*\[\s*\w+\s*\]", line)]
     start = next((n for n in headers if re.match(rf"(?i)\W*{section}\W", lines[n])), None)
-    is_number = key.endswith("_mb") and re.fullmatch(r"[0-9]{1,12}(\.[0-9]+)?", value)
-    setting = f"{key} = {json.dumps(float(value) if is_number else value, ensure_ascii=False)}"
+    if key.endswith("_mb") and (number := re.fullmatch(r"0*([0-9]+(\.[0-9]+)?)", value)):
+        setting = f"{key} = {number[1]}"
+    else:
+        setting = f"{key} = {json.dumps(value, ensure_ascii=False)}"
     if start is None:
         return [*lines, "", f"[{section}]", setting] if value else lines
     body = range(start + 1, next((n for n in headers if n > start), len(lines)))

@@ -165,8 +165,8 @@ def test_the_unit_is_clean_and_no_more_exposed_than_the_released_one(pi):
     done = pi.run("sudo systemd-analyze verify cmvsd.service")
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
     released = exposure(pi, "--offline=true", "/srv/release/systemd/cmvsd.service")
-    print(f"Exposure: {exposure(pi, 'cmvsd')}, and {released} as released")
-    assert exposure(pi, "cmvsd") <= released
+    assert exposure(pi, "--offline=true", pi.service("FragmentPath")) <= released
+    print("Exposure:", exposure(pi, "cmvsd"))
 
 
 def test_given_an_uplink_later_it_helps_a_peer(pi, lab, helper, film):
@@ -186,7 +186,7 @@ def test_the_other_commands_run_on_debians_libraries(pi, film):
         assert pi.must(f"cmvsd {words}")
     assert json.loads(pi.must("cmvsd simulate fig6 --duration 20 --json"))
     doctor = pi.run("sudo cmvsd doctor")
-    assert ("VLC" in doctor.stdout, doctor.stderr) == (True, ""), doctor
+    assert ("libvlc starts" in doctor.stdout, doctor.stderr) == (True, ""), doctor
     assert "Traceback" not in pi.journal()
 
 
@@ -240,7 +240,7 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
     options = f"--uplink none --key {lab.group_key} --display {display}"
     pi.must(f"sudo {installer}/deploy/install.sh {options}")
     assert watch(pi, film)["peers"][0]["balance"] < 0
-    before = kept(pi)
+    before, exposed = kept(pi), exposure(pi, "cmvsd")
 
     start_only_if(pi, "test -e /usr/local/lib/systemd/system/cmvsd.service")
     done = pi.run(f"{APT} install /srv/cmvsd.deb")
@@ -250,6 +250,7 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
 
     pi.must("sudo dpkg --configure cmvsd")
     assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
+    assert exposure(pi, "cmvsd") <= exposed
     assert pi.must("sudo find /opt /usr/local -name '*cmvsd*'") == ""
     pi.shut_down()
     pi.boot()
@@ -258,8 +259,15 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
     pi.must(f"{APT} purge cmvsd && sudo rm -r /var/lib/cmvsd")
 
 
+def test_at_a_terminal_setup_asks_and_prints_the_new_key(pi):
+    pi.must(f"{APT} install /srv/cmvsd.deb")
+    said = pi.must("sudo script --quiet --return -c 'cmvsd setup' /dev/null", "wwan0\nnew\n")
+    assert re.search("Which link may cmvsd spend.*Paste the group's key", said, re.S)
+    assert pi.path("/etc/cmvsd/group.key").read_text().strip() in said
+    pi.wait_until(lambda status: status["uplink"]["up"])
+
+
 def test_purging_the_package_spares_a_service_that_the_installer_has_set_up_since(pi):
-    pi.must(f"{APT} install /srv/cmvsd.deb && sudo cmvsd setup --uplink none --new-group")
     before = kept(pi)
     pi.must(f"{APT} remove cmvsd && sudo cmvsd/deploy/install.sh && {APT} purge cmvsd")
     assert (kept(pi), pi.service("UnitFileState")) == (before, "enabled")

@@ -2,6 +2,7 @@
 
 import os
 import pty
+import re
 import runpy
 import shutil
 import subprocess
@@ -26,6 +27,19 @@ def test_the_unit_is_clean_and_little_exposed(tmp_path, unavailable):
     assert "cmvsd" not in verify.stdout + verify.stderr  # it also reports on the machine's units
     security = ["systemd-analyze", "security", "--offline=true", "--threshold=25", unit]
     assert subprocess.run(security).returncode == 0
+
+
+def test_the_unit_waits_for_the_drivers_of_the_devices_that_it_allows():
+    text = (REPO / "systemd" / "cmvsd.service").read_text()
+    for setting in ("Wants", "After"):
+        units = " ".join(re.findall(f"(?m)^{setting}=(.*)", text)).split()
+        assert {f"modprobe@{each}.service" for each in ("drm", "snd", "videodev", "mc")} <= {*units}
+
+
+@pytest.mark.parametrize(("typed", "stored"), [("0", 0), ("0500", 500), ("2GB", "2GB")])
+def test_a_cap_is_stored_as_a_number_if_it_is_one(typed, stored):
+    after = "\n".join(with_key([], "sharing.monthly_cap_mb", typed))
+    assert tomllib.loads(after) == {"sharing": {"monthly_cap_mb": stored}}
 
 
 @pytest.mark.parametrize(
@@ -78,7 +92,9 @@ def test_a_desktop_user_counts_only_for_a_desktop(tmp_path):
     )
 
 
-@pytest.mark.parametrize("script", ["install", "install-many", "uninstall", "network"])
+@pytest.mark.parametrize(
+    "script", ["install", "install-many", "uninstall", "network", "setup", "package"]
+)
 def test_each_script_explains_itself_and_refuses_an_unknown_option(script):
     path = REPO / "deploy" / f"{script}.sh"
     assert "Usage: " in subprocess.run([path, "--help"], capture_output=True, text=True).stdout
