@@ -24,4 +24,7 @@ def check_plot(path: Path) -> None:
         raise UsageError(f"The name of the plot must end in one of {', '.join(PLOT_FORMATS)}.")
     check_writable(path)
     if importlib.util.find_spec("matplotlib") is None:
-        raise CmvsdError('--plot needs matplotlib. Run `pip install ".[plot]"` in the checkout.')
+        raise CmvsdError(
+            '--plot needs matplotlib. Run `pip install ".[plot]"` in the checkout, or with the '
+            "Debian package `sudo apt install python3-matplotlib`."
+        )
