@@ -4,6 +4,7 @@ It has no internet, so the packages and wheels that the installer will ask for a
 beforehand, but not installed. $CMVSD_TEST_SUITE picks bookworm or trixie, unless a test does.
 """
 
+import contextlib
 import hashlib
 import json
 import os
@@ -76,6 +77,25 @@ def _run_online(root, script):
     subprocess.run([*chroot, "sh", "-c", script], check=True, env=environment)
 
 
+def _new_control_groups(name):
+    """Below this process's own, in each of systemd's hierarchies.
+
+    Without them, two machines would keep their services in one group, and stop each other's.
+    """
+    top = Path("/sys/fs/cgroup")
+    mounts = {"": top if (top / "cgroup.procs").exists() else top / "unified"}
+    mounts["name=systemd"] = top / "systemd"
+    own = (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().splitlines())
+    groups = [
+        mounts[kind] / path.lstrip("/") / name
+        for _, kind, path in own
+        if kind in mounts and mounts[kind].exists()
+    ]
+    for group in groups:
+        group.mkdir(exist_ok=True)
+    return groups
+
+
 class Machine:
     def __init__(self, root, host, suite=SUITE, packages=(), locks=()):
         self.root = root
@@ -91,6 +111,7 @@ class Machine:
         self.boot()
 
     def boot(self):
+        self._groups = _new_control_groups(f"cmvsd-test-{os.getpid()}")
         with self.root.with_suffix(".console").open("ab") as console:
             self._nspawn = subprocess.Popen(
                 [
@@ -104,6 +125,7 @@ class Machine:
                 stdin=subprocess.DEVNULL,
                 stdout=console,
                 stderr=console,
+                preexec_fn=lambda: [(g / "cgroup.procs").write_text("0") for g in self._groups],
             )
         self._init = wait_until(self._find_init, explain=self._console)
         wait_until(
@@ -120,6 +142,10 @@ class Machine:
         except subprocess.TimeoutExpired:
             os.kill(self._init, signal.SIGKILL)
             self._nspawn.wait()
+        for group in self._groups:
+            for folder, _, _ in os.walk(group, topdown=False):
+                with contextlib.suppress(OSError):  # its last process may still be ending
+                    os.rmdir(folder)
 
     def path(self, inside):
         return self.root / inside.lstrip("/")

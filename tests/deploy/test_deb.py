@@ -195,7 +195,7 @@ def test_a_setup_after_which_the_service_fails_is_taken_back(pi):
     start_only_if(pi, f"! grep -q doomed {CONFIG}")
     done = pi.run("sudo cmvsd setup --name doomed --display desktop")
     start_only_if(pi, None)
-    assert (done.returncode, "the config is as it was" in done.stderr) == (1, True), done
+    assert (done.returncode, "the config is as it was" in done.stderr) == (1, True), pi.journal()
     assert kept(pi) == before
 
 
