@@ -12,7 +12,7 @@ All of it is private to the viewer and none depends on the bid, so the auction s
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from cmvsd.auction.market import Offer, Outlook, Reserve, Row, Want
 from cmvsd.auction.matrix import Stage, best_rows, worthwhile
@@ -62,13 +62,18 @@ class Appraisal:
         self._plan = plan_for(offer, outlook, valuation.theta)
         self._unit = valuation.theta * SECOND_WORTH * outlook.wants[0].duration_s
         limit = self._plan.limit
-        self._elsewhere = [link for link in outlook.elsewhere if link.price_per_mbit <= limit]
-        self._elsewhere_mbps = sum(link.rate_mbps for link in self._elsewhere)
         self._needed = offer.price_per_mbit <= limit
         # Losing means waiting for a rival's turn on this link, or for all of theirs on the pool.
-        rivals = len(outlook.rivals)
-        turns = max(self._plan.share_mbps / offer.rate_mbps, rivals / (1 + rivals))
-        self._rivals_s = turns * offer.k * max((r.segment_s for r in outlook.rivals), default=0.0)
+        contested = len(outlook.rivals) / (1 + len(outlook.rivals))
+        turn_s = offer.k * max((rival.segment_s for rival in outlook.rivals), default=0.0)
+        self._rivals_s = max(self._plan.share_mbps / offer.rate_mbps, contested) * turn_s
+        # Any other peer's link must be won too. Or each would seem to make a bid here needless.
+        self._elsewhere = [
+            link if link is outlook.own else _behind(link, contested * turn_s)
+            for link in outlook.elsewhere
+            if link.price_per_mbit <= limit
+        ]
+        self._elsewhere_mbps = sum(link.rate_mbps for link in self._elsewhere)
 
     def switching_loss(self, before: float, mbps: float) -> float:
         """A switch is paid for once and enjoyed for several segments, so each bears a part."""
@@ -165,6 +170,10 @@ class Appraisal:
         fit = self._unit * (math.log(ratio) - ratio + 1)
         entry = self.switching_loss(want.before, mbps) if want.before else 0.0
         return fit - (self.switching_loss(mbps, want.after) if want.after else 0.0), entry
+
+
+def _behind(link: Offer, wait_s: float) -> Offer:
+    return replace(link, queued_s=link.queued_s + wait_s) if wait_s else link
 
 
 def _size_at(want: Want, bitrate_mbps: float) -> float:

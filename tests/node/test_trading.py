@@ -7,7 +7,9 @@ import pytest
 from cmvsd.node.buying.purchases import QUIET_S
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.settings import Settings
+from cmvsd.sim.groups import form_group
 from cmvsd.sim.link import Link
+from cmvsd.sim.scenarios import LADDER_MBPS
 from cmvsd.sim.video import Video
 from cmvsd.traces.throughput import Trace
 from tests.node.simulated import film
@@ -231,3 +233,15 @@ def test_a_download_that_ends_in_a_lump_finds_the_next_one_awarded(group):
     before_s = helper.requester.busy_s
     group.wait(60)
     assert helper.requester.busy_s - before_s > 0.998 * 60
+
+
+@pytest.mark.parametrize("apart_s", [0.05, 0.3, 1.0])
+def test_in_a_crowd_no_viewer_leaves_its_first_segment_to_links_that_it_never_wins(apart_s):
+    world = form_group([Link.steady(mbps) for mbps in (3.5, 1.2) * 5], Settings())
+    players = []
+    for device in world.devices.values():
+        players.append(device.play(Video.constant(LADDER_MBPS, 2.0, 60)))
+        world.run(world.clock.now + apart_s)
+    world.run(world.clock.now + 10)
+    assert max(player.waits_s[0] for player in players) < 2.5
+    assert not any(player.stall_s for player in players)
