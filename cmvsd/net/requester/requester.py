@@ -15,6 +15,7 @@ from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Part, Role
 from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Begin
 from cmvsd.net.requester import bare
+from cmvsd.net.requester.batches import read_batch
 from cmvsd.net.requester.cookies import cookies_set_by
 from cmvsd.net.requester.faults import (
     FetchError,
@@ -27,7 +28,7 @@ from cmvsd.net.requester.faults import (
     transport_error,
 )
 from cmvsd.net.requester.origins import Origins, web_url
-from cmvsd.net.requester.response import Extract, arrived_bytes, date_of, discard, let_gather
+from cmvsd.net.requester.response import Extract, arrived_bytes, date_of, discard
 from cmvsd.net.requester.route import ROUTE, Route
 from cmvsd.net.requester.sinks import Sink
 from cmvsd.net.requester.uplink import Uplink
@@ -240,7 +241,7 @@ class Download:
         facts = (self.cookies, attempt.skipped_bytes, date_s, extract.file_bytes)
         await sink.begin(Begin(attempt.number, str(url), *facts))
         while not extract.satisfied:
-            data = await response.content.read(shaper.slice_bytes(MAX_CHUNK_BYTES))
+            data = await read_batch(response, shaper.slice_bytes(MAX_CHUNK_BYTES), began_at)
             if not data:
                 break
             attempt.route = None
@@ -250,8 +251,6 @@ class Download:
             for piece in screen.feed(extract.feed(data)):
                 await sink.write(attempt.number, piece)
             self.progressed()
-            if shaper.limit_mbps is None and not extract.satisfied:
-                await let_gather(response, began_at)
         extract.finish()
         held = screen.finish()
         if part.role is Role.KEY:

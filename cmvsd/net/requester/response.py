@@ -5,7 +5,6 @@ import contextlib
 import email.utils
 import re
 import termios
-import time
 import zlib
 from collections.abc import Iterator
 
@@ -20,9 +19,6 @@ _CONTENT_RANGE = re.compile(
     r"(?i)\s*bytes[ =]\s*([0-9]{1,19})-([0-9]{1,19})(?:/([0-9]{1,18})\s*|/.*)?"
 )
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
-_BATCH_BYTES = 32 * 1024  # half of TCP's first window
-_SLOW_START_S = 0.3  # the window grows only as fast as it is emptied, so at first nothing waits
-_MIN_BATCH_S, _MAX_BATCH_S = 0.002, 0.04
 _MAX_DISCARDED_BYTES = 16 * 1024
 _DISCARD_S = 0.3  # about what a new connection would take
 
@@ -106,27 +102,6 @@ def _file_bytes(response: aiohttp.ClientResponse) -> int:
         return min(response.content_length or 0, 2**62)
     stated = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", ""))
     return int((stated and stated[3]) or 0)
-
-
-async def let_gather(response: aiohttp.ClientResponse, began_at: float) -> None:
-    """Leave packets in the kernel for a moment, since waking for each one is most of the CPU.
-
-    The wait shrinks to nothing towards the end of the body, so it does not delay the last byte.
-    """
-    elapsed_s = time.monotonic() - began_at
-    transport = response.connection and response.connection.transport
-    if elapsed_s < _SLOW_START_S or not response.content_length or not transport:
-        return
-    received = max(response.content.total_bytes, 1)
-    batch_bytes = min(_BATCH_BYTES, (response.content_length - received) / 2)
-    wait_s = min(elapsed_s * batch_bytes / received, _MAX_BATCH_S)
-    if wait_s >= _MIN_BATCH_S and not transport.is_closing() and transport.is_reading():
-        transport.pause_reading()
-        try:
-            await asyncio.sleep(wait_s)
-        finally:
-            if not transport.is_closing():
-                transport.resume_reading()
 
 
 async def discard(response: aiohttp.ClientResponse) -> None:

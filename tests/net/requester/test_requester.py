@@ -131,10 +131,7 @@ async def test_a_name_that_cannot_be_looked_up_is_a_fault_of_its_own(device, ori
     assert not device.network.notices()
 
 
-async def test_a_trickle_arrives_whole_and_leaves_its_connection_usable(
-    device, origin, monkeypatch
-):
-    monkeypatch.setattr("cmvsd.net.requester.response._SLOW_START_S", 0)
+async def test_a_trickle_arrives_whole_and_leaves_its_connection_usable(device, origin):
     body = segment(60_000)
 
     async def trickle(request):
