@@ -21,6 +21,7 @@ from cmvsd.config.schema import Config
 from cmvsd.config.values import join_address
 from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import CmvsdError
+from cmvsd.heap import keep_heap_small
 from cmvsd.web.server import ApiServer
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,7 @@ def command(config_path: Path | None, url: str | None, verbose: bool) -> None:
     Ctrl-C or SIGTERM stops it cleanly, and a second one at once. SIGHUP reloads the config.
     """
     config = load_config(config_path)
+    keep_heap_small()
     start_logging(verbose)
     faulthandler.enable()  # the watchdog's SIGABRT then logs where the loop hung
     gc.freeze()  # the modules stay for good, so no collection need look at them

@@ -11,7 +11,6 @@ from cmvsd.config.loading import load_config, reloaded, with_values
 from cmvsd.config.schema import Config
 from cmvsd.daemon import commands, reports
 from cmvsd.daemon.driver import Driver
-from cmvsd.daemon.heap import release_free_memory
 from cmvsd.daemon.history import History, Json
 from cmvsd.daemon.peer_reports import PeerReports
 from cmvsd.daemon.settlement import debt_of
@@ -19,6 +18,7 @@ from cmvsd.daemon.viewing import Viewing, ViewingAction
 from cmvsd.doctor.logged_errors import LoggedErrors
 from cmvsd.doctor.running import running_notices
 from cmvsd.errors import CmvsdError, Notice
+from cmvsd.heap import release_free_memory
 from cmvsd.ledger.ledger import Ledger
 from cmvsd.net.channel.identity import load_identity
 from cmvsd.net.network import Network

@@ -10,6 +10,7 @@ import threading
 from queue import SimpleQueue
 
 from cmvsd.errors import CmvsdError
+from cmvsd.heap import keep_heap_small
 from cmvsd.playback.vlc.child.libvlc import Event, Vlc
 from cmvsd.playback.vlc.child.session import Session
 from cmvsd.playback.vlc.ipc import Order, Report
@@ -20,6 +21,7 @@ _PR_SET_PDEATHSIG = 1
 def main() -> None:
     # The kernel ends this process with the daemon, even if it is stopped or stuck by then.
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL, 0, 0, 0)
+    keep_heap_small()
     daemon = socket.socket(fileno=os.dup(0))
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)  # some of VLC's outputs read the keyboard
     inbox: SimpleQueue[Order | Event] = SimpleQueue()
