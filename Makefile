@@ -109,5 +109,5 @@ fuzz: .venv/.dev  ## Fuzz each parser for FUZZ_S seconds (x86-64, where atheris 
 
 .PHONY: bench
 bench: .venv/.runtime  ## The figures of docs/performance.md; needs root. ARGS="links --runs 1" runs a part
-	@scripts/system-packages.sh runtime test
+	@scripts/system-packages.sh runtime test bench
 	$(BIN)/python -m benchmarks $(if $(TRACES),--traces $(TRACES)) $(ARGS)

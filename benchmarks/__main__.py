@@ -23,6 +23,7 @@ PARTS = (
     "headline",
     "same_video",
     "viewer",
+    "player",
     "crowds",
     "footprint",
     "simulated",

@@ -31,9 +31,10 @@ print(flush=True)
 """
 
 
-def relay(workspace, link_mbps):
+def relay(workspace, link_mbps, tls):
     """A helper fills a viewer's buffer; then the bare relay passes on the same files."""
     with workspace.lab() as lab:
+        lab.tls = tls
         with workspace.setting_up():
             url = workspace.serve(lab, RELAYED_S, SEGMENT_S, (link_mbps / 2,))
             helper = lab.device("helper", link_mbps)
@@ -49,7 +50,8 @@ def relay(workspace, link_mbps):
         bare = _bare_relay(lab, url.rpartition("/")[0] + "/", helper, viewer)
     with running([sys.executable, "-uc", IMPORTS]) as imports:
         imports_mb = resident_mb(imports)
-    name, goal = f"Helper on {link_mbps} Mbps", Goal(1.5, 1.1, of_baseline=True)
+    name = f"Helper on {link_mbps} Mbps, {'https' if tls else 'http'}"
+    goal = Goal(*((1.1, 0.8) if tls else (1.5, 1.1)), of_baseline=True)
     return [
         Figure(f"{name}: CPU, ms per MB relayed", ours, bare, "bare relay", goal),
         Figure(f"{name}: memory, MB", memory_mb, imports_mb, "imports", Goal(65, 50)),
@@ -60,10 +62,11 @@ def _bare_relay(lab, folder_url, helper, viewer):
     certificate = helper.state_dir / "relay.pem"
     certificate.write_text(issue(os.urandom(32), os.urandom(32)).device_pem)
     words = ["-um", "benchmarks.bare_relay", folder_url, certificate, RELAY_PORT]
+    command = helper.host.command(sys.executable, *words)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
     with (
-        running(helper.host.command(sys.executable, *words)) as process,
+        running(command, env=os.environ | helper.environment) as process,
         contextlib.closing(http.client.HTTPConnection(helper.host.wifi_address)) as client,
     ):
         before_s, size_bytes = cpu_s(process), 0
@@ -144,8 +147,7 @@ def growth(workspace):
 
 
 TRIALS = [
-    Trial(relay, (4,), cores=0.1),
-    Trial(relay, (40,), cores=0.2),
+    *(Trial(relay, (mbps, tls)) for mbps in (4, 40) for tls in (False, True)),
     Trial(growth, repeated=False),
     Trial(idle, cores=0.05),
     Trial(start),

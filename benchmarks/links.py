@@ -35,7 +35,7 @@ def pooling(workspace, name, ladder_mbps):
             lab.start()
         ours, playback = _goodput_mbps(devices[1], url)
         curls = curl_mbps([device.host for device in devices], endless_file(lab), CURL_S)
-    goal = Goal(0.90, 0.98, at_least=True, of_baseline=True)
+    goal = Goal(0.96, 0.98, at_least=True, of_baseline=True)
     return [
         Figure(f"Pooling 4+3+2+1 Mbps, {name}, Mbps", ours, sum(curls), "curl", goal),
         Figure(f"Pooling, {name}: stall, s", playback["stall_s"]),

@@ -40,19 +40,19 @@ def real_traces(workspace):
     return _compare(workspace, dict(zip(names, chosen, strict=True)), [])
 
 
-def first_frame(workspace):
-    """On 3 Mbps with 80 ms round trips. Plain VLC is spared the start of Python; ours is not."""
+def first_frame(workspace, rtt_ms, goal):
+    """On 3 Mbps. Plain VLC has been loaded before its clock starts."""
     with workspace.lab() as lab:
         url = serve_clip(workspace, lab)
-        ours = Daemon(workspace, lab, "alone", 3, in_group=False, uplink_rtt_ms=80)
-        plain = PlainVlc(workspace, lab, 3, uplink_rtt_ms=80)
+        ours = Daemon(workspace, lab, "alone", 3, in_group=False, uplink_rtt_ms=rtt_ms)
+        plain = PlainVlc(workspace, lab, 3, uplink_rtt_ms=rtt_ms)
         lab.start()
         with plain.loaded():
             ours_s = _startup_s(ours, url)
             ours.device.stop()
             plain_s = _startup_s(plain, url)
-    goal = Goal(1.3, 1.0, of_baseline=True)
-    return [Figure("From `play` to the first frame, s", ours_s, plain_s, "VLC", goal)]
+    label = f"From `play` to the first frame, {rtt_ms} ms round trips, s"
+    return [Figure(label, ours_s, plain_s, "VLC", goal)]
 
 
 def _startup_s(player, url):
@@ -108,5 +108,6 @@ TRIALS = [
     Trial(real_traces, cores=0.35),
     Trial(weak_link, cores=0.2),
     Trial(outage, cores=0.2),
-    Trial(first_frame),
+    Trial(first_frame, (80, Goal(1.3, 1.0, of_baseline=True))),
+    Trial(first_frame, (0, Goal(1.0, 0.5, of_baseline=True))),
 ]

@@ -8,6 +8,7 @@ packages_of() {
     python) echo python3 python3-venv ;;
     runtime) echo libvlc5 libvlc-bin vlc-plugin-base vlc-plugin-video-output ffmpeg fonts-dejavu-core ;;
     test) echo faketime gcc libc6-dev git iproute2 nftables curl procps shellcheck systemd chromium chromium-driver xvfb xdotool openbox pulseaudio ;;
+    bench) echo vlc-bin ;;
     service) echo debootstrap systemd-container ;;
     deb) echo debhelper dh-python dpkg-dev fakeroot lintian python3-attr python3-click python3-idna \
       python3-cryptography python3-ifaddr python3-msgpack python3-psutil python3-rich python3-segno \
