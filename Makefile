@@ -34,6 +34,11 @@ test-deb: .venv/.dev deb  ## The package's whole life under real systemd, on Boo
 	@scripts/system-packages.sh runtime test service
 	$(BIN)/pytest -m slow -x -v -n 2 --dist loadgroup tests/deploy/test_deb.py
 
+.PHONY: test-arm
+test-arm: .venv/.dev deb  ## The package plays through a helper as arm64 and as armhf, under emulation; needs root
+	@scripts/system-packages.sh runtime test arm
+	$(BIN)/pytest -m slow -v -rP tests/deploy/test_arm.py
+
 test-packaging: .venv/.dev  ## Installs from a wheel and from git, and looks for aarch64 wheels
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -m slow -v tests/deploy/test_packaging.py

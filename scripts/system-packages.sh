@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that the named sets still lack, and says so first.
-# Usage: system-packages.sh [python] [runtime] [test] [service] [deb]
+# Usage: system-packages.sh [python] [runtime] [test] [service] [deb] [arm]
 set -eu
 
 packages_of() {
@@ -10,10 +10,11 @@ packages_of() {
     test) echo faketime gcc libc6-dev git iproute2 nftables curl procps shellcheck systemd chromium chromium-driver xvfb xdotool openbox pulseaudio ;;
     bench) echo vlc-bin ;;
     service) echo debootstrap systemd-container ;;
+    arm) echo qemu-user debian-archive-keyring ;;
     deb) echo debhelper dh-python dpkg-dev fakeroot lintian python3-attr python3-click python3-idna \
       python3-cryptography python3-ifaddr python3-msgpack python3-psutil python3-rich python3-segno \
       python3-typing-extensions ;;
-    *) echo "There is no package set '$1'. Use python, runtime, test, service or deb." >&2; exit 2 ;;
+    *) echo "There is no package set '$1'. Use python, runtime, test, service, deb or arm." >&2; exit 2 ;;
   esac
 }
 
