@@ -76,10 +76,9 @@ def test_a_viewer_plays_from_https_through_a_helper_with_subtitles(arm, netlab, 
 PLAY_IN_A_WINDOW = """
 import ctypes, json, os, queue, sys
 from cmvsd.playback.vlc.child.libvlc import Vlc
-inbox, events, keys = queue.SimpleQueue(), [], []
+inbox, events = queue.SimpleQueue(), []
 vlc = Vlc(sys.argv[2:], inbox.put)
 core = vlc._core
-core.watch_keys(keys.append)
 vlc.load_text_renderer()
 vlc.open_window()
 vlc.play(os.open(sys.argv[1], os.O_RDONLY), ())
@@ -88,6 +87,8 @@ while vlc.counts().pictures_shown < 10 or not events or events[-1].kind != "time
 vlc.set_caption("through a helper")
 vlc.set_volume(50)
 core._core.var_SetChecked(core._root, b"key-pressed", 0x30, ctypes.c_int64(0x210000))
+while (key := inbox.get(timeout=180)).kind != "key":
+    pass
 seen = {
     "kinds": [event.kind for event in events],
     "lines": [event.text for event in events],
@@ -96,7 +97,7 @@ seen = {
     "window": vlc._player.get_xwindow(),
     "outputs": [len(list(core._outputs(kind))) for kind in (b"audio output", b"video output")],
     "gain": core._owners_gain,
-    "keys": keys,
+    "key": key.text,
 }
 print(json.dumps(seen), flush=True)
 os._exit(0)
@@ -115,4 +116,4 @@ def test_every_call_into_libvlc_and_xcb_gets_its_values_across(arm, x_server):
     assert 0 < seen["time_s"] < 90
     assert 0 < seen["sounds"] < 5000
     assert seen["window"]
-    assert (seen["outputs"], seen["gain"], seen["keys"]) == ([1, 1], 0.5, [0x210000])
+    assert (seen["outputs"], seen["gain"], seen["key"]) == ([1, 1], 0.5, "back")
