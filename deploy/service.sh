@@ -177,7 +177,7 @@ roll_back() {
   done
   systemctl daemon-reload
   $ran_before || return 0
-  starts_and_stays_up && return
+  starts_and_stays_up && return 0  # in a trap, a bare return gives the status of the failure
   # The failed version may have rewritten the ledger in a form that the old one refuses.
   systemctl stop cmvsd.service
   [[ ! -d $work/state ]] || cp -aT "$work/state" "$STATE_DIR"
