@@ -43,6 +43,23 @@ read_key_file() {
   head -c 4096 -- "$1" | LC_ALL=C tr -cd '[:alnum:]-'
 }
 
+# Says what is wrong with the key. Where Python is yet to be installed, the config's check will.
+check_key() {
+  local fault
+  fault=$(from_source -c '
+import sys
+from cmvsd.config.group_key import parse_group_key
+from cmvsd.errors import CmvsdError
+try:
+    parse_group_key(sys.stdin.buffer.read().decode(errors="replace"))
+except CmvsdError as error:
+    print(error)' <<<"$key" 2>/dev/null) || true
+  [[ -n $fault ]] || return 0
+  echo "$fault" >&2
+  echo "On a device of the group, this shows it: sudo cat $CONFIG_DIR/group.key" >&2
+  return 1
+}
+
 list_interfaces() {
   local path interface kind addresses
   for path in /sys/class/net/*; do
@@ -82,13 +99,27 @@ ask_for_uplink() {
 ask_for_group() {
   [[ -t 0 ]] || refuse "Name this device's group with --key, --key-file, --new-group or --alone."
   echo "Paste the group's key, or type 'new' to start a group, or 'alone' to join none."
-  while [[ -z $key ]]; do
+  while [[ -z $group ]]; do
     read -r -p "Group key: " key || refuse "No key was given, so nothing was changed."
+    case $key in
+      new | alone) group=$key key= ;;
+      ?*) ! check_key || group=key ;;
+    esac
   done
-  case $key in
-    new | alone) group=$key key= ;;
-    *) group=key ;;
-  esac
+}
+
+# A modem may be plugged in later, so a name that is not there is no reason to refuse.
+warn_of_absent_interfaces() {
+  [[ $uplink =~ ^(|none|any)$ ]] || warn_if_absent "$uplink" --uplink
+  [[ -z $wifi ]] || warn_if_absent "$wifi" --wifi
+}
+
+warn_if_absent() {
+  local present=(/sys/class/net/*/ifindex)
+  [[ ! -e /sys/class/net/$1/ifindex ]] || return 0
+  present=("${present[@]%/*}")
+  echo "There is no interface $1, so cmvsd waits for it. This device has: ${present[*]##*/}." \
+    "To name another, run: sudo cmvsd setup $2 NAME" >&2
 }
 
 # Prints the display and the desktop's user. Earlier installers kept them beside the code.
@@ -119,6 +150,7 @@ settle_display() {
 }
 
 settle_choices() {
+  [[ $group != key ]] || check_key || exit 2
   if [[ ! -e $CONFIG_DIR/cmvsd.toml ]]; then
     [[ -n $uplink ]] || ask_for_uplink
     [[ -n $group ]] || ask_for_group

@@ -42,6 +42,9 @@ lock_installation() {
   flock -n 9 || fail "Another install or uninstall of cmvsd is running. Wait for it to end."
 }
 
+# The config code needs only the standard library, so a mistake shows before the long build.
+from_source() { PYTHONPATH=${source_dir:?} "${CMVSD_PYTHON:-python3}" -B -P "$@"; }
+
 package_is_installed() { [[ -e /usr/share/cmvsd/deploy/package.sh ]]; }
 
 service_is_installed() { package_is_installed || [[ -L $PREFIX/current ]]; }

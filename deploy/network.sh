@@ -79,6 +79,11 @@ if $print; then
   exit
 fi
 (umask 077 && echo "$text" >"/etc/NetworkManager/system-connections/cmvsd-$recipe.nmconnection")
-nmcli connection reload
+nmcli connection reload ||
+  fail "The profile is saved, and needs NetworkManager: sudo systemctl enable --now NetworkManager"
+if [[ $recipe == stick && ! -e /sys/class/net/$argument ]]; then
+  fail "The profile is saved, but there is no interface $argument. Plug the stick in, or run this" \
+    "again with its name from: nmcli device"
+fi
 nmcli connection up "cmvsd-$recipe" ||
   fail "The profile is saved, and comes up when its device does. See: nmcli device"

@@ -41,9 +41,6 @@ install_packages() {
     fail "apt-get failed. Check the internet connection, the date and the free space."
 }
 
-# The config code needs only the standard library, so a mistake shows before the long build.
-from_source() { PYTHONPATH=$source_dir "${CMVSD_PYTHON:-python3}" -B -P "$@"; }
-
 prepare_config() {
   local file=$work/config/cmvsd.toml settings=()
   mkdir "$work/config"
@@ -73,8 +70,8 @@ prepare_config() {
 prepare_key() {
   local file=$work/config/group.key
   if [[ $group == new && -s $file ]]; then
-    say "This device already has a group key, which stays. To leave that group, delete" \
-      "$CONFIG_DIR/group.key first."
+    say "This device already has a group key, which stays. To see it, run" \
+      "\`sudo cat $CONFIG_DIR/group.key\`. To leave that group, delete that file first."
     group=key
   elif [[ $group == new ]]; then
     key=$(from_source -c 'from cmvsd.config.group_key import *; print(new_group_key())')
@@ -164,6 +161,7 @@ say_what_comes_next() {
   if [[ $group == new ]]; then
     printf '\nSet up the other devices with this key, and keep it like a password:\n\n  %s\n\n' "$key"
   fi
+  warn_of_absent_interfaces
   echo "Next: sudo cmvsd doctor, then cmvsd play URL and cmvsd status --watch."
 }
 

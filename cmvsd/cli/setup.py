@@ -88,7 +88,7 @@ Examples:
 """
 )
 @click.argument("recipe", type=click.Choice(["modem", "stick", "access-point", "join"]))
-@click.argument("argument")
+@click.argument("argument", metavar="APN|INTERFACE|SSID")
 @click.argument("properties", nargs=-1, metavar="[NMCLI-PROPERTY VALUE]...")
 @click.option("--print", "only_print", is_flag=True, help="Print the profile and change nothing.")
 @config_option

@@ -87,7 +87,8 @@ class Links:
             return note(
                 "no-group",
                 "There is no group key, so this device streams alone. To cooperate, make one with "
-                "`cmvsd group new` and give it to every device.",
+                "`cmvsd group new` and give it to every device. For the service, "
+                "`sudo cmvsd setup` takes it with --key, or makes it with --new-group.",
             )
         if self._wifi is None:
             name = self._config.group.interface

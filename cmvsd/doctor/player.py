@@ -89,10 +89,12 @@ def check_display(root: Path, installed_for: str | None) -> Finding:
         return note("display", "To see the picture, run cmvsd from inside the desktop session.")
     if screens:
         return ok("display", f"A screen is connected to {', '.join(screens)}.")
+    remedy = (
+        "run `sudo cmvsd setup --display none`" if installed_for else 'set player.output = "none"'
+    )
     return problem(
         "no-display",
-        'No screen is connected. Plug one in, or set player.output = "none" on a device that '
-        "only helps.",
+        f"No screen is connected. Plug one in, or {remedy} on a device that only helps.",
     )
 
 

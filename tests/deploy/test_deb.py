@@ -152,6 +152,12 @@ def test_setup_guesses_nothing_and_a_mistake_changes_nothing(pi, lab):
     assert not pi.path("/etc/cmvsd").exists()
 
 
+def test_a_recipe_says_when_networkmanager_is_off(pi):
+    done = pi.run("sudo cmvsd network stick usb0")
+    assert (done.returncode, "enable --now NetworkManager" in done.stderr) == (1, True), done
+    pi.must("sudo rm /etc/NetworkManager/system-connections/cmvsd-stick.nmconnection")
+
+
 def test_set_up_with_flags_it_plays_through_a_helper(pi, lab, helper, film):
     pi.must("sudo cmvsd setup --uplink none --key-file -", stdin=lab.group_key)
     assert pi.must("stat -c '%U %a' /etc/cmvsd/group.key") == "cmvsd 600"

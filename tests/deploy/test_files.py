@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from cmvsd.config.group_key import new_group_key
+
 REPO = Path(__file__).parents[2]
 with_key = runpy.run_path(str(REPO / "deploy" / "set_keys.py"))["with_key"]
 
@@ -77,6 +79,60 @@ def test_at_a_terminal_the_installer_lists_the_links_and_insists_on_an_answer(ne
     assert "wwan0            mobile modem, 10.78.10.2/24" in done.stdout
     assert done.stdout.count("Type a name from the list") == 2
     assert done.stdout.endswith("wwan0 new\n")
+
+
+def choose(script, *words, typed="", python=sys.executable):
+    """Runs a line with the functions of choices.sh, at a terminal where `typed` is waiting."""
+    keyboard, its_end = pty.openpty()
+    os.write(keyboard, typed.encode() + b"\x04")
+    line = f"source_dir=$PWD; . deploy/common.sh; . deploy/choices.sh; {script}"
+    try:
+        return subprocess.run(
+            ["bash", "-euc", line, "-", *words],
+            cwd=REPO,
+            env=os.environ | {"CMVSD_PYTHON": python},
+            stdin=its_end,
+            capture_output=True,
+            text=True,
+        )
+    finally:
+        os.close(keyboard)
+        os.close(its_end)
+
+
+def test_a_badly_pasted_key_is_asked_for_again():
+    key = new_group_key()
+    done = choose('ask_for_group; echo "$group $key"', typed=f"\nhunter2\n{key[:-1]}\n{key}\n")
+    assert done.stdout.endswith(f"key {key}\n")
+    assert re.search("does not begin with.*62 characters.*sudo cat", done.stderr, re.S)
+
+
+def test_a_wrong_key_is_refused_before_any_question_and_blames_no_file():
+    done = choose('read_options "$@"; settle_choices', "--key", "hunter2")
+    assert (done.returncode, done.stdout) == (2, "")
+    assert done.stderr.startswith("The group key does not begin")
+
+
+def test_before_python_is_installed_any_key_is_taken():
+    done = choose('ask_for_group; echo "$group $key"', typed="hunter2\n", python="/no/python")
+    assert done.stdout.endswith("key hunter2\n")
+
+
+@pytest.mark.parametrize(
+    ("option", "name", "warned"),
+    [
+        ("--uplink", "wwan99", True),
+        ("--wifi", "wlan99", True),
+        ("--uplink", "lo", False),
+        ("--uplink", "none", False),
+        ("--uplink", "any", False),
+    ],
+)
+def test_an_interface_that_is_not_there_is_taken_with_a_warning(option, name, warned):
+    done = choose('read_options "$@"; warn_of_absent_interfaces', option, name)
+    warning = rf"There is no interface {name},.* lo\b.*setup {option} NAME\n"
+    assert done.returncode == 0
+    assert re.fullmatch(warning if warned else "", done.stderr)
 
 
 def test_a_desktop_user_counts_only_for_a_desktop(tmp_path):

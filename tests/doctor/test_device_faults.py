@@ -44,7 +44,8 @@ def test_libvlc_is_tried_with_the_configured_options(unavailable):
     ("screen", "desktop", "installed_for", "level", "words"),
     [
         ("connected", False, "console", "ok", "HDMI-A-1"),
-        ("disconnected", False, "console", "problem", "No screen"),
+        ("disconnected", False, "console", "problem", "setup --display none"),
+        ("disconnected", False, None, "problem", 'player.output = "none"'),
         ("connected", True, "console", "problem", "--display desktop"),
         ("connected", True, "desktop", "ok", "desktop session"),
         ("connected", False, "desktop", "problem", "--display console"),
