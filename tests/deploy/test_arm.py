@@ -82,22 +82,26 @@ core = vlc._core
 vlc.load_text_renderer()
 vlc.open_window()
 vlc.play(os.open(sys.argv[1], os.O_RDONLY), ())
-while vlc.counts().pictures_shown < 10 or not events or events[-1].kind != "time":
+def wait_for(kind):
     events.append(inbox.get(timeout=180))
+    while events[-1].kind != kind:
+        events.append(inbox.get(timeout=180))
+    return events[-1]
+wait_for("picture")
+while not (time_s := wait_for("time").time_s) or vlc.counts().pictures_shown < 10:
+    pass
 vlc.set_caption("through a helper")
 vlc.set_volume(50)
 core._core.var_SetChecked(core._root, b"key-pressed", 0x30, ctypes.c_int64(0x210000))
-while (key := inbox.get(timeout=180)).kind != "key":
-    pass
 seen = {
     "kinds": [event.kind for event in events],
     "lines": [event.text for event in events],
-    "time_s": events[-1].time_s,
+    "time_s": time_s,
     "sounds": vlc.counts().sounds_played,
     "window": vlc._player.get_xwindow(),
     "outputs": [len(list(core._outputs(kind))) for kind in (b"audio output", b"video output")],
     "gain": core._owners_gain,
-    "key": key.text,
+    "key": wait_for("key").text,
 }
 print(json.dumps(seen), flush=True)
 os._exit(0)
@@ -110,7 +114,7 @@ def test_every_call_into_libvlc_and_xcb_gets_its_values_across(arm, x_server):
     seen = json.loads(
         arm.run(PLAY_IN_A_WINDOW, clip / "a.mp4", "--width=256", "--gain=0.5", *options.split())
     )
-    assert {"buffered", "picture"} <= set(seen["kinds"])
+    assert "buffered" in seen["kinds"]
     assert 'using text renderer module "freetype"' in seen["lines"]
     assert 'using vout display module "xcb_x11"' in seen["lines"]
     assert 0 < seen["time_s"] < 90

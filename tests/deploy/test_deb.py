@@ -83,7 +83,7 @@ def watch(pi, film):
     pi.wait_until(lambda status: status["peers"])
     pi.must(f"cmvsd config reload && cmvsd play {film}")
     pi.wait_until(lambda status: status["playback"]["position_s"] > 0)
-    player = pi.must("pgrep -f '[c]mvsd.playback.vlc.child'")
+    player = pi.must(f"pgrep --parent {pi.service('MainPID')}")
     assert "libavcodec" in pi.must(f"sudo cat /proc/{player}/maps")
     status = pi.wait_until(lambda status: status["playback"]["state"] in ("ended", "failed"))
     assert status["playback"]["state"] == "ended"
