@@ -152,8 +152,7 @@ class Node:
                 viewer.demand.reconsider()
             case events.Stopped():
                 viewer.stop()
-                for peer in self._context.peers.values():  # another video may have another origin
-                    peer.failures, peer.resting_until = 0, -math.inf
+                self._suppliers.forget_failures()
             case events.Configured(settings):
                 self._context.settings = settings
                 viewer.demand.reconsider()

@@ -1,5 +1,6 @@
 """The links that this device can buy from, its own among them."""
 
+import math
 from dataclasses import replace
 
 from cmvsd.node.buying.video.admission import Admission
@@ -102,6 +103,13 @@ class Suppliers:
         self._context.withdraw("download-failing", helper)
         if link := self._context.peers.get(helper):
             link.failures = 0
+
+    def forget_failures(self) -> None:
+        """Another video may have another origin."""
+        for link in self._context.peers.values():
+            link.failures, link.resting_until = 0, -math.inf
+            for code in ("download-failing", "help-refused"):
+                self._context.withdraw(code, link.id)
 
     def on_failed(self, helper: str, failed: Failed) -> None:
         link, context = self._context.peers.get(helper), self._context

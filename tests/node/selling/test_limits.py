@@ -7,6 +7,7 @@ import pytest
 from cmvsd.media.presentation import Role
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.records import Stored
+from cmvsd.sim.link import Answer
 from cmvsd.sim.video import sized_part
 from tests.node.simulated import film
 
@@ -26,6 +27,19 @@ def test_a_device_that_is_refused_is_told_why(group, settings, remedy):
     assert remedy in group.warnings("viewer")["help-refused"]
     assert "no-link" in group.warnings("viewer")
     assert len(player.arrivals) < 100
+
+
+def test_a_refusal_is_not_held_against_the_next_video(group):
+    group.join("helper", 5.0)
+    viewer, usual = group.join("viewer"), group.origin
+    group.origin = lambda *_: Answer(refusal=messages.Fault.FORBIDDEN)
+    viewer.play(film())
+    group.until(lambda: "help-refused" in group.warnings("viewer"))
+    group.origin = usual
+    viewer.handle(events.Stopped())
+    player = viewer.play(film())
+    assert not group.warnings("viewer")
+    group.until(lambda: player.arrivals, limit_s=5)
 
 
 def test_a_device_that_does_not_cooperate_blames_no_peer(group):
