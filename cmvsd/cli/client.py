@@ -13,6 +13,7 @@ from cmvsd.config.values import join_address
 from cmvsd.errors import CmvsdError, UsageError
 
 MAX_ANSWER_BYTES = 8 << 20
+SET_UP_FIRST = "Set up the service with `sudo cmvsd setup`."
 _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -90,11 +91,11 @@ class Client:
             "failed": "The service has failed: see `journalctl -u cmvsd`.",
             "inactive": "Start the service with `sudo systemctl start cmvsd`."
             if SYSTEM_CONFIG.exists()
-            else "Set up the service with `sudo cmvsd setup`.",
-        }.get(_service_state(), "Start one with `cmvsd run`, or name its config with -c.")
+            else SET_UP_FIRST,
+        }.get(service_state(), "Start one with `cmvsd run`, or name its config with -c.")
 
 
-def _service_state() -> str:
+def service_state() -> str:
     """What systemd says of the service, or nothing where it is not installed."""
     if not Path("/run/systemd/system").is_dir() or not shutil.which("systemctl"):
         return ""

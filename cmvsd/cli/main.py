@@ -72,6 +72,7 @@ class _Commands(click.Group):
     epilog="""\b
 Examples:
   cmvsd demo                     see three devices share their links
+  sudo cmvsd setup               set up the service, once it is installed
   cmvsd group new                make a key to paste on every device
   cmvsd run --play URL           join the group and watch a video
   cmvsd status --watch           follow who fetches what

@@ -13,7 +13,7 @@ from urllib.parse import quote
 
 import click
 
-from cmvsd.cli.client import Client, Unreachable
+from cmvsd.cli.client import SET_UP_FIRST, Client, Unreachable, service_state
 from cmvsd.cli.options import config_option
 from cmvsd.config.loading import load_config
 from cmvsd.config.schema import Config
@@ -49,6 +49,8 @@ def command(config_path: Path | None, interface: str | None) -> None:
     Both hold api.token, so whoever scans the code can control this device and see what it played.
     """
     config = load_config(config_path, need_secrets=False)
+    if config.source is None and service_state():
+        raise UsageError(f"There is no config yet. {SET_UP_FIRST}")
     token = _token_for_phones(config)
     host, port = config.api.address
     others: list[str] = []
@@ -127,11 +129,11 @@ def _token_for_phones(config: Config) -> str:
 
 
 def _token_recipe(config: Config, config_file: Path) -> str:
-    """A shell command. The service's user is known as the owner of the group's key."""
+    """A shell command. The service's user is known as the owner of its state."""
     install = "install"
     with contextlib.suppress(OSError, KeyError):
         if config_file.parent.owner() == "root":
-            install = f"sudo install -o {(config.group.key_file or config_file).owner()}"
+            install = f"sudo install -o {config.device.state_dir.owner()}"
     target = shlex.quote(str(config_file.with_name(_TOKEN_FILE)))
     return f"openssl rand -hex 16 | {install} -D -m 600 /dev/stdin {target}"
 

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -10,6 +11,7 @@ from click.testing import CliRunner
 
 from cmvsd.cli import remote
 from cmvsd.config.loading import load_config
+from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError
 from tests.lab.camera import DARK, LIGHT, scan
 
@@ -58,6 +60,18 @@ def test_following_its_words_makes_a_token_that_the_daemon_reads(tmp_path):
     api = load_config(tmp_path / "cmvsd.toml").api
     assert (api.listen, len(api.token)) == ("0.0.0.0:7631", 32)
     assert api.token_file.stat().st_mode & 0o777 == 0o600
+
+
+def test_the_token_goes_to_the_user_who_owns_the_state(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
+    monkeypatch.setattr(Path, "owner", lambda path: "root" if path == tmp_path else path.name)
+    assert "sudo install -o cmvsd " in refusal(tmp_path, "")
+
+
+def test_a_service_that_is_not_set_up_is_sent_to_setup(monkeypatch):
+    monkeypatch.setattr(remote, "load_config", lambda *_, **__: Config())
+    monkeypatch.setattr(remote, "service_state", lambda: "inactive")
+    assert "sudo cmvsd setup" in str(CliRunner().invoke(remote.command).exception)
 
 
 def test_a_token_that_this_user_may_not_read_needs_sudo(tmp_path):
