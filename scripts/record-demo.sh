@@ -4,9 +4,9 @@
 set -euo pipefail
 
 cmvsd=$1 output=$2
-width=1304 top=48 page_top=306 page_height=690  # the demo puts its windows from y = 60 to 294
+width=1304 top=48 page_top=306 page_height=740  # the demo puts its windows from y = 60 to 294
 height=$((page_top + page_height))
-lead_s=45 length_s=10 fps=8
+lead_s=45 length_s=8 fps=8
 
 work=$(mktemp -d)
 finish() {
