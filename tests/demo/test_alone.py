@@ -59,12 +59,14 @@ def test_the_dashboard_is_right_about_streaming_alone(name, tmp_path, unavailabl
     ):
         emulate(browser, 1280, 720, motion=False)
         browser.get(next(line.split()[1] for line in shown.stderr if line.startswith("Dashboard:")))
-        twins = json.loads(shown.communicate()[0])["alone"]
+        statuses, told = shown.communicate()
+        twins = json.loads(statuses)["alone"]
         said = browser.execute_script(ALONE)  # the page keeps its last figures
         others = json.loads(reference.communicate()[0])["devices"]
 
     said_mbps, said_s = (float(words.split()[0]) for words in said)
     (_, twins_s), (others_mbps, others_s) = totals(scenario, twins), totals(scenario, others)
     print(f"{name}: the page says {said}; a second run, {others_mbps:.2f} Mbps, {others_s:.1f} s")
+    print(told[told.rfind(f"{scenario.title}, after") :])  # the figures of docs/demo.md
     assert said_mbps == pytest.approx(others_mbps, rel=TOLERANCE)
     assert said_s == pytest.approx(twins_s, rel=TOLERANCE, abs=LAG_S * len(twins))
