@@ -142,8 +142,11 @@ def _try_out(config: Config, address: str) -> None:
     """Call as the phone will: the daemon may not have read the file since it was edited."""
     try:
         Client(replace(config, api=replace(config.api, listen=address))).get("recent")
-    except Unreachable as error:
-        _warn(f"The code does not work yet. {error} A change of api.listen needs a restart.")
+    except Unreachable:
+        _warn(
+            f"The code does not work yet. No daemon answers at {address}: start it, or restart "
+            "it if api.listen has changed."
+        )
     except CmvsdError:
         _warn("The code does not work yet. The daemon refuses this token: restart it.")
 

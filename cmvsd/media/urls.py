@@ -31,7 +31,7 @@ def shown_url(url: str) -> str:
     url = re.sub(r"\s", "%20", url.partition("?")[0])
     if _SCHEME.match(url):
         return printable(redact_urls(url), 100)
-    return printable(redact_urls(f"x://{url}").removeprefix("x://"), 100)
+    return printable(redact_urls(f"x://{url}").removeprefix("x://").replace("%20", " "), 100)
 
 
 def _fault(url: str) -> str | None:

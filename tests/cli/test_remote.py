@@ -81,7 +81,7 @@ def test_a_token_that_this_user_may_not_read_needs_sudo(tmp_path):
 def test_the_code_scans_on_any_terminal_and_says_when_it_does_not_work_yet(netlab):
     device = netlab.device("kitchen", 1, {"api": {"token": "correct-horse"}}).start()
     device.configure(OPEN)
-    assert "api.listen needs a restart" in run(device).stderr
+    assert "restart it if api.listen has changed" in run(device).stderr
     device.stop()
     device.start()
     for encoding in ("utf-8", "ascii"):

@@ -368,7 +368,7 @@ def test_every_state_is_accessible_and_nothing_overlaps(lab, new_phone, unavaila
     look("playing", "#state", "Playing")
     helper.post("link", limit_mbps=0)
     phone.find("#url").send_keys("not a link", Keys.ENTER)
-    phone.wait_for("#refusal", "not a web address")
+    phone.wait_for("#refusal", "'not a link' is not a web address")
     look("stalled", "#state", "Stalled")
     phone.tap("#dismiss")
     helper.post("link", limit_mbps=None)
