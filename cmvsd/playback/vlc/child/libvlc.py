@@ -20,7 +20,9 @@ _STREAM_OPTIONS = (
     f":network-caching={CACHING_S * 1000:.0f}",
     ":clock-jitter=0",  # after a hiccup, neither flush the decoders nor read further ahead
     ":no-avcodec-hurry-up",  # it would skip reference frames, and show garbage
-    ":prefetch-buffer-size=1024",  # KiB, in place of 16 MiB
+    # KiB, in place of 16 MiB. It holds what is fed ahead: a full one wakes VLC for every packet.
+    ":prefetch-buffer-size=4096",
+    ":prefetch-read-size=262144",  # bytes; the buffer is never smaller than one read
     ":no-sub-autodetect-file",
     ":no-lua",  # spares trying each of its playlist scripts on the stream
 )
