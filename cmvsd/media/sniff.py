@@ -13,7 +13,7 @@ _MP4_TOP_LEVEL = frozenset(
     b"ftyp styp moov moof mdat sidx ssix emsg prft free skip uuid meta mfra pdin wide".split()
 )
 _TS_PACKET_BYTES = 188
-_PROLOGUE = re.compile(r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
+_PROLOGUE = re.compile(r"(?>\s+|<\?.*?\?>|<!--.*?-->)*", re.DOTALL)
 _FIRST_TAG = re.compile(r"<(!doctype\s+)?(?:[\w.-]+:)?([\w.-]+)[\s/>\[]", re.IGNORECASE)
 _FIRST_CUE = re.compile(r"WEBVTT|(?:[^<\r\n]{0,100}[\r\n]{1,3})?[0-9]+:[0-9:.,]{2,20}[ \t]*-->")
 _TTML_ROOT = re.compile(r"<(?:[\w.-]+:)?tt[\s/>]")

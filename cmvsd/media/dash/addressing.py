@@ -26,7 +26,7 @@ MAX_LISTED_SEGMENTS = 1_000_000  # likewise, for a SegmentList that many tracks 
 _LAST_ENTRY_BYTES = 1024
 _FFMPEG_PRIMING = {"mp4a": 1024, "opus": 312, "ac-3": 256, "ec-3": 256}
 _OPEN_REPEAT = re.compile(rb"""\br\s*=\s*["']\s*-[^<]*$""")  # in a timeline's last entry
-_PLAIN_RANGES = re.compile(r"(?:(?:0|[1-9][0-9]{0,17}+)-[1-9][0-9]{0,17}+,)*+")
+_ODD_RANGE = re.compile(r",(?!(?:0|[1-9][0-9]{0,17}+)-[1-9][0-9]{0,17}+(?:,|\Z))")
 
 
 class Representation(NamedTuple):
@@ -255,7 +255,7 @@ def _ranges(texts: list[str]) -> tuple[Sequence[int], Sequence[int]]:
     if not any(texts):
         return (), ()
     joined = ",".join(texts)
-    if _PLAIN_RANGES.fullmatch(joined + ","):  # the usual case, read in bulk
+    if not _ODD_RANGE.search("," + joined):  # the usual case, read in bulk
         bounds = json.loads(f"[{joined.replace('-', ',')}]")  # twice as fast as int() on each
         offsets = bounds[::2]
         sizes = [last - first + 1 for first, last in zip(offsets, bounds[1::2], strict=True)]

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 # S elements that only follow the one before. The upper bound keeps a match small in memory.
 PLAIN_ENTRIES = re.compile(
-    rb'(?:<S d="[1-9][0-9]{0,17}+"(?: r="[0-9]{1,9}+")?+ ?/>[ \t\r\n]*+){8,4096}+'
+    rb'(?:<S d="[1-9][0-9]{0,17}+"(?: r="[0-9]{1,9}+")? ?/>[ \t\r\n]*+){8,4096}'
 )
 
-_FIRST = re.compile(rb'SegmentURL(?:\s++[\w:]++="[^"<]*+"){1,8}+\s*+(?:/>|></[\w:]*SegmentURL>)')
+_FIRST = re.compile(rb'SegmentURL(?:\s++[\w:]++="[^"<]*+"){1,8}\s*+(?:/>|></[\w:]*SegmentURL>)')
 _GAP = re.compile(rb"[ \t\r\n]*")
 
 

@@ -25,9 +25,8 @@ MAX_PIXELS = 2**16 - 1  # each way, as in MP4
 ASSUMED_BPS = {"video": 1_000_000, "audio": 128_000}  # where a manifest says bandwidth="0"
 
 # A line that is surely fine against a good base: a relative path, or a plain http(s) URL.
-_ORDINARY = re.compile(
-    r"(?:(?:https?://[A-Za-z0-9.-]+(?::[1-9][0-9]{0,3})?/|(?!//)[!-9;->@-~]*+(?=[?\n]))[!-~]*+\n)*+"
-)
+_ORDINARY = r"(?:https?://[A-Za-z0-9.-]+(?::[1-9][0-9]{0,3})?/|(?!//)[!-9;->@-~]*+(?=[?\n]))[!-~]*+"
+_ODD_LINE = re.compile(rf"\n(?!{_ORDINARY}\n|\Z)")
 
 
 class Rendition:
@@ -113,7 +112,7 @@ def surely_usable(bases: Sequence[str], references: Sequence[str], query_from: s
         max(map(len, references)) <= room
         and all(map(is_fetchable, bases))
         and text.count("\n") == len(references)
-        and bool(_ORDINARY.fullmatch(text))
+        and not _ODD_LINE.search("\n" + text)
     )
 
 
