@@ -4,9 +4,9 @@ from pathlib import Path
 
 from cmvsd.config.schema import Config
 from cmvsd.doctor.clock import check_clock
+from cmvsd.doctor.devices import check_device_access
 from cmvsd.doctor.links import Links
 from cmvsd.doctor.names import check_name_servers
-from cmvsd.doctor.service import check_device_access
 from cmvsd.errors import Notice
 from cmvsd.ledger.clock import read_clock
 from cmvsd.net.interfaces import read_interfaces

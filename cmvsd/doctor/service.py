@@ -1,25 +1,15 @@
 """Checks that the service's unit lets the player reach the screen and the sound card."""
 
-import ctypes
-import errno
 import os
 import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from cmvsd.doctor.devices import DEVICES
 from cmvsd.doctor.finding import Finding, ok, problem
 from cmvsd.doctor.programs import unit_properties
 from cmvsd.playback.vlc.child.outputs import wayland_sockets
-
-# Each group of devices in DeviceAllow=, the module that registers it, and its nodes in /dev.
-_DEVICES = (
-    ("char-drm", "drm", "dri/card*"),
-    ("char-alsa", "snd", "snd/pcmC*p"),
-    ("char-video4linux", "videodev", "video[0-9]*"),
-    ("char-media", "mc", "media[0-9]*"),
-)
-_libc = ctypes.CDLL(None, use_errno=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,22 +48,10 @@ def check_service(service: Service, root: Path) -> Iterator[Finding]:
         )
 
 
-def check_device_access(root: Path) -> Iterator[Finding]:
-    """For the daemon to run, since only a process of the service meets the service's limits."""
-    nodes = (node for *_, pattern in _DEVICES for node in sorted(root.glob(f"dev/{pattern}"))[:1])
-    if barred := [f"/{node.relative_to(root)}" for node in nodes if _is_barred(node)]:
-        yield problem(
-            "devices-barred",
-            f"systemd bars the player from {', '.join(barred)}, as it does when the service starts "
-            "before their drivers. Run `sudo systemctl restart cmvsd`. If this stays, see "
-            "DeviceAllow= in `systemctl cat cmvsd`.",
-        )
-
-
 def _module_order(service: Service, root: Path) -> Iterator[Finding]:
     needed = [
         f"modprobe@{module}.service"
-        for group, module, _ in _DEVICES
+        for group, module, _ in DEVICES
         # A driver that is built into the kernel has no such file.
         if group in service.allowed_devices and (root / f"sys/module/{module}/initstate").exists()
     ]
@@ -86,9 +64,3 @@ def _module_order(service: Service, root: Path) -> Iterator[Finding]:
         )
     elif needed:
         yield ok("module-order", "The service waits for the drivers of its devices.")
-
-
-def _is_barred(node: Path) -> bool:
-    """A control group refuses with EPERM, and a file's mode with EACCES. Nothing is opened."""
-    refused = _libc.access(os.fsencode(node), os.R_OK | os.W_OK) != 0
-    return refused and ctypes.get_errno() == errno.EPERM

@@ -7,10 +7,11 @@ import pytest
 from cmvsd.config.loading import load_config
 from cmvsd.config.schema import PlayerConfig
 from cmvsd.doctor import running
+from cmvsd.doctor.devices import check_device_access
 from cmvsd.doctor.outputs import check_outputs
 from cmvsd.doctor.player import check_player
 from cmvsd.doctor.radios import check_access_points, check_modem
-from cmvsd.doctor.service import check_device_access, check_service, read_service
+from cmvsd.doctor.service import check_service, read_service
 from cmvsd.playback.vlc.child.options import Options
 from tests.playback.boards import MONITOR, PI_4, PI_5, TELEVISION, board, write
 
