@@ -57,6 +57,14 @@ def is_key(sample: Sample, first: bool) -> bool:
     return claimed or not sample.format.video
 
 
+def hidden(key: Sample) -> Sample | None:
+    """A key frame that is decoded and yields no picture, if its codec has a flag for that."""
+    if key.format.codec is not Codec.VP9:
+        return None
+    show_frame = 0b01 if key.data[0] & 0x30 == 0x30 else 0b10
+    return key._replace(data=bytes([key.data[0] & ~show_frame]) + key.data[1:])
+
+
 def _opens_intra_picture(unit: bytes | memoryview) -> bool:
     """An H.264 slice header begins with first_mb_in_slice (0) and slice_type (2 or 7 for I)."""
     return len(unit) > 1 and (unit[1] >> 4 == 0b1_011 or unit[1] == 0b1_0001000)

@@ -10,7 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from cmvsd.media.containers import mpegts
+from cmvsd.media.containers import framing, mpegts
 from cmvsd.media.containers.matroska import MatroskaMuxer
 from cmvsd.media.containers.mpegts import TransportMuxer
 from cmvsd.media.containers.samples import Format, Sample
@@ -159,6 +159,8 @@ class Stream:
         if self._pictures.fillers and date_s < self._clock_s + HORIZON_S + _NEVER_REACHED_S:
             filler = self._pictures.fillers[0]._replace(dts_s=self._clock_s, pts_s=date_s)
             self._chunks.append(self._muxer.write(filler))
+            if hidden := framing.hidden(filler):  # before 3.0.24, VLC does not drain the decoder
+                self._chunks += [self._muxer.write(hidden)] * self._pictures.depth
         self.finished = True
 
     def take(self) -> list[bytes]:

@@ -79,6 +79,17 @@ def test_each_packaging_gives_the_same_frames(name, tmp_path):
     check(tmp_path, PACKAGING[name])
 
 
+def test_vp9_comes_out_of_a_decoder_that_is_never_drained(tmp_path):
+    """Each of five threads but one holds a frame, so the last four must be no pictures."""
+    right = author(tmp_path, Script(1, steady(10, 1), codec="vp9", sound=None))
+    (stream,) = remuxed(tmp_path, threads=5, starved=False)
+    probe = "ffprobe -count_frames -count_packets -select_streams v -show_streams -of json -"
+    found = subprocess.check_output(probe.split(), input=b"".join(stream.take()))
+    (track,) = json.loads(found)["streams"]
+    frames, packets = int(track["nb_read_frames"]), int(track["nb_read_packets"])
+    assert (frames, packets) == (len(right.pictures_s) + 1, frames + 4)  # and the ending filler
+
+
 def any_script(chance):
     count = 24
     possible_s = chance.choice([[1 / 60], [1 / 25], [0.1], [1], [4], [0.02, 0.04, 0.5, 3]])
