@@ -17,6 +17,7 @@ DURATION_S = 200
 SEGMENT_S = 2
 CURL_S = 30
 POOL_MBPS = (4, 3, 2, 1)  # TCP carries 9.56 Mbps of these
+POOL_LADDERS = {"one level": (9.2,), "a ladder": (2.2, 5.0, 9.2, 12.0)}
 RIVALS_MBPS = (3, 3, 2, 2)  # none has enough for the top level, so demand never lapses
 WIFI_RTT_MS = 20
 WARM_UP_S = 10
@@ -26,7 +27,13 @@ PACKET_BYTES = 1448
 ESTABLISHED = "01"
 
 
-def pooling(workspace, name, ladder_mbps):
+def pooling(workspace):
+    with ThreadPoolExecutor(len(POOL_LADDERS)) as threads:
+        runs = threads.map(lambda ladder: _pool(workspace, *ladder), POOL_LADDERS.items())
+        return [figure for figures in runs for figure in figures]
+
+
+def _pool(workspace, name, ladder_mbps):
     """The viewer has the second link."""
     with workspace.lab() as lab:
         with workspace.setting_up():
@@ -129,8 +136,7 @@ def _owed_data():
 
 
 TRIALS = [
-    Trial(pooling, ("one level", (9.2,)), cores=0.1),
-    Trial(pooling, ("a ladder", (2.2, 5.0, 9.2, 12.0)), cores=0.1),
+    Trial(pooling),
     Trial(alone, cores=0.05),
     Trial(waiting),
 ]

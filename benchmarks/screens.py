@@ -89,7 +89,7 @@ class Daemon(Watched):
 
     def play(self, url):
         self.began = time.monotonic()
-        self.device.play(url)
+        self.device.play_own(url)
 
 
 class PlainVlc(Watched):

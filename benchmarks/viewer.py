@@ -105,9 +105,9 @@ def _compare(workspace, links, companions):
 
 
 TRIALS = [
-    Trial(real_traces, cores=0.35),
-    Trial(weak_link, cores=0.2),
-    Trial(outage, cores=0.2),
+    Trial(real_traces, cores=0.8),
+    Trial(weak_link, cores=0.4),
+    Trial(outage, cores=0.4),
     Trial(first_frame, (80, Goal(1.3, 1.0, of_baseline=True))),
     Trial(first_frame, (0, Goal(1.0, 0.5, of_baseline=True))),
 ]
