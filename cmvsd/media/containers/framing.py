@@ -62,7 +62,7 @@ def hidden(key: Sample) -> Sample | None:
     if key.format.codec is not Codec.VP9:
         return None
     show_frame = 0b01 if key.data[0] & 0x30 == 0x30 else 0b10
-    return key._replace(data=bytes([key.data[0] & ~show_frame]) + key.data[1:])
+    return key._replace(data=memoryview(bytes([key.data[0] & ~show_frame]) + key.data[1:]))
 
 
 def _opens_intra_picture(unit: bytes | memoryview) -> bool:
