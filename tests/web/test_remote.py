@@ -161,8 +161,9 @@ def test_a_phone_on_the_wifi_scans_plays_and_resumes_after_a_restart(netlab, new
     phone.touch("touchStart", "#position", 0.05)
     phone.touch("touchMove", "#position", 0.3)
     phone.touch("touchMove", "#position", 0.5)
+    # The browser hands a move to the page only with its next frame.
+    phone.wait_until(lambda: float(phone.value("#position")) == pytest.approx(300, abs=5))
     held = phone.value("#position")
-    assert float(held) == pytest.approx(300, abs=5)
     asked = phone.wait_for_polls(3)
     assert phone.value("#position") == held, "a poll has moved the slider under the thumb"
     assert f"{address}api/v1/seek" not in asked
