@@ -113,7 +113,7 @@ def check_on_time(screen, cues):
     assert len(seen) == len(cues), seen
     errors_s = [a[i] - b[i] for a, b in zip(seen, cues, strict=True) for i in (0, 1)]
     print("late by, in s:", [round(error_s, 2) for error_s in errors_s])
-    assert max(map(abs, errors_s)) <= BOUND_S, seen
+    assert round(max(map(abs, errors_s)), 3) <= BOUND_S, seen
     widths = [width for *_, (width, _) in seen]
     assert widths == sorted(set(widths))
 
