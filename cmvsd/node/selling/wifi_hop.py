@@ -8,7 +8,7 @@ from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import MAX_REMEMBERED
 from cmvsd.node.common.recent import Recent
 from cmvsd.node.selling.job import Job
-from cmvsd.node.selling.link_estimate import MIN_MEASURED_BYTES, PRIOR_MBPS
+from cmvsd.node.selling.link_estimate import HALF_LIFE_S, MIN_MEASURED_BYTES, PRIOR_MBPS
 
 LAG_S = 0.1  # beyond the round trips; a delivery that trails its download by less has kept up
 RECENT_S = 20.0  # over which what it carries is averaged
@@ -31,16 +31,17 @@ class _Hop:
     def recent_mbit(self, now: float) -> float:
         return self._carried_mbit * math.exp((self.free_at - now) / RECENT_S)
 
-    def on_delivered(self, size_bytes: int, began_at: float, lag_s: float, now: float) -> None:
-        """`lag_s` is the time from the uplink's last byte to the client's, less the round trips."""
-        mbit, busy_s = size_bytes * 8e-6, now - max(began_at, self.free_at)
+    def on_lagged(self, mbit: float, busy_s: float) -> None:
+        """Deliveries that shared the hop end close together, so the past fades by time alone."""
+        keep = 0.5 ** (busy_s / HALF_LIFE_S)
+        self._mbit, self._busy_s = keep * self._mbit + mbit, keep * self._busy_s + busy_s
+
+    def on_kept_up(self, mbit: float, took_s: float) -> None:
+        if took_s > 0 and (not self._busy_s or HEADROOM * mbit / took_s > self.rate_mbps):
+            self._mbit, self._busy_s = HEADROOM * mbit, took_s
+
+    def on_free(self, mbit: float, now: float) -> None:
         self._carried_mbit, self.free_at = self.recent_mbit(now) + mbit, now
-        if size_bytes < MIN_MEASURED_BYTES or busy_s <= 0:
-            return
-        if lag_s > LAG_S:
-            self._mbit, self._busy_s = self._mbit / 2 + mbit, self._busy_s / 2 + busy_s
-        elif not self._busy_s or HEADROOM * mbit / busy_s > self.rate_mbps:
-            self._mbit, self._busy_s = HEADROOM * mbit, busy_s
 
 
 class WifiHops:
@@ -73,15 +74,27 @@ class WifiHops:
         for job in self._bound_for(client):
             across_at = max(across_at, min(job.first_byte_at, now))
             across_at += job.size_bytes * 8e-6 / hop.rate_mbps
+            overdue_s = now - max(across_at, job.active_at + self._allowed_lag_s(client))
+            if overdue_s > 0 and not job.remaining_bytes:  # it may take as long again
+                across_at = now + overdue_s
             times_s[job.id] = across_at - now
         return times_s
 
     def on_delivered(self, job: Job, size_bytes: int) -> None:
-        if client := self._context.peers.get(job.client):
-            now = self._context.now
-            hop = self._hops[client.id] = self._hop(client.id)
-            lag_s = now - job.active_at - 2 * client.round_trip_s
-            hop.on_delivered(size_bytes, job.first_byte_at, lag_s, now)
+        now, client, mbit = self._context.now, job.client, size_bytes * 8e-6
+        hop = self._hops[client] = self._hop(client)
+        if size_bytes >= MIN_MEASURED_BYTES:
+            if now - job.active_at > self._allowed_lag_s(client):
+                busy_since = min(each.first_byte_at for each in (job, *self._bound_for(client)))
+                hop.on_lagged(mbit, now - max(busy_since, hop.free_at))
+            else:
+                hop.on_kept_up(mbit, now - job.first_byte_at)
+        hop.on_free(mbit, now)
+
+    def _allowed_lag_s(self, client: str) -> float:
+        """From the uplink's last byte to the client's word that it has come."""
+        peer = self._context.peers.get(client)
+        return LAG_S + (2 * peer.round_trip_s if peer else 0.0)
 
     def _hop(self, client: str) -> _Hop:
         return self._hops.get(client) or _Hop()
