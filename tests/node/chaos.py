@@ -29,6 +29,7 @@ from cmvsd.traces.throughput import Trace
 FAULTS_END_S = 16.0
 LIMIT_S = 400.0
 RECEIPTS_S = 13.0  # a batched write, and one repeat
+SLOWEST_MBPS = 0.5  # of a link, once its trace has settled
 LADDER_MBPS = (0.3, 0.8, 2.0)
 
 
@@ -214,7 +215,8 @@ class Chaos:
     def run(self):
         world = self.world
         world.run(FAULTS_END_S + 2)
-        assert world.play_out(LIMIT_S), "playback did not finish"
+        finished = world.play_out(LIMIT_S) or world.play_out(LIMIT_S + self._grace_s())
+        assert finished, "playback did not finish"
         for name, video in self.videos.items():
             played = [arrival.index for arrival in world.devices[name].player.played]
             if name in self.auditor.live:
@@ -229,6 +231,17 @@ class Chaos:
         }
         for (a, b), balance in balances.items():
             assert balance == -balances.get((b, a), 0), f"{a} and {b} disagree"
+
+    def _grace_s(self):
+        """The paper's valuation abandons nothing, so a slow link may carry the top level."""
+        graces_s = [
+            sum(sizes[-1] for sizes in video.sizes_bytes) * 8e-6 / SLOWEST_MBPS
+            if device.settings.valuation == "paper"
+            else 0.0
+            for name, video in self.videos.items()
+            if not (device := self.world.devices[name]).player.ended
+        ]
+        return min(graces_s)
 
     def _go_live(self, random):
         """Sends some of the videos live. It has its own dice, so a seed's faults stay the same."""
@@ -285,7 +298,7 @@ class Chaos:
         if random.random() < 0.25:
             return None
         steps = [(random.uniform(1, 5), random.choice([0, 0.2, 1, 3, 8])) for _ in range(4)]
-        return Link(Trace([*steps, (3600.0, random.uniform(0.5, 4))]))
+        return Link(Trace([*steps, (3600.0, random.uniform(SLOWEST_MBPS, 4))]))
 
     def _settings(self):
         random = self.random

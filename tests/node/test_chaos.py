@@ -54,8 +54,9 @@ def test_the_audit_catches_a_copy_of_another_video(monkeypatch):
     assert any("another video's bytes" in (report or "") for report in reports)
 
 
-def test_a_viewer_does_not_wait_for_ever_on_a_link_that_cannot_afford_its_bid():
-    assert failure(1114) is None
+@pytest.mark.parametrize("seed", [1114, 3523, 6402])
+def test_a_viewer_does_not_wait_for_ever_on_a_link_that_cannot_afford_its_bid(seed):
+    assert failure(seed) is None
 
 
 def test_a_live_viewer_gives_up_a_segment_whose_url_expired_after_it_left_the_window():
@@ -70,6 +71,6 @@ def test_a_copy_on_its_way_counts_towards_the_credit_limit():
     assert failure(573) is None
 
 
-@pytest.mark.parametrize("seed", [1021, 1522, 1676])
+@pytest.mark.parametrize("seed", [1021, 1522, 1676, 9016])
 def test_a_url_that_expired_in_a_queue_is_not_taken_for_a_missing_segment(seed):
     assert failure(seed) is None

@@ -190,6 +190,13 @@ def test_a_steep_step_down_is_taken_rather_than_a_stall_without_end(group, valua
     assert group.play_out(120)
 
 
+def test_a_dear_link_of_its_own_plays_the_lowest_level_rather_than_nothing(group):
+    player = group.join("viewer", 6.0, valuation="paper", price_per_gb=10**4).play(film(10))
+    group.until(lambda: "no-link" in group.warnings("viewer"), limit_s=5)
+    assert group.play_out(60)
+    assert {arrival.level for arrival in player.played} == {0}
+
+
 @pytest.mark.parametrize("valuation", ["lookahead", "paper"])
 def test_a_viewer_that_finds_every_link_too_dear_says_so(group, valuation):
     helper = group.join("helper", 6.0, price_per_gb=10**6)

@@ -76,13 +76,13 @@ class Demand:
             return
         self._stranded_since = min(self._stranded_since, now)
         stranded = now - self._stranded_since >= STRANDED_S
-        if asked := [link for link in links if link.asked]:
-            # A link that quotes well and never sells must not keep this viewer from the others.
-            for link in asked:
-                link.doubted |= stranded
-            return
-        # A step down may cost more than any segment is worth, but it beats a still picture.
-        schedule.played = None
+        asked = [link for link in links if link.asked]
+        for link in asked:  # one that quotes well and never sells must not keep it from the others
+            link.doubted |= stranded
+        if stranded or not asked:  # a step down may cost more than any segment is worth
+            schedule.played = None
+        missing.stranded |= stranded
         tried_all = 0 < len(links) == len(self._suppliers.willing())
-        if stranded and tried_all and not schedule.failures.concern(missing.segment.index):
+        too_dear = stranded and tried_all and not asked
+        if too_dear and not schedule.failures.concern(missing.segment.index):
             self._context.warn("no-link", "segment price", _TOO_DEAR, STRANDED_S)

@@ -104,6 +104,9 @@ class Forecast:
         refused = admission.has_refused(link) or failures.has_failed(self.wants[0].index, link)
         return refused or any(p.quiet and p.helper == link for p in chain(*self._orders.values()))
 
+    def is_stranded_at(self, want: Want) -> bool:
+        return self._schedule.slots[want.index].stranded
+
     def abandon_slipping(self, offers: dict[str, Offer]) -> None:
         """Cancel each only copy that has fallen behind, and could be smaller."""
         for index, (purchase, *others) in self._orders.items():

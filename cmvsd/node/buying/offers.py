@@ -48,6 +48,11 @@ class Offers:
         choices = [self._choice(row, wants, helper) for row in rows]
         while choices and choices[-1].row.price <= row_cost(terms, choices[-1].row):
             choices.pop()
+        first = outlook.wants[0]
+        if not choices and outlook.own_offer and self.forecast.is_stranded_at(first):
+            # Whatever its own link costs, that beats a picture which stands for good.
+            cost = terms.cost(first.sizes_bytes[0]) + 1
+            choices = [self._choice(Row((Pick(first.index, 0),), cost / MICRO), wants, helper)]
         return tuple(choices)
 
     def reserve(self) -> Reserve:

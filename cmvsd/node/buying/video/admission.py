@@ -35,6 +35,7 @@ class _Standing:
     early: int = 0
     reopening: bool = False
     reopened_at: float = -math.inf
+    delivered_at: float = -math.inf
     unanswered: bool = False  # its last reopening was, so its copy may be the best to be had
     reopened_in_vain: bool = False  # so a level may be missing, and one refusal is no cause
     refusals: int = 0  # in a row, of one copy
@@ -113,7 +114,7 @@ class Admission:
     def on_delivered(self, link: str, ordered_at: float, cookies: tuple[Cookie, ...]) -> None:
         standing = self._links[link]
         standing.refusals, standing.term_s, standing.out_until = 0, 0.0, -math.inf
-        standing.early = 0
+        standing.early, standing.delivered_at = 0, self._context.now
         if cookies and ordered_at >= standing.reopened_at:
             standing.access = standing.access.with_cookies(cookies)
 
@@ -130,7 +131,8 @@ class Admission:
         self.count_refusal(link, reason)
         # Where each opening ends the session of the one before, the own link takes it back.
         displaced = link == self._context.id and standing.reopened_at < self._last_reopened_at
-        if ordered_at - standing.reopened_at < FRESH_S and not displaced:
+        asked_at = max(ordered_at, standing.delivered_at)  # a URL ages while its job is queued
+        if asked_at - standing.reopened_at < FRESH_S and not displaced:
             standing.reopened_in_vain = True
             return True
         if standing.refusals == 1 and (standing.reopened_in_vain or fault is Fault.BUSY):
