@@ -26,8 +26,7 @@ def plan_for(offer: Offer, outlook: Outlook, theta: float) -> Plan:
     first, bought_s = outlook.wants[0], outlook.bought_s
     low, top = first.ladder[0], first.ladder[-1]
     room_s = max(first.duration_s, outlook.max_buffer_s - first.duration_s)
-    # A buffer that is fuller than any plan would have it shows that rivals leave capacity unused.
-    hunger = min(1.0, max(0.0, 1 - bought_s / room_s) / (1 - TARGET_FILL))
+    hunger = _hunger(bought_s, room_s, first.duration_s)
     share_mbps, dearest = _share(offer, outlook, theta, hunger)
 
     left_s = max(first.duration_s, outlook.remaining_s - bought_s)
@@ -47,6 +46,15 @@ def plan_for(offer: Offer, outlook: Outlook, theta: float) -> Plan:
     steady_mbps = max(min(share_mbps, top) * (1 + (bought_s / usual_s - 1) / HORIZON), low / 2)
     worth = max(theta * SECOND_WORTH / steady_mbps * (hunger if sated else 1), dearest)
     return Plan(share_mbps, bitrate_mbps, worth, dearest if sated else worth)
+
+
+def _hunger(bought_s: float, room_s: float, segment_s: float) -> float:
+    """Falls from 1 as a buffer fills beyond any plan, which shows that rivals leave capacity.
+
+    It fills a segment at a time, so one more must not swing a small buffer's share to the whole.
+    """
+    span_s = max((1 - TARGET_FILL) * room_s, min(2 * segment_s, TARGET_S / 2))
+    return 1 - max(0.0, min(bought_s, room_s) - TARGET_FILL * room_s) / span_s
 
 
 def _share(offer: Offer, outlook: Outlook, theta: float, hunger: float) -> tuple[float, float]:

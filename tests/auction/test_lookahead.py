@@ -4,6 +4,7 @@ import pytest
 
 from cmvsd.auction.lookahead import Lookahead
 from cmvsd.auction.market import Pick
+from cmvsd.auction.plan import plan_for
 from cmvsd.auction.worth import STALL_WORTH
 from tests.auction.markets import LADDER, outlook, own_link, peer_link, score, want
 
@@ -48,6 +49,14 @@ def test_it_spends_its_buffer_as_the_video_ends():
 
 def test_a_full_buffer_shows_that_rivals_leave_capacity_unused():
     assert pick(peer_link(5), 56, viewers=5).level == len(LADDER) - 1
+
+
+def test_one_more_segment_does_not_swing_a_small_buffers_share():
+    def share_mbps(buffer_s):
+        state = outlook(buffer_s, viewers=3, max_buffer_s=16.0)
+        return plan_for(peer_link(3.0), state, theta=1.0).share_mbps
+
+    assert share_mbps(8.0) < share_mbps(12.0) < 1.5 * share_mbps(8.0)
 
 
 @pytest.mark.parametrize("level", [2, 3])
