@@ -2,14 +2,13 @@
 
 import http.client
 import json
-import shutil
-import subprocess
 from pathlib import Path
 from typing import Any
 
 from cmvsd.config.loading import SYSTEM_CONFIG, ConfigError, load_config
 from cmvsd.config.schema import Config
 from cmvsd.config.values import join_address
+from cmvsd.doctor.programs import unit_properties
 from cmvsd.errors import CmvsdError, UsageError
 
 MAX_ANSWER_BYTES = 8 << 20
@@ -97,12 +96,5 @@ class Client:
 
 def service_state() -> str:
     """What systemd says of the service, or nothing where it is not installed."""
-    if not Path("/run/systemd/system").is_dir() or not shutil.which("systemctl"):
-        return ""
-    query = ["systemctl", "show", "cmvsd.service", "--property=LoadState,ActiveState"]
-    try:
-        lines = subprocess.run(query, capture_output=True, text=True, timeout=2).stdout.split()
-    except subprocess.TimeoutExpired:
-        return ""
-    properties = dict(line.partition("=")[::2] for line in lines)
+    properties = unit_properties("cmvsd.service", "LoadState", "ActiveState")
     return properties.get("ActiveState", "") if properties.get("LoadState") == "loaded" else ""

@@ -52,8 +52,7 @@ def is_key(sample: Sample, first: bool) -> bool:
     if codec is Codec.VP8 and sample.data:
         return not sample.data[0] & 1
     if codec is Codec.VP9 and sample.data:
-        # Neither show_existing_frame nor frame_type is set. Profile 3 has a spare bit before them.
-        return not sample.data[0] & (0b0110 if sample.data[0] & 0x30 == 0x30 else 0b1100)
+        return not sample.data[0] & _vp9_flags(sample, 0b110)  # a new frame, of the key type
     return claimed or not sample.format.video
 
 
@@ -61,8 +60,13 @@ def hidden(key: Sample) -> Sample | None:
     """A key frame that is decoded and yields no picture, if its codec has a flag for that."""
     if key.format.codec is not Codec.VP9:
         return None
-    show_frame = 0b01 if key.data[0] & 0x30 == 0x30 else 0b10
-    return key._replace(data=memoryview(bytes([key.data[0] & ~show_frame]) + key.data[1:]))
+    first = key.data[0] & ~_vp9_flags(key, 0b001)
+    return key._replace(data=memoryview(bytes([first]) + key.data[1:]))
+
+
+def _vp9_flags(sample: Sample, flags: int) -> int:
+    """Places show_existing_frame, frame_type and show_frame, which profile 3 has one bit later."""
+    return flags if sample.data[0] & 0x30 == 0x30 else flags << 1
 
 
 def _opens_intra_picture(unit: bytes | memoryview) -> bool:
