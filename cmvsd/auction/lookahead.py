@@ -32,7 +32,7 @@ class Lookahead:
     theta: float = 1.0
 
     def bid(self, offer: Offer, outlook: Outlook) -> tuple[Row, ...]:
-        appraisal = Appraisal(self, offer, outlook)
+        appraisal = Appraisal(self, offer, _within_means(outlook))
         stages = appraisal.stages()
         return worthwhile(offer, stages, best_rows(offer, stages, appraisal.switching_loss))
 
@@ -40,7 +40,7 @@ class Lookahead:
         """It can spare half the slack of its next segment, since a link's rate may halve."""
         first = outlook.wants[0]
         slack_s = first.due_s - GUARD_S - own.latency_s - own.transfer_s(first.sizes_bytes[0])
-        plan = plan_for(own, outlook, self.theta)
+        plan = plan_for(own, _within_means(outlook), self.theta)
         return Reserve(RENT * max(0.0, plan.worth - own.price_per_mbit), slack_s / 2)
 
 
@@ -135,8 +135,7 @@ class Appraisal:
         recovery_s = 2 * GUARD_S + other.transfer_s(planned_bytes) if other and exposed else 0.0
         # Outside the plan, a megabit must earn its price; in a rescue, what it would have bought.
         surcharge = max(0 if needed else offer.price_per_mbit, self._plan.worth if rescue else 0)
-        # No peer is paid more for a segment than it would hurt to stall for as long.
-        bearable = math.inf if self._outlook.own_offer else STALL_WORTH * want.duration_s
+        bearable = math.inf if self._outlook.own_offer else _bearable(want)
 
         gains = {}
         best, best_level, fallback = -math.inf, 0, -math.inf
@@ -170,6 +169,18 @@ class Appraisal:
         fit = self._unit * (math.log(ratio) - ratio + 1)
         entry = self.switching_loss(want.before, mbps) if want.before else 0.0
         return fit - (self.switching_loss(mbps, want.after) if want.after else 0.0), entry
+
+
+def _bearable(want: Want) -> float:
+    """No peer is paid more for a segment than it would hurt to stall for as long."""
+    return STALL_WORTH * want.duration_s
+
+
+def _within_means(outlook: Outlook) -> Outlook:
+    """A peer that asks more even for the lowest level will sell nothing, so is not counted on."""
+    first = outlook.wants[0]
+    others = tuple(x for x in outlook.others if x.cost(first.sizes_bytes[0]) <= _bearable(first))
+    return outlook if len(others) == len(outlook.others) else replace(outlook, others=others)
 
 
 def _behind(link: Offer, wait_s: float) -> Offer:

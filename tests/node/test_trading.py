@@ -190,6 +190,15 @@ def test_a_steep_step_down_is_taken_rather_than_a_stall_without_end(group, valua
     assert group.play_out(120)
 
 
+@pytest.mark.parametrize("price_per_gb", [2e4, 5e4, 1e5])
+def test_peers_that_ask_too_much_do_not_keep_a_viewer_from_its_own_link(group, price_per_gb):
+    rates_mbps = {"slow": 0.7, "b": 4.0, "c": 4.0}
+    devices = [group.join(*link, price_per_gb=price_per_gb) for link in rates_mbps.items()]
+    players = [device.play(film(60)) for device in devices]
+    assert group.play_out(120)
+    assert [player.stall_s for player in players] == [0, 0, 0]
+
+
 def test_a_dear_link_of_its_own_plays_the_lowest_level_rather_than_nothing(group):
     player = group.join("viewer", 6.0, valuation="paper", price_per_gb=10**4).play(film(10))
     group.until(lambda: "no-link" in group.warnings("viewer"), limit_s=5)

@@ -15,7 +15,8 @@ RECONSIDER_SLACK_S = 0.2
 STRANDED_S = 2.0  # after which the links that were asked in vain are not counted on
 _TOO_DEAR = (
     "The video waits, because every link asks more for the next segment than it is worth. "
-    "Raise viewer.quality_desire here, or have an owner lower theirs, or sharing.price_per_gb."
+    "Raise viewer.quality_desire here, or ask a link's owner to lower sharing.price_per_gb, "
+    "sharing.energy_price_per_hour or, if they are watching, viewer.quality_desire."
 )
 
 
