@@ -46,6 +46,7 @@ _PATH = click.Path(path_type=Path, readable=False)
 
 @click.command(
     "simulate",
+    context_settings={"show_default": True},
     epilog="""\b
 Examples:
   cmvsd simulate qoe --groups 20
@@ -252,12 +253,16 @@ def _describe(study: Study, traces: Path | None) -> str:
 def _print(report: Report, note: str) -> None:
     table = Table(title=report.title, title_justify="left", box=box.SIMPLE_HEAD, padding=0)
     table.add_column(no_wrap=True)
-    for column in report.columns:
-        table.add_column(column.label, justify="right", overflow="fold")
-    for name, row in report.rows.items():
-        cells = (c.show(row[c.key]) if c.key in row else "" for c in report.columns)
-        table.add_row(name, *(cell.replace(" ", "") for cell in cells))  # to fit 80 columns
-    Console().print(table)
+    rows = [  # without spaces, to fit 80 columns as a rule
+        [c.show(row[c.key]).replace(" ", "") if c.key in row else "" for c in report.columns]
+        for row in report.rows.values()
+    ]
+    for column, *cells in zip(report.columns, *rows, strict=True):
+        width = max(map(len, [*cells, *column.label.split()]))
+        table.add_column(column.label, justify="right", min_width=width)
+    for name, cells in zip(report.rows, rows, strict=True):
+        table.add_row(name, *cells)
+    Console().print(table, crop=False)
     for figure, estimate in report.summary.items():
         click.echo(f"{figure.label}: {figure.show(estimate)}")
     click.echo(note)

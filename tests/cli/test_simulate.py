@@ -85,6 +85,15 @@ def test_the_table_says_that_its_traces_are_generated(simulate, tmp_path):
     assert (tmp_path / "qoe.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_narrow_terminal_breaks_no_figure(simulate, monkeypatch):
+    def figures(columns):
+        monkeypatch.setenv("COLUMNS", columns)
+        table = simulate("qoe --traces traces --sizes sizes.csv --devices 2 --groups 2")
+        return [line.split()[1:] for line in table.splitlines() if "\u00b1" in line]
+
+    assert figures("60") == figures("200") != []
+
+
 def test_methods_finds_that_cooperation_raises_welfare(simulate, tmp_path):
     output = simulate("methods --traces traces --devices 2 --groups 1 --json --plot m.svg")
     results = json.loads(output)["results"]
