@@ -32,7 +32,7 @@ class Lookahead:
     theta: float = 1.0
 
     def bid(self, offer: Offer, outlook: Outlook) -> tuple[Row, ...]:
-        appraisal = Appraisal(self, offer, _within_means(outlook))
+        appraisal = Appraisal(self, offer, outlook)
         stages = appraisal.stages()
         return worthwhile(offer, stages, best_rows(offer, stages, appraisal.switching_loss))
 
@@ -58,7 +58,7 @@ class Appraisal:
     def __init__(self, valuation: Lookahead, offer: Offer, outlook: Outlook) -> None:
         self._policy = valuation.policy
         self._offer = offer
-        self._outlook = outlook
+        self._outlook = outlook = _within_means(outlook)
         self._plan = plan_for(offer, outlook, valuation.theta)
         self._unit = valuation.theta * SECOND_WORTH * outlook.wants[0].duration_s
         limit = self._plan.limit
