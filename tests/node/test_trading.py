@@ -240,6 +240,17 @@ def test_no_peer_is_paid_while_the_own_link_is_about_to_prove_as_good(group):
     assert sum(arrival.price for player in players for arrival in player.played) == 0
 
 
+@pytest.mark.parametrize("ladder_mbps", [(0.3, 0.8, 2.0), (0.3, 1.2, 4.3)])
+def test_a_newcomer_tries_its_own_link_beside_one_that_is_known_to_be_fast(group, ladder_mbps):
+    group.join("helper", 20.0).play(film(10))
+    group.wait(20)
+    newcomer = group.join("newcomer", 20.0)
+    group.wait(3)
+    player = newcomer.play(Video.constant(ladder_mbps, 2.0, 60))
+    assert group.play_out(200)
+    assert sum(arrival.helper == "helper" for arrival in player.played) <= 6
+
+
 def test_a_download_that_ends_in_a_lump_finds_the_next_one_awarded(group):
     lumpy = Trace([(0.53, 1.0), (0.4, 0.0), (0.01, 41.0)])  # as while TCP mends a loss
     helper = group.add("helper", Link(lumpy, round_trip_s=0.001))

@@ -116,7 +116,8 @@ def test_a_presenter_plays_cuts_a_link_and_outlasts_a_restart(lab, browser):
     about = f"<ProgramInformation><Title>Film {html.escape(MARKUP)}</Title></ProgramInformation>"
     manifest.write_text(manifest.read_text().replace("<Period", f"{about}<Period", 1))
     viewer = lab.device("viewer", 5, {"viewer": {"max_buffer_s": 8}})
-    helper = lab.device(MARKUP, 5, CONSENT)
+    dearer = {"sharing": {"price_per_gb": 60}}  # so that the viewer's own link is its first choice
+    helper = lab.device(MARKUP, 5, CONSENT | dearer)
     lab.start()
     page = Page(browser, viewer)
     screen = '[aria-label="The screen of viewer"]'

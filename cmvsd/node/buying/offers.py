@@ -1,5 +1,6 @@
 """What this device would bid at one moment, on any link: the valuation's answer, in wire terms."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -41,6 +42,8 @@ class Offers:
     def bid(self, helper: str, terms: Terms) -> tuple[Choice, ...]:
         """The truthful bid (Propositions 1 and 2), or nothing if no row could win."""
         offer = self._offer(self._context.peers[helper], terms)
+        if helper == self._context.id and self._suppliers.own_is_untried():
+            offer = _priced_as_fastest(offer, self.by_link.values())
         if (outlook := self._outlook(helper, offer)) is None:
             return ()
         wants = {want.index: want for want in outlook.wants}
@@ -119,6 +122,12 @@ def _at_least(link: Offer, rate_mbps: float) -> Offer:
     """A link not yet measured may be as good as the one on offer, and a moment's wait is free."""
     speedup = max(1.0, rate_mbps / link.rate_mbps)
     return replace(link, rate_mbps=link.rate_mbps * speedup, queued_s=link.queued_s / speedup)
+
+
+def _priced_as_fastest(link: Offer, links: Iterable[Offer]) -> Offer:
+    """A guessed rate must not make a link look dear, or it would get no work to prove itself on."""
+    fastest_mbps = max(each.rate_mbps for each in (link, *links))
+    return replace(link, cost_per_s=link.cost_per_s * (link.rate_mbps / fastest_mbps))
 
 
 def _lot(want: Want, level: int) -> Lot:

@@ -86,6 +86,9 @@ class Suppliers:
         its, ours = self._terms_of_sale.debts(peer)
         return its.weight(), ours.weight()
 
+    def own_is_untried(self) -> bool:
+        return self._downloads.link.is_untried
+
     def own_is_on_trial(self) -> bool:
         return self._downloads.link.is_on_trial(self._context.now)
 
