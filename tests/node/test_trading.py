@@ -251,6 +251,33 @@ def test_a_newcomer_tries_its_own_link_beside_one_that_is_known_to_be_fast(group
     assert sum(arrival.helper == "helper" for arrival in player.played) <= 6
 
 
+def watch_beside_a_greedy_viewer(group, waits_s):
+    """Links of one rate keep their rounds in step, and the greedy viewer wins what it bids for."""
+    group.join("greedy", 1.5, quality_desire=100)
+    players = {}
+    for name, wait_s in waits_s.items():
+        group.wait(wait_s)
+        players[name] = group.devices[name].play(Video.constant(LADDER_MBPS, 2.0, 20))
+    assert group.play_out(100)
+    assert sum(len(group.did(name, actions.Fetch)) for name in group.devices) == 20 * len(players)
+    return players
+
+
+def test_the_own_link_does_not_pass_over_a_pressing_segment_that_is_staked_at_a_peer(group):
+    group.join("first", 1.5)
+    group.join("second", 1.5)
+    players = watch_beside_a_greedy_viewer(group, {"first": 1, "second": 0.71, "greedy": 0.66})
+    assert players["second"].stall_s < 0.5  # its link's first seconds were sold before it watched
+
+
+def test_a_pressing_segment_that_has_lost_at_one_peer_is_offered_to_the_others(group):
+    group.join("helper", 1.5)
+    group.join("linkless")
+    group.join("other", 1.5)
+    players = watch_beside_a_greedy_viewer(group, {"linkless": 1, "other": 0.36, "greedy": 0.01})
+    assert players["linkless"].stall_s < 0.5
+
+
 def test_a_download_that_ends_in_a_lump_finds_the_next_one_awarded(group):
     lumpy = Trace([(0.53, 1.0), (0.4, 0.0), (0.01, 41.0)])  # as while TCP mends a loss
     helper = group.add("helper", Link(lumpy, round_trip_s=0.001))

@@ -1,10 +1,11 @@
 """Bids for this device's video in every auction that it is invited to, and orders what it wins.
 
 Several auctions can be open at once. The segments in a bid are on hold until its result, so no
-other bid names them, and a hold whose result is lost lapses by itself.
+other bid names them, and a hold whose result is lost lapses by itself. Only a pressing segment
+may be in several bids, and the first of them to win orders it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cmvsd.auction import displaced
 from cmvsd.node.buying.forecast import Forecast, is_comfortable
@@ -32,6 +33,11 @@ class _Hold:
     terms: Terms
     choices: tuple[Choice, ...]
     expires_at: float
+    won_elsewhere: set[int] = field(default_factory=set)
+
+    @property
+    def indices(self) -> set[int]:
+        return {pick.index for choice in self.choices for pick in choice.picks}
 
 
 class Bidder:
@@ -53,12 +59,14 @@ class Bidder:
         self.revision += 1
 
     def forget(self, peer: str) -> None:
-        if self._holds.pop(peer, None):
+        """The bid at its link has come to nothing."""
+        if (hold := self._holds.pop(peer, None)) and self._schedule:
             self.revision += 1
+            for index in hold.indices & self._schedule.slots.keys():
+                self._schedule.slots[index].outbid = True
 
     def offers(self, schedule: Schedule) -> Offers:
-        choices = (choice for hold in self._holds.values() for choice in hold.choices)
-        on_hold = {pick.index for choice in choices for pick in choice.picks}
+        on_hold = {index for hold in self._holds.values() for index in hold.indices}
         forecast = Forecast(self._context, schedule, self._purchases, on_hold)
         links = self._suppliers.usable(schedule.admission)
         return Offers(self._context, self._suppliers, forecast, links)
@@ -70,7 +78,7 @@ class Bidder:
         auctioneer.last_auction = announce.auction
         auctioneer.terms, auctioneer.terms_at = announce.terms, context.now
         auctioneer.refusal = None
-        self._holds.pop(auctioneer.id, None)
+        self.forget(auctioneer.id)
         offers = self.offers(self._schedule) if self._schedule else None
         choices = offers.bid(auctioneer.id, announce.terms) if offers else ()
         if not choices:
@@ -87,12 +95,13 @@ class Bidder:
             if result.count:
                 self._pass(auctioneer, result.auction)
             return
+        if not result.count:
+            self.forget(auctioneer.id)
+            self._stay_away(self._schedule, auctioneer, result.auction)
+            return
         del self._holds[auctioneer.id]
         if result.count < len(hold.choices):
             self.revision += 1
-        if not result.count:
-            self._stay_away(self._schedule, auctioneer, result.auction)
-            return
         if not _is_fair(hold, result):
             self._penalties.set_aside(auctioneer.id, "charged more than the auction's rules allow")
             self._pass(auctioneer, result.auction)
@@ -116,10 +125,12 @@ class Bidder:
         declined = False
         for number, (pick, lot, tariff) in enumerate(zip(picks, row.lots, tariffs, strict=True)):
             slot = schedule.slots.get(pick.index)
-            awaited = pick.index in schedule.companions.awaited
-            if slot is None or slot.level is not None or awaited:  # it was got meanwhile
+            coming = pick.index in schedule.companions.awaited or pick.index in hold.won_elsewhere
+            if slot is None or slot.level is not None or coming:  # it was got meanwhile
                 declined = True
                 continue
+            for other in self._holds.values():
+                other.won_elsewhere.add(pick.index)
             promised_at += offer.transfer_s(lot.size_bytes)
             parts = schedule.assembly.to_fetch(slot, pick.level)
             purchase = Purchase(

@@ -20,8 +20,11 @@ COMFORT_S = 8.0  # with less than this to play, or than two segments, a viewer b
 
 
 def is_comfortable(schedule: Schedule) -> bool:
-    buffer_s = schedule.playable_until_s() - schedule.position_s()
-    return buffer_s >= max(COMFORT_S, 2 * schedule.segment_s)
+    return schedule.playable_until_s() - schedule.position_s() >= _comfort_s(schedule)
+
+
+def _comfort_s(schedule: Schedule) -> float:
+    return max(COMFORT_S, 2 * schedule.segment_s)
 
 
 class Forecast:
@@ -65,10 +68,11 @@ class Forecast:
     ) -> Outlook | None:
         """`offers` has every usable link. None if nothing is wanted from this one."""
         schedule, own_id = self._schedule, self._context.id
+        staked = {want.index: want for want in self.wants if self._is_held_from(helper, want)}
         wants = tuple(
             self._narrowed(want, helper)
             for want in takewhile(lambda want: not self._leaves(helper, want), self.wants)
-            if (with_staked or want.index not in self._on_hold)
+            if (with_staked or want.index not in staked)
             and schedule.failures.allows(want.index, helper)
             and schedule.admission.lists(helper, want.index)
             and self._may_order(want.index, helper, sole=len(offers) == 1)
@@ -90,7 +94,7 @@ class Forecast:
             others=tuple(offer for link, offer in offers.items() if link not in (helper, own_id)),
             rivals=rivals,
             turn_s=sum(lengths_s) / len(lengths_s),
-            staked=tuple(want for want in self.wants if want.index in self._on_hold),
+            staked=tuple(staked.values()),
         )
 
     def on_full_ladder(self, pick: Pick, helper: str) -> Pick:
@@ -129,6 +133,18 @@ class Forecast:
         afresh_s = link.latency_s + link.transfer_s(self._schedule.sizes_bytes(slot.segment)[0])
         late = copy.remaining_s(now) > slot.segment.start_s - self._position_s - RESCUE_MARGIN_S
         return late and afresh_s < ABANDON_RATIO * copy.remaining_s(now)
+
+    def _is_held_from(self, link: str, want: Want) -> bool:
+        """A bid counts on other links if it loses, so they must not pass over a pressing segment.
+
+        Rounds that keep in step would do so again and again. Peers' links wait for one loss, or all
+        would be asked for the same segment. The paper's valuation cannot tell which link is late.
+        """
+        if want.index not in self._on_hold:
+            return False
+        needed = link == self._context.id or self._schedule.slots[want.index].outbid
+        pressing = needed and want.due_s < _comfort_s(self._schedule)
+        return not (pressing and self._context.settings.valuation == "lookahead")
 
     def _leaves(self, link: str, want: Want) -> bool:
         segment = self._schedule.slots[want.index].segment

@@ -18,6 +18,7 @@ class Slot:
     size_bytes: int = 0
     size_ratio: float | None = None  # once a download of it has shown how large it really is
     abandoned: int = MAX_LEVELS  # only a lower level is abandoned again, or that might never end
+    outbid: bool = False  # a bid for it has lost
     stranded: bool = False  # the picture has stood at it, with nothing under way
     names: tuple[int, ...] = ()  # for each level, once another viewer has this video
     promises: dict[str, float] = field(default_factory=dict)  # of a copy: the first, by holder
