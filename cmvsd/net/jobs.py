@@ -15,7 +15,7 @@ from cmvsd.net.requester.origins import Origins
 from cmvsd.net.requester.requester import WAITING_S, Download, Limits
 from cmvsd.net.requester.sinks import Collector
 from cmvsd.net.requester.uplink import Uplink
-from cmvsd.net.transfer.transmitter import Transmitter
+from cmvsd.net.transfer.transmitter import Stream, Transmitter
 from cmvsd.node.contract.actions import Fetch
 from cmvsd.node.contract.events import Delivered, Event, FetchEnded, FetchProgressed
 from cmvsd.node.contract.messages import Fault
@@ -35,10 +35,14 @@ class _Job:
     order: Fetch
     download: "Download | Extraction"
     task: asyncio.Task[tuple[Body, ...]] = field(init=False)
+    stream: Stream | None = None  # to its client, if that is a peer
     stopped_by: FetchError | None = None
     reported_at: float = -math.inf
     waiting: bool = False  # as last reported
     watch: asyncio.TimerHandle = field(init=False)
+
+    def unsent_bytes(self) -> int:
+        return self.stream.unsent_bytes() if self.stream else 0
 
 
 class Jobs:
@@ -109,17 +113,19 @@ class Jobs:
             collector = Collector()
             await job.download.run(collector)
             return collector.bodies()
-        with self._transmitter.stream(order.client, order.job) as stream:
-            await job.download.run(stream)
+        with self._transmitter.stream(order.client, order.job) as job.stream:
+            await job.download.run(job.stream)
             self._report(job, 0.0)  # the uplink is free from here on, whatever the WiFi takes
-            await stream.finish()
+            await job.stream.finish()
         return ()
 
     def _watch(self, job: _Job) -> None:
-        """A wait for the origin brings no bytes, so nothing else would report it."""
+        """A wait for the origin or the WiFi brings no bytes, so nothing else would report it."""
         if job.download.waiting != job.waiting:
             self._report(job, 0.0)
-        if job.download.unanswered:
+        elif job.unsent_bytes():
+            self._report(job, PROGRESS_S)
+        if job.download.unanswered or job.stream:
             job.watch = asyncio.get_running_loop().call_later(PROGRESS_S, self._watch, job)
 
     def _report(self, job: _Job, interval_s: float) -> None:
@@ -127,7 +133,8 @@ class Jobs:
         if job.waiting or now - job.reported_at >= interval_s:
             job.reported_at, job.waiting = now, download.waiting
             sizes_bytes = download.size_bytes, download.total_bytes
-            self._emit(FetchProgressed(order.client, order.job, *sizes_bytes, job.waiting))
+            waits = job.waiting, job.unsent_bytes()
+            self._emit(FetchProgressed(order.client, order.job, *sizes_bytes, *waits))
 
     def _end(self, job: _Job) -> None:
         client, job_id, download = job.order.client, job.order.job, job.download

@@ -62,6 +62,10 @@ class Download:
     size_bytes: float = 0.0
     flushing: bool = False  # all of it has come, and some has yet to cross the WiFi
 
+    @property
+    def unsent_bytes(self) -> float:
+        return self.air.unsent_bytes(self) if self.air else 0.0
+
 
 class Requester:
     """Stands in for the daemon's requester. Concurrent downloads get equal shares of the link.
@@ -137,7 +141,7 @@ class Requester:
             return
         carried = self.link.carried_bytes(now) - self.link.carried_bytes(since)
         if len(flowing) > 1:  # what a full socket does not take is left for the others
-            flowing.sort(key=lambda d: d.air.unsent_bytes(d) if d.air else 0.0)
+            flowing.sort(key=lambda d: d.unsent_bytes)
         while flowing:
             download = flowing.pop()
             taken = min(carried / (len(flowing) + 1), download.total_bytes - download.size_bytes)
@@ -158,21 +162,27 @@ class Requester:
                 self._end(download, Fault.TOO_LARGE)
             elif download.size_bytes >= download.total_bytes - 0.5:
                 self._flush(download)
-            elif fresh and now >= self._next_report_s(download):
+            elif (fresh or self._is_queued(download)) and now >= self._next_report_s(download):
                 self._report(download)
         self._arm()
 
     def _flush(self, download: Download) -> None:
-        if not (download.air and download.air.unsent_bytes(download)):
+        if not download.unsent_bytes:
             self._end(download, download.refusal)
-        elif not download.flushing:
+        elif not download.flushing or self._clock.now >= self._next_report_s(download):
             download.flushing = True
             self._report(download)
 
     def _report(self, download: Download) -> None:
         download.reported_s, download.reported_bytes = self._clock.now, download.size_bytes
-        fetch, size_bytes = download.fetch, round(download.size_bytes)
-        self._progressed(FetchProgressed(fetch.client, fetch.job, size_bytes, download.total_bytes))
+        job = download.fetch.client, download.fetch.job
+        sizes_bytes = round(download.size_bytes), download.total_bytes
+        unsent_bytes = round(download.unsent_bytes)
+        self._progressed(FetchProgressed(*job, *sizes_bytes, unsent_bytes=unsent_bytes))
+
+    @staticmethod
+    def _is_queued(download: Download) -> bool:
+        return bool(download.reported_bytes and download.unsent_bytes)
 
     def _next_report_s(self, download: Download) -> float:
         return download.reported_s + (PROGRESS_S if download.reported_bytes else 0.0)
@@ -182,6 +192,8 @@ class Requester:
         sharers = sum(d.first_byte_s <= now and not d.flushing for d in self._downloads)
         next_s = math.inf
         for download in self._downloads:
+            if self._is_queued(download):
+                next_s = min(next_s, self._next_report_s(download))
             if download.first_byte_s > now:
                 next_s = min(next_s, download.first_byte_s)
             elif download.flushing and download.air:

@@ -289,6 +289,19 @@ def test_a_download_that_ends_in_a_lump_finds_the_next_one_awarded(group):
     assert helper.requester.busy_s - before_s > 0.998 * 60
 
 
+@pytest.mark.parametrize(("own_mbps", "wifi_mbps"), [(None, 3), (1.5, 3), (1.5, 1)])
+@pytest.mark.parametrize("after_s", [2, 3, 10])
+def test_a_wifi_that_slows_under_a_large_segment_stalls_nobody(group, own_mbps, wifi_mbps, after_s):
+    group.wifi.rate_mbps = 100
+    group.join("helper", 30.0)
+    player = group.join("viewer", own_mbps).play(Video.constant((0.5, 1, 2.2, 5, 8, 15), 2.0, 30))
+    group.wait(after_s)
+    group.wifi.rate_mbps = wifi_mbps
+    assert group.play_out(120)
+    assert max(player.bitrates_mbps) == 15
+    assert player.stall_s == 0
+
+
 @pytest.mark.parametrize("apart_s", [0.05, 0.3, 1.0])
 def test_in_a_crowd_no_viewer_leaves_its_first_segment_to_links_that_it_never_wins(apart_s):
     world = form_group([Link.steady(mbps) for mbps in (3.5, 1.2) * 5], Settings())

@@ -19,7 +19,7 @@ MEGABIT = 125_000
 
 class Bench:
     def __init__(self, *steps, clock=None):
-        self.clock, self.reports_s, self.ends = clock or Clock(), [], {}
+        self.clock, self.reports, self.ends = clock or Clock(), {}, {}
         link = Link(Trace(steps), round_trip_s=0.1, payload=1.0)
         self.requester = Requester(self.clock, link, self._progressed, self._ended)
 
@@ -32,8 +32,8 @@ class Bench:
         wifi.rate_mbps = rate_mbps
         return Air(self.clock, wifi)
 
-    def _progressed(self, _):
-        self.reports_s.append(self.clock.now)
+    def _progressed(self, event):
+        self.reports[self.clock.now] = event
 
     def _ended(self, download, fault):
         self.ends[download.fetch.job] = (pytest.approx(self.clock.now, abs=0.01), fault)
@@ -44,8 +44,8 @@ def test_a_download_takes_a_round_trip_and_follows_the_trace():
     bench.fetch(1, mbit=3)
     bench.clock.run(60)
     assert bench.ends == {1: (3.6, None)}
-    assert not [t for t in bench.reports_s if 1.4 < t < 3.1]
-    assert min(b - a for a, b in pairwise(bench.reports_s)) == pytest.approx(0.25)
+    assert not [t for t in list(bench.reports) if 1.4 < t < 3.1]
+    assert min(b - a for a, b in pairwise(list(bench.reports))) == pytest.approx(0.25)
 
 
 def test_concurrent_downloads_share_the_link():
@@ -87,9 +87,17 @@ def test_a_full_wifi_slows_the_download_after_a_socket_buffers_worth():
     bench.clock.run(4.1)
     assert RESUME_BYTES <= bench.requester.fetched_bytes - 12 * MEGABIT <= SOCKET_BYTES
     bench.clock.run(60)
-    longest_silence_s = max(b - a for a, b in pairwise(bench.reports_s))
-    assert longest_silence_s == pytest.approx((SOCKET_BYTES - RESUME_BYTES) / MEGABIT / 3, abs=0.05)
     assert bench.ends == {1: (10.1, None)}
+
+
+def test_what_has_crossed_a_full_wifi_is_reported_while_the_download_waits():
+    bench = Bench((60, 30))
+    bench.fetch(1, mbit=30, air=bench.air(3))
+    bench.clock.run(60)
+    assert max(b - a for a, b in pairwise([*bench.reports, 10.1])) < 0.26
+    for at_s, report in bench.reports.items():
+        crossed_mbit = (report.size_bytes - report.unsent_bytes) / MEGABIT
+        assert crossed_mbit == pytest.approx(3 * (at_s - 0.1), abs=0.05)
 
 
 def test_the_link_that_a_full_wifi_leaves_goes_to_other_downloads():

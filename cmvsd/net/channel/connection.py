@@ -2,9 +2,11 @@
 
 import asyncio
 import asyncio.sslproto
+import contextlib
 import ipaddress
 import socket
 import ssl
+import struct
 from dataclasses import dataclass
 from typing import Self
 
@@ -21,6 +23,7 @@ IDLE_S = 60.0  # for which an accepted connection may wait for its next job
 _CONNECT_S = 3.5  # outlasts the loss of two SYNs
 _GOODBYE_S = 2.0
 _LENGTH_BYTES = 4
+_TCP_INFO = struct.Struct("120xQ")  # Linux's, as far as tcpi_bytes_acked
 
 # asyncio keeps a buffer of this size for each TLS connection. At its own 256 KiB, a full set of
 # neighbours would take 5 MB more. A release that lacks the attribute loses only that saving.
@@ -34,6 +37,7 @@ class Connection:
         self._reader = reader
         self._writer = writer
         self.received_bytes = 0
+        self.sent_bytes = 0
         try:
             certificate = writer.get_extra_info("ssl_object").getpeercert(binary_form=True)
             self.peer = certified_id(certificate)
@@ -65,6 +69,15 @@ class Connection:
     def backlog_bytes(self) -> int:
         return 0 if self.closed else self._writer.transport.get_write_buffer_size()
 
+    def acknowledged_bytes(self) -> int:
+        """By the peer's TCP, with TLS's overhead. All that were sent, if the kernel won't tell."""
+        if not self.closed:
+            with contextlib.suppress(OSError, struct.error):
+                sock = self._writer.get_extra_info("socket")
+                info = sock.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _TCP_INFO.size)
+                return int(_TCP_INFO.unpack(info)[0])
+        return self.sent_bytes
+
     async def receive(self, limit_bytes: int = wire.MAX_FRAME_BYTES) -> Message | Frame | None:
         try:
             length = int.from_bytes(await self._reader.readexactly(_LENGTH_BYTES))
@@ -80,6 +93,7 @@ class Connection:
         if not self._writer.is_closing():
             data = wire.encode(message)
             self._writer.write(len(data).to_bytes(_LENGTH_BYTES) + data)
+            self.sent_bytes += _LENGTH_BYTES + len(data)
 
     async def drain(self) -> None:
         await self._writer.drain()

@@ -84,6 +84,14 @@ class Stream:
         self._job = job
         self._connecting = connecting
         self._connection: Connection | None = None
+        self._overhead_bytes = 0  # that the connection had carried beside its frames, at the start
+
+    def unsent_bytes(self) -> int:
+        """Written, and still in a buffer or in the air."""
+        if (connection := self._connection) is None:
+            return 0
+        crossed_bytes = connection.acknowledged_bytes() - self._overhead_bytes
+        return 0 if connection.closed else max(0, connection.sent_bytes - crossed_bytes)
 
     async def begin(self, begin: Begin) -> None:
         await self._send(begin)
@@ -108,6 +116,7 @@ class Stream:
             raise _broken()
         if self._connection is None:
             self._connection, self.open = connection, True
+            self._overhead_bytes = connection.acknowledged_bytes() - connection.sent_bytes
             connection.send(Push(self._job))
         connection.send(frame)
         try:

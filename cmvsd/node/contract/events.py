@@ -58,13 +58,14 @@ class UplinkChanged:
 
 @dataclass(frozen=True, slots=True)
 class FetchProgressed:
-    """Reported at a download's first bytes, and then about four times a second while more come."""
+    """Reported at a download's first bytes, then about four times a second while any move."""
 
     client: str
     job: int
     size_bytes: int  # so far, over the uplink
     total_bytes: int | None = None  # once the origin has stated the length of every part
     waiting: bool = False  # the origin has every open request, and has yet to answer
+    unsent_bytes: int = 0  # written to the client's stream, and not yet across the WiFi
 
 
 @dataclass(frozen=True, slots=True)

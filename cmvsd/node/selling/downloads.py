@@ -83,6 +83,7 @@ class Downloads:
     def on_progress(self, event: FetchProgressed) -> None:
         if job := self.jobs.get((event.client, event.job)):
             self._count(job, event.size_bytes)
+            self.wifi.on_progress(job, event.unsent_bytes)
             job.waiting = event.waiting
             if event.total_bytes is not None:
                 if event.total_bytes > SURPRISE * job.size_bytes and not job.document:
@@ -249,7 +250,7 @@ class Downloads:
                     self.link.on_answer(waited_s)
                 waited_s = None
             self.link.on_bytes(increase, now, waited_s)
-            job.first_byte_at = min(job.first_byte_at, now)
+            job.crossing.since = min(job.crossing.since, now)
             self.link.on_lump(increase, now - job.active_at)
             job.received_bytes, job.active_at = size_bytes, now
 

@@ -1,11 +1,23 @@
 """One download that this device has agreed to make."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import Part
 from cmvsd.node.common.pricing import Tariff
 from cmvsd.node.contract.credentials import Credentials
+
+
+@dataclass(slots=True)
+class Crossing:
+    """A job's way over the WiFi, as far as that has been timed."""
+
+    timed_bytes: int = 0
+    since: float = math.inf  # when the rest set out
+    checked_at: float = -math.inf
+    written_bytes: int = 0  # by then
+    crossed_bytes: int = 0  # likewise
+    behind: bool = False  # some that were written by the check before had yet to cross
 
 
 @dataclass(slots=True)
@@ -26,7 +38,7 @@ class Job:
     running: bool = False
     waiting: bool = False  # for the origin, which leaves the link free for others
     aborted: bool = False
-    first_byte_at: float = math.inf
+    crossing: Crossing = field(default_factory=Crossing)
     active_at: float = 0.0  # when it was queued, or started, or last brought a byte
 
     @property

@@ -13,15 +13,18 @@ from cmvsd.node.selling.link_estimate import HALF_LIFE_S, MIN_MEASURED_BYTES, PR
 LAG_S = 0.1  # beyond the round trips; a delivery that trails its download by less has kept up
 RECENT_S = 20.0  # over which what it carries is averaged
 HEADROOM = 2.0  # that a hop which has kept up is taken to have
+GUESS_MBIT = 1.0  # the evidence that this guess counts for, once bytes are seen to queue
 TRIAL_JOBS = 2  # in hand for a client, until its hop has been timed
 
 
 @dataclass(slots=True)
 class _Hop:
-    free_at: float = -math.inf  # when its last delivery ended
+    free_at: float = -math.inf  # when it was last timed
     _mbit: float = 0.0
     _busy_s: float = 0.0
+    _guessed: bool = False
     _carried_mbit: float = 0.0
+    _carried_at: float = -math.inf
 
     @property
     def rate_mbps(self) -> float:
@@ -29,7 +32,12 @@ class _Hop:
         return self._mbit / self._busy_s if self._busy_s else math.inf
 
     def recent_mbit(self, now: float) -> float:
-        return self._carried_mbit * math.exp((self.free_at - now) / RECENT_S)
+        return self._carried_mbit * math.exp((self._carried_at - now) / RECENT_S)
+
+    def doubt(self) -> None:
+        if self._guessed:
+            self._mbit, self._busy_s = GUESS_MBIT, GUESS_MBIT / self.rate_mbps
+            self._guessed = False
 
     def on_lagged(self, mbit: float, busy_s: float) -> None:
         """Deliveries that shared the hop end close together, so the past fades by time alone."""
@@ -38,10 +46,10 @@ class _Hop:
 
     def on_kept_up(self, mbit: float, took_s: float) -> None:
         if took_s > 0 and (not self._busy_s or HEADROOM * mbit / took_s > self.rate_mbps):
-            self._mbit, self._busy_s = HEADROOM * mbit, took_s
+            self._mbit, self._busy_s, self._guessed = HEADROOM * mbit, took_s, True
 
-    def on_free(self, mbit: float, now: float) -> None:
-        self._carried_mbit, self.free_at = self.recent_mbit(now) + mbit, now
+    def on_carried(self, mbit: float, now: float) -> None:
+        self._carried_mbit, self._carried_at = self.recent_mbit(now) + mbit, now
 
 
 class WifiHops:
@@ -72,24 +80,47 @@ class WifiHops:
         now, hop = self._context.now, self._hop(client)
         across_at, times_s = hop.free_at, {}
         for job in self._bound_for(client):
-            across_at = max(across_at, min(job.first_byte_at, now))
-            across_at += job.size_bytes * 8e-6 / hop.rate_mbps
+            across_at = max(across_at, min(job.crossing.since, now))
+            across_at += max(job.size_bytes - job.crossing.timed_bytes, 0) * 8e-6 / hop.rate_mbps
             overdue_s = now - max(across_at, job.active_at + self._allowed_lag_s(client))
             if overdue_s > 0 and not job.remaining_bytes:  # it may take as long again
                 across_at = now + overdue_s
             times_s[job.id] = across_at - now
         return times_s
 
+    def on_progress(self, job: Job, unsent_bytes: int) -> None:
+        """Times a job in parts while it is behind, since it may well be given up."""
+        now, crossing = self._context.now, job.crossing
+        if now - crossing.checked_at <= self._allowed_lag_s(job.client):
+            return
+        crossed_bytes = max(job.received_bytes - unsent_bytes, 0)  # the latter counts framing
+        behind = crossed_bytes < crossing.written_bytes
+        if behind and not crossing.behind:  # what crossed in good time tells nothing of the rest
+            crossing.timed_bytes, crossing.since = crossing.crossed_bytes, crossing.checked_at
+        if (behind or crossing.behind) and crossed_bytes > crossing.timed_bytes:  # not an outage
+            if behind:
+                self._hop(job.client).doubt()
+            self._time(job, crossed_bytes, lagged=behind)
+        crossing.checked_at, crossing.behind = now, behind
+        crossing.written_bytes, crossing.crossed_bytes = job.received_bytes, crossed_bytes
+
     def on_delivered(self, job: Job, size_bytes: int) -> None:
-        now, client, mbit = self._context.now, job.client, size_bytes * 8e-6
+        lag_s = self._context.now - job.active_at
+        self._time(job, size_bytes, lagged=lag_s > self._allowed_lag_s(job.client))
+        self._hop(job.client).on_carried(size_bytes * 8e-6, self._context.now)
+
+    def _time(self, job: Job, crossed_bytes: int, *, lagged: bool) -> None:
+        now, client, crossing = self._context.now, job.client, job.crossing
+        mbit = (crossed_bytes - crossing.timed_bytes) * 8e-6
         hop = self._hops[client] = self._hop(client)
-        if size_bytes >= MIN_MEASURED_BYTES:
-            if now - job.active_at > self._allowed_lag_s(client):
-                busy_since = min(each.first_byte_at for each in (job, *self._bound_for(client)))
+        if mbit > 0 and crossed_bytes >= MIN_MEASURED_BYTES:
+            if lagged:
+                busy_since = min(each.crossing.since for each in (job, *self._bound_for(client)))
                 hop.on_lagged(mbit, now - max(busy_since, hop.free_at))
             else:
-                hop.on_kept_up(mbit, now - job.first_byte_at)
-        hop.on_free(mbit, now)
+                hop.on_kept_up(mbit, now - crossing.since)
+        hop.free_at = now
+        crossing.timed_bytes, crossing.since = crossed_bytes, now
 
     def _allowed_lag_s(self, client: str) -> float:
         """From the uplink's last byte to the client's word that it has come."""

@@ -48,6 +48,39 @@ async def test_bytes_cross_the_wifi_while_the_rest_downloads_and_hold_up_no_othe
     assert (await client.event(Delivered, job=slow)).bodies[0].data == segment()
 
 
+async def test_what_a_client_has_yet_to_take_is_reported_while_no_more_downloads(
+    pair, origin, monkeypatch
+):
+    helper, client = await pair()
+    gate, assemble = asyncio.Event(), receiver._assemble
+
+    async def assemble_later(*arguments):
+        await gate.wait()
+        return await assemble(*arguments)
+
+    def is_held_up():
+        last = helper.seen(FetchProgressed, job=job)[-3:]
+        return len(last) == 3 and last[0] == last[-1]
+
+    await helper.fetch(part(origin.serve(segment(9_000_000))), client=client)  # on one connection
+    monkeypatch.setattr(receiver, "_assemble", assemble_later)
+    job = helper.order(part(origin.serve(segment(30_000_000))), client=client, max_bytes=10**8)
+    await until(is_held_up)
+    report = helper.seen(FetchProgressed)[-1]
+    assert 100_000 < report.unsent_bytes < report.size_bytes
+    gate.set()
+    await client.event(Delivered, job=job)
+
+
+async def test_a_client_that_has_taken_all_so_far_leaves_nothing_unsent(pair, origin, arrived):
+    helper, client = await pair()
+    gate = asyncio.Event()
+    job = helper.order(part(origin.serve_halves(segment(), gate)), client=client)
+    await until(lambda: sum(len(chunk.data) for chunk in arrived) == 25_000)
+    await until(lambda: helper.network._jobs._jobs[client.id, job].unsent_bytes() == 0)
+    gate.set()
+
+
 async def test_jobs_in_a_row_share_one_connection(pair, origin, monkeypatch):
     helper, client = await pair()
     dialled, connect = [], Connector.connect
