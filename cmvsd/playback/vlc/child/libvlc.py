@@ -161,9 +161,11 @@ class Vlc:
         if text:
             set_number(option.Position, _BOTTOM)
             set_number(option.Y, margin)
-            # The marquee knows no markup, but it puts its text through strftime.
-            self._player.video_set_marquee_string(option.Text, text.replace("%", "%%"))
-        if afresh:  # libvlc tells the output only of what it takes for a change
+        # The marquee knows no markup, but it puts its text through strftime.
+        self._player.video_set_marquee_string(option.Text, text.replace("%", "%%"))
+        # libvlc tells the output only of what it takes for a change. A picture may be drawn
+        # between the two steps, so a marquee that is off must not keep its last text.
+        if afresh:
             set_number(option.Enable, not text)
         set_number(option.Enable, bool(text))
 
