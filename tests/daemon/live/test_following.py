@@ -278,7 +278,7 @@ async def test_numbers_follow_utc_timing_or_else_the_date_header(extra, date_err
 )
 @pytest.mark.timeout(1800)
 @virtual
-async def test_memory_does_not_grow(form, hours):
+async def test_memory_does_not_grow(form, hours, monkeypatch):
     def used():
         """Objects, and the peak of kilobytes, which would show one that swells."""
         viewer.asked.clear()
@@ -287,6 +287,8 @@ async def test_memory_does_not_grow(form, hours):
         gc.collect()
         return sys.getallocatedblocks(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
+    # Where the manifest is seldom fetched, this ring of fixed size would take hours to fill.
+    monkeypatch.setattr("cmvsd.node.selling.terms.REMEMBERED_DOCUMENT_JOBS", 8)
     stream = channel(form)
     stream.token_life_s = 60  # so that no two refreshes share a URL
     stream.missing = range(100, 10**6, 150)
