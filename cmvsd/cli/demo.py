@@ -8,7 +8,7 @@ import click
 from rich.console import Console
 
 from cmvsd.cli import layout
-from cmvsd.cli.options import config_option, echo_json, json_option
+from cmvsd.cli.options import echo_json, json_option, named_config_option
 from cmvsd.cli.outputs import check_plot, check_writable
 from cmvsd.config.document import read_text
 from cmvsd.config.loading import load_config
@@ -54,7 +54,7 @@ Examples:
 @click.option("--list", "listing", is_flag=True, help="List the built-in scenarios.")
 @click.option("--print", "printing", is_flag=True, help="Print the scenario's file.")
 @json_option
-@config_option
+@named_config_option
 def command(
     name: str,
     duration_s: float | None,

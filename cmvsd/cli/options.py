@@ -1,21 +1,26 @@
 """Options that many commands share."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import click
 
 from cmvsd.errors import UsageError
 
-config_option = click.option(
+_config_option = partial(
+    click.option,
     "-c",
     "--config",
     "config_path",
     type=click.Path(path_type=Path, readable=False),
     metavar="FILE",
+)
+config_option = _config_option(
     help="The config file. Default: $CMVSD_CONFIG, ~/.config/cmvsd/cmvsd.toml, "
     "/etc/cmvsd/cmvsd.toml.",
 )
+named_config_option = _config_option(help="A config file. Without this, none is read.")
 
 
 def _read_headers(_: click.Context, __: click.Parameter, lines: tuple[str, ...]) -> dict[str, str]:

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
-from cmvsd.cli.options import config_option, echo_json, json_option
+from cmvsd.cli.options import echo_json, json_option, named_config_option
 from cmvsd.cli.outputs import check_plot
 from cmvsd.config.loading import load_config
 from cmvsd.errors import CmvsdError, UsageError
@@ -117,7 +117,7 @@ Examples:
 )
 @click.option("--plot", type=_PATH, metavar="FILE", help="Also draw a PNG, SVG or PDF.")
 @json_option
-@config_option
+@named_config_option
 def command(
     experiment: str,
     traces: Path | None,
