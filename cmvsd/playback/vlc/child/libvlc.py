@@ -213,7 +213,8 @@ class Vlc:
             self._post(Event("time", self.stream, event.u.new_time / 1000))
         elif name == "Buffering" and event.u.new_cache == 100:
             self._post(Event("buffered", self.stream))
-        elif name == "Vout" and event.u.new_count > 0:
+        # The count is an int, which python-vlc reads with the four unset bytes that follow it.
+        elif name == "Vout" and ctypes.c_int(event.u.new_count).value > 0:
             self._post(Event("picture", self.stream))
         elif name in ("EndReached", "EncounteredError"):
             self._post(Event("ended" if name == "EndReached" else "error", self.stream))
