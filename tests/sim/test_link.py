@@ -44,8 +44,8 @@ def test_a_download_takes_a_round_trip_and_follows_the_trace():
     bench.fetch(1, mbit=3)
     bench.clock.run(60)
     assert bench.ends == {1: (3.6, None)}
-    assert not [t for t in list(bench.reports) if 1.4 < t < 3.1]
-    assert min(b - a for a, b in pairwise(list(bench.reports))) == pytest.approx(0.25)
+    assert not [t for t in bench.reports if 1.4 < t < 3.1]
+    assert min(b - a for a, b in pairwise(bench.reports)) == pytest.approx(0.25)
 
 
 def test_concurrent_downloads_share_the_link():
@@ -86,6 +86,12 @@ def test_a_full_wifi_slows_the_download_after_a_socket_buffers_worth():
     bench.fetch(1, mbit=30, air=bench.air(3))
     bench.clock.run(4.1)
     assert RESUME_BYTES <= bench.requester.fetched_bytes - 12 * MEGABIT <= SOCKET_BYTES
+    first_seen_s = {}  # by the total read, which reports give only four times a second
+    for hundredth in range(410, 1000):
+        bench.clock.run(hundredth / 100)
+        first_seen_s.setdefault(bench.requester.fetched_bytes, bench.clock.now)
+    longest_silence_s = max(b - a for a, b in pairwise(first_seen_s.values()))
+    assert longest_silence_s == pytest.approx((SOCKET_BYTES - RESUME_BYTES) / MEGABIT / 3, abs=0.05)
     bench.clock.run(60)
     assert bench.ends == {1: (10.1, None)}
 
