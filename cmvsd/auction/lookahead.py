@@ -141,6 +141,8 @@ class Appraisal:
         best, best_level, fallback = -math.inf, 0, -math.inf
         for level in allowed_levels(self._policy, offer, self._outlook, want):
             size_bytes = want.sizes_bytes[level]
+            if offer.cost(size_bytes) > bearable:
+                continue
             here_s = wait_s + arrival_s(offer, size_bytes)
             else_s = here_s + self._rivals_s  # on this link, later
             if want.rival_s is not None:  # capped, as the viewer would soon try another rescue
@@ -153,10 +155,11 @@ class Appraisal:
             if gain - entry > best:
                 best, best_level = gain - entry, level
             fallback = max(fallback, fit - entry - stall_cost(else_s, want.due_s, recovery_s))
-            gains[level] = gain + min(offer.cost(size_bytes), bearable)
-        if rescue and best <= fallback:
+            gains[level] = gain + offer.cost(size_bytes)
+        if not gains or (rescue and best <= fallback):
             return None
-        net = {level: gain - fallback for level, gain in gains.items()}
+        # A higher level would make the rest of the batch later than it was weighed for.
+        net = {level: gain - fallback for level, gain in gains.items() if level <= best_level}
         return _Candidate(want, best_level, best - fallback, net)
 
     def _fit(self, want: Want, mbps: float) -> tuple[float, float]:

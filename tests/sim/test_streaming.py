@@ -146,3 +146,10 @@ def test_on_real_3g_traces_a_group_stalls_far_less_than_robustmpc_alone():
 def test_auctions_of_several_segments_stall_nobody(name, segment_s, k):
     _, outcomes = SCENARIOS[name].play(papers_video(segment_s, 280), Settings(segments=k))
     assert sum(outcome.stall_s for outcome in outcomes) == 0
+
+
+@pytest.mark.parametrize(("segment_s", "k"), [(2.0, 4), (2.0, 8), (4.0, 4)])
+def test_a_batch_on_a_slow_link_is_not_bought_to_come_late(segment_s, k):
+    world = form_group([Link.steady(mbps) for mbps in (3, 4, 1, 1)], Settings(segments=k))
+    video = papers_video(segment_s, 300)
+    assert sum(outcome.stall_s for outcome in watch(world, [None, None, video, video])) == 0
