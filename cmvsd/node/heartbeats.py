@@ -32,7 +32,6 @@ class Heartbeats:
         self._books = books
         self._next_at = -math.inf
         self._beats = 0
-        self._watching = False
         self._video = 0
         self._news: object = None
 
@@ -47,8 +46,9 @@ class Heartbeats:
         resolves = self._context.settings.resolve_pages
         features = tuple(f for f in self._context.own.features if resolves or f != Feature.PAGES)
         holdings = self._viewer.copies.holdings(peer) if self._viewer.copies else None
+        watching = self._context.watching
         heartbeat = Heartbeat(
-            terms, refusal, self._watching, peer.asked, segment_ms, features, self._video, holdings
+            terms, refusal, watching, peer.asked, segment_ms, features, self._video, holdings
         )
         self._context.send(peer.id, heartbeat)
 
@@ -77,9 +77,9 @@ class Heartbeats:
         watching = self._viewer.watching and context.settings.cooperating
         copies = self._viewer.copies
         video, news = (copies.catalogue.video, copies.news()) if copies else (0, None)
-        changed = (watching, video) != (self._watching, self._video)
+        changed = (watching, video) != (context.watching, self._video)
         concerned = copies.catalogue.viewers() if copies and news != self._news else []
-        self._watching, self._video, self._news = watching, video, news
+        context.watching, self._video, self._news = watching, video, news
         if not others:
             return []
         due = context.reached(self._next_at)

@@ -36,8 +36,8 @@ def test_an_unrivalled_winner_pays_the_helpers_cost_and_no_more(group):
 
 
 def test_a_winner_pays_the_score_that_it_displaces(group):
-    group.join("helper", 2.0).play(film())
-    group.join("viewer", quality_desire=2.0).play(film())
+    group.join("helper", 1.5).play(film())
+    group.join("viewer", 1.0, quality_desire=4.0).play(film())
     group.wait(30)
     contested = [a.bids for a in group.did("helper", actions.AuctionHeld) if len(a.bids) == 2]
     assert contested

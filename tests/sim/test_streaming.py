@@ -89,14 +89,14 @@ def test_viewers_of_unlike_videos_share_one_link_without_a_stall():
     assert fmean(small.bitrates_mbps) > 0.35
 
 
-def test_more_desire_buys_more_bitrate_and_starves_nobody():
+def test_more_desire_buys_a_little_more_bitrate_and_starves_nobody():
     world = World()
     world.add("helper", Link.steady(4.0))
     for theta in (1.0, 3.0, 3.1):
         world.add(f"theta-{theta}", None, Settings(quality_desire=theta))
     world.gather()
     _, modest, keen, _ = watch(world, [None, VIDEO, VIDEO, VIDEO])
-    assert fmean(keen.bitrates_mbps) > 1.2 * fmean(modest.bitrates_mbps)
+    assert 1.05 < fmean(keen.bitrates_mbps) / fmean(modest.bitrates_mbps) < 1.25
     assert modest.stall_s < 1
 
 

@@ -84,7 +84,7 @@ class Suppliers:
     def weights(self, peer: Peer) -> tuple[float, float]:
         """What its bids count for here, and this device's there, in the long run."""
         its, ours = self._terms_of_sale.debts(peer)
-        return its.weight(), ours.weight()
+        return its.lasting_weight(), ours.lasting_weight()
 
     def own_is_untried(self) -> bool:
         return self._downloads.link.is_untried

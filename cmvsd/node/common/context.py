@@ -27,6 +27,7 @@ class Context:
         self.peers = {device_id: self.own}
         self.settings = settings
         self.ceiling = Ceiling()
+        self.watching = False  # as the peers have been told
         self.now = 0.0
         self.deadline = -math.inf
         self.actions: list[Action] = []

@@ -146,7 +146,7 @@ class BidOutcome:
     cost: int  # s(r); the score is the price less this
     won: bool
     payment: int  # s(r) plus the damage, if the segments are as large as expected
-    weight: float = 1.0  # by which its score counted, under 1 for a debtor
+    weight: float = 1.0  # by which its score counted, as debts decide
 
 
 @dataclass(frozen=True, slots=True)

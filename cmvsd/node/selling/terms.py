@@ -80,17 +80,26 @@ class TermsOfSale:
 
     def debts(self, peer: Peer) -> tuple[Debt, Debt]:
         """The peer's to this device, and the other way round. The paper knows none."""
-        paper = self._context.settings.valuation == "paper"
+        context, settings = self._context, self._context.settings
+        paper = settings.valuation == "paper"
         owed = 0.0 if paper else self._books.account(peer.id).balance / MICRO
-        own_mbps = self._downloads.link.rate_mbps(self._context.now) if self._downloads.up else 0.0
-        # One that keeps its link to itself is taken to have as good a one.
+        own_mbps = self._downloads.link.rate_mbps(context.now) if self._downloads.up else 0.0
+        # A link that is not on offer is taken to be as good as this one.
         hidden_mbps = 0.0 if peer.refusal is Refusal.NO_UPLINK else own_mbps
         its_mbps = peer.terms.rate_kbps / 1000 if peer.terms else hidden_mbps
-        return Debt(max(owed, 0), its_mbps, own_mbps), Debt(max(-owed, 0), own_mbps, its_mbps)
+        it_shares, shares = peer.refusal is not Refusal.DISABLED, settings.sharing or not own_mbps
+        viewers = context.watching + sum(each.watching for each in context.peers.values())
+        return (
+            Debt(owed, it_shares, its_mbps, own_mbps, viewers),
+            Debt(-owed, shares, own_mbps, its_mbps, viewers),
+        )
 
     def weight(self, bidder: Peer) -> float:
         """It does not depend on the bid at hand, so each auction stays truthful."""
-        return self.debts(bidder)[0].weight(self._downloads.wifi.lent_mbps(bidder.id))
+        its, ours = self.debts(bidder)
+        taken_mbps = self._downloads.wifi.lent_mbps(bidder.id)
+        desire = self._context.settings.quality_desire
+        return its.weight(taken_mbps) * ours.creditors_weight(taken_mbps, desire)
 
     def terms(self, client: Peer, queued_s: float) -> Terms:
         """The efficient score function (eq. 19): s(r) is this device's true cost (eq. 1).

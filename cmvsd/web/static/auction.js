@@ -46,7 +46,7 @@ export function showAuction({ auction, self, find }) {
 function explain(bids, k, self) {
   const winners = bids.filter((bid) => bid.won);
   const sold = sum(winners, (bid) => bid.bitrates_mbps.length);
-  const score = bids.some(isDiscounted) ? "bid less cost, weighted by debt" : "bid less cost";
+  const score = bids.some(isWeighted) ? "bid less cost, weighted by debt" : "bid less cost";
   const why = bids.length === 1 ? "as the only bidder" : `with the best score (${score})`;
   if (winners.length > 1) {
     return [
@@ -78,7 +78,7 @@ function bar(bid, longest) {
   const damage = bid.won ? bid.payment - bid.cost : 0;
   const count = bid.bitrates_mbps.length;
   const lots = `${count > 1 ? `${count} \u00d7 ` : ""}${rate(sum(bid.bitrates_mbps, (r) => r) / count)} Mbps`;
-  const weight = isDiscounted(bid) ? `, counts ${Math.ceil(bid.weight * 100)}%` : "";
+  const weight = isWeighted(bid) ? `, counts ${Math.ceil(bid.weight * 100)}%` : "";
   return html(
     "li",
     { class: bid.won ? "won" : "lost", "--device": colour(bid.device) },
@@ -95,5 +95,5 @@ function bar(bid, longest) {
   );
 }
 
-const isDiscounted = (bid) => bid.weight < 0.99;
+const isWeighted = (bid) => Math.abs(bid.weight - 1) > 0.01;
 const key = (kind, text) => html("span", { class: "key" }, html("i", { class: kind }), text);

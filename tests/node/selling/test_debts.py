@@ -5,7 +5,11 @@ from statistics import fmean
 import pytest
 
 from cmvsd.node.contract import events
-from tests.node.simulated import film
+from cmvsd.node.contract.messages import MICRO
+from cmvsd.node.contract.settings import Settings
+from cmvsd.sim.link import Link
+from cmvsd.traces.throughput import Trace
+from tests.node.simulated import Group, film
 
 
 def bitrate_mbps(player, last_s=60):
@@ -26,6 +30,45 @@ def test_a_debtor_is_outbid_until_it_settles(group):
     at_first, _, in_debt = bought_in(80), bought_in(80), bought_in(80)
     lender.handle(events.Settled("debtor"))
     assert in_debt < at_first / 4 < bought_in(80)
+
+
+def first_viewer_mbps(links_mbps, helper_mbps=None, seconds=200, **settings):
+    """The mean bitrate of the first of several viewers, which alone has these settings."""
+    group = Group()
+    if helper_mbps:
+        group.join("helper", helper_mbps)
+    players = [
+        group.join(f"viewer{n}", mbps, **({} if n else settings)).play(film(seconds))
+        for n, mbps in enumerate(links_mbps)
+    ]
+    assert group.play_out(seconds + 20)
+    return fmean(players[0].bitrates_mbps)
+
+
+@pytest.mark.parametrize("cheat", [{"quality_desire": 3.0}, {"sharing": False}], ids=str)
+@pytest.mark.parametrize(
+    ("links_mbps", "helper_mbps"),
+    [((0.9, 0.9, 0.9), None), ((1.6, 0.5, 0.5), None), ((None, None, None), 3.0)],
+    ids=["equal", "strongest", "no uplinks"],
+)
+def test_cheating_gains_little_over_a_video(links_mbps, helper_mbps, cheat):
+    fair_mbps = first_viewer_mbps(links_mbps, helper_mbps)
+    assert first_viewer_mbps(links_mbps, helper_mbps, **cheat) < 1.15 * fair_mbps
+
+
+def test_a_keen_viewer_among_equals_does_not_lose_by_repaying():
+    fair_mbps = first_viewer_mbps((1.2, 1.2, 1.2), seconds=400)
+    assert first_viewer_mbps((1.2, 1.2, 1.2), seconds=400, quality_desire=3.0) >= fair_mbps
+
+
+def test_no_debt_makes_a_segment_cost_more_than_the_stall_that_it_saves(group):
+    group.join("lender", 1.0).play(film(400))
+    dying = group.add("taker", Link(Trace([(10, 1.0), (390, 0.0)])), Settings(sharing=False))
+    group.gather()
+    player = dying.play(film(400))
+    group.wait(300)
+    prices = [arrival.price / MICRO for arrival in player.arrivals.values()]
+    assert 1 < max(prices) < 10
 
 
 def test_spare_capacity_goes_to_any_debtor_at_cost(group):
