@@ -58,6 +58,9 @@ def test_keys_pause_seek_set_the_volume_fill_the_screen_and_stop(lab, fullscreen
     press("Right", position_s=30, state="paused")
     device.wait_until(lambda status: status["playback"]["buffer_s"] > 0)  # it buys from there
     press("Left", position_s=20)
+    for wanted in not fullscreen, fullscreen:  # between two streams, where the output has no input
+        press("f")
+        wait_for_fullscreen(wanted)
     press("Down", volume_percent=95)
     press("Up", volume_percent=100)
     press("space", state="playing")

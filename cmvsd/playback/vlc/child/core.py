@@ -3,6 +3,7 @@
 import ctypes
 import struct
 from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 from cmvsd.errors import CmvsdError
@@ -62,6 +63,11 @@ class Core:
             if text:
                 lasts = ctypes.c_int64(_OSD_LASTS_US)
                 self._core.vout_OSDText(output, _OSD_CHANNEL, _TOP_LEFT, lasts, text.encode())
+
+    def set_fullscreen(self, fullscreen: bool) -> None:
+        """libvlc's own call misses an output that is kept open between two streams."""
+        for target in chain([self._player], self._outputs(b"video output")):
+            self._core.var_SetChecked(target, b"fullscreen", _BOOL, _Value(fullscreen))
 
     def watch_keys(self, on_key: Callable[[int], None]) -> None:
         """Of any window that VLC draws in. `on_key` is called on one of VLC's threads."""

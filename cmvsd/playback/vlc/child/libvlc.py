@@ -126,7 +126,7 @@ class Vlc:
         if self._window:
             self._window.leave_fullscreen(or_enter=or_enter)
         else:
-            self._player.set_fullscreen(or_enter and not self._player.get_fullscreen())
+            self._core.set_fullscreen(or_enter and not self._player.get_fullscreen())
 
     def play(self, fd: int, options: Sequence[str]) -> None:
         """Play what comes through a pipe, in the window that is already open."""
