@@ -16,7 +16,7 @@ SHORT_FORMS = {
     cases.far_origin: {"duration_s": 60},
     cases.lost_helpers: {"duration_s": 30, "runs": 2},
     cases.dear_helper: {"duration_s": 30},
-    # The greedy viewer takes about 35 Mbit from each before its debt counts, and in a shorter
+    # The greedy viewer takes about 20 Mbit from each before its debt counts, and in a shorter
     # video the figure would show only how soon it did so.
     cases.greedy_viewer: {"duration_s": 160, "kept_share": 0.75},
 }
