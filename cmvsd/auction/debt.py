@@ -43,20 +43,20 @@ class Debt:
 
     @property
     def _least(self) -> float:
-        """A stall outbids others' bitrate for a while after trust is gone, and in need always."""
+        """A stall outbids others' bitrate for a while without trust; on a weak link, always."""
         if self.credits <= 0:
             return 1.0
         trust = self.shares * math.exp(-((self.credits / DEBT) ** 2))
-        patience = max(self._need, min(DEBT / self.credits, 1.0))
+        patience = max(self._weakness, min(DEBT / self.credits, 1.0))
         return max(trust, patience * STALLS_ONLY, LEAST_WEIGHT)
 
     @property
     def _allowance_mbps(self) -> float:
         """Whatever it owes. At most it is an equal share."""
-        return self.creditor_mbps / max(self.viewers, 1) * self._need**STEEPNESS
+        return self.creditor_mbps / max(self.viewers, 1) * self._weakness**STEEPNESS
 
     @property
-    def _need(self) -> float:
+    def _weakness(self) -> float:
         """From 0 to 1: how much weaker its link is, and so how little it can repay in bytes."""
         if not (self.shares and self.creditor_mbps):
             return 0.0

@@ -141,7 +141,7 @@ class Appraisal:
         best, best_level, fallback = -math.inf, 0, -math.inf
         for level in allowed_levels(self._policy, offer, self._outlook, want):
             size_bytes = want.sizes_bytes[level]
-            if offer.cost(size_bytes) > bearable:
+            if (cost := offer.cost(size_bytes)) > bearable:
                 continue
             here_s = wait_s + arrival_s(offer, size_bytes)
             else_s = here_s + self._rivals_s  # on this link, later
@@ -155,7 +155,7 @@ class Appraisal:
             if gain - entry > best:
                 best, best_level = gain - entry, level
             fallback = max(fallback, fit - entry - stall_cost(else_s, want.due_s, recovery_s))
-            gains[level] = gain + offer.cost(size_bytes)
+            gains[level] = gain + cost
         if not gains or (rescue and best <= fallback):
             return None
         # A higher level would make the rest of the batch later than it was weighed for.
