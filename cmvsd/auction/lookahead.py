@@ -65,7 +65,7 @@ class Appraisal:
         self._needed = offer.price_per_mbit <= limit
         # Losing means waiting for a rival's turn on this link, or for all of theirs on the pool.
         contested = len(outlook.rivals) / (1 + len(outlook.rivals))
-        turn_s = offer.k * max((rival.segment_s for rival in outlook.rivals), default=0.0)
+        turn_s = offer.k * outlook.rivals_segment_s
         self._rivals_s = max(self._plan.share_mbps / offer.rate_mbps, contested) * turn_s
         # Any other peer's link must be won too. Or each would seem to make a bid here needless.
         self._elsewhere = [
@@ -158,6 +158,8 @@ class Appraisal:
             gains[level] = gain + cost
         if not gains or (rescue and best <= fallback):
             return None
+        if best > fallback:  # a segment saves at most its own length of stall: then another is due
+            fallback = best - _bearable(want) * math.tanh((best - fallback) / _bearable(want))
         # A higher level would make the rest of the batch later than it was weighed for.
         net = {level: gain - fallback for level, gain in gains.items() if level <= best_level}
         return _Candidate(want, best_level, best - fallback, net)

@@ -67,13 +67,18 @@ class Outlook:
     own: Offer | None  # its own link, unless that is the one on offer or is down
     others: tuple[Offer, ...]  # every further link that would serve it
     rivals: tuple[Rival, ...]
-    turn_s: float  # the mean length of their segments and its own
+    turn_s: float  # of video, which every bidder counts alike, however long its segments
     staked: tuple[Want, ...] = ()  # left out of `wants` while a bid elsewhere names them
 
     @property
     def elsewhere(self) -> tuple[Offer, ...]:
         """Every link but the one on offer."""
         return (*self.others, self.own) if self.own else self.others
+
+    @property
+    def rivals_segment_s(self) -> float:
+        """The longest."""
+        return max((rival.segment_s for rival in self.rivals), default=0.0)
 
 
 @dataclass(frozen=True, slots=True)

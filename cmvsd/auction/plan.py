@@ -30,20 +30,19 @@ def plan_for(offer: Offer, outlook: Outlook, theta: float) -> Plan:
     share_mbps, dearest = _share(offer, outlook, theta, hunger)
 
     left_s = max(first.duration_s, outlook.remaining_s - bought_s)
-    rates_mbps = [link.rate_mbps for link in (offer, *outlook.elsewhere)]
-    # Half of the target is against an outage, and links seldom fail together.
-    usual_s = min(TARGET_S * (1 + max(rates_mbps) / sum(rates_mbps)) / 2, TARGET_FILL * room_s)
+    usual_s = min(TARGET_S, TARGET_FILL * room_s)
     # Buffer is bought with bitrate, and near the end it cannot be sold back.
     target_s = min(usual_s, END_SLOPE * left_s + first.duration_s / 2)
-    if outlook.rivals:  # a rival's turn may last K segments
-        target_s = min(target_s + (offer.k - 1) * outlook.turn_s, TARGET_FILL * room_s)
-    pace = 1 + (bought_s - target_s) / min(HORIZON * usual_s, left_s)
+    # A rival's turn may last K segments.
+    target_s = min(target_s + (offer.k - 1) * outlook.rivals_segment_s, TARGET_FILL * room_s)
+    surplus_s, horizon_s = bought_s - target_s, HORIZON * usual_s
+    pace = 1 + surplus_s / min(horizon_s, left_s)
     # The plan may leave the ladder at either end, or switching would never reach that end.
     sated = share_mbps >= top
     bitrate_mbps = min(max(share_mbps * pace, top if sated else low / 2), 2 * top)
 
-    # The slope of the logarithm, at the rate that it would plan on if the video had no end.
-    steady_mbps = max(min(share_mbps, top) * (1 + (bought_s / usual_s - 1) / HORIZON), low / 2)
+    # The slope of the logarithm, at the rate that it would plan on over the whole horizon.
+    steady_mbps = max(min(share_mbps, top) * (1 + surplus_s / horizon_s), low / 2)
     worth = max(theta * SECOND_WORTH / steady_mbps * (hunger if sated else 1), dearest)
     return Plan(share_mbps, bitrate_mbps, worth, dearest if sated else worth)
 

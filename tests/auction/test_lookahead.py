@@ -137,3 +137,22 @@ def test_a_batch_leaves_the_link_free_in_time_for_a_segment_that_is_staked_elsew
     offer = peer_link(3, k=4)
     assert len(bid(offer, 8, staked=(want(9, due_s=40),))) == 4
     assert len(bid(offer, 8, staked=(want(9, due_s=4),))) == 1
+
+
+def test_more_links_do_not_lower_the_target_for_they_may_fade_together():
+    one = plan_for(peer_link(3.0), outlook(20), theta=1.0)
+    three = plan_for(peer_link(1.0), outlook(20, others=[peer_link(1.0)] * 2), theta=1.0)
+    assert three.bitrate_mbps == pytest.approx(one.bitrate_mbps)
+
+
+def test_a_buffer_that_is_spent_as_the_video_ends_does_not_raise_the_worth():
+    def worth(buffer_s, remaining_s):
+        return plan_for(peer_link(1.2), outlook(buffer_s, remaining_s=remaining_s), 1.0).worth
+
+    assert worth(6, remaining_s=26) == pytest.approx(worth(30, remaining_s=1000))
+
+
+@pytest.mark.parametrize("rival_s", [20, 200])
+def test_a_rescue_is_worth_no_more_than_a_stall_as_long_as_its_segment(rival_s):
+    late = (want(10, 0, rival_s=rival_s),)
+    assert STALL_WORTH * 2 < first_score(peer_link(0.1), 0, wants=late) <= STALL_WORTH * 4

@@ -4,6 +4,7 @@ from collections import Counter
 
 import pytest
 
+from cmvsd.auction.lookahead import Lookahead
 from cmvsd.node.buying.purchases import QUIET_S
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.settings import Settings
@@ -312,3 +313,22 @@ def test_in_a_crowd_no_viewer_leaves_its_first_segment_to_links_that_it_never_wi
     world.run(world.clock.now + 10)
     assert max(player.waits_s[0] for player in players) < 2.5
     assert not any(player.stall_s for player in players)
+
+
+@pytest.mark.parametrize(("rivals_s", "turn_s"), [(10.0, 4.0), (2.0, 2.0), (0.25, 1.0)])
+def test_a_turn_is_the_shortest_segment_in_the_group_but_no_less_than_a_second(
+    group, monkeypatch, rivals_s, turn_s
+):
+    turns, bid = set(), Lookahead.bid
+
+    def noting(valuation, offer, outlook):
+        if outlook.rivals:
+            turns.add(outlook.turn_s)
+        return bid(valuation, offer, outlook)
+
+    group.join("viewer", 1.0).play(film(60, segment_s=4.0))
+    group.join("rival", 1.0).play(film(60, segment_s=rivals_s))
+    group.wait(5)
+    monkeypatch.setattr(Lookahead, "bid", noting)
+    group.wait(20)
+    assert turns == {turn_s}

@@ -17,6 +17,7 @@ SLIP_S = 0.5  # behind its promise, before a job is doubted
 MAX_COPIES = 3
 ABANDON_RATIO = 0.8  # starting again at the lowest level must take under this share of the time
 COMFORT_S = 8.0  # with less than this to play, or than two segments, a viewer bids everywhere
+MIN_TURN_S = 1.0  # so that no peer's word on its segments can shrink this viewer's bids far
 
 
 def is_comfortable(schedule: Schedule) -> bool:
@@ -93,7 +94,7 @@ class Forecast:
             own=None if helper == own_id else offers.get(own_id),
             others=tuple(offer for link, offer in offers.items() if link not in (helper, own_id)),
             rivals=rivals,
-            turn_s=sum(lengths_s) / len(lengths_s),
+            turn_s=max(min(lengths_s), MIN_TURN_S),
             staked=tuple(staked.values()),
         )
 
