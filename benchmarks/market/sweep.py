@@ -12,6 +12,8 @@ from cmvsd.sim.report import Estimate, mean_of
 from cmvsd.sim.scores import is_worse_off, qoe_of
 from cmvsd.sim.wifi import RATE_MBPS
 
+NUDGE_S = 0.1  # by which the control starts later on its trace
+
 
 @dataclass(frozen=True, slots=True)
 class Cell:
@@ -46,7 +48,7 @@ CELLS = {
 
 HEADING = (
     f"{'':16}{'Stall alone':>12}{'in a group, more by':>22}"
-    f"{'QoE_lin alone':>15}{'in a group, more by':>22}{'Worse off, %':>17}"
+    f"{'QoE_lin alone':>15}{'in a group, more by':>22}{'Worse off, %':>17}{'by chance':>11}"
 )
 
 
@@ -59,6 +61,7 @@ class Comparison:
     qoe_alone: Estimate
     more_qoe: Estimate
     worse_off: Estimate
+    by_chance: Estimate  # the share worse off if still alone, but starting a moment later
 
     @property
     def is_worse(self):
@@ -70,7 +73,8 @@ class Comparison:
         return (
             f"{name:16}{self.stall_alone_s.mean:12.2f}{stall.mean:+14.2f} ±{stall.ci95:6.2f}"
             f"{self.qoe_alone.mean:15.3f}{qoe.mean:+14.3f} ±{qoe.ci95:6.3f}"
-            f"{100 * worse.mean:10.1f} ±{100 * worse.ci95:5.1f}{'  WORSE' * self.is_worse}"
+            f"{100 * worse.mean:10.1f} ±{100 * worse.ci95:5.1f}"
+            f"{100 * self.by_chance.mean:11.1f}{'  WORSE' * self.is_worse}"
         )
 
 
@@ -106,6 +110,8 @@ def sweep(study, video, names=tuple(CELLS), show=print):
         Figure(
             "Viewers worse off, %",
             fmean(percents),
+            fmean(100 * comparison.by_chance.mean for comparison in comparisons),
+            f"alone, {NUDGE_S} s later",
             goal=Goal(5),
             spread=(min(percents), max(percents)),
         ),
@@ -114,6 +120,8 @@ def sweep(study, video, names=tuple(CELLS), show=print):
 
 def _trial(videos, group):
     alone, together = watch_alone(videos, group), watch(group.form(), videos)
+    later = tuple(replace(link, offset_s=link.offset_s + NUDGE_S) for link in group.links)
+    control = watch_alone(videos, replace(group, links=later))
     stall_s, qoe = fmean(o.stall_s for o in alone), fmean(map(qoe_of, alone, videos))
     return (
         stall_s,
@@ -121,4 +129,5 @@ def _trial(videos, group):
         qoe,
         fmean(map(qoe_of, together, videos)) - qoe,
         fmean(map(is_worse_off, together, alone, videos)),
+        fmean(map(is_worse_off, control, alone, videos)),
     )

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.market import virtual
 from benchmarks.market.scene import Member, Scene
 from benchmarks.market.sweep import CELLS, Cell, Comparison, compare
+from cmvsd.sim.link import Link
 from cmvsd.sim.report import Estimate
 from cmvsd.sim.study import Study
 from cmvsd.sim.synthetic import generate_traces
@@ -37,11 +38,18 @@ def test_each_mishap_of_a_scene_reaches_its_viewer(changes):
 )
 def test_a_cell_is_worse_only_beyond_its_interval(more_stall_s, more_qoe, worse):
     other = Estimate(0, 0)
-    comparison = Comparison(other, Estimate(more_stall_s, 1), other, Estimate(more_qoe, 1), other)
-    assert comparison.is_worse == worse
+    stall, qoe = Estimate(more_stall_s, 1), Estimate(more_qoe, 1)
+    assert Comparison(other, stall, other, qoe, other, other).is_worse == worse
 
 
 def test_a_group_that_never_meets_equals_its_viewers_alone():
     study, video = Study(generate_traces(6, 0), 3, 2), Video.constant((0.3, 1.2, 2.85), 4.0, 10)
     assert compare(Cell(in_range=0), study, video).more_qoe.mean == pytest.approx(0)
     assert compare(CELLS["usual"], study, video).more_qoe.mean != pytest.approx(0)
+
+
+def test_a_later_start_makes_viewers_worse_off_by_chance_only_where_links_vary():
+    varied, video = generate_traces(12, 0), Video.constant((0.3, 1.2, 2.85), 4.0, 30)
+    steady, never_meet = [Link.steady(1.5).trace], Cell(in_range=0)
+    assert compare(never_meet, Study(steady, 3, 2), video).by_chance.mean == 0
+    assert compare(never_meet, Study(varied, 3, 8), video).by_chance.mean > 0
