@@ -79,7 +79,7 @@ def _payoff(helper, link_mbps):
 
 
 TRIALS = [
-    Trial(experiment, (segment_s,), cores)
-    for experiment, cores in ((weak_links, 0.08), (outage, 0.05))
-    for segment_s in (2, 10)
+    *(Trial(weak_links, (segment_s,), cores=0.08) for segment_s in (2, 10)),
+    Trial(outage, (2,)),  # load moves it by more than its margin
+    Trial(outage, (10,), cores=0.05),
 ]

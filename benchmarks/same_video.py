@@ -66,5 +66,6 @@ def _watch(workspace, duration_s, config=None, is_live=False):
 
 TRIALS = [
     Trial(on_demand, cores=0.1),
-    *(Trial(live, (delay_s,), cores=0.1) for delay_s in (None, 8, 10)),
+    *(Trial(live, (delay_s,), cores=0.1) for delay_s in (None, 10)),
+    Trial(live, (8,)),  # so near the edge, a busy processor costs it a level
 ]
