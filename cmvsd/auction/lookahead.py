@@ -84,19 +84,21 @@ class Appraisal:
         stages: list[Stage] = []
         wants, wait_s = self._outlook.wants, 0.0
         passed = list(self._outlook.staked)  # they may yet need this link, and would queue behind
-        while len(stages) < self._offer.k and (chosen := self._choose(wants, wait_s)):
+        while len(stages) < self._offer.k and (chosen := self._choose(wants, wait_s, len(stages))):
             want = chosen.want
             wait_s += self._offer.transfer_s(want.sizes_bytes[chosen.level])
             passed += [earlier for earlier in wants if earlier.index < want.index]
             if stages and not all(self._is_in_time(other, wait_s) for other in passed):
                 break
-            turn = self._turn_worth(len(stages)) if self._needed and want.rival_s is None else 0.0
+            turn = self._turn_worth(want, len(stages))
             stages.append(Stage(want, {level: turn + gain for level, gain in chosen.gains.items()}))
             wants = tuple(later for later in wants if later.index > want.index)
         return stages
 
-    def _turn_worth(self, earlier: int) -> float:
+    def _turn_worth(self, want: Want, earlier: int) -> float:
         """The part of a bid that rivals compete on. Each further segment is worth a bit less."""
+        if not self._needed or want.rival_s is not None:
+            return 0.0
         plan, outlook = self._plan, self._outlook
         margin = (plan.worth - self._offer.price_per_mbit) * (1 - RENT * outlook.own_offer)
         # Every bidder counts a turn alike, so that the one to which a megabit is worth most wins.
@@ -109,8 +111,13 @@ class Appraisal:
         size_bytes = _size_at(want, self._plan.bitrate_mbps)
         return wait_s + arrival_s(self._offer, size_bytes) + GUARD_S <= want.due_s
 
-    def _choose(self, wants: Sequence[Want], wait_s: float) -> _Candidate | None:
-        """The earliest segment that this link brings about as well as any: a slow one's is late."""
+    def _choose(self, wants: Sequence[Want], wait_s: float, earlier: int) -> _Candidate | None:
+        """The earliest segment that this link brings about as well as any: a slow one's is late.
+
+        A peer's link that only this viewer needs passes over those that are not worth a bid, or it
+        would stand idle. The viewer's own may do that: it is then free, should a peer fail.
+        """
+        may_idle = self._outlook.own_offer or self._outlook.rivals or not self._needed
         best, best_edge = None, -math.inf
         ahead_bytes = 0.0
         for want in wants:
@@ -118,9 +125,11 @@ class Appraisal:
             if best_edge >= -deferral:
                 break
             candidate = self._weigh(want, wait_s, ahead_bytes)
-            if candidate and candidate.edge - deferral > best_edge:
-                best, best_edge = candidate, candidate.edge - deferral
             ahead_bytes += _size_at(want, self._plan.bitrate_mbps)
+            if not candidate or candidate.edge - deferral <= best_edge:
+                continue
+            if may_idle or candidate.edge + self._turn_worth(want, earlier) > 0:
+                best, best_edge = candidate, candidate.edge - deferral
         return best
 
     def _weigh(self, want: Want, wait_s: float, ahead_bytes: float) -> _Candidate | None:

@@ -156,3 +156,12 @@ def test_a_buffer_that_is_spent_as_the_video_ends_does_not_raise_the_worth():
 def test_a_rescue_is_worth_no_more_than_a_stall_as_long_as_its_segment(rival_s):
     late = (want(10, 0, rival_s=rival_s),)
     assert STALL_WORTH * 2 < first_score(peer_link(0.1), 0, wants=late) <= STALL_WORTH * 4
+
+
+def test_a_slow_link_that_is_needed_takes_a_far_segment_rather_than_none():
+    ladder = (2.2, 5.0, 9.2, 12.0)
+    wants = tuple(want(10 + i, 34 + 2 * i, ladder, 2.0, before=12.0) for i in range(13))
+    state = {"wants": wants, "duration_s": 2.0, "remaining_s": 60, "others": [peer_link(3)] * 3}
+    chosen = pick(peer_link(1), 34, **state)
+    assert chosen.index > 10
+    assert ladder[chosen.level] >= 9.2
