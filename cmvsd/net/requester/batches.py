@@ -11,9 +11,9 @@ import time
 
 import aiohttp
 
-_BATCH_S = 0.04  # what arrives in this time makes a batch
-_MIN_BATCH_BYTES, _MAX_BATCH_BYTES = 3 * 1024, 128 * 1024
-_PATIENCE_S = 0.1  # after which a link that has slowed down is read as it comes
+_BATCH_S = 0.08  # what arrives in this time makes a batch
+_MIN_BATCH_BYTES, _MAX_BATCH_BYTES = 3 * 1024, 256 * 1024
+_PATIENCE_S = 0.15  # after which a link that has slowed down is read as it comes
 _TLS_RECORD_BYTES = 16 * 1024  # that may have left the kernel, and not yet be readable
 
 
@@ -27,7 +27,8 @@ async def read_batch(response: aiohttp.ClientResponse, limit_bytes: int, began_a
     if batch_bytes < _MIN_BATCH_BYTES or sock is None:
         return await content.read(limit_bytes)
     if tls := getattr(transport, "_ssl_protocol", None):
-        tls.max_size = 2 * _MAX_BATCH_BYTES  # that it reads at once; the channel has lowered it
+        # What it reads at once, which the channel has lowered.
+        tls.max_size = _MAX_BATCH_BYTES + 2 * _TLS_RECORD_BYTES
     _wake_at(sock, batch_bytes)
     timer = asyncio.get_running_loop().call_later(_PATIENCE_S, _wake_at, sock, 1)
     try:
