@@ -176,9 +176,13 @@ class Copies:
         own = [p for p in self._downloads() if p.index == index and not p.quiet]
         if not own:
             return True
-        if offer.holding.ready_ms:  # of two that began together, the lower id goes on
-            needless = all(now - p.ordered_at < RACE_S for p in own)
-            needless &= offer.holder.id < self._context.id
+        if offer.holding.ready_ms:
+            # Of two that began together, the higher level goes on, or else the lower id. By id
+            # alone, busy links would keep winning at the level that they can still bring in time.
+            theirs = (-offer.level, offer.holder.id)
+            needless = all(
+                now - p.ordered_at < RACE_S and theirs < (-p.level, self._context.id) for p in own
+            )
         else:
             needless = min(p.remaining_s(now) for p in own) > copy.arrival_s + RACE_S
         for purchase in own if needless else ():

@@ -56,6 +56,12 @@ def test_a_live_stream_is_downloaded_once(group):
     assert all(fmean(player.bitrates_mbps) > 2.5 and not player.stall_s for player in players)
 
 
+def test_two_busy_links_do_not_keep_a_live_stream_low_while_a_third_is_idle(group):
+    players = watch(group, 1.41, 1.41, 1.41, source=Broadcast(MATCH, -12.3, delay_segments=4))
+    assert group.play_out(300)
+    assert all(fmean(player.bitrates_mbps) > 2.5 and not player.stall_s for player in players)
+
+
 def test_a_live_segment_is_not_offered_once_its_url_may_be_used_again(group):
     watch(group, 20.0, 20.0, source=Broadcast(MATCH, -8.3, listed=4))
     group.wait(30)
