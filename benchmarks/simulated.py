@@ -64,10 +64,10 @@ def idle_links(_workspace):
         for device in world.devices.values():
             device.play(PENSIEVE_VIDEO)
         world.run(from_s)
-        before = [device.requester.fetched_bytes for device in world.devices.values()]
+        before = [device.uplink.fetched_bytes for device in world.devices.values()]
         world.run(until_s)
         used = [
-            (device.requester.fetched_bytes - earlier) * 8e-6 / (until_s - from_s) / rate
+            (device.uplink.fetched_bytes - earlier) * 8e-6 / (until_s - from_s) / rate
             for device, earlier, rate in zip(
                 world.devices.values(), before, rates_mbps, strict=True
             )

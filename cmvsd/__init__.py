@@ -1,3 +1,3 @@
 """Nearby devices pool their LTE links over WiFi to stream video, by auction."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

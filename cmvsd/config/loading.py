@@ -16,6 +16,8 @@ from cmvsd.text import printable
 SYSTEM_CONFIG = Path("/etc/cmvsd/cmvsd.toml")
 MASK = "********"
 MAX_PROBLEMS = 50
+# A file may hold these too. The second was a setting in cmvsd 0.1.
+_NOT_SETTINGS = ("version", "sharing.resolve_pages")
 
 
 class ConfigError(UsageError):
@@ -56,7 +58,7 @@ def load_config(path: Path | None, *, need_secrets: bool = True) -> Config:
         return Config()
     entries = read_entries(source)
     _check_version(entries, source)
-    changes, problems = _checked(entry for entry in entries if entry.name != "version")
+    changes, problems = _checked(entry for entry in entries if entry.name not in _NOT_SETTINGS)
     for name, value in changes.items():
         if isinstance(value, Path):
             changes[name] = source.parent / value

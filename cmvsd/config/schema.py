@@ -87,7 +87,6 @@ class SharingConfig:
     credit_limit: float | None = _key(_NODE.credit_limit, number(0, 1e9))
     allow_hosts: tuple[str, ...] = _key((), list_of(values.host_pattern))
     allow_networks: tuple[Network, ...] = _key((), list_of(values.network))
-    resolve_pages: bool = _key(_NODE.resolve_pages, flag)
 
 
 @dataclass(frozen=True, slots=True)
@@ -162,7 +161,6 @@ class Config:
             same_video=self.sharing.same_video,
             cooperating=self.group.cooperate,
             share_login=self.viewer.share_login,
-            resolve_pages=self.sharing.resolve_pages,
             monthly_cap_mb=self.sharing.monthly_cap_mb,
             credit_limit=self.sharing.credit_limit,
         )

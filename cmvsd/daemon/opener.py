@@ -22,7 +22,6 @@ from cmvsd.media.source import Source
 from cmvsd.node.contract import events
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched, Refresh
 from cmvsd.node.contract.credentials import ANY_HOST, Access, Cookie, host_of, latest
-from cmvsd.node.contract.messages import Feature
 
 if TYPE_CHECKING:
     from cmvsd.media.assembly import Indexes
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 TIME_SERVER_S = 2.0
+PICTURE_WAIT_S = 10.0  # after which a page is opened for further links, picture or not
 BEGIN_TRIES = 10  # a second apart, at a live stream whose first segment is yet to come
 
 _requests = itertools.count()  # across videos, so that a late answer finds no taker
@@ -66,7 +66,8 @@ class Opener:
         self.latest: events.Opened | None = None  # its URLs are the last to expire
         self._aside_manifests: list[DocumentFetched] = []  # the last, which name what comes next
         self.source = Source()
-        self._lent: dict[str, events.Opened | None] = {}
+        self.picture_started = asyncio.Event()
+        self._page_turn = asyncio.Lock()
         self._answers: dict[int, asyncio.Future[DocumentFetched | DocumentFailed]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._copies: dict[str | None, _Copy] = {}  # of a live stream; None has the common one
@@ -116,16 +117,21 @@ class Opener:
 
     async def _reopen(self, link: str) -> None:
         try:
-            event = events.Reopened(link, await self.open(link))
+            event = events.Reopened(link, await self._open_again(link))
         except CmvsdError as error:
             log.debug("The video cannot be opened again through %s. %s", link, error)
             event = events.Reopened(link, None, answered=not isinstance(error, Unreached))
-            # Few helpers open pages, so the others go on with the URLs that another link renewed.
-            page = self.source.role is Role.PAGE and not self._live
-            if page and self._lent.get(link) is not self.latest:
-                self._lent[link] = self.latest
-                event = events.Reopened(link, self.latest)
         self._emit(event)
+
+    async def _open_again(self, link: str) -> events.Opened:
+        """yt-dlp takes much of a Pi, so further links wait for the picture, and then take turns."""
+        if self.source.role is not Role.PAGE:
+            return await self.open(link)
+        if self.latest and link != self.latest.link:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self.picture_started.wait(), PICTURE_WAIT_S)
+        async with self._page_turn:
+            return await self.open(link)
 
     async def _open(self, link: str | None) -> events.Opened:
         copy = _Copy(
@@ -213,13 +219,8 @@ class Opener:
             request = next(_requests)
             awaited.append(asyncio.get_running_loop().create_future())
             self._answers[request] = awaited[-1]
-            # An older helper would forward the head of a plain file, but not its size.
-            plain = part.role is Role.INDEX and self.source.role is not Role.MANIFEST
-            needs = Feature.FORMATS if plain else None
             self._emit(
-                events.DocumentWanted(
-                    request, part, access, link, needs, aside=aside, preferred=preferred
-                )
+                events.DocumentWanted(request, part, access, link, preferred=preferred, aside=aside)
             )
         answers = []
         for part, future in zip(parts, awaited, strict=True):

@@ -9,7 +9,7 @@ from cmvsd.daemon.commands import TUNING_KEYS
 from cmvsd.daemon.history import Json
 from cmvsd.daemon.viewing import Viewing
 from cmvsd.errors import Notice
-from cmvsd.net.requester.uplink import UplinkReport
+from cmvsd.net.uplink.uplink import UplinkReport
 from cmvsd.node.contract.messages import MICRO
 from cmvsd.node.contract.records import Usage
 from cmvsd.node.report import NodeReport, PeerReport

@@ -224,6 +224,8 @@ class Viewing:
                 log.error("%s", report.error)
         else:
             self._emit(events.PlayheadMoved(position_s, moving))
+            if moving and self._opener:
+                self._opener.picture_started.set()
             self.subtitles.follow(position_s)
             self.recent.follow(report)
             if report.state != self._logged_state:

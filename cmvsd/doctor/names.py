@@ -8,8 +8,8 @@ from aiohttp.resolver import ThreadedResolver
 
 from cmvsd.doctor.finding import Finding, note, ok, problem
 from cmvsd.net.interfaces import Interface
-from cmvsd.net.requester.dns.machine import name_servers
-from cmvsd.net.requester.resolver import UplinkResolver
+from cmvsd.net.uplink.dns.machine import name_servers
+from cmvsd.net.uplink.resolver import UplinkResolver
 from cmvsd.text import printable
 
 _REMEDY = (

@@ -4,7 +4,7 @@ import re
 import subprocess
 from datetime import date
 
-from cmvsd.doctor.finding import Finding, note, ok, problem
+from cmvsd.doctor.finding import Finding, note, ok
 from cmvsd.net.pages.program import INSTALL, UPDATE, find_program, find_runtime
 
 OLDEST = date(2025, 11, 12)  # the first release with all the options that cmvsd gives
@@ -14,16 +14,15 @@ _CODE = "yt-dlp"
 _VERSION = re.compile(r"(20\d\d)\.(0?[1-9]|1[0-2])\.(\d\d?)\b")
 
 
-def check_pages(resolves_for_peers: bool, today: date) -> Finding:
-    lacking = problem if resolves_for_peers else note
+def check_pages(today: date) -> Finding:
     if (program := find_program()) is None:
-        return lacking(_CODE, f"Web pages need yt-dlp, which is not installed. Run `{INSTALL}`.")
+        return note(_CODE, f"Web pages need yt-dlp, which is not installed. Run `{INSTALL}`.")
     if (released := _release_date(program)) is None:
-        return lacking(_CODE, f"{program} does not tell its version. Install it anew: `{INSTALL}`.")
+        return note(_CODE, f"{program} does not tell its version. Install it anew: `{INSTALL}`.")
     name, days = f"yt-dlp {released:%Y.%m.%d}", (today - released).days
     age = f"is {days} day{'s' * (days != 1)} old" if days >= 0 else "is newer than today's date"
     if released < OLDEST:
-        return lacking(_CODE, f"{name} {age}, too old for cmvsd. Install a new one: `{INSTALL}`.")
+        return note(_CODE, f"{name} {age}, too old for cmvsd. Install a new one: `{INSTALL}`.")
     runtime = find_runtime()
     scripts = (
         f"It runs JavaScript with {runtime}."

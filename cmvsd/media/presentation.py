@@ -25,7 +25,7 @@ class Resource:
 
 
 class Role(IntEnum):
-    """What a resource must turn out to be. The numbers are part of the wire protocol."""
+    """What a resource must turn out to be."""
 
     MANIFEST = 0
     INDEX = 1
@@ -38,19 +38,10 @@ class Role(IntEnum):
     TIME = 8  # a time server's answer
     PAGE = 9  # what yt-dlp finds on a web page
 
-    @property
-    def extended(self) -> bool:
-        """Only a helper that forwards the formats beyond DASH knows it."""
-        return self >= Role.KEY
-
-
-# Fetched at cost, with no auction.
-DOCUMENT_ROLES = (Role.MANIFEST, Role.INDEX, Role.SUBTITLES, Role.TIME, Role.PAGE)
-
 
 @dataclass(frozen=True, slots=True)
 class Cipher:
-    """AES-128 in CBC mode with PKCS #7 padding, which the link that fetches the part undoes."""
+    """AES-128 in CBC mode with PKCS #7 padding, which is undone as the part arrives."""
 
     iv: bytes
     key: bytes | None = field(default=None, repr=False)  # or else the last `Role.KEY` part before
@@ -63,8 +54,8 @@ class Part:
     cipher: Cipher | None = None
     # Set for a *bare* range, which has no structure of its own: the size of its plain file.
     file_bytes: int = 0
-    # What makes the fetched bytes playable, put before them. The viewer sends it to nobody.
-    prefix: bytes = field(default=b"", repr=False, metadata={"local": True})
+    # What makes the fetched bytes playable, put before them.
+    prefix: bytes = field(default=b"", repr=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -95,7 +86,6 @@ class Track:
     time_offset_s: float = 0.0  # a timestamp in the media less its position in the presentation
     nominal: bool = False  # its segments' listed times follow from one duration, and are not exact
     floating: bool = False  # its timestamps start anywhere, and its container shows in its bytes
-    extended: bool = False  # a helper that forwards only DASH would not take its parts for media
     frame_rate: float = 0.0  # 0 where the manifest does not say
 
 
@@ -135,10 +125,6 @@ class Segment:
     @property
     def end_s(self) -> float:
         return self.start_s + self.duration_s
-
-    @property
-    def extended(self) -> bool:
-        return any(track.extended for track in (*self.ladder, self.audio) if track)
 
 
 @dataclass(frozen=True, slots=True)

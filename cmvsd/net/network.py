@@ -1,21 +1,25 @@
 """The node's hands on the network: actions go in, and events come out."""
 
-import asyncio
 import contextlib
 from collections.abc import Callable, Mapping
 
 from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError, Notice
+from cmvsd.net.channel.connection import Connection
+from cmvsd.net.channel.frames import Open, Push
 from cmvsd.net.channel.identity import Identity
 from cmvsd.net.dispatcher.peer_session import Answer
+from cmvsd.net.fetches import Fetches
 from cmvsd.net.interfaces import Interface, group_interface, read_interfaces, watch_interfaces
-from cmvsd.net.jobs import Jobs
+from cmvsd.net.links import FetchError
 from cmvsd.net.notices import NoticeBoard
-from cmvsd.net.presence import Presence
-from cmvsd.net.requester.faults import FetchError
-from cmvsd.net.requester.uplink import Uplink, UplinkReport
+from cmvsd.net.presence import Presence, Transfers
 from cmvsd.net.tasks import Tasks
 from cmvsd.net.transfer.giver import Giver
+from cmvsd.net.transfer.taker import Taker
+from cmvsd.net.transfer.transmitter import Transmitter
+from cmvsd.net.uplink.carrier import Carrier
+from cmvsd.net.uplink.uplink import Uplink, UplinkReport
 from cmvsd.node.contract import actions
 from cmvsd.node.contract.events import Event, UplinkChanged
 from cmvsd.node.contract.messages import Fault
@@ -30,12 +34,15 @@ class Network:
         self._emit = emit
         self._board = NoticeBoard()
         self._uplink = Uplink(config, self._board)
-        self._presence = Presence(config, identity, emit, answer, self._serves, self._board)
-        self._jobs = Jobs(identity.id, self._uplink, self._presence.transmitter, emit, self._board)
-        self._giver = Giver(self._presence.transmitter, emit)
+        self._carrier = Carrier(identity.id, self._uplink, emit)
+        transfers = Transfers(self._serve, self._involves, self._forget)
+        self._presence = Presence(config, identity, emit, answer, transfers, self._board)
+        self._transmitter = Transmitter(self._carrier)
+        self._fetches = Fetches(identity.id, self._carrier, self._presence.reach, emit, self._board)
+        self._giver = Giver(self._presence.reach, emit)
+        self._taker = Taker(emit)
         self._reported_up: bool | None = None
         self._watching = Tasks()
-        self._closing: set[asyncio.Task[None]] = set()
 
     @property
     def port(self) -> int | None:
@@ -60,17 +67,20 @@ class Network:
                 self._presence.dispatcher.send(action.peer, action.message)
             case actions.Disconnect():
                 self._presence.dispatcher.forget(action.peer)
-            case actions.Fetch():
-                self._jobs.start(action)
+            case actions.Carry():
+                self._carrier.start(action)
             case actions.Give():
                 self._giver.start(action)
             case actions.Abort():
+                self._carrier.abort(action.client, action.job)
                 self._giver.abort(action.client, action.job)
-                self._jobs.abort(action.client, action.job)
+            case actions.Fetch():
+                self._fetches.start(action)
             case actions.Expect():
-                self._presence.receiver.expect(action)
+                self._taker.expect(action)
             case actions.Forget():
-                self._presence.receiver.forget(action.job)
+                self._fetches.forget(action.job)
+                self._taker.forget(action.job)
 
     async def call(self, peer: str, name: str, body: bytes) -> bytes:
         """Ask a connected peer, whose `answer` replies. Raises CmvsdError, its own included."""
@@ -81,12 +91,9 @@ class Network:
 
     def configure(self, config: Config) -> None:
         """Raises UsageError, and changes nothing, if the trace is bad."""
-        allowed = set(self._uplink.guard.allow_networks)
         self._uplink.configure(config)
+        self._carrier.enforce_guard()
         self._presence.dialler.set_static(config.group.peer_addresses)
-        if not allowed <= set(config.sharing.allow_networks):  # open connections may lead there
-            error = FetchError(Fault.REFUSED, "The helper's settings have changed.")
-            self._drop_connections(error, own=False)
 
     def override_limit(self, limit_mbps: float | None) -> None:
         """0 cuts the uplink without a word to the node; None restores the config's limit."""
@@ -100,10 +107,11 @@ class Network:
 
     async def close(self) -> None:
         await self._watching.close()
-        await self._jobs.close()
+        await self._fetches.close()
         await self._giver.close()
-        self._drop_connections(FetchError(Fault.REFUSED, "The device is stopping."), own=True)
-        await asyncio.gather(self._presence.leave(), *self._closing)
+        self._carrier.fail(FetchError(Fault.REFUSED, "The device is stopping."))
+        await self._presence.leave()
+        await self._uplink.close()
 
     async def _watch(self) -> None:
         async with contextlib.aclosing(watch_interfaces()) as changes:
@@ -114,19 +122,23 @@ class Network:
         wifi = group_interface(self._config, interfaces)
         if self._uplink.observe(interfaces, wifi):
             error = FetchError(Fault.LINK, "The uplink went down or changed its address.")
-            self._drop_connections(error, own=True)
+            self._carrier.fail(error)
+            await self._uplink.close()
         if self._uplink.up != self._reported_up:
             self._reported_up = self._uplink.up
             self._emit(UplinkChanged(self._uplink.up))
         await self._presence.observe(interfaces, wifi)
 
-    def _drop_connections(self, error: FetchError, *, own: bool) -> None:
-        self._jobs.fail(error, own=own)
-        for guarded in (True, False) if own else (True,):
-            if session := self._uplink.retire(guarded=guarded):
-                closing = asyncio.create_task(session.close())
-                self._closing.add(closing)
-                closing.add_done_callback(self._closing.discard)
+    async def _serve(self, connection: Connection, opening: Open | Push) -> None:
+        if isinstance(opening, Open):
+            await self._transmitter.serve(connection, opening)
+        else:
+            await self._taker.serve(connection, opening)
 
-    def _serves(self, peer: str) -> bool:
-        return self._jobs.serves(peer) or self._giver.serves(peer)
+    def _involves(self, peer: str) -> bool:
+        serves = self._carrier.serves(peer) or self._giver.serves(peer)
+        return serves or self._fetches.awaits(peer) or self._taker.awaits(peer)
+
+    def _forget(self, peer: str) -> None:
+        self._giver.drop(peer)
+        self._fetches.drop(peer)

@@ -5,13 +5,14 @@ import ipaddress
 import math
 import secrets
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 
 from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError
-from cmvsd.net.channel.connection import Address, Connection, Connector
-from cmvsd.net.channel.frames import PROTOCOL_VERSION, Hello, Push
+from cmvsd.net.channel.connection import Connection, Connector
+from cmvsd.net.channel.frames import PROTOCOL_VERSION, Hello, Open, Opening, Push
 from cmvsd.net.channel.identity import Identity
 from cmvsd.net.channel.listener import Listener
 from cmvsd.net.channel.tls import Credentials, make_credentials
@@ -21,12 +22,19 @@ from cmvsd.net.dispatcher.peer_session import Answer
 from cmvsd.net.interfaces import Interface, list_names
 from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.tasks import Tasks
-from cmvsd.net.transfer.receiver import Receiver
-from cmvsd.net.transfer.transmitter import Transmitter
 from cmvsd.node.contract.events import Event
 
 _BLIP_S = 3.0
 _RETRY_S = 3.0
+
+
+@dataclass(frozen=True, slots=True)
+class Transfers:
+    """The parts that move tunnels and copies over the WiFi."""
+
+    serve: Callable[[Connection, Open | Push], Awaitable[None]]
+    involve: Callable[[str], bool]  # whether a job is open with this peer
+    forget: Callable[[str], None]  # close what is kept for this peer
 
 
 class Presence:
@@ -36,25 +44,19 @@ class Presence:
         identity: Identity,
         emit: Callable[[Event], None],
         answer: Answer,
-        serves: Callable[[str], bool],
+        transfers: Transfers,
         board: NoticeBoard,
     ) -> None:
         self._config = config
         self._identity = identity
+        self._transfers = transfers
         self._board = board
         self._boot = secrets.randbits(52)
         hello = Hello(PROTOCOL_VERSION, config.device.name, self._boot, config.group.port)
         self.dispatcher = Dispatcher(
             identity, hello, Hooks(emit, answer, self._disconnected), board
         )
-        self.receiver = Receiver(emit)
-        self.transmitter = Transmitter(self._route)
-        self.dialler = Dialler(
-            identity.id,
-            self.dispatcher,
-            lambda peer: serves(peer) or self.receiver.awaits(peer),
-            board,
-        )
+        self.dialler = Dialler(identity.id, self.dispatcher, transfers.involve, board)
         self.dialler.set_static(config.group.peer_addresses)
         self.port: int | None = None  # while it listens
         self._credentials: Credentials | None = None
@@ -91,6 +93,17 @@ class Presence:
         if wifi and up:
             self._tasks.keep("meet the group", partial(self._attend, wifi, self._credentials))
             await asyncio.sleep(0)  # by which time it listens
+
+    async def reach(self, peer: str) -> Connection:
+        """A new connection to a peer that has a session. Raises OSError."""
+        session = self.dispatcher.sessions.get(peer)
+        if session is None or self._connector is None:
+            raise ConnectionError("the peer is not connected")
+        connection = await self._connector.connect(session.address)
+        if connection.peer != peer:
+            connection.abort()
+            raise ConnectionError("another device has the peer's address")
+        return connection
 
     async def leave(self) -> None:
         self._connector = None
@@ -151,18 +164,14 @@ class Presence:
                 )
                 await asyncio.sleep(_RETRY_S)
 
-    async def _serve(self, connection: Connection, opening: Hello | Push) -> None:
+    async def _serve(self, connection: Connection, opening: Opening) -> None:
         if isinstance(opening, Hello):
             await self.dispatcher.serve(connection, opening)
         else:
-            await self.receiver.serve(connection, opening)
-
-    def _route(self, peer: str) -> tuple[Connector, Address] | None:
-        session = self.dispatcher.sessions.get(peer)
-        return (self._connector, session.address) if session and self._connector else None
+            await self._transfers.serve(connection, opening)
 
     def _disconnected(self, peer: str) -> None:
-        self.transmitter.drop(peer)
+        self._transfers.forget(peer)
         self.dialler.wake()
 
     def _warn(self, wifi: Interface | None, up: bool, interfaces: Mapping[str, Interface]) -> None:

@@ -57,3 +57,15 @@ async def _persevere(duty: str, work: Callable[[], Awaitable[None]]) -> None:
             retry_s = FIRST_RETRY_S
         await asyncio.sleep(retry_s)
         retry_s = min(2 * retry_s, MAX_RETRY_S)
+
+
+async def until_either(*works: Awaitable[None]) -> None:
+    """Run them until the first ends, and raise what it raised."""
+    tasks = [asyncio.ensure_future(work) for work in works]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)

@@ -6,8 +6,8 @@ from cmvsd.node.buying.viewer import Viewer
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
-from cmvsd.node.contract.messages import Feature, Heartbeat
-from cmvsd.node.selling.downloads import Downloads
+from cmvsd.node.contract.messages import Heartbeat
+from cmvsd.node.selling.grants import Grants
 from cmvsd.node.selling.terms import TermsOfSale
 
 # Slow, to spare WiFi and the CPU. A helper with a job in hand reports on it far more often.
@@ -21,13 +21,13 @@ class Heartbeats:
         self,
         context: Context,
         terms_of_sale: TermsOfSale,
-        downloads: Downloads,
+        grants: Grants,
         viewer: Viewer,
         books: Books,
     ) -> None:
         self._context = context
         self._terms_of_sale = terms_of_sale
-        self._downloads = downloads
+        self._grants = grants
         self._viewer = viewer
         self._books = books
         self._next_at = -math.inf
@@ -38,17 +38,13 @@ class Heartbeats:
     def send(self, peer: Peer) -> None:
         refusal = peer.told = self._terms_of_sale.refusal(peer)
         terms = (
-            self._terms_of_sale.terms(peer, self._downloads.backlog_s())
-            if refusal is None
-            else None
+            self._terms_of_sale.terms(peer, self._grants.backlog_s()) if refusal is None else None
         )
         segment_ms = to_ms(self._viewer.schedule.segment_s) if self._viewer.schedule else 0
-        resolves = self._context.settings.resolve_pages
-        features = tuple(f for f in self._context.own.features if resolves or f != Feature.PAGES)
         holdings = self._viewer.copies.holdings(peer) if self._viewer.copies else None
         watching = self._context.watching
         heartbeat = Heartbeat(
-            terms, refusal, watching, peer.asked, segment_ms, features, self._video, holdings
+            terms, refusal, watching, peer.asked, segment_ms, self._video, holdings
         )
         self._context.send(peer.id, heartbeat)
 
@@ -64,7 +60,7 @@ class Heartbeats:
         if heartbeat.terms and not peer.terms:
             self._viewer.demand.reconsider()
         peer.terms, peer.terms_at = heartbeat.terms, self._context.now
-        peer.refusal, peer.features = heartbeat.refusal, heartbeat.features
+        peer.refusal = heartbeat.refusal
         peer.watching, peer.interested = heartbeat.watching, heartbeat.wants
         peer.video, peer.holdings = heartbeat.video, heartbeat.holdings
         peer.holdings_at = self._context.now

@@ -22,13 +22,14 @@ from cmvsd.node.contract.settings import Settings
 from cmvsd.node.heartbeats import Heartbeats
 from cmvsd.node.report import NO_LINK, NO_LINK_ALONE, NodeReport, PeerReport, refusal_notice
 from cmvsd.node.selling.auctioneer import Auctioneer
-from cmvsd.node.selling.downloads import Downloads
+from cmvsd.node.selling.grants import Grants
 from cmvsd.node.selling.invoices import Invoices
 from cmvsd.node.selling.meter import Meter
 from cmvsd.node.selling.shelf import Shelf
 from cmvsd.node.selling.terms import TermsOfSale
 
 NO_LINK_GRACE_S = 3.0  # finding peers takes about half of this
+_FINAL_COUNTS = (events.Closing, events.CarryEnded, events.Delivered, events.DeliveryFailed)
 
 
 class Node:
@@ -39,15 +40,15 @@ class Node:
         books = self._books = Books(context, stored)
         self._meter = Meter(context, stored)
         self._invoices = Invoices(context, penalties)
-        downloads = self._downloads = Downloads(context, self._meter, books, self._invoices)
+        grants = self._grants = Grants(context, self._meter, books, self._invoices)
         terms_of_sale = self._terms_of_sale = TermsOfSale(
-            context, downloads, self._meter, penalties, books, lambda: self._viewer.reserve()
+            context, grants, self._meter, penalties, books, lambda: self._viewer.reserve()
         )
-        self._auctioneer = Auctioneer(context, terms_of_sale, downloads, penalties)
-        self._suppliers = Suppliers(context, terms_of_sale, downloads, penalties)
-        self._shelf = Shelf(context, downloads, books, self._invoices, penalties)
+        self._auctioneer = Auctioneer(context, terms_of_sale, grants, penalties)
+        self._suppliers = Suppliers(context, terms_of_sale, grants, penalties)
+        self._shelf = Shelf(context, grants, books, self._invoices, penalties)
         self._viewer = Viewer(context, self._suppliers, books, penalties, self._shelf)
-        self._heartbeats = Heartbeats(context, terms_of_sale, downloads, self._viewer, books)
+        self._heartbeats = Heartbeats(context, terms_of_sale, grants, self._viewer, books)
         self._linkless_since = math.inf
 
     @property
@@ -66,7 +67,9 @@ class Node:
             again = self._advance()
             if not (again or context.loopback):
                 break
-        urgent = self._meter.urgent or isinstance(event, events.Closing)
+        # While the daemon stops, the last counts must not wait for a batch.
+        last = self._terms_of_sale.closing and isinstance(event, _FINAL_COUNTS)
+        urgent = self._meter.urgent or last
         self._meter.on_writing(self._books.write(self._meter.usage, urgent=urgent))
         actions, context.actions = context.actions, []
         return [a for a in actions if not isinstance(a, Send) or a.peer in self._context.peers]
@@ -80,10 +83,10 @@ class Node:
             notices += filter(None, map(refusal_notice, others))
         if now - self._linkless_since > NO_LINK_GRACE_S:
             notices.append(NO_LINK if cooperating else NO_LINK_ALONE)
-        up = self._downloads.up
+        up = self._grants.up
         return NodeReport(
             uplink_up=up,
-            rate_mbps=self._downloads.link.rate_mbps(now) if up else 0.0,
+            rate_mbps=self._grants.link.rate_mbps(now) if up else 0.0,
             own_bytes=self._meter.own_bytes,
             lent_bytes=self._meter.lent_bytes,
             month_lent_bytes=self._meter.month_bytes,
@@ -108,16 +111,18 @@ class Node:
         match event:
             case events.Tick():
                 pass
-            case events.FetchProgressed():
-                self._downloads.on_progress(event)
+            case events.CarryProgressed():
+                self._grants.on_progress(event)
             case events.Heard(peer_id, message):
                 if (peer := self._context.peers.get(peer_id)) and peer is not self._context.own:
                     peer.heard_at = self._context.now
                     self._hear(peer, message)
-            case events.FetchEnded():
-                self._downloads.on_ended(event)
+            case events.CarryEnded():
+                self._grants.on_ended(event)
             case events.Given():
                 self._shelf.on_given(event)
+            case events.FetchSized():
+                viewer.on_sized(event)
             case events.Delivered():
                 viewer.on_delivered(event)
             case events.DeliveryFailed():
@@ -135,7 +140,7 @@ class Node:
             case events.PeerOffended(peer_id, offence):
                 self._penalties.set_aside(peer_id, offence)
             case events.UplinkChanged(up):
-                self._downloads.up = up
+                self._grants.up = up
                 viewer.demand.reconsider()
             case events.DocumentWanted():
                 viewer.documents.want(event)
@@ -167,12 +172,12 @@ class Node:
             case _:
                 assert_never(event)
 
-    def _hear(self, peer: Peer, message: messages.Message) -> None:
+    def _hear(self, peer: Peer, message: messages.Message) -> None:  # noqa: C901 (a flat table)
         match message:
             case messages.Heartbeat():
                 self._heartbeats.on_heartbeat(peer, message)
             case messages.Progress():
-                self._viewer.on_progress(peer, message)
+                self._viewer.purchases.on_progress(peer.id, message)
             case messages.Announce():
                 self._viewer.bidder.on_announce(peer, message)
             case messages.Bid():
@@ -185,8 +190,12 @@ class Node:
                 self._auctioneer.on_order(peer, message)
             case messages.Errand():
                 self._terms_of_sale.on_errand(peer, message)
+            case messages.Done(job):
+                self._grants.on_done(peer.id, job)
+            case messages.Bill():
+                self._viewer.payments.on_bill(peer.id, message)
             case messages.Cancel(job):
-                self._downloads.cancel(peer.id, job)
+                self._grants.on_cancel(peer.id, job)
                 self._shelf.cancel(peer.id, job)
             case messages.CopyOrder():
                 self._shelf.on_order(peer, message)
@@ -220,23 +229,23 @@ class Node:
 
     def _stop_serving(self, peer_id: str) -> None:
         self._auctioneer.forget(peer_id)
-        self._downloads.give_back(peer_id, "It has stopped fetching for this device.")
+        self._grants.give_back(peer_id, "It has stopped fetching for this device.")
 
     def _advance(self) -> bool:
         """Returns whether one part changed something that an earlier one has yet to see."""
-        context, downloads = self._context, self._downloads
-        for client in {job.client: None for job in downloads.jobs.values() if not job.aborted}:
+        context, grants = self._context, self._grants
+        for client in {each.client: None for each in grants.open.values() if not each.over}:
             if self._terms_of_sale.has_turned_away(client):
                 self._stop_serving(client)
         for auctioneer in self._viewer.advance():
             self._heartbeats.ask(auctioneer)
-        downloads.advance()
+        grants.advance()
         self._auctioneer.advance()
         self._shelf.advance()
         self._invoices.advance()
-        if all(job.client == context.id for job in downloads.jobs.values()):
+        if all(each.client == context.id for each in grants.open.values()):
             self._meter.on_idle(closing=self._terms_of_sale.closing)
-        linkless = not downloads.up and self._viewer.watching and not self._suppliers.willing()
+        linkless = not grants.up and self._viewer.watching and not self._suppliers.willing()
         self._linkless_since = min(self._linkless_since, context.now) if linkless else math.inf
         silent = self._heartbeats.advance()
         for peer in silent:

@@ -15,7 +15,7 @@ from cmvsd.node.node import Node
 from cmvsd.sim.air import Air
 from cmvsd.sim.broadcast import Broadcast
 from cmvsd.sim.clock import Alarm, Clock
-from cmvsd.sim.link import Answer, Download, Link, Requester
+from cmvsd.sim.link import Answer, Download, Link, Uplink
 from cmvsd.sim.player import Player
 from cmvsd.sim.video import Video, sized_part
 from cmvsd.sim.wifi import Wifi
@@ -23,6 +23,7 @@ from cmvsd.sim.wifi import Wifi
 MANIFEST = sized_part(Role.MANIFEST, "manifest", 3000)
 URGENT_WRITE_S = 0.02
 BATCH_WRITE_S = 2.0
+CONNECT_S = 3.5  # after which a tunnel to a helper that is out of reach is given up
 MAX_TICKS_AT_ONCE = 1000  # a deadline that never moves on would spin the real daemon too
 
 
@@ -36,9 +37,10 @@ class Surroundings:
         self.devices: dict[str, Device] = {}
         self.event_observers: list[Callable[[Device, events.Event], None]] = []
         self.action_observers: list[Callable[[Device, actions.Action], None]] = []
-        # `origin` answers each request, and `origin_fault` can spoil one at its very end.
-        self.origin_fault: Callable[[Device, actions.Fetch], Fault | None] | None = None
-        self.origin: Callable[[Device, actions.Fetch], Answer] = lambda *_: Answer()
+        # `origin` answers each request on a device's link, and `origin_fault` can spoil one at its
+        # very end.
+        self.origin_fault: Callable[[Device, Download], Fault | None] | None = None
+        self.origin: Callable[[Device, Download], Answer] = lambda *_: Answer()
         self.make_node: Callable[[str, Settings, Stored, int], Node] = Node
 
 
@@ -52,13 +54,13 @@ class Device:
         self.player: Player | None = None
         self.events_handled = 0
         self.auctions_held = 0
-        self.requester = (
-            Requester(world.clock, link, self._soon, self._fetch_ended) if link else None
-        )
+        self.uplink = Uplink(world.clock, link, self._soon, self._ask_origin) if link else None
+        self.lent_in_crashes_bytes = 0  # for jobs that never ended
         self.node: Node
         self._world = world
         self._clock = world.clock
-        self._expected: dict[int, str] = {}  # the helper of each job
+        self._expected: dict[int, str] = {}  # the holder of each copy
+        self._downloads: dict[int, Download] = {}  # that it has requested, by job
         self._requests = itertools.count(-1, -1)
         self._broadcast: Broadcast | None = None
         self._opener: str | None = None
@@ -75,16 +77,17 @@ class Device:
         self.node = self._world.make_node(self.id, self.settings, self.stored, self.boot)
         self.running = True
         self._world.wifi.reset(self.id)
-        self.handle(events.UplinkChanged(up=self.requester is not None))
+        self.handle(events.UplinkChanged(up=self.uplink is not None))
 
     def crash(self) -> None:
         """Pull the plug: no goodbye, and what is not on disk is lost."""
         self.running = False
         self._expected.clear()
+        self._downloads.clear()
         self._unwritten.clear()
         self._world.wifi.reset(self.id)
-        if self.requester:
-            self.requester.clear()
+        if self.uplink:
+            self.lent_in_crashes_bytes += self.uplink.clear()
         if self.player:
             self.player.close()
 
@@ -101,7 +104,7 @@ class Device:
         if signed.window:
             self._opener = opener
             self.player.follow(signed)
-        link = opener if opener != self.id or self.requester else None
+        link = opener if opener != self.id or self.uplink else None
         self.handle(events.Opened(signed, link=link, url=video.url))
         return self.player
 
@@ -121,19 +124,19 @@ class Device:
         match action:
             case actions.Send(peer, message):
                 self._world.wifi.send(self.id, peer, message)
-            case actions.Fetch(client) if self.requester:
-                air = None if client == self.id else self._world.devices[client]._air
-                self.requester.start(action, self._world.origin(self, action), air)
-            case actions.Fetch(client, job):
-                self._soon(events.FetchEnded(client, job, 0, fault=Fault.LINK))
-            case actions.Abort(client, job) if self.requester:
-                self.requester.stop(client, job, Fault.REFUSED)
+            case actions.Carry() if self.uplink:
+                self.uplink.grant(action)
+            case actions.Abort(client, job) if self.uplink:
+                self.uplink.abort(client, job)
+            case actions.Fetch():
+                self._fetch(action)
             case actions.Give():
                 self._give(action)
             case actions.Expect(helper, job):
                 self._expected[job] = helper
             case actions.Forget(job):
                 self._expected.pop(job, None)
+                self._forget(job)
             case actions.Enqueue() if self.player:
                 self.player.enqueue(action)
             case actions.Reopen() | actions.Refresh():
@@ -189,7 +192,7 @@ class Device:
             if wait_s := air.room_s(transfer, left_bytes) if left_bytes else air.flush_s(transfer):
                 self._clock.after(wait_s, partial(self._give, give, left_bytes))
                 return
-            delivered = events.Delivered(give.job, size_bytes, give.bodies)
+            delivered = events.Delivered(give.job, size_bytes, give.bodies, size_bytes)
             client._later(wifi.latency_s, partial(client._receive, self.id, delivered))
         air.drop(transfer)
         self._soon(events.Given(client.id, give.job, size_bytes, wanted))
@@ -220,29 +223,59 @@ class Device:
         self.stored = replace(self.stored, accounts=tuple(accounts.values()), usage=last.usage)
         self.handle(events.Recorded(last.serial))
 
-    def _fetch_ended(self, download: Download, fault: Fault | None) -> None:
-        fetch, size_bytes = download.fetch, round(download.size_bytes)
-        if fault is None and self._world.origin_fault:
-            fault = self._world.origin_fault(self, fetch)
-        if fault is None:
-            fault = self._deliver(download)
-        payload_bytes = download.total_bytes if fault is None else 0
-        self._soon(events.FetchEnded(fetch.client, fetch.job, size_bytes, payload_bytes, fault))
+    def _ask_origin(self, download: Download) -> Answer:
+        return self._world.origin(self, download)
 
-    def _deliver(self, download: Download) -> Fault | None:
-        fetch, wifi = download.fetch, self._world.wifi
-        bodies = tuple(
-            Body(url.encode(), url) for part in fetch.parts for url in part.resource.urls[:1]
+    def _fetch(self, fetch: actions.Fetch) -> None:
+        helper, job = self._world.devices[fetch.link], fetch.job
+        air = None if helper is self else self._air
+        download = Download(
+            self.id, fetch, air, partial(self._on_sized, job), partial(self._on_ended, job)
         )
-        delivered = events.Delivered(fetch.job, download.total_bytes, bodies)
-        if fetch.client == self.id:
-            self._soon(delivered)
-            return None
-        client = self._world.devices[fetch.client]
-        if not wifi.reaches(self.id, client.id) or client._expected.get(fetch.job) != self.id:
-            return Fault.WIFI
-        client._later(wifi.latency_s, partial(client._receive, self.id, delivered))
-        return None
+        self._downloads[job] = download
+        if helper.uplink and self._reaches(fetch.link):
+            helper._later(self._latency_s(fetch.link), partial(helper.uplink.request, download))
+        else:
+            self._later(CONNECT_S, partial(self._conclude, job, Fault.WIFI))
+
+    def _forget(self, job: int) -> None:
+        if download := self._downloads.get(job):
+            helper = self._world.devices[download.fetch.link]
+            if helper.uplink:
+                helper._later(self._latency_s(helper.id), partial(helper.uplink.withdraw, download))
+            self._later(0.0, partial(self._conclude, job, Fault.REFUSED))
+
+    def _on_sized(self, job: int) -> None:
+        download = self._downloads.get(job)
+        if download and self._reaches(download.fetch.link):
+            sized = events.FetchSized(job, download.total_bytes)
+            self._later(self._latency_s(download.fetch.link), partial(self.handle, sized))
+
+    def _on_ended(self, job: int, fault: Fault | None) -> None:
+        if (download := self._downloads.get(job)) is None:
+            return
+        link = download.fetch.link
+        if fault is None and self._world.origin_fault:
+            fault = self._world.origin_fault(self._world.devices[link], download)
+        if not self._reaches(link):
+            fault = Fault.WIFI
+        self._later(self._latency_s(link), partial(self._conclude, job, fault))
+
+    def _conclude(self, job: int, fault: Fault | None) -> None:
+        if (download := self._downloads.pop(job, None)) is None:
+            return
+        if fault is not None:
+            self.handle(events.DeliveryFailed(job, events.Failure(fault), download.crossed_bytes))
+            return
+        urls = (part.resource.urls[0] for part in download.fetch.parts)
+        bodies = tuple(Body(url.encode(), url) for url in urls)
+        self.handle(events.Delivered(job, download.total_bytes, bodies, download.total_bytes))
+
+    def _reaches(self, link: str) -> bool:
+        return link == self.id or self._world.wifi.reaches(self.id, link)
+
+    def _latency_s(self, link: str) -> float:
+        return 0.0 if link == self.id else self._world.wifi.latency_s
 
     def _receive(self, helper: str, delivered: events.Delivered) -> None:
         if self._expected.get(delivered.job) == helper:

@@ -75,8 +75,8 @@ def outcome_of(device: Device, world: World, prices: Settings | None = None) -> 
         for arrival in other.player.arrivals.values()
         if arrival.helper == device.id
     ]
-    settings, requester, player = prices or device.settings, device.requester, device.player
-    fetched_bytes, busy_s = (requester.fetched_bytes, requester.busy_s) if requester else (0, 0)
+    settings, uplink, player = prices or device.settings, device.uplink, device.player
+    fetched_bytes, busy_s = (uplink.fetched_bytes, uplink.busy_s) if uplink else (0, 0)
     cost = (
         settings.price_per_gb * fetched_bytes * 1e-9
         + settings.energy_price_per_hour * busy_s / 3600

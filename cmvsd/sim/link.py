@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-from cmvsd.node.contract.actions import Fetch
-from cmvsd.node.contract.events import FetchProgressed
+from cmvsd.node.contract.actions import Carry, Fetch
+from cmvsd.node.contract.events import CarryEnded, CarryProgressed, Event
 from cmvsd.node.contract.messages import Fault
 from cmvsd.sim.air import Air
 from cmvsd.sim.clock import Alarm, Clock
@@ -52,23 +53,41 @@ class Answer:
 
 @dataclass(slots=True, eq=False)
 class Download:
+    """A client's request, from when it is sent. It flows once its link holds a grant for it."""
+
+    client: str
     fetch: Fetch
-    total_bytes: int
-    first_byte_s: float  # at the earliest
-    reported_s: float
-    refusal: Fault | None
     air: Air | None  # on the way to its client, if that is a peer
+    sized: Callable[[], None]
+    ended: Callable[[Fault | None], None]
+    first_byte_s: float = math.inf  # at the earliest
+    last_byte_s: float = 0.0
+    reported_s: float = 0.0
+    refusal: Fault | None = None
     reported_bytes: float = 0.0
     size_bytes: float = 0.0
+    lost_bytes: float = 0.0  # that had yet to cross the WiFi when it was dropped
     flushing: bool = False  # all of it has come, and some has yet to cross the WiFi
+    total_bytes: int = 0
+
+    def __post_init__(self) -> None:
+        self.total_bytes = sum(map(size_of, self.fetch.parts))
+
+    @property
+    def key(self) -> tuple[str, int]:
+        return self.client, self.fetch.job
 
     @property
     def unsent_bytes(self) -> float:
         return self.air.unsent_bytes(self) if self.air else 0.0
 
+    @property
+    def crossed_bytes(self) -> int:
+        return round(self.size_bytes - self.unsent_bytes - self.lost_bytes)
 
-class Requester:
-    """Stands in for the daemon's requester. Concurrent downloads get equal shares of the link.
+
+class Uplink:
+    """Stands in for the daemon's. Concurrent downloads get equal shares of the link.
 
     As in the daemon, a download for a peer is read only as fast as its socket takes it, is
     reported once more when its last byte is read, and ends when that byte has crossed the WiFi.
@@ -78,16 +97,18 @@ class Requester:
         self,
         clock: Clock,
         link: Link,
-        progressed: Callable[[FetchProgressed], None],
-        ended: Callable[[Download, Fault | None], None],
+        emit: Callable[[Event], None],
+        origin: Callable[[Download], Answer],
     ) -> None:
         self.link = link
         self._fetched_bytes = 0.0
         self.busy_s = 0.0  # with a request open
         self._clock = clock
-        self._progressed = progressed
-        self._ended = ended
-        self._downloads: list[Download] = []
+        self._emit = emit
+        self._origin = origin
+        self._grants: dict[tuple[str, int], Carry] = {}
+        self._requests: dict[tuple[str, int], Download] = {}  # until their grants end
+        self._downloads: list[Download] = []  # those that are under way
         self._updated_s = clock.now
         self._alarm = Alarm(clock, self._wake)
 
@@ -97,39 +118,76 @@ class Requester:
         self._advance()
         return self._fetched_bytes
 
-    def start(self, fetch: Fetch, answer: Answer, air: Air | None = None) -> None:
-        self._advance()
-        now = self._clock.now
-        first_byte_s = now + self.link.round_trip_s + answer.delay_s
-        total_bytes = sum(map(size_of, fetch.parts))
-        self._downloads.append(Download(fetch, total_bytes, first_byte_s, now, answer.refusal, air))
-        if answer.delay_s > WAITING_S:
-            waiting = FetchProgressed(fetch.client, fetch.job, 0, waiting=True)
-            self._clock.after(WAITING_S, lambda: self._progressed(waiting))
-        self._arm()
+    def grant(self, carry: Carry) -> None:
+        key = carry.client, carry.job
+        self._grants[key] = carry
+        if key in self._requests:
+            self._begin(self._requests[key])
+        else:
+            self._clock.after(WAITING_S, partial(self._report_wait, key))
 
-    def stop(self, client: str, job: int, fault: Fault) -> None:
-        self._advance()
-        for download in self._downloads:
-            if (download.fetch.client, download.fetch.job) == (client, job):
-                self._end(download, fault)
-                break
-        self._arm()
+    def request(self, download: Download) -> None:
+        self._requests[download.key] = download
+        if download.key in self._grants:
+            self._begin(download)
 
-    def clear(self) -> None:
-        """Drop every download without a word, as a crash does."""
+    def withdraw(self, download: Download) -> None:
+        """Its client has closed its tunnels."""
         self._advance()
+        if download in self._downloads:
+            self._drop(download)
+            self._arm()
+        if download.key not in self._grants:
+            self._requests.pop(download.key, None)
+
+    def abort(self, client: str, job: int) -> None:
+        if self._grants.pop((client, job), None) is None:
+            return
+        self._advance()
+        download = self._requests.pop((client, job), None)
+        if download is None:
+            self._emit(CarryEnded(client, job, 0))
+            return
+        quiet_s = self._clock.now - download.last_byte_s
+        self._emit(CarryEnded(client, job, round(download.size_bytes), quiet_s=quiet_s))
+        if download in self._downloads:
+            self._end(download, Fault.REFUSED)
+            self._arm()
+
+    def clear(self) -> int:
+        """Drop every job without a word, as a crash does. Returns what they had taken for peers."""
+        self._advance()
+        lent_bytes = sum(each.size_bytes for each in self._requests.values() if each.air)
         for download in self._downloads.copy():
             self._drop(download)
+        self._grants.clear()
+        self._requests.clear()
+        return int(lent_bytes)
+
+    def _begin(self, download: Download) -> None:
+        self._advance()
+        answer, now = self._origin(download), self._clock.now
+        download.first_byte_s = now + self.link.round_trip_s + answer.delay_s
+        download.reported_s, download.refusal = now, answer.refusal
+        self._downloads.append(download)
+        if answer.delay_s > WAITING_S:
+            self._clock.after(WAITING_S, partial(self._report_wait, download.key))
+        self._arm()
+
+    def _report_wait(self, key: tuple[str, int]) -> None:
+        download = self._requests.get(key)
+        if key in self._grants and (download is None or download.first_byte_s > self._clock.now):
+            self._emit(CarryProgressed(*key, 0, waiting=True))
 
     def _drop(self, download: Download) -> None:
         self._downloads.remove(download)
         if download.air:
+            download.lost_bytes = download.unsent_bytes
             download.air.drop(download)
 
     def _end(self, download: Download, fault: Fault | None) -> None:
         self._drop(download)
-        self._ended(download, fault)
+        download.ended(fault)
 
     def _advance(self) -> None:
         since, now = self._updated_s, self._clock.now
@@ -148,6 +206,7 @@ class Requester:
             if download.air:
                 taken = download.air.write(download, taken, now - since)
             download.size_bytes += taken
+            download.last_byte_s = now if taken else download.last_byte_s
             self._fetched_bytes += taken
             carried -= taken
 
@@ -160,6 +219,9 @@ class Requester:
                 self._end(download, download.refusal)
             elif fresh and download.total_bytes > download.fetch.max_bytes:
                 self._end(download, Fault.TOO_LARGE)
+            elif fresh and download.total_bytes > self._grants[download.key].max_bytes:
+                download.sized()
+                self._end(download, Fault.REFUSED)
             elif download.size_bytes >= download.total_bytes - 0.5:
                 self._flush(download)
             elif (fresh or self._is_queued(download)) and now >= self._next_report_s(download):
@@ -167,18 +229,26 @@ class Requester:
         self._arm()
 
     def _flush(self, download: Download) -> None:
-        if not download.unsent_bytes:
-            self._end(download, download.refusal)
-        elif not download.flushing or self._clock.now >= self._next_report_s(download):
+        if not download.flushing or self._clock.now >= self._next_report_s(download):
             download.flushing = True
             self._report(download)
+        if not download.unsent_bytes:
+            self._end(download, download.refusal)
 
     def _report(self, download: Download) -> None:
-        download.reported_s, download.reported_bytes = self._clock.now, download.size_bytes
-        job = download.fetch.client, download.fetch.job
-        sizes_bytes = round(download.size_bytes), download.total_bytes
-        unsent_bytes = round(download.unsent_bytes)
-        self._progressed(FetchProgressed(*job, *sizes_bytes, unsent_bytes=unsent_bytes))
+        now = self._clock.now
+        if not download.reported_bytes:
+            download.sized()
+        download.reported_s, download.reported_bytes = now, download.size_bytes
+        self._emit(
+            CarryProgressed(
+                *download.key,
+                round(download.size_bytes),
+                download.total_bytes,
+                unsent_bytes=round(download.unsent_bytes),
+                quiet_s=now - download.last_byte_s,
+            )
+        )
 
     @staticmethod
     def _is_queued(download: Download) -> bool:

@@ -2,7 +2,7 @@
 
 import struct
 
-from cmvsd.media.checks.screen import Screen
+from cmvsd.media.checks.parts import ArrivingPart
 from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError
 from cmvsd.media.opening import open_presentation
@@ -127,8 +127,9 @@ class Origin:
         if part.resource.byte_range:
             first, last = part.resource.byte_range
             data = data[first : last + 1]
-        screen = Screen(part, self._key, lambda _: None, dash_only=False)
-        data = b"".join([*screen.feed([data]), *screen.finish()])
+        arriving = ArrivingPart(part, self._key)
+        arriving.feed(data)
+        data = arriving.finish()
         if part.role is Role.KEY:
             self._key = data
         return Body(data, url, file_bytes=file_bytes)

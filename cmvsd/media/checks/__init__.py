@@ -1,1 +1,1 @@
-"""What a part must pass before a helper forwards it, or a viewer pays for it."""
+"""What a part must pass before it is played."""

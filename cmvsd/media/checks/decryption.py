@@ -1,7 +1,5 @@
 """Undoing AES-128 (RFC 8216, 5.2) as a part streams past, so that it can be checked like any."""
 
-from collections.abc import Iterable, Iterator
-
 from cryptography.hazmat.primitives import ciphers, padding
 
 from cmvsd.media.errors import undecryptable
@@ -16,18 +14,16 @@ class Decrypter:
         self._padding = padding.PKCS7(8 * AES_BYTES).unpadder()
         self._fed = False
 
-    def feed(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
-        for chunk in chunks:
-            self._fed = True
-            if clear := self._padding.update(self._cipher.update(chunk)):
-                yield clear
+    def feed(self, chunk: bytes) -> bytes:
+        self._fed |= bool(chunk)
+        return self._padding.update(self._cipher.update(chunk))
 
-    def finish(self) -> list[bytes]:
+    def finish(self) -> bytes:
         """What was held back in case it was padding. Raises MediaError."""
         if not self._fed:
-            return []
+            return b""
         try:
             self._cipher.finalize()
-            return list(filter(None, [self._padding.finalize()]))
+            return self._padding.finalize()
         except ValueError:
             raise undecryptable() from None

@@ -1,13 +1,11 @@
 """Checking, while a part streams past, that it is what was asked for.
 
-A helper forwards nothing until the part is `recognised`, so it cannot be used as a proxy; and
-nobody pays for a carrier's "out of credit" page or for half a segment. Only the headers of
-top-level boxes and elements are read. What is inside them is the decoder's business.
+A carrier's "out of credit" page is thus given up at its first bytes, and half a segment is never
+played. Only the headers of top-level boxes and elements are read. What is inside them is the
+decoder's business.
 
 A media segment of no bytes passes: packagers write one where a track has nothing for a while.
 """
-
-import re
 
 from cmvsd.media.containers.ebml import Id
 from cmvsd.media.containers.streams import walking
@@ -23,18 +21,13 @@ from cmvsd.media.presentation import (
 )
 from cmvsd.media.sniff import HEAD_BYTES, Kind, identify, is_mp4, is_subtitles, not_a_manifest
 
-# Boxes of unknown kinds may come first. They are held back until one of a known kind follows.
+# Boxes of unknown kinds may come first. One of a known kind must follow.
 MAX_PRIVATE_BOXES = 16
 MAX_PRIVATE_BYTES = 256 * 2**10
 MAX_TIME_BYTES = 64
 
 _NAMING_BYTES = 512  # enough to say what a wrong part is
-# Whoever chooses the IV chooses what the first block of anything decrypts to. So only media may be
-# encrypted, and MP4 must show itself after that block.
-_DECRYPTABLE = (Role.VIDEO_INIT, Role.AUDIO_INIT, Role.VIDEO, Role.AUDIO)
-_PROOF, _PROOF_BYTES = re.compile(rb"(?s)\0\0\0.(?:tfhd|mvhd)[\0\1]"), 16 * 2**10
 _NAMES = {
-    Role.PAGE: "the description of a page",
     Role.INDEX: "the video's index",
     Role.VIDEO_INIT: "an initialization segment",
     Role.AUDIO_INIT: "an initialization segment",
@@ -49,12 +42,9 @@ _NAMES = {
 class Verifier:
     """Feed it one part in chunks of any size, then finish. Both raise MediaError."""
 
-    def __init__(self, role: Role, *, decrypted: bool = False, dash_only: bool = False) -> None:
-        if decrypted and role not in _DECRYPTABLE:
-            raise MediaError("Only picture and sound are fetched encrypted.")
+    def __init__(self, role: Role, *, decrypted: bool = False) -> None:
         self._role = role
         self._decrypted = decrypted
-        self._dash_only = dash_only
         self._is_media = role in (Role.VIDEO, Role.AUDIO)
         self._limit_bytes = MAX_SEGMENT_BYTES if self._is_media else MAX_DOCUMENT_BYTES
         if role is Role.SUBTITLES:
@@ -63,11 +53,6 @@ class Verifier:
         self._head = b""  # held until it is recognised
         self._recognised = False
         self._walker: Walker | walking.Walker | None = None
-
-    @property
-    def recognised(self) -> bool:
-        """Enough has been seen for the part to be forwarded."""
-        return self._recognised
 
     def feed(self, chunk: bytes) -> None:
         self._size_bytes += len(chunk)
@@ -99,8 +84,6 @@ class Verifier:
                 return
         elif self._role is Role.MANIFEST:
             kind = identify(head)
-            if kind is Kind.HLS and self._dash_only:
-                raise MediaError(f"This is {kind.value}. To play it, upgrade cmvsd on this device.")
             if kind not in (Kind.MPD, Kind.HLS):
                 if final or len(head) >= HEAD_BYTES or kind not in (Kind.EMPTY, Kind.UNKNOWN):
                     raise not_a_manifest(kind)
@@ -148,7 +131,7 @@ class Verifier:
         return True
 
     def _walker_for(self, head: bytes) -> Walker | None:
-        if len(head) < 8 or (self._decrypted and not _PROOF.search(head, AES_BYTES, _PROOF_BYTES)):
+        if len(head) < 8:
             return None
         if is_mp4(head[_private_bytes(head) :][:8]):
             return Mp4Walker(self._is_media)
@@ -163,7 +146,7 @@ class Verifier:
 
     def _stream_walker_for(self, head: bytes, final: bool) -> walking.Walker | None:
         other = identify(head[:_NAMING_BYTES]) in (Kind.MP4, Kind.HTML)
-        if other or self._dash_only or self._role is Role.INDEX:
+        if other or self._role is Role.INDEX:
             return None
         return walking.walker_for(head, final)
 
@@ -171,8 +154,7 @@ class Verifier:
         """How much may have to be seen before it can be refused."""
         if identify(head[:_NAMING_BYTES]) is Kind.HTML:
             return _NAMING_BYTES
-        least = _PROOF_BYTES if self._decrypted else _NAMING_BYTES
-        return max(least, _private_bytes(head) + 8, walking.telling_bytes(head))
+        return max(_NAMING_BYTES, _private_bytes(head) + 8, walking.telling_bytes(head))
 
     def _wrong(self, kind: Kind) -> MediaError:
         if self._decrypted:

@@ -1,7 +1,6 @@
 """The little that cmvsd takes from yt-dlp's JSON.
 
-A helper sends the same fields under the same names, so one reader serves for both. Either may be
-wrong in any way: a field of the wrong type counts as absent, and every URL is checked.
+It may be wrong in any way: a field of the wrong type counts as absent, and every URL is checked.
 """
 
 import json
@@ -40,7 +39,7 @@ class PageFormat:
     tbr: int  # kbps
     language: str
     language_preference: int
-    available_at: int  # by the clock of the device that ran yt-dlp
+    available_at: int  # in seconds since 1970
     http_headers: dict[str, str]
 
     @property

@@ -79,7 +79,6 @@ class Rendition:
             time_offset_s=float(-self.segments.seconds(0) - period_offset_s),
             nominal=self.segments.nominal,
             floating=self.segments.floating,
-            extended=self.segments.cuts is not None,
             frame_rate=self.source.frame_rate,
         )
 

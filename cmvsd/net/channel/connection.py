@@ -23,6 +23,7 @@ IDLE_S = 60.0  # for which an accepted connection may wait for its next job
 _CONNECT_S = 3.5  # outlasts the loss of two SYNs
 _GOODBYE_S = 2.0
 _LENGTH_BYTES = 4
+_LITTLE_BYTES = 64 * 1024
 _TCP_INFO = struct.Struct("120xQ")  # Linux's, as far as tcpi_bytes_acked
 
 # asyncio keeps a buffer of this size for each TLS connection. At its own 256 KiB, a full set of
@@ -38,6 +39,7 @@ class Connection:
         self._writer = writer
         self.received_bytes = 0
         self.sent_bytes = 0
+        self._overhead_bytes = 0  # that it had carried beside its frames, when all were last across
         try:
             certificate = writer.get_extra_info("ssl_object").getpeercert(binary_form=True)
             self.peer = certified_id(certificate)
@@ -69,7 +71,24 @@ class Connection:
     def backlog_bytes(self) -> int:
         return 0 if self.closed else self._writer.transport.get_write_buffer_size()
 
-    def acknowledged_bytes(self) -> int:
+    def hold_little(self) -> None:
+        """Let `drain` wait before much is queued, since all that is lost if the peer cancels."""
+        if not self.closed:
+            self._writer.transport.set_write_buffer_limits(_LITTLE_BYTES)
+            sock = self._writer.get_extra_info("socket")
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _LITTLE_BYTES)
+
+    def mark_all_sent(self) -> None:
+        """The peer is known to have all so far, so `unsent_bytes` counts from here."""
+        self._overhead_bytes = self._acknowledged_bytes() - self.sent_bytes
+
+    def unsent_bytes(self) -> int:
+        """Written, and still in a buffer or in the air."""
+        if self.closed:
+            return 0
+        return max(0, self.sent_bytes + self._overhead_bytes - self._acknowledged_bytes())
+
+    def _acknowledged_bytes(self) -> int:
         """By the peer's TCP, with TLS's overhead. All that were sent, if the kernel won't tell."""
         if not self.closed:
             with contextlib.suppress(OSError, struct.error):
@@ -78,7 +97,7 @@ class Connection:
                 return int(_TCP_INFO.unpack(info)[0])
         return self.sent_bytes
 
-    async def receive(self, limit_bytes: int = wire.MAX_FRAME_BYTES) -> Message | Frame | None:
+    async def receive(self, limit_bytes: int = wire.MAX_FRAME_BYTES) -> Message | Frame:
         try:
             length = int.from_bytes(await self._reader.readexactly(_LENGTH_BYTES))
             if length > limit_bytes:
@@ -97,6 +116,13 @@ class Connection:
 
     async def drain(self) -> None:
         await self._writer.drain()
+
+    async def linger(self, timeout_s: float) -> None:
+        """Wait for the peer to close. Closing on bytes that it still sends would lose our own."""
+        with contextlib.suppress(OSError):
+            async with asyncio.timeout(timeout_s):
+                while await self._reader.read(_LITTLE_BYTES):
+                    pass
 
     def close(self) -> None:
         """Close once what was sent has left."""

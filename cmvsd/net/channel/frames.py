@@ -1,26 +1,24 @@
-"""What connections carry besides the node's messages: greetings, calls and segments.
+"""What connections carry besides the node's messages: greetings, calls, tunnels and copies.
 
-As with those messages, the order of fields and the numbers are protocol: only ever append.
+As with those messages, the order of fields and the numbers are protocol.
 """
 
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated
 
-from cmvsd.media.presentation import MAX_PARTS, MAX_URL_LENGTH, Body
-from cmvsd.node.contract.credentials import Cookies
 from cmvsd.node.contract.limits import Within
-from cmvsd.node.contract.messages import Id, Size, Total
+from cmvsd.node.contract.messages import Carried, Detail, Fault, Id
 
-PROTOCOL_VERSION = 1
+PROTOCOL_VERSION = 2
 MAX_CALL_BYTES = 128 * 1024  # a call shares its connection with bids, and must not hold them up
-MAX_DATE_S = 2**38
 MAX_CHUNK_BYTES = 256 * 1024
-MAX_OPENING_BYTES = 4096  # of a Hello or a Push
+MAX_OPENING_BYTES = 4096  # of a Hello, an Open or a Push
 
 Version = Annotated[int, Within(0, 2**16)]
-PartNumber = Annotated[int, Within(0, MAX_PARTS - 1)]
+Port = Annotated[int, Within(1, 65535)]
 CallBody = Annotated[bytes, Within(0, MAX_CALL_BYTES)]
+Data = Annotated[bytes, Within(1, MAX_CHUNK_BYTES)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +28,7 @@ class Hello:
     version: Version
     name: Annotated[str, Within(0, 255)]
     boot: Id
-    port: Annotated[int, Within(1, 65535)]  # where the sender listens
+    port: Port  # where the sender listens
 
 
 class Reason(IntEnum):
@@ -63,36 +61,59 @@ class Reply:
 
 
 @dataclass(frozen=True, slots=True)
+class Open:
+    """Opens a tunnel. The helper dials when the first bytes have passed its check."""
+
+    host: Annotated[str, Within(1, 254)]
+    port: Port
+
+
+@dataclass(frozen=True, slots=True)
+class Up:
+    """Bytes for the origin. They, and the answer to them, draw on this job's grant."""
+
+    job: Id
+    data: Data
+
+
+@dataclass(frozen=True, slots=True)
+class Expected:
+    """The sizes that the origin has stated. See `Tunnel.expect`."""
+
+    answer_bytes: Carried | None
+    job_bytes: Carried | None
+
+
+@dataclass(frozen=True, slots=True)
+class Down:
+    """Bytes from the origin."""
+
+    data: Data
+
+
+@dataclass(frozen=True, slots=True)
+class Shut:
+    """Ends a tunnel. With no fault, the origin has closed it or it was idle."""
+
+    fault: Fault | None = None  # one of `PATH_FAULTS`
+    detail: Detail = ""
+
+
+@dataclass(frozen=True, slots=True)
 class Push:
-    """Opens the stream of one job."""
+    """Begins a copy. Its parts follow in their order."""
 
     job: Id
 
 
 @dataclass(frozen=True, slots=True)
-class Begin:
-    """Starts a part, or starts it again from another of its URLs."""
-
-    part: PartNumber
-    url: Annotated[str, Within(1, MAX_URL_LENGTH)]  # after redirects
-    cookies: Cookies = ()  # that the origin set on the way
-    skipped_bytes: Size = 0  # before its range, where the origin ignores Range; or on a page
-    date_s: Annotated[int, Within(0, MAX_DATE_S)] = 0  # a manifest's Date header, if it has one
-    file_bytes: Total = 0  # of the whole file, for a range, if the origin has said
-
-    def body(self, data: bytes) -> Body:
-        return Body(data, self.url, self.date_s or None, file_bytes=self.file_bytes)
-
-
-@dataclass(frozen=True, slots=True)
 class Chunk:
-    part: PartNumber
-    data: Annotated[bytes, Within(1, MAX_CHUNK_BYTES)]
+    data: Data
 
 
 @dataclass(frozen=True, slots=True)
 class End:
-    complete: bool  # if not, the control connection brings the reason
+    """Ends one part of a copy."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,4 +121,19 @@ class Verdict:
     accepted: bool
 
 
-Frame = Hello | Decline | Call | Reply | Push | Begin | Chunk | End | Verdict
+Opening = Hello | Open | Push  # a connection's first frame, which says what it is for
+Frame = (
+    Hello
+    | Decline
+    | Call
+    | Reply
+    | Open
+    | Up
+    | Expected
+    | Down
+    | Shut
+    | Push
+    | Chunk
+    | End
+    | Verdict
+)

@@ -7,8 +7,8 @@ import ssl
 from collections import Counter
 from collections.abc import Awaitable, Callable
 
-from cmvsd.net.channel.connection import IDLE_S, Connection
-from cmvsd.net.channel.frames import MAX_OPENING_BYTES, Hello, Push
+from cmvsd.net.channel.connection import HANDSHAKE_S, Connection
+from cmvsd.net.channel.frames import MAX_OPENING_BYTES, Opening
 from cmvsd.net.channel.wire import WireError
 from cmvsd.net.interfaces import bound_socket
 from cmvsd.net.notices import NoticeBoard
@@ -26,7 +26,7 @@ class Listener:
     def __init__(
         self,
         context: ssl.SSLContext,
-        serve: Callable[[Connection, Hello | Push], Awaitable[None]],
+        serve: Callable[[Connection, Opening], Awaitable[None]],
         board: NoticeBoard,
     ) -> None:
         self._context = context
@@ -96,14 +96,13 @@ class Listener:
             if opening := await self._opening(connection):
                 await self._serve(connection, opening)
 
-    async def _opening(self, connection: Connection) -> Hello | Push | None:
-        """A helper connects before it has anything to push, so this can take a while."""
+    async def _opening(self, connection: Connection) -> Opening | None:
         if self._unused >= MAX_UNUSED:
             return None
         self._unused += 1
         try:
-            async with asyncio.timeout(IDLE_S):
+            async with asyncio.timeout(HANDSHAKE_S):
                 opening = await connection.receive(MAX_OPENING_BYTES)
         finally:
             self._unused -= 1
-        return opening if isinstance(opening, Hello | Push) else None
+        return opening if isinstance(opening, Opening) else None

@@ -4,8 +4,9 @@ The dataclasses are the schema. Each annotation is compiled, once, into a functi
 decoded value and builds the field from it, so nothing reaches the node unchecked.
 """
 
+import re
 from collections.abc import Callable
-from dataclasses import MISSING, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from enum import IntEnum
 from functools import cache
 from types import UnionType
@@ -14,21 +15,11 @@ from typing import Annotated, Any, Union, get_args, get_origin, get_type_hints
 import msgpack
 
 from cmvsd.errors import CmvsdError
-from cmvsd.media.presentation import (
-    AES_BYTES,
-    MAX_URL_LENGTH,
-    MAX_URLS,
-    Cipher,
-    Part,
-    Resource,
-    Role,
-)
-from cmvsd.net.channel.frames import Frame, Reason
-from cmvsd.node.contract.credentials import Cookie, Header
+from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Frame, Open, Shut
 from cmvsd.node.contract.limits import Within
-from cmvsd.node.contract.messages import Bid, Fault, Message, Refusal
+from cmvsd.node.contract.messages import PATH_FAULTS, Bid, Failed, Message
 
-MAX_FRAME_BYTES = 640 * 1024  # room for an order with every part, URL and character allowed
+MAX_FRAME_BYTES = MAX_CHUNK_BYTES + 1024
 _MAX_ARRAY_LENGTH = 256  # msgpack allocates an array at the length that it claims
 _FIRST_FRAME_KIND = 64
 
@@ -39,41 +30,13 @@ KINDS: dict[int, type] = {
 _KIND_OF = {cls: kind for kind, cls in KINDS.items()}
 
 _Reader = Callable[[Any], Any]
-_Offset = Annotated[int, Within(0, 2**62)]
-_Block = Annotated[bytes, Within(AES_BYTES, AES_BYTES)]
-
-# media/ knows nothing of the wire, so the limits of its classes are attached here.
-_HINTS: dict[type, dict[str, Any]] = {
-    Part: get_type_hints(Part) | {"file_bytes": _Offset},
-    Resource: {
-        "urls": Annotated[
-            tuple[Annotated[str, Within(1, MAX_URL_LENGTH)], ...], Within(1, MAX_URLS)
-        ],
-        "byte_range": Annotated[tuple[_Offset, ...], Within(2, 2)] | None,
-    },
-    Cipher: {"iv": _Block, "key": _Block | None},
-}
-
-
-def _is_consistent(part: Part) -> bool:
-    if part.file_bytes:
-        ranged = part.resource.byte_range is not None
-        return ranged and part.role in (Role.INDEX, Role.VIDEO, Role.AUDIO) and not part.cipher
-    return part.role is not Role.KEY or not (part.resource.byte_range or part.cipher)
-
+_HOST = re.compile(r"[a-z0-9_.:-]{1,254}")
 
 _RULES: dict[type, Callable[[Any], bool]] = {
     Bid: lambda bid: all(len(row.lots) == i for i, row in enumerate(bid.rows, 1)),
-    Resource: lambda r: r.byte_range is None or r.byte_range[0] <= r.byte_range[1],
-    Part: _is_consistent,
-    Header: Header.is_valid,
-    Cookie: Cookie.is_valid,
-}
-# What a number that a later release appends to an enum is taken to mean.
-_STAND_INS: dict[type, IntEnum] = {
-    Fault: Fault.REFUSED,
-    Refusal: Refusal.DISABLED,
-    Reason: Reason.BUSY,
+    Failed: lambda failed: failed.fault in PATH_FAULTS,
+    Shut: lambda shut: shut.fault in (None, *PATH_FAULTS),
+    Open: lambda opening: is_host(opening.host),
 }
 
 
@@ -81,21 +44,27 @@ class WireError(CmvsdError):
     """The peer broke the protocol. The message completes "it ..."."""
 
 
+def is_host(text: str) -> bool:
+    """Whether it could be a name in lower-case ASCII, or an address."""
+    return bool(_HOST.fullmatch(text))
+
+
 def encode(message: Message | Frame) -> bytes:
     packed: bytes = _PACKER.pack([_KIND_OF[type(message)], *_values(message)])
     return packed
 
 
-def decode(data: bytes) -> Message | Frame | None:
-    """The message, or None if it is of a kind that a later release added. Raises WireError."""
+def decode(data: bytes) -> Message | Frame:
+    """Raises WireError."""
     try:
         array = msgpack.unpackb(
             data, use_list=False, max_array_len=_MAX_ARRAY_LENGTH, max_map_len=0, max_ext_len=0
         )
         if type(array) is not tuple or not array or type(array[0]) is not int:
             raise ValueError("no kind")
-        read = _READERS.get(array[0])
-        message: Message | Frame | None = read(array[1:]) if read else None
+        if array[0] not in _READERS:
+            raise ValueError("an unknown kind")
+        message: Message | Frame = _READERS[array[0]](array[1:])
     except (ValueError, msgpack.UnpackException) as error:
         raise WireError("sent a malformed message") from error
     return message
@@ -103,7 +72,7 @@ def decode(data: bytes) -> Message | Frame | None:
 
 @cache
 def _field_names(cls: type) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(cls) if not field.metadata.get("local"))
+    return tuple(field.name for field in fields(cls))
 
 
 def _values(record: object) -> list[Any]:
@@ -148,29 +117,23 @@ def _flag(value: Any) -> bool:
 
 
 def _member(enum: type[IntEnum]) -> _Reader:
-    members = {member.value: member for member in enum}
-
     def read(value: Any) -> IntEnum:
-        if type(value) is int and value >= 0:
-            member = members.get(value, _STAND_INS.get(enum))
-            if member is not None:
-                return member
-        raise ValueError(f"not a {enum.__name__}")
+        if type(value) is not int:
+            raise ValueError(f"not a {enum.__name__}")
+        return enum(value)
 
     return read
 
 
 def _record(cls: type) -> _Reader:
-    hints = _HINTS.get(cls) or get_type_hints(cls, include_extras=True)
+    hints = get_type_hints(cls, include_extras=True)
     readers = [_compile(hints[name]) for name in _field_names(cls)]
-    # A field is appended with a default, since an earlier release does not send it.
-    required = sum(field.default is MISSING for field in fields(cls))
     rule = _RULES.get(cls)
 
     def read(values: Any) -> Any:
-        if type(values) is not tuple or len(values) < required:
+        if type(values) is not tuple or len(values) != len(readers):
             raise ValueError(f"not a {cls.__name__}")
-        record = cls(*[check(value) for check, value in zip(readers, values, strict=False)])
+        record = cls(*[check(value) for check, value in zip(readers, values, strict=True)])
         if rule and not rule(record):
             raise ValueError(f"an inconsistent {cls.__name__}")
         return record

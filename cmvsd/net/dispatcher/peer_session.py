@@ -11,6 +11,7 @@ from cmvsd.net.channel.connection import Address, Connection
 from cmvsd.net.channel.frames import MAX_CALL_BYTES, Call, Hello, Reply
 from cmvsd.net.channel.wire import WireError
 from cmvsd.net.tasks import Tasks
+from cmvsd.node.common.allowance import Allowance
 from cmvsd.node.contract.messages import Message
 from cmvsd.text import printable
 
@@ -30,24 +31,6 @@ MAX_BACKLOG_BYTES = 4 * 2**20  # of what the peer has not read
 _PING = "ping"
 
 
-class _Allowance:
-    """A token bucket."""
-
-    def __init__(self, per_s: float, burst: float) -> None:
-        self._per_s = per_s
-        self._burst = self._tokens = burst
-        self._at = time.monotonic()
-
-    def take(self, count: float = 1) -> bool:
-        now = time.monotonic()
-        self._tokens = min(self._burst, self._tokens + (now - self._at) * self._per_s)
-        self._at = now
-        if self._tokens < count:
-            return False
-        self._tokens -= count
-        return True
-
-
 class PeerSession:
     def __init__(self, connection: Connection, hello: Hello, *, dialled: bool) -> None:
         self.peer = connection.peer
@@ -59,20 +42,19 @@ class PeerSession:
         self._serials = itertools.count()
         self._awaited: dict[int, asyncio.Future[Reply | None]] = {}
         self._answering = Tasks()
-        self._calls_in = _Allowance(CALLS_PER_S, CALL_BURST)
-        self._calls_out = _Allowance(CALLS_PER_S, CALL_BURST)
+        self._calls_in = Allowance(CALLS_PER_S, CALL_BURST)
+        self._calls_out = Allowance(CALLS_PER_S, CALL_BURST)
 
     async def run(self, heard: Callable[[Message], None], answer: Answer) -> None:
         """Serve the session until it breaks (OSError) or the peer misbehaves (WireError)."""
         connection = self._connection
-        allowance = _Allowance(MESSAGES_PER_S, MESSAGE_BURST)
+        allowance = Allowance(MESSAGES_PER_S, MESSAGE_BURST)
         try:
             while True:
                 before = connection.received_bytes
                 message = await connection.receive()
-                if not allowance.take(
-                    1 + (connection.received_bytes - before) / _BYTES_PER_MESSAGE
-                ):
+                count = 1 + (connection.received_bytes - before) / _BYTES_PER_MESSAGE
+                if not allowance.take(count, time.monotonic()):
                     raise WireError("sent too many messages")
                 if isinstance(message, Message):
                     heard(message)
@@ -80,7 +62,7 @@ class PeerSession:
                     self._take_call(message, answer)
                 elif isinstance(message, Reply):
                     self._settle(message.call, message)
-                elif message is not None:
+                else:
                     raise WireError("sent a message that does not belong on a control connection")
         finally:
             self.close()
@@ -96,7 +78,7 @@ class PeerSession:
     async def call(self, name: str, body: bytes) -> bytes:
         if len(body) > MAX_CALL_BYTES or not 1 <= len(name) <= 64:
             raise CmvsdError(f"The request to {self.name} is too large to send.")
-        if len(self._awaited) >= MAX_OPEN_CALLS or not self._calls_out.take():
+        if len(self._awaited) >= MAX_OPEN_CALLS or not self._calls_out.take(1, time.monotonic()):
             raise CmvsdError(f"Too many requests are going to {self.name}. Try again in a moment.")
         reply = await self._ask(name, body, CALL_TIMEOUT_S)
         if reply is None:
@@ -140,7 +122,7 @@ class PeerSession:
     def _take_call(self, call: Call, answer: Answer) -> None:
         if call.name == _PING:
             self.send(Reply(call.call, True, b""))
-        elif len(self._answering) < MAX_OPEN_CALLS and self._calls_in.take():
+        elif len(self._answering) < MAX_OPEN_CALLS and self._calls_in.take(1, time.monotonic()):
             self._answering.spawn(self._answer(call, answer))
         else:
             self.send(Reply(call.call, False, b"That device is busy. Try again in a moment."))

@@ -1,1 +1,1 @@
-"""Finding the video on a web page with yt-dlp, whose requests take the uplink."""
+"""Finding the video on a web page with yt-dlp, whose requests take one link."""

@@ -1,74 +1,50 @@
-"""One page through yt-dlp, as a job like a download: guarded, shaped, counted and limited."""
+"""One page through yt-dlp, which runs on the viewer. Its traffic is a job on one link."""
 
 import asyncio
-import contextlib
-import socket
 import tempfile
 import time
-from collections.abc import Callable
-from ipaddress import ip_address
 from pathlib import Path
 
 from yarl import URL
 
 from cmvsd.media.errors import MediaError
 from cmvsd.media.pages.description import Page, encode_page, read_page
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Part
-from cmvsd.net.channel.frames import Begin
-from cmvsd.net.interfaces import bound_socket
+from cmvsd.media.presentation import Body
+from cmvsd.net.links import FetchError, Link, Tunnel
 from cmvsd.net.pages.jar import read_jar, write_jar
 from cmvsd.net.pages.program import MAX_OUTPUT_BYTES, failure, run_program
-from cmvsd.net.pages.proxy import Pipe, Proxy
-from cmvsd.net.requester.faults import FetchError, dns_error, private_error
-from cmvsd.net.requester.origins import web_url
-from cmvsd.net.requester.requester import WAITING_S, Limits
-from cmvsd.net.requester.sinks import Sink, send_whole
-from cmvsd.net.requester.uplink import Uplink
-from cmvsd.node.contract.credentials import ANY_HOST, DESCRIPTIVE, Cookie, Credentials
+from cmvsd.net.pages.proxy import Proxy
+from cmvsd.net.requester.faults import withheld_error
+from cmvsd.net.requester.origins import target_of, web_url
+from cmvsd.node.contract.actions import Fetch
+from cmvsd.node.contract.credentials import ANY_HOST, DESCRIPTIVE, Cookie, without_login
 from cmvsd.node.contract.messages import Fault
 
-CONNECT_S = 4.0  # to each of a host's addresses
 MAX_WAIT_S = 20.0  # for formats that a site holds back while it would show an advertisement
 
 
 class Extraction:
     """It has the attributes of a `Download`. What it delivers is the page's description."""
 
-    total_bytes = skipped_host = None
-    unanswered = True
+    skipped_host = None
 
-    def __init__(
-        self,
-        uplink: Uplink,
-        turn: asyncio.Lock,
-        part: Part,
-        limits: Limits,
-        credentials: Credentials | None,
-    ) -> None:
+    def __init__(self, link: Link, order: Fetch, turn: asyncio.Lock) -> None:
         """Those that share a `turn` run one at a time, to bound the memory."""
-        self.size_bytes = self.payload_bytes = 0
-        self.skipped_bytes = 0  # what yt-dlp's requests took beyond the description's size
         self.cookies: tuple[Cookie, ...] = ()
-        self.private = True
-        self.progressed: Callable[[], None] = lambda: None
-        self._uplink = uplink
+        self._link = link
+        self._order = order
+        self._access = order.access
         self._turn = turn
-        self._url = part.resource.urls[0]
-        self._guarded = limits.guarded
-        self._max_bytes = min(limits.max_bytes, MAX_DOCUMENT_BYTES)
-        self._credentials = credentials or Credentials()
-        self._connected = False
-        self._addresses: dict[str, list[str]] = {}
-        self._active_at = time.monotonic()
+        self._size_bytes = 0
+        self._private: set[bool] = set()  # of each address that it has been to
 
     @property
-    def waiting(self) -> bool:
-        """yt-dlp spends most of its time computing, which leaves the link free."""
-        return time.monotonic() - self._active_at >= WAITING_S
+    def private(self) -> bool:
+        return self._private == {True}
 
-    async def run(self, sink: Sink) -> None:
+    async def run(self) -> tuple[Body, ...]:
         """Raises FetchError."""
-        url = str(web_url(self._url))
+        url = str(web_url(self._order.parts[0].resource.urls[0]))
         try:
             async with self._turn:
                 page = await self._extract(url)
@@ -78,93 +54,54 @@ class Extraction:
             raise failure(str(error)) from None
         except OSError as error:
             raise failure(f"yt-dlp cannot be run ({error.strerror}). Check /tmp.") from None
-        if len(data) > self._max_bytes:
-            raise self._too_large()
         ready_at = max(each.available_at for each in page.formats)
         await asyncio.sleep(min(max(ready_at - time.time(), 0), MAX_WAIT_S))
-        self.payload_bytes, self.skipped_bytes = len(data), max(0, self.size_bytes - len(data))
-        await send_whole(sink, Begin(0, url, self.cookies, self.skipped_bytes), data)
+        return (Body(data, url),)
 
-    async def connect(self, url: URL) -> Pipe:
-        await self.carry(0)
-        trusted = (self._connected and self.private) or self._credentials.may_be_private(str(url))
-        route = self._uplink.route(url, guarded=self._guarded, trusted=trusted)
-        for address in await self._look_up(url):
-            with contextlib.suppress(OSError):
-                route.check(address)
-                pipe = await _dial(self._uplink.bound_to, address, url.port or 80)
-                self._connected = True
-                self.private &= not self._uplink.is_public(address)
-                return pipe
-        if route.barred:
-            raise private_error(str(url.host), for_peer=self._guarded)
-        raise FetchError(Fault.LINK, f"Cannot connect to {url.host}. Check the URL and the uplink.")
+    async def connect(self, url: URL) -> Tunnel:
+        may_be_private = self.private or self._access.may_be_private(str(url))
+        return await self._link.connect(target_of(url, may_be_private=may_be_private))
 
-    async def _look_up(self, url: URL) -> list[str]:
-        host = str(url.raw_host)
-        with contextlib.suppress(ValueError):
-            return [str(ip_address(host))]
-        if host not in self._addresses:
-            resolver = self._uplink.resolver()
-            try:
-                found = await resolver.resolve(host, url.port or 80, socket.AF_UNSPEC)
-            except (OSError, ValueError):
-                raise dns_error(str(url.host)) from None
-            finally:
-                await resolver.close()
-            self._addresses[host] = [each["host"] for each in found]
-        return self._addresses[host]
-
-    async def carry(self, size_bytes: int) -> None:
-        self.size_bytes += size_bytes
-        self._active_at = time.monotonic()
-        self.progressed()
-        if self.size_bytes > self._max_bytes:
-            raise self._too_large()
-        await self._uplink.shaper.spend(max(1, size_bytes))
+    def count(self, tunnel: Tunnel, size_bytes: int) -> None:
+        if tunnel.private is not None:
+            self._private.add(tunnel.private)
+        self._size_bytes += size_bytes
+        self._check_size()
 
     async def _extract(self, url: str) -> Page:
-        proxy = Proxy(self)
+        access = self._access
+        proxy = Proxy(self, self._order.job, discreet=access.discreet)
+        shown_url = without_login(url) if access.is_overheard(url) else url
         with tempfile.TemporaryDirectory(prefix="cmvsd-page-") as folder:
             jar = Path(folder, "cookies.txt")
-            write_jar(jar, self._credentials, url)
+            write_jar(jar, access, url)
             try:
                 async with proxy.listening() as address:
-                    options = ["--proxy", address, "--cookies", str(jar), *self._headers(), url]
-                    output = await run_program(options, Path(folder))
+                    options = ["--proxy", address, "--cookies", str(jar), *self._headers()]
+                    output = await run_program([*options, shown_url], Path(folder))
             except FetchError as error:
-                raise proxy.refusal or error from None
+                if proxy.refusal:
+                    raise proxy.refusal from None
+                raise (withheld_error(error) if access.withholds(url) else error) from None
             finally:
-                if self.size_bytes > self._max_bytes:
-                    raise self._too_large()
+                self._check_size()
             page = await asyncio.to_thread(read_page, output, MAX_OUTPUT_BYTES)
             urls = [found for each in page.formats for found in each.urls]
-            self.cookies = read_jar(jar, self._credentials, url, urls)
+            self.cookies = read_jar(jar, access, url, urls)
         return page
 
     def _headers(self) -> list[str]:
         """yt-dlp sends them to every host, and takes some other names as orders to itself."""
         return [
             f"--add-headers={header.name}:{header.value}"
-            for header in self._credentials.headers
+            for header in self._access.headers
             if header.host == ANY_HOST and header.name.lower() in DESCRIPTIVE
         ]
 
-    def _too_large(self) -> FetchError:
-        return FetchError(
-            Fault.TOO_LARGE,
-            f"Opening the page took over the {self._max_bytes:,} bytes allowed for it. "
-            "Give the URL of the video itself.",
-        )
-
-
-async def _dial(interface: str | None, address: str, port: int) -> Pipe:
-    family = socket.AF_INET6 if ":" in address else socket.AF_INET
-    sock = bound_socket(interface, family, socket.SOCK_STREAM)
-    try:
-        async with asyncio.timeout(CONNECT_S):
-            await asyncio.get_running_loop().sock_connect(sock, (address, port))
-        return await asyncio.open_connection(sock=sock)
-    except BaseException:
-        sock.close()
-        raise
+    def _check_size(self) -> None:
+        if self._size_bytes > self._order.max_bytes:
+            raise FetchError(
+                Fault.TOO_LARGE,
+                f"Opening the page took over the {self._order.max_bytes:,} bytes allowed for it. "
+                "Give the URL of the video itself.",
+            )

@@ -4,28 +4,26 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from cmvsd.node.contract.credentials import Cookie, Credentials, host_of, latest
+from cmvsd.node.contract.credentials import Access, Cookie, host_of, latest
 
 MAX_JAR_BYTES = 2**20
 
 
-def write_jar(jar: Path, credentials: Credentials, url: str) -> None:
+def write_jar(jar: Path, access: Access, url: str) -> None:
     """With the `Cookie` header that the owner gave for this page."""
     host, secure = _jar_name(urlsplit(url).hostname or ""), str(url.startswith("https:")).upper()
     lines = (
         f"{host}\tFALSE\t/\t{secure}\t0\t{name}\t{value}\n"
-        for name, value in _given(credentials, url).items()
+        for name, value in _given(access, url).items()
     )
     jar.write_text("# Netscape HTTP Cookie File\n" + "".join(lines))
 
 
-def read_jar(
-    jar: Path, credentials: Credentials, url: str, video_urls: Sequence[str]
-) -> tuple[Cookie, ...]:
-    """Those that the video's hosts would be sent. They may go to helpers, so the owner's own are
-    left out.
+def read_jar(jar: Path, access: Access, url: str, video_urls: Sequence[str]) -> tuple[Cookie, ...]:
+    """Those that the video's hosts would be sent. They may cross helpers in plain http, so the
+    owner's own are left out.
     """
-    given, hosts = _given(credentials, url), _hosts([*video_urls, url])
+    given, hosts = _given(access, url), _hosts([*video_urls, url])
     wanted = {urlsplit(each).hostname or "" for each in video_urls}
     cookies = []
     with jar.open(errors="replace") as file:
@@ -45,8 +43,8 @@ def read_jar(
     return latest(cookies)
 
 
-def _given(credentials: Credentials, url: str) -> dict[str, str]:
-    pieces = credentials.for_url(url).get("Cookie", "").replace("\t", " ").split(";")
+def _given(access: Access, url: str) -> dict[str, str]:
+    pieces = access.for_url(url).get("Cookie", "").replace("\t", " ").split(";")
     pairs = (piece.strip().partition("=") for piece in pieces)
     return {name: value for name, equals, value in pairs if name and equals}
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-from cmvsd.net.requester.faults import FetchError
+from cmvsd.net.links import FetchError
 from cmvsd.node.contract.messages import Fault
 from cmvsd.text import printable, redact_urls
 

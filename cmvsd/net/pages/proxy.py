@@ -1,4 +1,4 @@
-"""The HTTP proxy through which one run of yt-dlp reaches the uplink.
+"""The HTTP proxy through which one run of yt-dlp reaches its link.
 
 It listens on loopback only for as long as that run, and serves only requests that bear its random
 password, which yt-dlp is told through a pipe. It is not SOCKS, which yt-dlp bypasses for ftp.
@@ -9,13 +9,15 @@ import base64
 import contextlib
 import hmac
 import secrets
-from collections.abc import AsyncIterator, Awaitable
+from collections.abc import AsyncIterator
 from typing import Protocol
 
 from yarl import URL
 
-from cmvsd.net.requester.faults import FetchError
+from cmvsd.net.links import FetchError, Tunnel
 from cmvsd.net.requester.origins import web_url
+from cmvsd.net.tasks import until_either
+from cmvsd.node.contract.credentials import without_login
 
 MAX_CONNECTIONS = 32  # at once, strangers' included
 MAX_REQUESTS = 200  # tunnels and plain requests together
@@ -29,15 +31,18 @@ Pipe = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 class Way(Protocol):
     """Out to the internet. Both raise FetchError."""
 
-    async def connect(self, url: URL) -> Pipe: ...
+    async def connect(self, url: URL) -> Tunnel: ...
 
-    async def carry(self, size_bytes: int) -> None: ...
+    def count(self, tunnel: Tunnel, size_bytes: int) -> None: ...
 
 
 class Proxy:
-    def __init__(self, way: Way) -> None:
+    def __init__(self, way: Way, job: int, *, discreet: bool) -> None:
+        """If it is `discreet`, plain requests go without a login. See `Access`."""
         self.refusal: FetchError | None = None  # why the latest request found no way
         self._way = way
+        self._job = job
+        self._discreet = discreet
         self._login = f"cmvsd:{secrets.token_hex(16)}"
         self._requests = 0
         self._tasks: set[asyncio.Task[None]] = set()
@@ -86,28 +91,28 @@ class Proxy:
         )
 
     async def _forward(self, method: str, target: str, headers: list[bytes], near: Pipe) -> None:
-        tunnel = method == "CONNECT"
-        url = web_url(f"https://{target}/" if tunnel else target)
-        far_reader, far_writer = await self._way.connect(url)
-        self.refusal = None
-        try:
-            if tunnel:
+        secure = method == "CONNECT"
+        url = web_url(f"https://{target}/" if secure else target)
+        with contextlib.closing(await self._way.connect(url)) as far:
+            if secure:
                 near[1].write(b"HTTP/1.1 200 Connection established\r\n\r\n")
-            else:  # one request only, since the next might be for another host
-                own = f"{method} {url.raw_path_qs} HTTP/1.1\r\nHost: {url.host_port_subcomponent}"
-                kept = (line for line in headers if not line.lower().startswith(_HOP_HEADERS))
-                head = b"\r\n".join([own.encode(), *kept, b"Connection: close\r\n\r\n"])
-                await self._way.carry(len(head))
-                far_writer.write(head)
-            await _until_either(
-                self._copy(near[0], far_writer, None if tunnel else _body_bytes(headers)),
-                self._copy(far_reader, near[1], None),
+            else:
+                self._send(far, self._plain_head(method, url, headers))
+            await until_either(
+                self._pass_up(near[0], far, None if secure else _body_bytes(headers)),
+                self._pass_down(far, near[1]),
             )
-        finally:
-            far_writer.transport.abort()
 
-    async def _copy(
-        self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, most_bytes: int | None
+    def _plain_head(self, method: str, url: URL, headers: list[bytes]) -> bytes:
+        """It allows one request only, since the next might be for another host."""
+        own = f"{method} {url.raw_path_qs} HTTP/1.1\r\nHost: {url.host_port_subcomponent}"
+        kept = [line for line in headers if not line.lower().startswith(_HOP_HEADERS)]
+        if self._discreet:
+            kept = [_without_login(x) for x in kept if not x.lower().startswith(b"authorization:")]
+        return b"\r\n".join([own.encode(), *kept, b"Connection: close\r\n\r\n"])
+
+    async def _pass_up(
+        self, reader: asyncio.StreamReader, far: Tunnel, most_bytes: int | None
     ) -> None:
         """Until the reader ends, or has more than `most_bytes`."""
         size_bytes = 0
@@ -115,22 +120,25 @@ class Proxy:
             size_bytes += len(data)
             if most_bytes is not None and size_bytes > most_bytes:
                 return
-            await self._way.carry(len(data))
+            self._send(far, data)
+
+    async def _pass_down(self, far: Tunnel, writer: asyncio.StreamWriter) -> None:
+        while data := await far.receive():
+            self.refusal = None
+            self._way.count(far, len(data))
             writer.write(data)
             await writer.drain()
+
+    def _send(self, far: Tunnel, data: bytes) -> None:
+        self._way.count(far, len(data))
+        far.send(self._job, data)
+
+
+def _without_login(line: bytes) -> bytes:
+    name, _, value = line.decode("latin-1").partition(":")
+    return f"{name}: {without_login(value.strip())}".encode("latin-1")
 
 
 def _body_bytes(headers: list[bytes]) -> int:
     stated = (line[15:] for line in headers if line.lower().startswith(b"content-length:"))
     return int(next(stated, b"0"))
-
-
-async def _until_either(*works: Awaitable[None]) -> None:
-    tasks = [asyncio.ensure_future(work) for work in works]
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        done.pop().result()
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)

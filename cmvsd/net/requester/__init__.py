@@ -1,1 +1,1 @@
-"""Downloads from origins, over the uplink and nothing else."""
+"""The viewer's HTTP client, which speaks to origins through any link."""

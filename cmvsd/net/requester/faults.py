@@ -1,4 +1,4 @@
-"""Why a download failed, in words that the viewer can act on and that hold no URL token."""
+"""The errors that an origin's answers lead to."""
 
 import ssl
 import time
@@ -6,24 +6,13 @@ from email.utils import parsedate_to_datetime
 
 import aiohttp
 
-from cmvsd.errors import CmvsdError
 from cmvsd.media.errors import MediaError, NotAManifestError
 from cmvsd.media.presentation import Role
+from cmvsd.net.links import FetchError, broken_error
 from cmvsd.node.contract.messages import Fault
-from cmvsd.text import printable
 
 MAX_RETRY_S = 600.0
 _NOT_YET_VALID, _EXPIRED = 9, 10  # OpenSSL's verification results
-
-
-class FetchError(CmvsdError):
-    def __init__(
-        self, fault: Fault, detail: str, retry_s: float = 0.0, instead: Role | None = None
-    ) -> None:
-        super().__init__(printable(detail, 400))
-        self.fault = fault
-        self.retry_s = retry_s
-        self.instead = instead  # see `Failed`
 
 
 class ThrottledError(FetchError):
@@ -49,51 +38,38 @@ def status_error(response: aiohttp.ClientResponse) -> FetchError:
 
 
 def transport_error(error: Exception, host: str) -> FetchError:
-    if isinstance(error, aiohttp.ClientConnectorDNSError):
-        return dns_error(host)
-    if isinstance(error, aiohttp.ClientSSLError | ssl.SSLError):
-        return FetchError(Fault.TLS, _tls_detail(error, host))
-    if isinstance(error, aiohttp.ClientConnectorError):
-        cause = "refused" if isinstance(error.os_error, ConnectionRefusedError) else "unreachable"
-        return FetchError(
-            Fault.LINK, f"Cannot connect to {host} ({cause}). Check the URL and the uplink."
-        )
     if isinstance(error, TimeoutError):
         return FetchError(Fault.LINK, f"{host} did not answer in time. Check the uplink.")
     if isinstance(error, ValueError):
         return FetchError(Fault.DENIED, f"The address of a file on {host} is malformed. Check it.")
     if isinstance(error, aiohttp.ClientResponseError):
         return FetchError(Fault.DENIED, f"{host} did not answer in HTTP. Check the URL.")
-    return FetchError(Fault.LINK, f"The connection to {host} broke. Check the uplink.")
+    return broken_error(host)
 
 
-def dns_error(host: str) -> FetchError:
+def tls_error(error: ssl.SSLError, host: str) -> FetchError:
+    return FetchError(Fault.TLS, _tls_detail(error, host))
+
+
+def forged_error(host: str) -> FetchError:
     return FetchError(
-        Fault.DNS, f"Cannot look up {host}. Check the name, and run `cmvsd doctor` to check DNS."
+        Fault.FORGED,
+        f"Bytes from {host} were changed on their way, and are not played. Check that helper.",
     )
+
+
+def withheld_error(error: FetchError) -> FetchError:
+    """The same refusal, of a request that went without the owner's secrets."""
+    remedy = (
+        "Over plain http a helper is not given your login or headers. Use https, or trust helpers "
+        "with viewer.share_login = true."
+    )
+    return FetchError(error.fault, f"{error} {remedy}", error.retry_s, error.instead)
 
 
 def media_error(error: MediaError) -> FetchError:
     instead = error.instead if isinstance(error, NotAManifestError) else None
     return FetchError(Fault.NOT_MEDIA, str(error), instead=instead)
-
-
-def forbidden(host: str, why: str, key: str) -> FetchError:
-    return FetchError(
-        Fault.FORBIDDEN,
-        f"The helper will not fetch from {host}, which {why}. "
-        f"Its owner can add it to sharing.{key}.",
-    )
-
-
-def private_error(host: str, *, for_peer: bool) -> FetchError:
-    if for_peer:
-        return forbidden(host, "is a private address", "allow_networks")
-    return FetchError(
-        Fault.DENIED,
-        f"The video leads to {host}, a private address, and only a manifest from a private "
-        "address may do that. If the server is yours, play the manifest by its private address.",
-    )
 
 
 def _may_be_a_page(response: aiohttp.ClientResponse) -> bool:
@@ -102,15 +78,14 @@ def _may_be_a_page(response: aiohttp.ClientResponse) -> bool:
     return response.status == 403 and response.content_type == "text/html" and unnamed
 
 
-def _tls_detail(error: Exception, host: str) -> str:
+def _tls_detail(error: ssl.SSLError, host: str) -> str:
     clock = f"this device's clock, which says {time.strftime('%Y-%m-%d')}"
-    cause = getattr(error, "certificate_error", error)
-    if not isinstance(cause, ssl.SSLCertVerificationError):
+    if not isinstance(error, ssl.SSLCertVerificationError):
         return f"Cannot set up TLS with {host}. Check that it serves https, and check {clock}."
-    if cause.verify_code in (_NOT_YET_VALID, _EXPIRED):
+    if error.verify_code in (_NOT_YET_VALID, _EXPIRED):
         return f"The certificate of {host} is not valid on this date. Check {clock}."
     return (
-        f"The certificate of {host} is not trusted ({cause.verify_message.rstrip('.')}). "
+        f"The certificate of {host} is not trusted ({error.verify_message.rstrip('.')}). "
         f"Check that the network needs no login, and check {clock}."
     )
 

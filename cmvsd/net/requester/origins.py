@@ -7,8 +7,8 @@ from urllib.parse import quote, urlsplit
 from yarl import URL
 
 from cmvsd.media.presentation import MAX_URL_LENGTH
-from cmvsd.net.requester.bare import Vouched
-from cmvsd.net.requester.faults import FetchError
+from cmvsd.net.channel.wire import is_host
+from cmvsd.net.links import FetchError, Target
 from cmvsd.node.common.recent import Recent
 from cmvsd.node.contract.messages import Fault
 
@@ -29,7 +29,7 @@ def web_url(text: str) -> URL:
                 query_string=quote(parts.query, _AS_WRITTEN, errors="surrogateescape"),
                 encoded=True,
             )
-            if len(str(url)) <= MAX_URL_LENGTH and url.host:
+            if len(str(url)) <= MAX_URL_LENGTH and url.host and is_host(str(url.raw_host)):
                 return url
     except ValueError:
         pass
@@ -40,12 +40,16 @@ def web_url(text: str) -> URL:
     )
 
 
+def target_of(url: URL, *, may_be_private: bool) -> Target:
+    """Of a `web_url`."""
+    return Target(str(url.raw_host), url.port or 0, may_be_private)
+
+
 class Origins:
     """Remembers the locations that failed lately, so that each segment need not find out anew."""
 
     def __init__(self) -> None:
         self._failed_at: Recent[str, float] = Recent(MAX_SUSPECTS)
-        self.vouched = Vouched()
 
     def ranked(self, urls: Iterable[str]) -> list[str]:
         """In the manifest's order, but with the suspects last, the latest of them at the end."""

@@ -4,21 +4,21 @@ import asyncio
 import contextlib
 import email.utils
 import re
-import termios
 import zlib
 from collections.abc import Iterator
 
 import aiohttp
 
-from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, MAX_DATE_S
-from cmvsd.net.requester.faults import FetchError
-from cmvsd.net.requester.route import queued_bytes
+from cmvsd.media.errors import MediaError
+from cmvsd.net.links import FetchError
 from cmvsd.node.contract.messages import Fault
 
 _CONTENT_RANGE = re.compile(
     r"(?i)\s*bytes[ =]\s*([0-9]{1,19})-([0-9]{1,19})(?:/([0-9]{1,18})\s*|/.*)?"
 )
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
+_INFLATED_BYTES = 256 * 1024  # at a time
+_MAX_DATE_S = 2**38
 _MAX_DISCARDED_BYTES = 16 * 1024
 _DISCARD_S = 0.3  # about what a new connection would take
 
@@ -77,7 +77,7 @@ class Extract:
         assert self._inflater
         try:
             while not self._inflater.eof:
-                piece = self._inflater.decompress(data, MAX_CHUNK_BYTES)
+                piece = self._inflater.decompress(data, _INFLATED_BYTES)
                 if not piece:
                     return
                 yield piece
@@ -118,12 +118,27 @@ def date_of(response: aiohttp.ClientResponse) -> int:
     """In seconds since 1970, or 0. A live stream goes by it, since a Pi has no date of its own."""
     try:
         date = email.utils.parsedate_tz(response.headers.get("Date", "")[:64])
-        return min(max(0, email.utils.mktime_tz(date)), MAX_DATE_S) if date else 0
+        return min(max(0, email.utils.mktime_tz(date)), _MAX_DATE_S) if date else 0
     except (ValueError, OverflowError):
         return 0
 
 
-def arrived_bytes(response: aiohttp.ClientResponse) -> int:
-    """Of the body, read or not: what waits in aiohttp or in the kernel has been paid for too."""
-    transport = response.connection.transport if response.connection else None
-    return response.content.total_bytes + (queued_bytes(transport, termios.FIONREAD) or 0)
+def ends_by_closing(response: aiohttp.ClientResponse) -> bool:
+    """Whether only the end of its connection marks the end of its body (RFC 9112, 6.3)."""
+    chunked = "chunked" in response.headers.get("Transfer-Encoding", "").lower()
+    return response.content_length is None and not chunked
+
+
+def check_same_file(response: aiohttp.ClientResponse, extract: Extract, file_bytes: int) -> None:
+    """A range from the middle of a plain file could be anything, so the file's size must be right.
+
+    That catches a carrier's page, and a file that was replaced. Raises MediaError.
+    """
+    if extract.file_bytes == file_bytes:
+        return
+    if response.content_type == "text/html":
+        raise MediaError(
+            "The server sent an HTML page in place of the video. "
+            "Check that the SIM has credit and that the network needs no login."
+        )
+    raise MediaError("The file has changed on the server since it was opened. Play it again.")

@@ -1,1 +1,1 @@
-"""Moves a download across the WiFi, from its helper to its viewer."""
+"""What crosses the WiFi in bulk: tunnels, with their two ends, and copies."""

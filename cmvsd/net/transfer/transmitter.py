@@ -1,132 +1,108 @@
-"""Pushes a job to its client across the WiFi while it downloads.
+"""A helper's end of a tunnel: passes bytes between a peer and a line, and reads none of them."""
 
-Each job has a connection to itself, so it delays neither a bid nor another job, and giving it up
-costs only that connection. One that ends well is kept for the next.
-"""
+import time
+from collections import Counter
 
-import asyncio
-import contextlib
-from collections.abc import Callable, Iterator
-
-from cmvsd.net.channel.connection import IDLE_S, Address, Connection, Connector
-from cmvsd.net.channel.frames import Begin, Chunk, End, Frame, Push, Verdict
+from cmvsd.net.channel.connection import IDLE_S, Connection
+from cmvsd.net.channel.frames import Down, Expected, Open, Shut, Up
 from cmvsd.net.channel.wire import WireError
-from cmvsd.net.requester.faults import FetchError
+from cmvsd.net.links import FetchError, Target
+from cmvsd.net.tasks import until_either
+from cmvsd.net.transfer.upstream import UpstreamCheck
+from cmvsd.net.uplink.carrier import Carrier
+from cmvsd.net.uplink.line import Line
+from cmvsd.node.common.allowance import Allowance
+from cmvsd.node.common.peers import MAX_REMEMBERED
+from cmvsd.node.common.recent import Recent
 from cmvsd.node.contract.messages import Fault
 
-KEEP_S = IDLE_S / 2  # so that the receiver never closes one just as it is used again
-MAX_KEPT = 2  # for each peer
+MAX_TUNNELS = 160
+MAX_TUNNELS_PER_PEER = 64  # five segments of six parts each, beside a page
+# What one peer may send. Requests are small, and a link is not lent for uploads.
+UPSTREAM_BURST_BYTES = 512 * 1024
+UPSTREAM_BYTES_PER_S = 8000
+UPSTREAM_SHARE = 1 / 8  # of what comes down, on top
+DIAL_BYTES = 2000  # that each tunnel counts as, for its look-up and its handshake
+MIN_FRAME_BYTES = 100  # that each frame counts as, so that tiny ones cannot keep the helper busy
+_REFUSAL_S = 2.0  # for a refusal to be read
+
+_TOO_MANY = (
+    f"The helper holds at most {MAX_TUNNELS_PER_PEER} tunnels for one device, and {MAX_TUNNELS} "
+    "in all. Try again in a minute."
+)
+_TOO_MUCH = (
+    f"This device has sent more than the helper allows: {UPSTREAM_BURST_BYTES // 1024} KiB at "
+    f"once, {UPSTREAM_BYTES_PER_S // 1000} kB a second and an eighth of what it receives. Give "
+    "fewer or shorter headers."
+)
 
 
 class Transmitter:
-    def __init__(self, route: Callable[[str], tuple[Connector, Address] | None]) -> None:
-        self._route = route
-        self._kept: dict[str, dict[Connection, asyncio.TimerHandle]] = {}
+    def __init__(self, carrier: Carrier) -> None:
+        self._carrier = carrier
+        self._tunnels: Counter[str] = Counter()
+        self._allowances: Recent[str, Allowance] = Recent(MAX_REMEMBERED)
 
-    @contextlib.contextmanager
-    def stream(self, client: str, job: int) -> Iterator["Stream"]:
-        """Connects at once, so that the handshake passes while the origin is being asked."""
-        connecting = asyncio.create_task(self._connect(client))
-        stream = Stream(job, connecting)
-        try:
-            yield stream
-        finally:
-            if not connecting.done():
-                connecting.cancel()
-            elif not connecting.cancelled() and (connection := connecting.result()):
-                if stream.open:
-                    connection.send(End(complete=False))
-                    connection.close()
-                else:
-                    self._keep(connection)
-
-    def drop(self, peer: str) -> None:
-        for connection in list(self._kept.get(peer, ())):
-            self._take(connection).close()
-
-    async def _connect(self, client: str) -> Connection | None:
-        while kept := self._kept.get(client):
-            connection = self._take(next(reversed(kept)))
-            if not connection.closed:
-                return connection
-            connection.abort()
-        if route := self._route(client):
-            with contextlib.suppress(OSError):
-                connection = await route[0].connect(route[1])
-                if connection.peer == client:
-                    return connection
-                connection.abort()
-        return None
-
-    def _keep(self, connection: Connection) -> None:
+    async def serve(self, connection: Connection, opening: Open) -> None:
+        """Returns when the tunnel has ended. May raise what broke the connection."""
         peer = connection.peer
-        if len(self._kept.get(peer, ())) < MAX_KEPT and self._route(peer):
-            timer = asyncio.get_running_loop().call_later(
-                KEEP_S, lambda: self._take(connection).close()
-            )
-            self._kept.setdefault(peer, {})[connection] = timer
-        else:
-            connection.close()
-
-    def _take(self, connection: Connection) -> Connection:
-        kept = self._kept[connection.peer]
-        kept.pop(connection).cancel()
-        if not kept:
-            del self._kept[connection.peer]
-        return connection
-
-
-class Stream:
-    """A `Sink`. Every failure is a FetchError with `Fault.WIFI`."""
-
-    def __init__(self, job: int, connecting: asyncio.Task[Connection | None]) -> None:
-        self.open = False  # begun, and not yet accepted
-        self._job = job
-        self._connecting = connecting
-        self._connection: Connection | None = None
-        self._overhead_bytes = 0  # that the connection had carried beside its frames, at the start
-
-    def unsent_bytes(self) -> int:
-        """Written, and still in a buffer or in the air."""
-        if (connection := self._connection) is None:
-            return 0
-        crossed_bytes = connection.acknowledged_bytes() - self._overhead_bytes
-        return 0 if connection.closed else max(0, connection.sent_bytes - crossed_bytes)
-
-    async def begin(self, begin: Begin) -> None:
-        await self._send(begin)
-
-    async def write(self, number: int, data: bytes) -> None:
-        await self._send(Chunk(number, data))
-
-    async def finish(self) -> None:
-        """Returns once the client has verified and accepted the job."""
-        connection = await self._send(End(complete=True))
+        if self._tunnels[peer] >= MAX_TUNNELS_PER_PEER or self._tunnels.total() >= MAX_TUNNELS:
+            connection.send(Shut(Fault.REFUSED, _TOO_MANY))
+            await connection.linger(_REFUSAL_S)
+            return
+        self._tunnels[peer] += 1
         try:
-            verdict = await connection.receive()
-        except (OSError, WireError):
-            raise _broken() from None
-        if verdict != Verdict(accepted=True):
-            raise FetchError(Fault.WIFI, "The viewer's device did not accept the download.")
-        self.open = False
+            connection.send(await self._carry(connection, Target(opening.host, opening.port)))
+            await connection.linger(IDLE_S)
+        finally:
+            self._tunnels -= Counter([peer])
 
-    async def _send(self, frame: Frame) -> Connection:
-        connection = self._connection or await asyncio.shield(self._connecting)
-        if connection is None:
-            raise _broken()
-        if self._connection is None:
-            self._connection, self.open = connection, True
-            self._overhead_bytes = connection.acknowledged_bytes() - connection.sent_bytes
-            connection.send(Push(self._job))
-        connection.send(frame)
+    async def _carry(self, connection: Connection, target: Target) -> Shut:
+        peer = connection.peer
+        allowance = self._allowances[peer] = self._allowances.get(peer) or Allowance(
+            UPSTREAM_BYTES_PER_S, UPSTREAM_BURST_BYTES
+        )
         try:
-            await connection.drain()
-        except OSError:
-            raise _broken() from None
-        return connection
+            _spend(allowance, DIAL_BYTES)
+            line = self._carrier.open(peer, target)
+            try:
+                connection.hold_little()
+                line.unsent_bytes = connection.unsent_bytes
+                await until_either(
+                    _pass_up(connection, line, UpstreamCheck(target), allowance),
+                    _pass_down(line, connection, allowance),
+                )
+            finally:
+                line.close()
+        except FetchError as error:
+            return Shut(error.fault, str(error))
+        return Shut()
 
 
-def _broken() -> FetchError:
-    return FetchError(
-        Fault.WIFI, "The WiFi connection between helper and viewer broke. Bring them closer."
-    )
+async def _pass_up(
+    connection: Connection, line: Line, check: UpstreamCheck, allowance: Allowance
+) -> None:
+    while True:
+        match await connection.receive():
+            case Up(job, data):
+                _spend(allowance, max(len(data), MIN_FRAME_BYTES))
+                connection.mark_all_sent()  # a viewer asks again only when it has the last answer
+                if passed := check.feed(data):
+                    line.send(job, passed)
+            case Expected(answer_bytes, job_bytes):
+                _spend(allowance, MIN_FRAME_BYTES)
+                line.expect(answer_bytes, job_bytes)
+            case _:
+                raise WireError("sent a message that does not belong in a tunnel")
+
+
+async def _pass_down(line: Line, connection: Connection, allowance: Allowance) -> None:
+    while data := await line.receive():
+        allowance.add(UPSTREAM_SHARE * len(data), time.monotonic())
+        connection.send(Down(data))
+        await connection.drain()
+
+
+def _spend(allowance: Allowance, size_bytes: int) -> None:
+    if not allowance.take(size_bytes, time.monotonic()):
+        raise FetchError(Fault.REFUSED, _TOO_MUCH)

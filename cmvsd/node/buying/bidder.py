@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from cmvsd.auction import displaced
 from cmvsd.node.buying.forecast import Forecast, is_comfortable
+from cmvsd.node.buying.limits import OWN_LIMITS, limits_at_helper
 from cmvsd.node.buying.offers import Choice, Offers
 from cmvsd.node.buying.purchases import Purchase, Purchases
 from cmvsd.node.buying.suppliers import Suppliers
@@ -16,7 +17,8 @@ from cmvsd.node.buying.video.schedule import Schedule
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
-from cmvsd.node.common.pricing import lot_tariffs, row_cost, size_limit
+from cmvsd.node.common.pricing import lot_tariffs, row_cost, with_overhead
+from cmvsd.node.contract.actions import Fetch
 from cmvsd.node.contract.messages import Announce, Bid, Order, Pass, Result, Terms
 
 RESULT_WAIT_S = 0.75  # beyond the announced window
@@ -121,7 +123,7 @@ class Bidder:
         row, picks = choice.row, choice.picks
         tariffs = lot_tariffs(hold.terms, row, result.damage)
         promised_at = context.now + offer.queued_s + offer.latency_s
-        credentials = self._suppliers.credentials(helper, schedule.admission.access(helper.id))
+        access = self._suppliers.access(helper, schedule.admission.access(helper.id))
         declined = False
         for number, (pick, lot, tariff) in enumerate(zip(picks, row.lots, tariffs, strict=True)):
             slot = schedule.slots.get(pick.index)
@@ -145,9 +147,13 @@ class Bidder:
                 lot.size_bytes,
             )
             located = schedule.assembly.locate(slot, pick.level, parts, helper.id)
-            covered_bytes = tariff.covered_bytes(lot.size_bytes, located)
-            self._purchases.add(purchase, located, max(size_limit(lot.size_bytes), covered_bytes))
-            context.send(helper.id, Order(hold.auction, number, purchase.job, located, credentials))
+            limits = OWN_LIMITS
+            if helper is not context.own:
+                limits = limits_at_helper(tariff, lot.size_bytes, located)
+            job, max_bytes = purchase.job, limits.max_bytes
+            context.send(helper.id, Order(hold.auction, number, job, with_overhead(max_bytes)))
+            fetch = Fetch(helper.id, job, located, access, max_bytes, limits.max_skip_bytes)
+            self._purchases.add(purchase, fetch)
         if declined:
             self._pass(helper, hold.auction)
 

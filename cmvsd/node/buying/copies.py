@@ -14,6 +14,7 @@ from cmvsd.node.buying.video.slot import Slot
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import copy_tariff, size_limit
+from cmvsd.node.contract.actions import Expect
 from cmvsd.node.contract.messages import (
     MAX_HOLDINGS,
     MAX_PRICE,
@@ -207,7 +208,8 @@ class Copies:
             holding.size_bytes,
             shared=True,
         )
-        self._purchases.add(purchase, parts, size_limit(holding.size_bytes) + MAX_DOCUMENT_BYTES)
+        max_bytes = size_limit(holding.size_bytes) + MAX_DOCUMENT_BYTES
+        self._purchases.add(purchase, Expect(offer.holder.id, purchase.job, parts, max_bytes))
         places = tuple(map(held.index, parts))
         context.send(offer.holder.id, CopyOrder(purchase.job, holding.name, places, holding.price))
 

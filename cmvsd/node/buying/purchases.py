@@ -4,14 +4,14 @@ import math
 from dataclasses import dataclass
 
 from cmvsd.media.presentation import Part
+from cmvsd.node.buying.payments import Payments
 from cmvsd.node.buying.suppliers import Suppliers
-from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.common.pricing import SURPRISE, Tariff
-from cmvsd.node.contract.actions import Expect, Forget
-from cmvsd.node.contract.events import Delivered
-from cmvsd.node.contract.messages import Cancel, Failed, Fault, Progress
+from cmvsd.node.contract.actions import Expect, Fetch, Forget
+from cmvsd.node.contract.events import Failure
+from cmvsd.node.contract.messages import PATH_FAULTS, Cancel, Done, Fault, Progress, Stage
 
 QUIET_S = 2.2  # without word of a job, after which its segment is offered again
 LOST_S = 8.0  # and after which the job is given up
@@ -37,11 +37,13 @@ class Purchase:
     waiting: bool = False  # for the origin
     shared: bool = False  # a copy of what the helper holds
     aside: bool = False  # see `DocumentWanted`
+    held_back: Fetch | None = None  # until the helper's queue has come to it
 
     def resize(self, size_bytes: int, now: float) -> None:
         if size_bytes > SURPRISE * self.size_bytes:  # which the promise was not for
-            extra_bytes = size_bytes - self.size_bytes
-            self.promised_at += self.tariff.terms.offer().transfer_s(extra_bytes)
+            extra_s = self.tariff.terms.offer().transfer_s(size_bytes - self.size_bytes)
+            self.promised_at += extra_s
+            self.arrives_at += extra_s
             self.outgrown_at = now
         self.size_bytes = size_bytes
 
@@ -55,11 +57,11 @@ class Purchase:
 
 class Purchases:
     def __init__(
-        self, context: Context, suppliers: Suppliers, books: Books, penalties: Penalties
+        self, context: Context, suppliers: Suppliers, payments: Payments, penalties: Penalties
     ) -> None:
         self._context = context
         self._suppliers = suppliers
-        self._books = books
+        self._payments = payments
         self._penalties = penalties
         self.open: dict[int, Purchase] = {}
         self.revision = 0  # changes when something may have to be bought again
@@ -67,45 +69,51 @@ class Purchases:
     def of(self, index: int) -> list[Purchase]:
         return [purchase for purchase in self.open.values() if purchase.index == index]
 
-    def add(self, purchase: Purchase, located: tuple[Part, ...], max_bytes: int) -> None:
-        """`located` are its parts, with the URLs that its link is given."""
+    def add(self, purchase: Purchase, action: Fetch | Expect) -> None:
+        """Open a job, whose bytes this action gets.
+
+        Where a link sells several lots at once, one may queue for long. Its requests then wait for
+        their turn, or each would hold a connection to the origin meanwhile.
+        """
         purchase.heard_at, purchase.arrives_at = purchase.ordered_at, purchase.promised_at
         self.open[purchase.job] = purchase
         if purchase.helper != self._context.id:
-            expect = Expect(purchase.helper, purchase.job, located, max_bytes)
-            self._context.actions.append(expect)
+            self._payments.open(purchase.job, purchase.helper, purchase.tariff)
+        if isinstance(action, Fetch) and purchase.tariff.terms.k > 1:
+            purchase.held_back = action
+        else:
+            self._context.actions.append(action)
 
-    def on_progress(self, helper: str, progress: Progress) -> list[Purchase]:
-        """Returns those whose size it has corrected."""
-        now, resized = self._context.now, []
+    def on_progress(self, helper: str, progress: Progress) -> None:
+        now = self._context.now
         for estimate in progress.jobs:
             purchase = self.open.get(estimate.job)
-            if purchase and purchase.helper == helper:
-                purchase.heard_at, purchase.quiet = now, False
-                purchase.arrives_at = now + estimate.remaining_ms / 1000
-                purchase.waiting = estimate.waiting
-                if purchase.size_bytes and estimate.size_bytes not in (0, purchase.size_bytes):
-                    purchase.resize(estimate.size_bytes, now)
-                    self.revision += purchase.outgrown_at == now
-                    resized.append(purchase)
-        return resized
+            if purchase is None or purchase.helper != helper:
+                continue
+            purchase.heard_at, purchase.quiet = now, False
+            purchase.arrives_at = now + estimate.remaining_ms / 1000
+            purchase.waiting = estimate.stage is Stage.WAITING
+            if purchase.held_back and estimate.stage is not Stage.QUEUED:
+                self._context.actions.append(purchase.held_back)
+                purchase.held_back = None
 
-    def pay(self, purchase: Purchase, delivered: Delivered) -> int:
-        """Close a delivered job. Returns its price, which is nothing on this device's own link."""
+    def resize(self, purchase: Purchase, size_bytes: int) -> None:
+        purchase.resize(size_bytes, self._context.now)
+        if purchase.outgrown_at == self._context.now:
+            self.revision += 1
+
+    def finish(self, purchase: Purchase) -> None:
+        """Close a job that was delivered."""
         del self.open[purchase.job]
         self._suppliers.on_delivered(purchase.helper)
-        if purchase.helper == self._context.id:
-            return 0
-        price = purchase.tariff.charge(delivered.size_bytes + delivered.skipped_bytes)
-        self._books.pay(purchase.helper, price, delivered.size_bytes)
-        return price
+        if not purchase.shared:
+            self._context.send(purchase.helper, Done(purchase.job))
 
     def cancel(self, purchase: Purchase) -> None:
         del self.open[purchase.job]
         self.revision += 1
         self._context.send(purchase.helper, Cancel(purchase.job))
-        if purchase.helper != self._context.id:
-            self._context.actions.append(Forget(purchase.job))
+        self._context.actions.append(Forget(purchase.job))
 
     def outrun(self, purchase: Purchase) -> None:
         """Another copy came first."""
@@ -113,12 +121,14 @@ class Purchases:
         if self._context.now > purchase.promised_at and not purchase.waiting:
             self._penalties.broke_promise(purchase.helper)
 
-    def fail(self, purchase: Purchase, failed: Failed) -> None:
+    def fail(self, purchase: Purchase, failure: Failure) -> None:
         self.cancel(purchase)
-        if failed.fault is Fault.WIFI:
+        if failure.fault in PATH_FAULTS:
+            self._payments.blame(purchase.job)
+        if failure.fault is Fault.WIFI:
             self._penalties.broke_promise(purchase.helper)
         if not purchase.aside:
-            self._suppliers.on_failed(purchase.helper, failed)
+            self._suppliers.on_failed(purchase.helper, failure)
 
     def expired(self) -> list[Purchase]:
         """Marks the jobs that have gone quiet, and returns those to give up."""

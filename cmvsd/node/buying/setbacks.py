@@ -2,14 +2,15 @@
 
 from cmvsd.media.presentation import Role
 from cmvsd.node.buying.purchases import Purchase, Purchases
-from cmvsd.node.buying.suppliers import PATH_FAULTS, UNREACHED, Suppliers
+from cmvsd.node.buying.suppliers import UNREACHED, Suppliers
 from cmvsd.node.buying.video.failures import STALE_S, Report
 from cmvsd.node.buying.video.following import Following
 from cmvsd.node.buying.video.schedule import Schedule
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.pricing import size_limit
 from cmvsd.node.contract.actions import Enqueue
-from cmvsd.node.contract.messages import Failed, Fault
+from cmvsd.node.contract.events import Failure
+from cmvsd.node.contract.messages import PATH_FAULTS, Fault
 
 EARLY_FOR_S = 2.0  # after a live segment is listed, in which a 404 may only mean "not yet"
 _SKIPPED = (
@@ -49,39 +50,56 @@ class Setbacks:
             return None
         return self._on_lost(missing.segment.index, reason)
 
-    def weigh(self, index: int, purchase: Purchase, failed: Failed) -> None:
-        """What a failure says of its link, and of its segment."""
+    def on_failed(self, index: int, purchase: Purchase, failure: Failure) -> None:
+        """Take in what a failure says of its link, and of its segment."""
         schedule = self._schedule
-        link, admission, fault = purchase.helper, schedule.admission, failed.fault
-        reason = self._suppliers.explain(link, failed, admission.access(link))
+        link, admission, fault = purchase.helper, schedule.admission, failure.fault
+        reason = self._suppliers.explain(link, failure)
+        if fault in PATH_FAULTS:
+            if fault in UNREACHED and link != self._context.id:
+                admission.count_refusal(link, reason)  # a firewall's refusal looks like this
+            return
         if fault is Fault.NOT_MEDIA:  # other links would hide a SIM with no credit
             self._context.warn("download-failing", link, reason)
             schedule.assembly.forget_keys()
-        if fault in UNREACHED and link != self._context.id:
-            admission.count_refusal(link, reason)  # a firewall's refusal looks like this
-        if fault in PATH_FAULTS:
+        if fault is Fault.NOT_FOUND and self._put_off_if_early(index, link):
             return
-        if fault is Fault.NOT_FOUND and self._following and not schedule.presentation.final:
-            self._following.doubt()
-            fresh = self._context.now - schedule.slots[index].listed_at < EARLY_FOR_S
-            if fresh and admission.excuses(link):
-                schedule.failures.put_off(index)
-                return
-        searching = fault is Fault.NOT_FOUND and schedule.failures.is_searching(index, link)
-        if fault is Fault.TOO_LARGE:
+        if fault is Fault.NOT_FOUND and schedule.failures.is_searching(index, link):
+            fresh = True
+        elif fault is Fault.TOO_LARGE:
             schedule.expect_size(index, purchase.level, size_limit(purchase.size_bytes))
-        elif not (searching or admission.on_refused(link, purchase.ordered_at, fault, reason)):
+            fresh = admission.is_fresh(link)
+        elif admission.on_refused(link, purchase.ordered_at, fault, reason):
+            fresh = admission.is_fresh(link)
+        else:
             return
-        links = {willing.id for willing in admission.able(self._suppliers.willing())}
-        witnesses = admission.witnesses(links)
+        self._hold_against_segment(
+            index, purchase, Report(link, purchase.level, fault, reason, fresh)
+        )
+
+    def _put_off_if_early(self, index: int, link: str) -> bool:
+        """A live segment that is not found may only have been asked for too soon."""
+        schedule = self._schedule
+        if self._following is None or schedule.presentation.final:
+            return False
+        self._following.doubt()
+        just_listed = self._context.now - schedule.slots[index].listed_at < EARLY_FOR_S
+        if just_listed and schedule.admission.excuses(link):
+            schedule.failures.put_off(index)
+            return True
+        return False
+
+    def _hold_against_segment(self, index: int, purchase: Purchase, report: Report) -> None:
+        schedule = self._schedule
+        links = {willing.id for willing in self._suppliers.willing()}
+        witnesses = schedule.admission.witnesses(links)
         segment = schedule.slots[index].segment
-        if fault is Fault.NOT_FOUND and segment.optional and link in (witnesses or links):
+        past_the_end = report.fault is Fault.NOT_FOUND and segment.optional
+        if past_the_end and report.link in (witnesses or links):
             has_audio = any(part.role is Role.AUDIO for part in purchase.parts)
             if not (has_audio and schedule.failures.drop_audio(index)):
                 self._skip(index)
         else:
-            fresh = searching or admission.is_fresh(link)
-            report = Report(link, purchase.level, fault, reason, fresh)
             schedule.failures.note(segment, report, links, witnesses)
 
     def _do_without(self, index: int) -> None:

@@ -7,22 +7,16 @@ from cmvsd.node.buying.video.admission import Admission
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import LONGEST_REST_S, Penalties, backoff_s
-from cmvsd.node.contract.credentials import Access, Credentials
-from cmvsd.node.contract.messages import Failed, Fault, Feature, Terms
-from cmvsd.node.selling.downloads import Downloads
+from cmvsd.node.contract.credentials import Access
+from cmvsd.node.contract.events import Failure
+from cmvsd.node.contract.messages import PATH_FAULTS, Fault, Terms
+from cmvsd.node.selling.grants import Grants
 from cmvsd.node.selling.terms import TermsOfSale
 
 FORBIDDEN_REST_S = 30.0  # its owner may change the config meanwhile
 LONGEST_RETRY_AFTER_S = 120.0
 
-# These say that the helper's way to the origin, or to this device, is at fault and not the origin.
-PATH_FAULTS = (Fault.LINK, Fault.DNS, Fault.TLS, Fault.WIFI, Fault.FORBIDDEN, Fault.REFUSED)
 UNREACHED = (Fault.LINK, Fault.DNS, Fault.TLS)
-# An origin turns a link away with any of these, an error page under status 200 included.
-REFUSALS = (Fault.DENIED, Fault.NOT_FOUND, Fault.NOT_MEDIA, Fault.BUSY)
-
-_TOO_OLD = "It runs a cmvsd that sends no cookies or headers; upgrade it."
-_NO_LOGIN = "It is not given your login; to trust it with that, set viewer.share_login = true."
 
 
 class Suppliers:
@@ -30,18 +24,18 @@ class Suppliers:
         self,
         context: Context,
         terms_of_sale: TermsOfSale,
-        downloads: Downloads,
+        grants: Grants,
         penalties: Penalties,
     ) -> None:
         self._context = context
         self._terms_of_sale = terms_of_sale
-        self._downloads = downloads
+        self._grants = grants
         self._penalties = penalties
 
     def willing(self) -> list[Peer]:
         """Those that would fetch for this device, its own link first, resting or not."""
         context = self._context
-        links = [self._context.own] if self._downloads.up else []
+        links = [self._context.own] if self._grants.up else []
         if context.settings.cooperating:
             links += [
                 peer
@@ -61,25 +55,15 @@ class Suppliers:
     def terms(self, link: Peer) -> Terms:
         """What its next announcement is likely to say."""
         if link.id == self._context.id or link.terms is None:
-            return self._terms_of_sale.terms(link, self._downloads.backlog_s())
+            return self._terms_of_sale.terms(link, self._grants.backlog_s())
         queued_s = link.terms.queued_ms / 1000 - (self._context.now - link.terms_at)
         return replace(link.terms, queued_ms=to_ms(queued_s))
 
-    def credentials(self, link: Peer, access: Access) -> Credentials | None:
-        """As much of them as this link may see, and can use."""
-        if link is self._context.own:
+    def access(self, link: Peer, access: Access) -> Access:
+        """The headers and cookies as they are to be used through this link."""
+        if link is self._context.own or self._context.settings.share_login:
             return access
-        if Feature.CREDENTIALS not in link.features:
-            return None
-        return access.for_helper(with_login=self._context.settings.share_login)
-
-    def lacks(self, link: Peer, access: Access) -> str:
-        """What it cannot send of them, with the remedy; or nothing."""
-        if link is self._context.own:
-            return ""
-        if Feature.CREDENTIALS not in link.features and (access.headers or access.cookies):
-            return _TOO_OLD
-        return _NO_LOGIN if access.has_login and not self._context.settings.share_login else ""
+        return replace(access, discreet=True)
 
     def weights(self, peer: Peer) -> tuple[float, float]:
         """What its bids count for here, and this device's there, in the long run."""
@@ -87,19 +71,15 @@ class Suppliers:
         return its.lasting_weight(), ours.lasting_weight()
 
     def own_is_untried(self) -> bool:
-        return self._downloads.link.is_untried
+        return self._grants.link.is_untried
 
     def own_is_on_trial(self) -> bool:
-        return self._downloads.link.is_on_trial(self._context.now)
+        return self._grants.link.is_on_trial(self._context.now)
 
-    def explain(self, helper: str, failed: Failed, access: Access | None = None) -> str:
+    def explain(self, helper: str, failure: Failure) -> str:
         if helper == self._context.id:
-            return failed.detail
-        reason, link = failed.detail, self._context.peers.get(helper)
-        if link and access and failed.fault in REFUSALS:
-            old = _TOO_OLD if Feature.CREDENTIALS not in link.features else ""
-            reason = f"{reason} {self.lacks(link, access) or old}".strip()
-        return f"Through {self._context.name_of(helper)}: {reason}"
+            return failure.detail
+        return f"Through {self._context.name_of(helper)}: {failure.detail}"
 
     def on_delivered(self, helper: str) -> None:
         self._penalties.kept_promise(helper)
@@ -114,20 +94,20 @@ class Suppliers:
             for code in ("download-failing", "help-refused"):
                 self._context.withdraw(code, link.id)
 
-    def on_failed(self, helper: str, failed: Failed) -> None:
+    def on_failed(self, helper: str, failure: Failure) -> None:
         link, context = self._context.peers.get(helper), self._context
-        if link is None or failed.fault not in (*PATH_FAULTS, Fault.BUSY):
+        if link is None or failure.fault not in (*PATH_FAULTS, Fault.BUSY):
             return
-        rest_s = max(backoff_s(link.failures), min(failed.retry_ms / 1000, LONGEST_RETRY_AFTER_S))
+        rest_s = max(backoff_s(link.failures), min(failure.retry_s, LONGEST_RETRY_AFTER_S))
         link.failures += 1
-        if failed.fault is Fault.FORBIDDEN:
+        if failure.fault is Fault.FORBIDDEN:
             rest_s = FORBIDDEN_REST_S
-            context.warn("help-refused", helper, self.explain(helper, failed))
+            context.warn("help-refused", helper, self.explain(helper, failure))
         elif rest_s > LONGEST_REST_S:  # no second failure will come soon to explain the wait
             wait = f"The origin asked for a pause, so the next try is after {rest_s:.0f} s."
             context.warn(
-                "download-failing", helper, f"{self.explain(helper, failed)} {wait}", rest_s
+                "download-failing", helper, f"{self.explain(helper, failure)} {wait}", rest_s
             )
-        elif failed.fault is not Fault.REFUSED and link.failures > 1:
-            context.warn("download-failing", helper, self.explain(helper, failed))
+        elif failure.fault is not Fault.REFUSED and link.failures > 1:
+            context.warn("download-failing", helper, self.explain(helper, failure))
         link.resting_until = context.now + rest_s

@@ -9,6 +9,7 @@ from cmvsd.node.buying.catalogue import Catalogue
 from cmvsd.node.buying.copies import Copies
 from cmvsd.node.buying.demand import Demand
 from cmvsd.node.buying.documents import Documents
+from cmvsd.node.buying.payments import Payments
 from cmvsd.node.buying.purchases import Purchase, Purchases
 from cmvsd.node.buying.setbacks import Setbacks
 from cmvsd.node.buying.suppliers import Suppliers
@@ -19,8 +20,16 @@ from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.contract.actions import Enqueue, Rejoin, VideoFailed
-from cmvsd.node.contract.events import Delivered, DeliveryFailed, Opened, Refreshed, Reopened
-from cmvsd.node.contract.messages import Failed, Fault, Progress
+from cmvsd.node.contract.events import (
+    Delivered,
+    DeliveryFailed,
+    Failure,
+    FetchSized,
+    Opened,
+    Refreshed,
+    Reopened,
+)
+from cmvsd.node.contract.messages import Failed, Fault
 from cmvsd.node.selling.shelf import Shelf
 
 _BROKEN_OFF = "The live stream broke off, as when its encoder restarts, and was joined again."
@@ -39,7 +48,8 @@ class Viewer:
         self._context = context
         self._suppliers = suppliers
         self._penalties = penalties
-        self.purchases = Purchases(context, suppliers, books, penalties)
+        self.payments = Payments(books, penalties)
+        self.purchases = Purchases(context, suppliers, self.payments, penalties)
         self.documents = Documents(context, suppliers, self.purchases)
         self.bidder = Bidder(context, suppliers, self.purchases, penalties)
         self.demand = Demand(context, suppliers, self.purchases, self.bidder)
@@ -115,10 +125,11 @@ class Viewer:
                 self.purchases.cancel(purchase)
 
     def on_delivered(self, event: Delivered) -> None:
+        price = self.payments.on_delivered(event.job, event.carried_bytes)
         purchase = self.purchases.open.get(event.job)
         if purchase is None:
             return
-        price = self.purchases.pay(purchase, event)
+        self.purchases.finish(purchase)
         if purchase.index is None:
             self.documents.on_delivered(purchase, event)
         elif schedule := self.schedule:
@@ -137,36 +148,43 @@ class Viewer:
             if self._following:
                 self._following.on_delivered()
 
-    def on_progress(self, helper: Peer, progress: Progress) -> None:
-        for purchase in self.purchases.on_progress(helper.id, progress):
-            if self.schedule and purchase.index is not None:
-                self.schedule.expect_size(purchase.index, purchase.level, purchase.size_bytes)
+    def on_sized(self, event: FetchSized) -> None:
+        purchase = self.purchases.open.get(event.job)
+        if purchase is None or purchase.index is None or self.schedule is None:
+            return
+        if event.size_bytes not in (0, purchase.size_bytes):
+            self.purchases.resize(purchase, event.size_bytes)
+            self.schedule.expect_size(purchase.index, purchase.level, event.size_bytes)
 
     def on_delivery_failed(self, event: DeliveryFailed) -> None:
         if purchase := self.purchases.open.get(event.job):
-            if event.fault is Fault.WIFI:
-                self._fail(purchase, _wifi_failure(purchase, "The transfer over WiFi broke off."))
-            else:  # an honest helper checks what it forwards, and reports a bad origin itself
+            failure = event.failure
+            if purchase.shared and failure.fault is not Fault.WIFI:  # its holder has checked it
                 self._penalties.strike(purchase.helper, "delivered something other than the video")
-                self._fail(purchase, _wifi_failure(purchase, "What arrived was not the video."))
+                failure = Failure(Fault.WIFI, failure.detail)
+            self._fail(purchase, failure)
+            if failure.fault is Fault.FORGED:
+                self._penalties.set_aside(purchase.helper, "changed what it carried")
+                self.forget(purchase.helper)
+        self.payments.on_broken(event.job, event.carried_bytes)
 
     def on_failed(self, helper: Peer, failed: Failed) -> None:
         purchase = self.purchases.open.get(failed.job)
         if purchase and purchase.helper == helper.id:
-            self._fail(purchase, failed)
+            self._fail(purchase, Failure(failed.fault, failed.detail))
 
     def forget(self, helper: str) -> None:
         """Nothing more is to come from this helper."""
         self.bidder.forget(helper)
         for purchase in [p for p in self.purchases.open.values() if p.helper == helper]:
             if purchase.job in self.purchases.open:
-                self._fail(purchase, Failed(purchase.job, Fault.REFUSED, "It has left.", 0))
+                self._fail(purchase, Failure(Fault.REFUSED, "It has left."))
 
     def advance(self) -> list[Peer]:
         """Returns the auctioneers that must now be told of demand."""
         for purchase in self.purchases.expired():
             if purchase.job in self.purchases.open:
-                self._fail(purchase, _wifi_failure(purchase, "It did not deliver in time."))
+                self._fail(purchase, Failure(Fault.WIFI, "It did not deliver in time."))
         self.documents.advance()
         if schedule := self.schedule:
             schedule.advance()
@@ -197,13 +215,9 @@ class Viewer:
         self.stop()
         self._context.actions.append(VideoFailed(reason))
 
-    def _fail(self, purchase: Purchase, failed: Failed) -> None:
-        self.purchases.fail(purchase, failed)
+    def _fail(self, purchase: Purchase, failure: Failure) -> None:
+        self.purchases.fail(purchase, failure)
         if purchase.index is None:
-            self.documents.on_failed(purchase, failed)
+            self.documents.on_failed(purchase, failure)
         elif self._setbacks and not purchase.shared:
-            self._setbacks.weigh(purchase.index, purchase, failed)
-
-
-def _wifi_failure(purchase: Purchase, detail: str) -> Failed:
-    return Failed(purchase.job, Fault.WIFI, detail, 0)
+            self._setbacks.on_failed(purchase.index, purchase, failure)

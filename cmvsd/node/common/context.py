@@ -8,7 +8,7 @@ from cmvsd.media.ceiling import Ceiling
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.recent import Recent
 from cmvsd.node.contract.actions import Action, Send
-from cmvsd.node.contract.messages import MAX_MS, Feature, Message
+from cmvsd.node.contract.messages import MAX_MS, Message
 from cmvsd.node.contract.settings import Settings
 
 MAX_NOTICES = 64
@@ -23,7 +23,7 @@ def to_ms(seconds: float) -> int:
 class Context:
     def __init__(self, device_id: str, settings: Settings, boot: int) -> None:
         self.id = device_id
-        self.own = Peer(device_id, "this device", features=tuple(Feature))
+        self.own = Peer(device_id, "this device")
         self.peers = {device_id: self.own}
         self.settings = settings
         self.ceiling = Ceiling()

@@ -1,7 +1,6 @@
 """The devices that this one can trade with."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cmvsd.node.contract.messages import Holdings, Refusal, Terms
@@ -16,7 +15,6 @@ class Peer:
     id: str
     name: str
     boot: int = 0
-    features: tuple[int, ...] = ()
     heard_at: float = 0.0
     round_trip_s: float = 0.0  # from an announcement to its answer
 
@@ -44,9 +42,3 @@ class Peer:
     no_shows: int = 0  # awards in a row that it left unclaimed
     unmet_bytes: int = 0  # its last bid needed this much of the monthly cap, in vain
     unmet_price: int = 0  # or this much credit
-
-
-def upgrade_advice(links: Iterable[Peer]) -> str:
-    """For helpers that lack a feature which the video needs."""
-    names = ", ".join(sorted(link.name for link in links))
-    return f"The cmvsd on {names} is too old to forward this kind of video; upgrade {names}."

@@ -18,6 +18,7 @@ LONGEST_TERM_S = 900.0
 FORGIVEN_AFTER_S = 1800.0
 FIRST_REST_S = 0.25  # doubles with each failure in a row
 LONGEST_REST_S = 8.0
+MAX_LOSS_BYTES = 2 * 2**20  # paid for in `STRIKES` or more downloads in a row that broke
 
 
 def backoff_s(failures: int) -> float:
@@ -29,6 +30,8 @@ class _Record:
     strikes: int = 0
     struck_at: float = -math.inf
     broken_promises: int = 0  # since its last delivery
+    losses: int = 0  # likewise
+    lost_bytes: int = 0
     term_s: float = 0.0
     aside_until: float = -math.inf
     unreliable_until: float = -math.inf
@@ -73,9 +76,18 @@ class Penalties:
             offence = "took on downloads and did not deliver them"
             record.unreliable_until = self._sentence(peer, record, offence)
 
+    def on_loss(self, peer: str, size_bytes: int) -> None:
+        """A download that was paid for broke on the way. Even a sole link may not go on so."""
+        record = self._record(peer)
+        record.losses += 1
+        record.lost_bytes += size_bytes
+        if record.losses >= STRIKES and record.lost_bytes >= MAX_LOSS_BYTES:
+            record.losses = record.lost_bytes = 0
+            self.set_aside(peer, "was paid for downloads that all broke off")
+
     def kept_promise(self, peer: str) -> None:
         if record := self._records.get(peer):
-            record.broken_promises = 0
+            record.broken_promises = record.losses = record.lost_bytes = 0
 
     def _sentence(self, peer: str, record: _Record, offence: str) -> float:
         now = self._context.now

@@ -1,24 +1,39 @@
 """The arithmetic that auctioneer and winner both do, and must agree on to the microcredit."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 from cmvsd.auction import clear, displaced
-from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part
-from cmvsd.node.contract.messages import MAX_PRICE, MAX_SCORE, MAX_TOTAL, BidRow, Result, Terms
+from cmvsd.media.presentation import MAX_SEGMENT_BYTES
+from cmvsd.node.contract.messages import MAX_PRICE, MAX_SCORE, BidRow, Result, Terms
 
 # A manifest states an average or a peak bitrate, not a segment's size.
-SIZE_TOLERANCE = 4  # that a helper fetches even if the bid does not cover it
-COVERED_TOLERANCE = 12  # and that it fetches if the bid does
+SIZE_TOLERANCE = 4  # that a viewer takes, and pays the cost of, even if its bid does not cover it
+COVERED_TOLERANCE = 12  # and that it takes if its bid does
 SURPRISE = 1.5  # beyond this, both sides act on the true size at once
 SIZE_SLACK_BYTES = 256 * 1024
-MAX_LENT_SKIP_BYTES = 4 * 2**20
+MAX_LENT_SKIP_BYTES = 4 * 2**20  # before a job's ranges, where the origin ignores Range
+OVERHEAD_BYTES = 128 * 1024  # of a job's handshakes, requests and headers
+OVERHEAD_SHARE = 16  # TLS records and HTTP chunks add less than one part in so many
+PREMIUM_S = 2.0  # of a link's time, over which a lot's premium is earned
 
 
 def size_limit(expected_bytes: int) -> int:
-    """What a helper fetches whatever it is paid, and all that the first release accepts."""
+    """The largest job that a viewer takes whatever it bid."""
     return min(SIZE_TOLERANCE * expected_bytes + SIZE_SLACK_BYTES, MAX_SEGMENT_BYTES)
+
+
+def with_overhead(body_bytes: int) -> int:
+    """The grant that is enough for answers with bodies of this size."""
+    return body_bytes + body_bytes // OVERHEAD_SHARE + OVERHEAD_BYTES
+
+
+def grant_limit(expected_bytes: int) -> int:
+    """The most that a helper grants for a lot of this size."""
+    body_bytes = COVERED_TOLERANCE * expected_bytes + MAX_LENT_SKIP_BYTES
+    return with_overhead(min(body_bytes, MAX_SEGMENT_BYTES))
 
 
 def row_cost(terms: Terms, row: BidRow) -> int:
@@ -55,46 +70,56 @@ def weighted_results(
 
 @dataclass(frozen=True, slots=True)
 class Tariff:
-    """What one job costs once it is delivered."""
+    """What one job costs, by the bytes that were carried for it, whether or not it ended well."""
 
     terms: Terms
-    premium: int  # its share of the damage
-    ceiling: int  # its share of the bid
+    premium: int = 0  # its share of the damage
+    ceiling: int = MAX_PRICE  # its share of the bid
+    earned_bytes: int = 1  # that earn the whole premium; fewer earn their part of it
 
     def charge(self, size_bytes: int) -> int:
-        """Eq. 16, with s(r) taken on the bytes that really came."""
-        return min(self.terms.cost(size_bytes) + self.premium, self.ceiling)
+        """Eq. 16, with s(r) taken on the bytes that were really carried.
+
+        Where those are more than the bid named, the premium gives way to the bid. The cost does
+        not, so a helper never carries a byte for nothing.
+        """
+        cost = self.terms.cost(size_bytes)
+        premium = self.premium * min(size_bytes, self.earned_bytes) // self.earned_bytes
+        return max(cost, min(cost + premium, self.ceiling))
 
     def largest_within(self, budget: int, size_bytes: int) -> int:
         """The most bytes, up to `size_bytes`, whose charge stays within `budget`."""
-        if self.charge(size_bytes) <= budget:
-            return size_bytes
-        if budget <= self.premium:
-            return 0
-        # Two roundings down in `cost` make it less than 2 short of proportional.
-        return size_bytes * (budget - self.premium) // (self.terms.cost(size_bytes) + 2)
+        return bisect_right(range(1, size_bytes + 1), budget, key=self.charge)
 
-    def covered_bytes(self, expected_bytes: int, parts: tuple[Part, ...]) -> int:
-        """The largest job that the bid pays for in full, bytes before its ranges included."""
-        before = sum(part.resource.byte_range[0] for part in parts if part.resource.byte_range)
-        most = COVERED_TOLERANCE * expected_bytes + min(before, MAX_LENT_SKIP_BYTES)
-        unbounded = replace(self, ceiling=MAX_TOTAL)
-        return unbounded.largest_within(self.ceiling, min(most, MAX_SEGMENT_BYTES))
+    def covered_bytes(self, size_bytes: int) -> int:
+        """The most bytes, up to `size_bytes`, whose full price is within the bid."""
+        budget = self.ceiling - self.premium
+        return bisect_right(range(1, size_bytes + 1), budget, key=self.terms.cost)
 
 
 def lot_tariffs(terms: Terms, row: BidRow, damage: int) -> list[Tariff]:
-    """Spread a winning row's payment over its segments, since each is paid for on delivery."""
+    """Spread a winning row's payment over its lots, since each is paid for by itself.
+
+    A premium is earned within `PREMIUM_S` however large its lot is said to be. A helper cannot tell
+    a whole answer from part of one, so a winner would otherwise gain by overstating the size.
+    """
     count = len(row.lots)
     score = row.price - row_cost(terms, row)
+    soon_bytes = round(terms.rate_kbps * 125 * PREMIUM_S)
     return [
-        Tariff(terms, damage // count, terms.cost(lot.size_bytes) + score // count)
+        Tariff(
+            terms,
+            premium=damage // count,
+            ceiling=terms.cost(lot.size_bytes) + score // count,
+            earned_bytes=min(lot.size_bytes, soon_bytes),
+        )
         for lot in row.lots
     ]
 
 
 def document_tariff(cost_per_mb: int) -> Tariff:
     """The cost of the data, and nothing more."""
-    return Tariff(Terms(1, cost_per_mb, 0, 1, 0, 0), 0, MAX_PRICE)
+    return Tariff(Terms(1, cost_per_mb, 0, 1, 0, 0))
 
 
 def copy_tariff(price: int) -> Tariff:

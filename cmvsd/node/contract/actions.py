@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cmvsd.media.presentation import Body, LoadedSegment, Part, Role
-from cmvsd.node.contract.credentials import Cookie, Credentials
+from cmvsd.node.contract.credentials import Access, Cookie
 from cmvsd.node.contract.messages import Message
 from cmvsd.node.contract.records import Account, Usage
 
@@ -22,16 +22,24 @@ class Disconnect:
 
 
 @dataclass(frozen=True, slots=True)
-class Fetch:
-    """Download over the uplink now. For a peer, apply the guards and forward while downloading."""
+class Carry:
+    """Let this client's tunnels use the uplink for this job, and then answer with `CarryEnded`."""
 
     client: str
     job: int
+    max_bytes: int  # in both directions together
+
+
+@dataclass(frozen=True, slots=True)
+class Fetch:
+    """Request these through a link, and then answer with `Delivered` or `DeliveryFailed`."""
+
+    link: str
+    job: int
     parts: tuple[Part, ...]
+    access: Access
     max_bytes: int
     max_skip_bytes: int = 0  # on the way to its ranges, where the origin ignores Range
-    credentials: Credentials | None = None
-    dash_only: bool = False  # the client would take anything else for junk, and blame this device
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +53,7 @@ class Give:
 
 @dataclass(frozen=True, slots=True)
 class Abort:
-    """Ends a `Fetch` or a `Give`."""
+    """Ends a `Carry` or a `Give`."""
 
     client: str
     job: int
@@ -53,7 +61,7 @@ class Abort:
 
 @dataclass(frozen=True, slots=True)
 class Expect:
-    """Accept one stream from this helper for this job."""
+    """Accept one copy from this helper for this job."""
 
     helper: str
     job: int
@@ -63,12 +71,12 @@ class Expect:
 
 @dataclass(frozen=True, slots=True)
 class Forget:
-    """Withdraw an `Expect`, and drop what has come of it."""
+    """Ends a `Fetch` or an `Expect`, and drops what has come of it."""
 
     job: int
 
 
-NetworkAction = Send | Disconnect | Fetch | Give | Abort | Expect | Forget
+NetworkAction = Send | Disconnect | Carry | Give | Abort | Fetch | Expect | Forget
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,7 +104,7 @@ class DocumentFailed:
     request: int
     reason: str
     answered: bool = True  # by the origin; if not, the way to it failed
-    instead: Role | None = None  # see `Failed`
+    instead: Role | None = None  # see `Failure`
 
 
 @dataclass(frozen=True, slots=True)

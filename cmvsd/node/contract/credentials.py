@@ -1,17 +1,16 @@
 """The headers and cookies that go with one video's requests, and where each of them may go.
 
-The viewer keeps them, and each job carries its own. A helper keeps none, so it cannot mix two
-viewers', and one video's never meet another's.
+They never leave the viewer but inside its own requests. Over plain http a helper can read those, so
+there the secrets that the owner typed are left out.
 """
 
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Self
+from typing import Self
 from urllib.parse import urlsplit
 
 from cmvsd.errors import UsageError
-from cmvsd.node.contract.limits import Within
 from cmvsd.text import printable
 
 MAX_HEADERS = 16
@@ -19,10 +18,6 @@ MAX_COOKIES = 32
 MAX_VALUE_LENGTH = 8192  # what common servers take in one line
 MAX_TOTAL_LENGTH = 32 * 1024  # of the headers, and again of the cookies
 ANY_HOST = "*"
-
-Name = Annotated[str, Within(1, 256)]
-Value = Annotated[str, Within(0, MAX_VALUE_LENGTH)]
-Host = Annotated[str, Within(1, 300)]
 
 _NAME = re.compile(r"[\w!#$%&'*+.^`|~-]{1,256}", re.ASCII)
 _COOKIE_NAME = re.compile("[ -:<>-~]{1,256}")  # all but ; and =, as in PHP's "user[id]"
@@ -32,15 +27,16 @@ _RESERVED = re.compile(
     "|(content|if|proxy)-.*|x-(forwarded-host|original-url|rewrite-url|(http-)?method(-override)?)"
 )
 DESCRIPTIVE = ("referer", "origin", "user-agent", "accept", "accept-language")
-_LOGINS = ("authorization", "cookie")
+_URL_LOGIN = re.compile(r"^(\w+://)[^/?#]*@")
 
 
 @dataclass(frozen=True, slots=True)
 class Header:
-    name: Name
-    value: Value = field(repr=False)
-    host: Host  # as `host_of` gives it, or ANY_HOST
+    name: str
+    value: str = field(repr=False)
+    host: str  # as `host_of` gives it, or ANY_HOST
     secure: bool  # for https alone
+    secret: bool = False  # the owner typed it, and it is not one of those that go to every host
 
     def is_valid(self) -> bool:
         return _objection(self.name, self.value) is None
@@ -48,11 +44,11 @@ class Header:
 
 @dataclass(frozen=True, slots=True)
 class Cookie:
-    name: Name
-    value: Value = field(repr=False)  # empty deletes it
-    host: Host  # with a dot in front, that domain and all under it
+    name: str
+    value: str = field(repr=False)  # empty deletes it
+    host: str  # with a dot in front, that domain and all under it
     secure: bool
-    path: Annotated[str, Within(1, 4096)] = field(repr=False)
+    path: str = field(repr=False)
 
     def is_valid(self) -> bool:
         return (
@@ -64,21 +60,62 @@ class Cookie:
         )
 
 
-Cookies = Annotated[tuple[Cookie, ...], Within(0, MAX_COOKIES)]
-
-
 @dataclass(frozen=True, slots=True)
-class Credentials:
-    headers: Annotated[tuple[Header, ...], Within(0, MAX_HEADERS)] = ()
-    cookies: Cookies = ()
+class Access:
+    headers: tuple[Header, ...] = ()
+    cookies: tuple[Cookie, ...] = ()
+    private_host: str | None = None  # the one that may have a private address, or ANY_HOST
+    discreet: bool = False  # plain http is read by a helper that is not trusted with secrets
+
+    @classmethod
+    def granted(cls, url: str, headers: Mapping[str, str]) -> Self:
+        """For a URL and headers that the owner gave. Raises UsageError."""
+        check_headers(headers)
+        return cls(private_host=host_of(url)).with_headers(url, headers, typed=True)
+
+    def with_headers(self, url: str, headers: Mapping[str, str], *, typed: bool = False) -> Self:
+        """With those for this URL that may be sent, are new, and that the limits have room for."""
+        kept = list(self.headers)
+        for name, value in headers.items():
+            if name.lower() in DESCRIPTIVE:
+                header = Header(name, value.strip(), ANY_HOST, secure=False)
+            else:
+                secret = typed or name.lower() == "authorization"  # yt-dlp repeats a URL's login
+                header = Header(name, value.strip(), host_of(url), url.startswith("https:"), secret)
+            known = any((h.name.lower(), h.host) == (name.lower(), header.host) for h in kept)
+            length = sum(len(each.value) for each in (*kept, header))
+            fits = len(kept) < MAX_HEADERS and length <= MAX_TOTAL_LENGTH
+            if header.is_valid() and fits and not known:
+                kept.append(header)
+        return replace(self, headers=tuple(kept))
+
+    def with_cookies(self, cookies: Iterable[Cookie]) -> Self:
+        jar = latest((*self.cookies, *cookies))
+        return replace(self, cookies=tuple(cookie for cookie in jar if cookie.value))
 
     def may_be_private(self, url: str) -> bool:
-        """Whether this device's own request for it may go to a private address."""
-        return False
+        """Whether a request for it over the own uplink may go to a private address."""
+        return self.private_host in (ANY_HOST, host_of(url))
+
+    def is_overheard(self, url: str) -> bool:
+        """Whether a request for it must hold no secret."""
+        return self.discreet and not url.startswith("https:")
+
+    def withholds(self, url: str) -> bool:
+        """Whether a request for it goes without something that the owner gave for it."""
+        if not self.is_overheard(url):
+            return False
+        has_secret = any(header.secret and _goes_to(header, url) for header in self.headers)
+        return has_secret or without_login(url) != url
 
     def for_url(self, url: str) -> dict[str, str]:
         """The headers of one request. Each hop of a redirect is judged by itself."""
-        sent = {header.name: header.value for header in self.headers if _goes_to(header, url)}
+        headers = [header for header in self.headers if _goes_to(header, url)]
+        if self.is_overheard(url):
+            # A Referer may be the very URL that the owner typed.
+            sent = {h.name: without_login(h.value) for h in headers if not h.secret}
+        else:
+            sent = {header.name: header.value for header in headers}
         path = urlsplit(url).path or "/"
         pairs = [sent.pop(name) for name in list(sent) if name.lower() == "cookie"]
         pairs += (
@@ -88,47 +125,10 @@ class Credentials:
         )
         return sent | {"Cookie": "; ".join(pairs)} if pairs else sent
 
-    def with_cookies(self, cookies: Iterable[Cookie]) -> Self:
-        jar = latest((*self.cookies, *cookies))
-        return replace(self, cookies=tuple(cookie for cookie in jar if cookie.value))
 
-
-@dataclass(frozen=True, slots=True)
-class Access(Credentials):
-    """A viewer's own view of them, with what no peer is told."""
-
-    private_host: str | None = None  # the one that may have a private address, or ANY_HOST
-
-    @classmethod
-    def granted(cls, url: str, headers: Mapping[str, str]) -> "Access":
-        """For a URL and headers that the owner gave. Raises UsageError."""
-        check_headers(headers)
-        return cls(private_host=host_of(url)).with_headers(url, headers)
-
-    def with_headers(self, url: str, headers: Mapping[str, str]) -> Self:
-        """With those for this URL that may be sent, are new, and that the limits have room for."""
-        kept = list(self.headers)
-        for name, value in headers.items():
-            anywhere = name.lower() in DESCRIPTIVE
-            scope = (ANY_HOST, False) if anywhere else (host_of(url), url.startswith("https:"))
-            header = Header(name, value.strip(), *scope)
-            known = any((h.name.lower(), h.host) == (name.lower(), header.host) for h in kept)
-            length = sum(len(each.value) for each in (*kept, header))
-            fits = len(kept) < MAX_HEADERS and length <= MAX_TOTAL_LENGTH
-            if header.is_valid() and fits and not known:
-                kept.append(header)
-        return replace(self, headers=tuple(kept))
-
-    @property
-    def has_login(self) -> bool:
-        return any(header.name.lower() in _LOGINS for header in self.headers)
-
-    def may_be_private(self, url: str) -> bool:
-        return self.private_host in (ANY_HOST, host_of(url))
-
-    def for_helper(self, *, with_login: bool) -> Credentials:
-        shown = (h for h in self.headers if with_login or h.name.lower() not in _LOGINS)
-        return Credentials(tuple(shown), self.cookies)
+def without_login(url: str) -> str:
+    """The URL without any `user:password@`. Other text is returned as it is."""
+    return _URL_LOGIN.sub(r"\1", url)
 
 
 def host_of(url: str) -> str:

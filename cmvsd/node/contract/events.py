@@ -1,7 +1,8 @@
 """What a driver tells the node.
 
 A job is one segment or document. Its id is chosen by its client, the device that wants the bytes,
-so a helper knows it by (client, job). A device is often its own client.
+so a helper knows it by (client, job). The client fetches it, and the helper carries it. A device is
+often its own client.
 """
 
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from dataclasses import dataclass, field
 from cmvsd.media.ceiling import Ceiling
 from cmvsd.media.presentation import Body, Part, Presentation, Role
 from cmvsd.node.contract.credentials import Access, Cookie
-from cmvsd.node.contract.messages import Fault, Feature, Message
+from cmvsd.node.contract.messages import Fault, Message
 from cmvsd.node.contract.settings import Settings
 
 
@@ -57,33 +58,29 @@ class UplinkChanged:
 
 
 @dataclass(frozen=True, slots=True)
-class FetchProgressed:
-    """Reported at a download's first bytes, then about four times a second while any move."""
+class CarryProgressed:
+    """Reported at a job's first bytes, then about four times a second while any move."""
 
     client: str
     job: int
-    size_bytes: int  # so far, over the uplink
-    total_bytes: int | None = None  # once the origin has stated the length of every part
-    waiting: bool = False  # the origin has every open request, and has yet to answer
-    unsent_bytes: int = 0  # written to the client's stream, and not yet across the WiFi
+    size_bytes: int  # received so far
+    total_bytes: int | None = None  # once the client has said how large the answers are
+    waiting: bool = False  # the link works, and has nothing to carry for this job
+    unsent_bytes: int = 0  # written to the client's tunnels, and not yet across the WiFi
+    quiet_s: float = 0.0  # since the last of them was received
 
 
 @dataclass(frozen=True, slots=True)
-class FetchEnded:
-    """Ends every `Fetch` exactly once, an aborted one too (whose fault is `Fault.REFUSED`).
-
-    When a device fetches for itself, `Delivered` comes just before this.
-    """
+class CarryEnded:
+    """Ends every `Carry` exactly once."""
 
     client: str
     job: int
-    size_bytes: int  # over the uplink, wasted ones included
-    payload_bytes: int = 0  # in the bodies, as the client counts them
-    fault: Fault | None = None
-    detail: str = ""  # a sentence with the cause and the remedy, free of URL tokens
-    retry_s: float = 0.0
-    skipped_bytes: int = 0  # on the way to its ranges
-    instead: Role | None = None  # see `Failed`
+    size_bytes: int  # received, unread ones included
+    sent_bytes: int = 0
+    fault: Fault | None = None  # unless an `Abort` ended it
+    detail: str = ""
+    quiet_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,23 +94,40 @@ class Given:
 
 
 @dataclass(frozen=True, slots=True)
+class FetchSized:
+    """The origin has stated the length of every part of a job."""
+
+    job: int
+    size_bytes: int
+
+
+@dataclass(frozen=True, slots=True)
 class Delivered:
     """Every part of a job has arrived and is verified."""
 
     job: int
-    size_bytes: int
+    size_bytes: int  # of the bodies
     bodies: tuple[Body, ...]  # one for each part
+    carried_bytes: int  # that crossed the link for it, which are what is paid for
     cookies: tuple[Cookie, ...] = ()  # that the origin set
-    skipped_bytes: int = 0  # by a helper on the way to the ranges, which are paid for too
     private: bool | None = None  # it came from private addresses alone; None through a helper
 
 
 @dataclass(frozen=True, slots=True)
+class Failure:
+    fault: Fault
+    detail: str = ""  # a sentence with the cause and the remedy, free of URL tokens
+    retry_s: float = 0.0  # the origin's Retry-After
+    instead: Role | None = None  # if the URL is not a manifest's, the role to ask for it in
+
+
+@dataclass(frozen=True, slots=True)
 class DeliveryFailed:
-    """A helper's stream broke (`Fault.WIFI`), or held junk (`NOT_MEDIA`, `TOO_LARGE`)."""
+    """A `Fetch` has failed or was forgotten, or an expected copy broke off or held junk."""
 
     job: int
-    fault: Fault
+    failure: Failure
+    carried_bytes: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,8 +138,7 @@ class DocumentWanted:
     part: Part
     access: Access = field(default_factory=Access)
     link: str | None = None  # the only one to ask
-    preferred: str | None = field(default=None, kw_only=True)  # the first to ask, while it works
-    needs: Feature | None = None  # of a helper, beyond what the part's role implies
+    preferred: str | None = None  # the first to ask, while it works
     aside: bool = False  # the video can do without it, so its failure counts against no link
 
 
@@ -215,9 +228,10 @@ Event = (
     | Heard
     | PeerOffended
     | UplinkChanged
-    | FetchProgressed
-    | FetchEnded
+    | CarryProgressed
+    | CarryEnded
     | Given
+    | FetchSized
     | Delivered
     | DeliveryFailed
     | DocumentWanted

@@ -1,18 +1,20 @@
 """What devices say to each other.
 
-A segment is sold in four messages, and paid for with a fifth:
+A download is sold in four messages, and closed and paid for with two more:
 
     auctioneer                 bidder
         Announce  ------------->
                   <-------------  Bid, or Pass
         Result    ------------->
-                  <-------------  Order     (only a winner reveals its URLs)
-        ...the segment, on a stream of its own...
+                  <-------------  Order
+        ...the bidder's own requests, and the origin's answers, through tunnels...
+                  <-------------  Done, or Cancel
                   <-------------  Receipt
 
-Any message may be lost, late or repeated. Times are durations, since a Pi has no clock, and money
-is whole microcredits. Each field's annotation carries its limit, which the decoder enforces. The
-order of fields and the numbers of the enums are part of the protocol: only ever append.
+No message names a URL, a header or a format. Any message may be lost, late or repeated. Times are
+durations, since a Pi has no clock, and money is whole microcredits. Each field's annotation carries
+its limit, which the decoder enforces. The order of fields and the numbers of the enums are part of
+the protocol, so a change to them raises its version.
 """
 
 from dataclasses import dataclass
@@ -20,8 +22,7 @@ from enum import IntEnum
 from typing import Annotated
 
 from cmvsd.auction.market import MAX_SEGMENTS, Offer
-from cmvsd.media.presentation import MAX_PARTS, MAX_SEGMENT_BYTES, Part
-from cmvsd.node.contract.credentials import Credentials
+from cmvsd.media.presentation import MAX_PARTS, MAX_SEGMENT_BYTES
 from cmvsd.node.contract.limits import Within
 
 MICRO = 1_000_000  # microcredits in a credit
@@ -33,6 +34,7 @@ MAX_JOBS = 64  # open between two devices
 MAX_HOLDINGS = 256  # in one heartbeat
 MAX_MS = 3_600_000
 MAX_KBPS = 10**8
+MAX_GRANT_BYTES = 2 * MAX_SEGMENT_BYTES
 
 
 Id = Annotated[int, Within(0, 2**53)]
@@ -42,17 +44,9 @@ Total = Annotated[int, Within(0, MAX_TOTAL)]
 Millis = Annotated[int, Within(0, MAX_MS)]
 Kbps = Annotated[int, Within(1, MAX_KBPS)]
 Size = Annotated[int, Within(0, MAX_SEGMENT_BYTES)]
+Carried = Annotated[int, Within(0, MAX_GRANT_BYTES)]  # by a job's tunnels, in both directions
+Detail = Annotated[str, Within(0, 400)]
 Name = Total  # a hash, of a video's URL or of a segment's requests; 0 for none
-Parts = Annotated[tuple[Part, ...], Within(1, MAX_PARTS)]
-
-
-class Feature(IntEnum):
-    """What a device can do beyond the first release. Only a peer that lists one is asked for it."""
-
-    CREDENTIALS = 0  # sends a job's headers and cookies, and reports the cookies that it is given
-    TRUE_SIZES = 1  # takes a job as large as its bid covers, and pays for bytes before a range
-    FORMATS = 2  # forwards playlists, MPEG-TS, packed audio, keys, subtitles and plain files
-    PAGES = 3  # finds the video on a web page, as its owner allows
 
 
 class Refusal(IntEnum):
@@ -80,6 +74,20 @@ class Fault(IntEnum):
     FORBIDDEN = 8  # the helper's guards do not allow this host or address
     WIFI = 9  # the stream between the two devices broke
     REFUSED = 10  # the helper gives the job back
+    FORGED = 11  # a TLS record was changed on its way through a helper
+
+
+# These blame the way to the origin, and not the origin. A helper sees no answer of the origin's,
+# so they are all that it may report.
+PATH_FAULTS = (
+    Fault.LINK,
+    Fault.DNS,
+    Fault.TLS,
+    Fault.FORBIDDEN,
+    Fault.WIFI,
+    Fault.REFUSED,
+    Fault.FORGED,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,7 +145,6 @@ class Heartbeat:
     watching: bool  # the sender has segments left to fetch
     wants: bool  # the sender asks to be invited to the receiver's auctions
     segment_ms: Millis = 0  # the length of the sender's segments, if it has a video open
-    features: Annotated[tuple[Annotated[int, Within(0, 255)], ...], Within(0, 64)] = ()
     video: Name = 0  # that the sender would share
     holdings: Holdings | None = None  # for a receiver that names the same video
 
@@ -189,31 +196,37 @@ class Result:
 
 @dataclass(frozen=True, slots=True)
 class Order:
-    """Says what to fetch for one lot of the winning row."""
+    """Claims one lot of the winning row, as a grant of bytes for the tunnels of this job."""
 
     auction: Id
     lot: Annotated[int, Within(0, MAX_SEGMENTS - 1)]
     job: Id
-    parts: Parts
-    credentials: Credentials | None = None
+    max_bytes: Carried
 
 
 @dataclass(frozen=True, slots=True)
 class Errand:
-    """Asks for a manifest or an index, which is awarded at cost and without an auction."""
+    """Asks for a grant at cost and without an auction, as for a manifest or an index."""
 
     job: Id
-    part: Part
     cost_per_mb: Price  # as the helper's heartbeat quoted it
-    credentials: Credentials | None = None
+    max_bytes: Carried
+    optional: bool = False  # its host may be down, so its silence says nothing about the link
+
+
+class Stage(IntEnum):
+    """How far a helper has come with a job."""
+
+    QUEUED = 0
+    RUNNING = 1
+    WAITING = 2  # the link works, and the origin has yet to answer
 
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
     job: Id
     remaining_ms: Millis
-    size_bytes: Size = 0  # once the origin has stated it
-    waiting: bool = False  # the link works, and the origin has yet to answer
+    stage: Stage = Stage.RUNNING
 
 
 @dataclass(frozen=True, slots=True)
@@ -224,17 +237,34 @@ class Progress:
 
 
 @dataclass(frozen=True, slots=True)
+class Done:
+    """The client has all that it wanted of this job."""
+
+    job: Id
+
+
+@dataclass(frozen=True, slots=True)
 class Cancel:
+    """The client breaks this job off."""
+
     job: Id
 
 
 @dataclass(frozen=True, slots=True)
 class Failed:
+    """The helper breaks this job off."""
+
     job: Id
-    fault: Fault
-    detail: Annotated[str, Within(0, 400)]
-    retry_ms: Millis  # the origin's Retry-After
-    instead: Annotated[int, Within(0, 255)] = 0  # if it is no manifest, the Role to ask for it in
+    fault: Fault  # one of `PATH_FAULTS`
+    detail: Detail
+
+
+@dataclass(frozen=True, slots=True)
+class Bill:
+    """The helper's count of a job that broke off, with the bytes that never reached the client."""
+
+    job: Id
+    size_bytes: Carried
 
 
 @dataclass(frozen=True, slots=True)
@@ -269,4 +299,6 @@ Message = (
     | Failed
     | Receipt
     | CopyOrder
+    | Done
+    | Bill
 )

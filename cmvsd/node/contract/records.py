@@ -11,8 +11,8 @@ class Account:
     settled: int = 0  # the part of `paid` that wrote off the peer's debt
     earned: int = 0  # from the peer, by its receipts
     forgiven: int = 0  # the part of `earned` that wrote off this device's debt
-    bytes_given: int = 0  # fetched for the peer, abandoned downloads included
-    bytes_taken: int = 0  # received from the peer and verified
+    bytes_given: int = 0  # carried for the peer or copied to it, abandoned downloads included
+    bytes_taken: int = 0  # carried or copied by the peer, and paid for
 
     @property
     def balance(self) -> int:

@@ -17,7 +17,6 @@ class Settings:
     sharing: bool = True  # false: takes help, gives none
     same_video: bool = True  # viewers of one video share its downloads
     cooperating: bool = True  # false: neither gives nor takes
-    share_login: bool = False  # helpers may see the owner's Authorization and Cookie headers
-    resolve_pages: bool = False  # runs yt-dlp for peers
+    share_login: bool = False  # the owner's secrets may cross a helper in plain http
     monthly_cap_mb: float | None = None  # fetched for peers
     credit_limit: float | None = None  # the most that one peer may owe

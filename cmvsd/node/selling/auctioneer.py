@@ -6,12 +6,12 @@ somebody has asked for one. It closes when all who were invited have answered, o
 
 from dataclasses import dataclass, field
 
-from cmvsd.media.presentation import DOCUMENT_ROLES
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.common.pricing import (
     Tariff,
+    grant_limit,
     lot_tariffs,
     marginal_scores,
     row_cost,
@@ -19,8 +19,8 @@ from cmvsd.node.common.pricing import (
 )
 from cmvsd.node.contract.actions import AuctionHeld, BidOutcome
 from cmvsd.node.contract.messages import Announce, Bid, BidRow, Failed, Fault, Order, Result, Terms
-from cmvsd.node.selling.downloads import RECHECK_S, Downloads
-from cmvsd.node.selling.job import Job
+from cmvsd.node.selling.grant import Grant
+from cmvsd.node.selling.grants import RECHECK_S, Grants
 from cmvsd.node.selling.terms import TermsOfSale
 
 MIN_WINDOW_S = 0.25  # WiFi in power-saving mode needs more, which the round trips then show
@@ -44,7 +44,7 @@ class _Round:
 
 @dataclass(frozen=True, slots=True)
 class _Lot:
-    """Awarded, and waiting for the winner to say what to fetch."""
+    """Awarded, and waiting for the winner to claim it."""
 
     size_bytes: int
     tariff: Tariff
@@ -56,12 +56,12 @@ class Auctioneer:
         self,
         context: Context,
         terms_of_sale: TermsOfSale,
-        downloads: Downloads,
+        grants: Grants,
         penalties: Penalties,
     ) -> None:
         self._context = context
         self._terms_of_sale = terms_of_sale
-        self._downloads = downloads
+        self._grants = grants
         self._penalties = penalties
         self._round: _Round | None = None
         self._lots: dict[tuple[str, int, int], _Lot] = {}  # by winner, auction and lot
@@ -84,19 +84,18 @@ class Auctioneer:
         }
 
     def on_order(self, client: Peer, order: Order) -> None:
-        if (client.id, order.job) in self._downloads.jobs:
+        if (client.id, order.job) in self._grants.open:
             return
         lot = self._lots.pop((client.id, order.auction, order.lot), None)
-        if any(part.role in DOCUMENT_ROLES for part in order.parts):
-            self._penalties.set_aside(client.id, "ordered something other than media")
-            lot = None
         if lot is None:
-            failed = Failed(order.job, Fault.REFUSED, "It holds no award for this order.", 0)
+            failed = Failed(order.job, Fault.REFUSED, "It holds no award for this order.")
             self._context.send(client.id, failed)
             return
         client.no_shows = 0
-        job = Job(client.id, order.job, order.parts, lot.size_bytes, lot.tariff, order.credentials)
-        self._terms_of_sale.accept(client, job, lot.size_bytes)
+        max_bytes = order.max_bytes
+        if client is not self._context.own:
+            max_bytes = min(max_bytes, grant_limit(lot.size_bytes))
+        self._grants.add(Grant(client.id, order.job, lot.size_bytes, max_bytes, lot.tariff))
 
     def forget(self, peer: str) -> None:
         """Strike a bidder from the current round, and withdraw its awards."""
@@ -126,16 +125,16 @@ class Auctioneer:
         return current
 
     def _open(self) -> None:
-        context, downloads = self._context, self._downloads
+        context, grants = self._context, self._grants
         bidders = [
             peer
             for peer in self._context.peers.values()
             if peer.interested and self._terms_of_sale.refusal(peer) is None
         ]
-        if not bidders or downloads.link.silent_s(context.now):
+        if not bidders or grants.link.silent_s(context.now):
             return
         round_trip_s = max(bidder.round_trip_s for bidder in bidders)
-        backlog_s, link, wifi = downloads.backlog_s(), downloads.link, downloads.wifi
+        backlog_s, link, wifi = grants.backlog_s(), grants.link, grants.wifi
         lead_s = link.latency_s + 2 * round_trip_s + max(LEAD_S, link.lump_s)
         if not self._is_within(backlog_s, lead_s):
             return
@@ -145,7 +144,7 @@ class Auctioneer:
             if not wifi.is_full(bidder.id) and self._is_within(wifi.backlog_s(bidder.id), lead_s)
         ]
         in_hand = sum(
-            job.remaining_bytes > 0 and not job.document for job in downloads.jobs.values()
+            each.remaining_bytes > 0 and not each.document for each in grants.open.values()
         )
         if in_hand >= MAX_IN_HAND or not bidders:
             return
@@ -214,9 +213,9 @@ class Auctioneer:
                 del scores[bidder]
 
     def _first_unaffordable(self, current: _Round, awards: dict[str, Result]) -> str | None:
-        downloads = self._downloads
-        room_bytes, rate_mbps = downloads.room_bytes(), downloads.link.rate_mbps(self._context.now)
-        spare_s = self._terms_of_sale.reserve.spare_s - downloads.backlog_s()
+        grants = self._grants
+        room_bytes, rate_mbps = grants.room_bytes(), grants.link.rate_mbps(self._context.now)
+        spare_s = self._terms_of_sale.reserve.spare_s - grants.backlog_s()
         for bidder, award in awards.items():
             if bidder == self._context.id:
                 continue
@@ -224,7 +223,7 @@ class Auctioneer:
             size_bytes = sum(lot.size_bytes for lot in row.lots)
             payment = row_cost(current.terms[bidder], row) + award.damage
             room_bytes -= size_bytes
-            short_of_credit = payment > self._downloads.credit_room(bidder)
+            short_of_credit = payment > self._grants.credit_room(bidder)
             peer.unmet_bytes = size_bytes if room_bytes < 0 else 0
             peer.unmet_price = payment if short_of_credit else 0
             spare_s -= size_bytes * 8e-6 / rate_mbps

@@ -1,5 +1,6 @@
 """Watches that those who take this device's data pay for it."""
 
+from collections import deque
 from dataclasses import dataclass, field
 
 from cmvsd.node.common.context import Context
@@ -8,9 +9,8 @@ from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.common.recent import Recent
 
 PAYMENT_TERM_S = 15.0  # a batched commit, and one repeat of a lost receipt
-# A client that cancels just before the end gets most of the bytes free. Rescues and seeks waste
-# some too, so this much may go unbilled, and each billed byte excuses one more.
-MAX_UNBILLED_BYTES = 48 * 2**20
+# An honest client misses what was in flight when a connection broke. So much unpaid is one strike.
+STRIKE_BYTES = 512 * 1024
 
 
 @dataclass(slots=True)
@@ -22,11 +22,11 @@ class _Invoice:
 
 @dataclass(slots=True)
 class _Debtor:
-    open: dict[int, _Invoice] = field(default_factory=dict)  # by job, oldest first
+    open: deque[_Invoice] = field(default_factory=deque)  # oldest first
     overdue: int = 0
     held: int = 0  # for copies that are on their way
     credit: int = 0  # paid, and not yet matched to an invoice
-    unbilled_bytes: int = 0
+    unpaid_bytes: int = 0  # since its last strike
 
 
 class Invoices:
@@ -36,11 +36,11 @@ class Invoices:
         self._debtors: Recent[str, _Debtor] = Recent(MAX_REMEMBERED)
 
     def outstanding(self, peer: str) -> int:
-        """Delivered or held, and not yet in any receipt."""
+        """Carried or held, and not yet in any receipt."""
         debtor = self._debtors.get(peer)
         if debtor is None:
             return 0
-        billed = debtor.overdue + sum(invoice.amount for invoice in debtor.open.values())
+        billed = debtor.overdue + sum(invoice.amount for invoice in debtor.open)
         return max(0, billed - debtor.credit) + debtor.held
 
     def hold(self, peer: str, amount: int) -> None:
@@ -48,22 +48,9 @@ class Invoices:
         debtor = self._debtor(peer)
         debtor.held = max(0, debtor.held + amount)
 
-    def bill(self, peer: str, job: int, amount: int, size_bytes: int) -> None:
-        debtor = self._debtor(peer)
-        debtor.open[job] = _Invoice(amount, size_bytes, self._context.now + PAYMENT_TERM_S)
-        debtor.unbilled_bytes = max(0, debtor.unbilled_bytes - size_bytes)
-
-    def void(self, peer: str, job: int) -> None:
-        """Its cancellation crossed the delivery."""
-        if invoice := self._debtor(peer).open.pop(job, None):
-            self.waste(peer, 2 * invoice.size_bytes)  # and take back what `bill` excused
-
-    def waste(self, peer: str, size_bytes: int) -> None:
-        debtor = self._debtor(peer)
-        debtor.unbilled_bytes += size_bytes
-        if debtor.unbilled_bytes > MAX_UNBILLED_BYTES:
-            debtor.unbilled_bytes = MAX_UNBILLED_BYTES // 2
-            self._penalties.set_aside(peer, "ordered far more data than it accepted")
+    def bill(self, peer: str, amount: int, size_bytes: int) -> None:
+        due_at = self._context.now + PAYMENT_TERM_S
+        self._debtor(peer).open.append(_Invoice(amount, size_bytes, due_at))
 
     def on_payment(self, peer: str, amount: int) -> None:
         self._debtor(peer).credit += amount
@@ -76,21 +63,29 @@ class Invoices:
 
     def on_joined(self, peer: str) -> None:
         """It could not pay while it was away."""
-        for invoice in self._debtor(peer).open.values():
+        for invoice in self._debtor(peer).open:
             invoice.due_at = self._context.now + PAYMENT_TERM_S
 
     def advance(self) -> None:
         for peer, debtor in self._debtors.items():
             while debtor.open:
-                job, invoice = next(iter(debtor.open.items()))
+                invoice = debtor.open[0]
                 if debtor.credit >= invoice.amount:
                     debtor.credit -= invoice.amount
                 elif peer in self._context.peers and self._context.reached(invoice.due_at):
-                    debtor.overdue += invoice.amount
-                    self._penalties.strike(peer, "did not pay for what it received")
+                    self._on_overdue(peer, debtor, invoice)
                 else:
                     break
-                del debtor.open[job]
+                debtor.open.popleft()
+
+    def _on_overdue(self, peer: str, debtor: _Debtor, invoice: _Invoice) -> None:
+        unpaid = invoice.amount - debtor.credit
+        debtor.credit = 0
+        debtor.overdue += unpaid
+        debtor.unpaid_bytes += invoice.size_bytes * unpaid // invoice.amount
+        if debtor.unpaid_bytes >= STRIKE_BYTES:
+            debtor.unpaid_bytes = 0
+            self._penalties.strike(peer, "did not pay for what was carried for it")
 
     def _debtor(self, peer: str) -> _Debtor:
         debtor = self._debtors[peer] = self._debtors.get(peer) or _Debtor()

@@ -12,7 +12,7 @@ from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.contract.actions import Abort, Give
 from cmvsd.node.contract.events import Given
 from cmvsd.node.contract.messages import MICRO, CopyOrder, Estimate, Failed, Fault, Progress
-from cmvsd.node.selling.downloads import PROGRESS_S, Downloads
+from cmvsd.node.selling.grants import PROGRESS_S, Grants
 from cmvsd.node.selling.invoices import Invoices
 
 MAX_GIVING = 2  # to one client at once: it asks for one, and the last may just be ending
@@ -45,13 +45,13 @@ class Shelf:
     def __init__(
         self,
         context: Context,
-        downloads: Downloads,
+        grants: Grants,
         books: Books,
         invoices: Invoices,
         penalties: Penalties,
     ) -> None:
         self._context = context
-        self._downloads = downloads
+        self._grants = grants
         self._books = books
         self._invoices = invoices
         self._penalties = penalties
@@ -77,7 +77,7 @@ class Shelf:
         return int(item.quoted)
 
     def can_afford(self, client: Peer, price: int) -> bool:
-        return price <= self._downloads.credit_room(client.id)
+        return price <= self._grants.credit_room(client.id)
 
     def trim(self, buffered: Container[int], room_s: float, room_bytes: int) -> None:
         """What is played stays for viewers who start later, in the room that the buffer leaves."""
@@ -94,7 +94,7 @@ class Shelf:
                 room_s, room_bytes = room_s + item.duration_s, room_bytes + item.size_bytes
 
     def on_order(self, client: Peer, order: CopyOrder) -> None:
-        if (client.id, order.job) in self._giving or (client.id, order.job) in self._downloads.jobs:
+        if (client.id, order.job) in self._giving or (client.id, order.job) in self._grants.open:
             return
         item = next((item for item in self.items.values() if item.name == order.name), None)
         busy = sum(to == client.id for to, _ in self._giving) >= MAX_GIVING
@@ -105,7 +105,7 @@ class Shelf:
             or order.price < item.quoted
             or not (self.gives_to(client) and self.can_afford(client, order.price))
         ):
-            self._context.send(client.id, Failed(order.job, Fault.REFUSED, "It gives no copy.", 0))
+            self._context.send(client.id, Failed(order.job, Fault.REFUSED, "It gives no copy."))
             return
         if not self._giving:
             self._progress_at = self._context.now + PROGRESS_S
@@ -126,9 +126,9 @@ class Shelf:
             elapsed_s = max(self._context.now - giving.began_at, 1e-3)
             self.given_mbps = event.size_bytes * 8e-6 / elapsed_s
             self._books.gave(event.client, event.size_bytes)
-            self._invoices.bill(event.client, event.job, giving.price, 0)
+            self._invoices.bill(event.client, giving.price, event.size_bytes)
         else:
-            failed = Failed(event.job, Fault.WIFI, "The copy broke off.", 0)
+            failed = Failed(event.job, Fault.WIFI, "The copy broke off.")
             self._context.send(event.client, failed)
 
     def advance(self) -> None:

@@ -1,24 +1,23 @@
-"""Whom this device fetches for, on what terms, and the documents that it fetches at cost."""
+"""Whom this device carries for, on what terms, and the documents that it carries at cost."""
 
 from collections import deque
 from collections.abc import Callable
 
 from cmvsd.auction.debt import Debt
 from cmvsd.auction.market import Reserve
-from cmvsd.media.presentation import DOCUMENT_ROLES, MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, Role
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
-from cmvsd.node.common.pricing import document_tariff, size_limit
+from cmvsd.node.common.pricing import document_tariff, with_overhead
 from cmvsd.node.contract import messages
-from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault, Feature, Refusal, Terms
-from cmvsd.node.selling.downloads import Downloads
-from cmvsd.node.selling.job import Job
+from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault, Refusal, Terms
+from cmvsd.node.selling.grant import Grant
+from cmvsd.node.selling.grants import Grants
 from cmvsd.node.selling.meter import Meter
 
 DOCUMENT_GUESS_BYTES = 16_000
-MAX_OWN_SKIP_BYTES = 32 * 2**20  # in one job, where the origin ignores Range
 MAX_DOCUMENT_JOBS = 8  # at once, for one client
 REMEMBERED_DOCUMENT_JOBS = 256  # so that a repeated request is not fetched again
 
@@ -27,7 +26,7 @@ class TermsOfSale:
     def __init__(
         self,
         context: Context,
-        downloads: Downloads,
+        grants: Grants,
         meter: Meter,
         penalties: Penalties,
         books: Books,
@@ -36,7 +35,7 @@ class TermsOfSale:
         self._books = books
         self._context = context
         self._meter = meter
-        self._downloads = downloads
+        self._grants = grants
         self._penalties = penalties
         self._requested: deque[tuple[str, int]] = deque(maxlen=REMEMBERED_DOCUMENT_JOBS)
         self._own_need = own_need
@@ -49,7 +48,7 @@ class TermsOfSale:
 
     def refusal(self, client: Peer) -> Refusal | None:
         settings = self._context.settings
-        if not self._downloads.up or self.closing:
+        if not self._grants.up or self.closing:
             return Refusal.NO_UPLINK
         if client.id == self._context.id:
             return None
@@ -59,12 +58,12 @@ class TermsOfSale:
             return Refusal.SET_ASIDE
         if self._meter.is_stuck():
             return Refusal.NO_LEDGER
-        if self._downloads.room_bytes() < max(client.unmet_bytes, 1):
+        if self._grants.room_bytes() < max(client.unmet_bytes, 1):
             return Refusal.MONTHLY_CAP
         if settings.credit_limit is not None:
             # One bid above the whole limit must not shut out a client that owes nothing.
             needed = min(client.unmet_price, settings.credit_limit * MICRO)
-            if self._downloads.credit_room(client.id) < max(needed, 1):
+            if self._grants.credit_room(client.id) < max(needed, 1):
                 return Refusal.CREDIT_LIMIT
         return None
 
@@ -83,7 +82,7 @@ class TermsOfSale:
         context, settings = self._context, self._context.settings
         paper = settings.valuation == "paper"
         owed = 0.0 if paper else self._books.account(peer.id).balance / MICRO
-        own_mbps = self._downloads.link.rate_mbps(context.now) if self._downloads.up else 0.0
+        own_mbps = self._grants.link.rate_mbps(context.now) if self._grants.up else 0.0
         # A link that is not on offer is taken to be as good as this one.
         hidden_mbps = 0.0 if peer.refusal is Refusal.NO_UPLINK else own_mbps
         its_mbps = peer.terms.rate_kbps / 1000 if peer.terms else hidden_mbps
@@ -97,7 +96,7 @@ class TermsOfSale:
     def weight(self, bidder: Peer) -> float:
         """It does not depend on the bid at hand, so each auction stays truthful."""
         its, ours = self.debts(bidder)
-        taken_mbps = self._downloads.wifi.lent_mbps(bidder.id)
+        taken_mbps = self._grants.wifi.lent_mbps(bidder.id)
         desire = self._context.settings.quality_desire
         return its.weight(taken_mbps) * ours.creditors_weight(taken_mbps, desire)
 
@@ -106,7 +105,7 @@ class TermsOfSale:
 
         To a peer, that includes the link time which this device's own video goes without.
         """
-        settings, link, wifi = self._context.settings, self._downloads.link, self._downloads.wifi
+        settings, link, wifi = self._context.settings, self._grants.link, self._grants.wifi
         rate_mbps = min(link.rate_mbps(self._context.now), wifi.rate_mbps(client.id))
         queued_s = max(queued_s, wifi.backlog_s(client.id))
         price_per_gb, price_per_s = settings.price_per_gb, settings.energy_price_per_hour / 3600
@@ -126,42 +125,33 @@ class TermsOfSale:
         if (client.id, errand.job) in self._requested:
             return
         self._requested.append((client.id, errand.job))
-        if errand.part.role not in DOCUMENT_ROLES:
-            self._penalties.set_aside(client.id, "asked for media without an award")
-        if objection := self._objection(client, errand):
-            self._context.send(client.id, Failed(errand.job, Fault.REFUSED, objection, 0))
+        max_bytes = min(errand.max_bytes, with_overhead(MAX_DOCUMENT_BYTES))
+        if objection := self._objection(client, errand, max_bytes):
+            self._context.send(client.id, Failed(errand.job, Fault.REFUSED, objection))
             return
-        tariff, span = document_tariff(errand.cost_per_mb), errand.part.resource.byte_range
-        job = Job(client.id, errand.job, (errand.part,), DOCUMENT_GUESS_BYTES, tariff)
-        job.document, job.credentials = True, errand.credentials
-        self.accept(client, job, span[1] - span[0] + 1 if span else MAX_DOCUMENT_BYTES)
+        tariff = document_tariff(errand.cost_per_mb)
+        grant = Grant(client.id, errand.job, DOCUMENT_GUESS_BYTES, max_bytes, tariff)
+        grant.document, grant.optional = True, errand.optional
+        self._grants.add(grant)
 
-    def accept(self, client: Peer, job: Job, expected_bytes: int) -> None:
-        """Queue a job with its agreed size, all of which it holds of the cap and the credit."""
-        job.pays_for_skipped = Feature.TRUE_SIZES in client.features
-        job.dash_only = Feature.FORMATS not in client.features
-        if client is self._context.own:
-            job.max_bytes, job.max_skip_bytes = MAX_SEGMENT_BYTES, MAX_OWN_SKIP_BYTES
-        elif job.pays_for_skipped:
-            covered_bytes = job.tariff.covered_bytes(expected_bytes, job.parts)
-            job.max_bytes = max(size_limit(expected_bytes), covered_bytes)
-            job.max_skip_bytes = max(expected_bytes, covered_bytes - expected_bytes)
-        else:
-            job.max_bytes, job.max_skip_bytes = size_limit(expected_bytes), expected_bytes
-        if job.document:
-            job.max_bytes = min(job.max_bytes, MAX_DOCUMENT_BYTES)
-        self._downloads.add(job)
-
-    def _objection(self, client: Peer, errand: Errand) -> str | None:
+    def _objection(self, client: Peer, errand: Errand, max_bytes: int) -> str | None:
         if self.refusal(client) is not None:
             return "It does not fetch for this device now."
-        allowed = client is self._context.own or self._context.settings.resolve_pages
-        if errand.part.role is Role.PAGE and not allowed:
-            return "It does not open web pages for others. Its owner can set sharing.resolve_pages."
         if errand.cost_per_mb < self.terms(client, 0).cost_per_mb:
             return "Its price has risen."
-        jobs = self._downloads.jobs
-        running = sum(job.document and job.client == client.id for job in jobs.values())
-        if running >= MAX_DOCUMENT_JOBS or (client.id, errand.job) in jobs:
+        grants = self._grants.open
+        running = sum(each.document and each.client == client.id for each in grants.values())
+        if running >= MAX_DOCUMENT_JOBS or (client.id, errand.job) in grants:
             return "It is fetching too many documents for this device already."
+        if self._is_wanted_by_others(client) and not self._grants.standing.covers(
+            client.id, max_bytes
+        ):
+            return (
+                "This device has used up what it may take without an auction, and others want "
+                "that link. Try again in two minutes."
+            )
         return None
+
+    def _is_wanted_by_others(self, client: Peer) -> bool:
+        peers = self._context.peers.values()
+        return any(peer.interested for peer in peers if peer is not client)

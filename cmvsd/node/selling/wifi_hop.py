@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import MAX_REMEMBERED
 from cmvsd.node.common.recent import Recent
-from cmvsd.node.selling.job import Job
+from cmvsd.node.selling.grant import Grant
 from cmvsd.node.selling.link_estimate import HALF_LIFE_S, MIN_MEASURED_BYTES, PRIOR_MBPS
 
 LAG_S = 0.1  # beyond the round trips; a delivery that trails its download by less has kept up
@@ -53,10 +53,10 @@ class _Hop:
 
 
 class WifiHops:
-    def __init__(self, context: Context, jobs: Iterable[Job]) -> None:
-        """`jobs` is a live view of those in hand, in their order."""
+    def __init__(self, context: Context, grants: Iterable[Grant]) -> None:
+        """`grants` is a live view of those in hand, in their order."""
         self._context = context
-        self._jobs = jobs
+        self._grants = grants
         self._hops: Recent[str, _Hop] = Recent(MAX_REMEMBERED)
 
     def rate_mbps(self, client: str) -> float:
@@ -68,7 +68,7 @@ class WifiHops:
 
     def lent_mbps(self, client: str) -> float:
         """What a peer has taken lately, its jobs in hand included."""
-        in_hand_mbit = sum(job.size_bytes for job in self._bound_for(client)) * 8e-6
+        in_hand_mbit = sum(grant.size_bytes for grant in self._bound_for(client)) * 8e-6
         return (self._hop(client).recent_mbit(self._context.now) + in_hand_mbit) / RECENT_S
 
     def backlog_s(self, client: str) -> float:
@@ -79,43 +79,46 @@ class WifiHops:
         """For each of a peer's jobs, the time until it is across, were the uplink no limit."""
         now, hop = self._context.now, self._hop(client)
         across_at, times_s = hop.free_at, {}
-        for job in self._bound_for(client):
-            across_at = max(across_at, min(job.crossing.since, now))
-            across_at += max(job.size_bytes - job.crossing.timed_bytes, 0) * 8e-6 / hop.rate_mbps
-            overdue_s = now - max(across_at, job.active_at + self._allowed_lag_s(client))
-            if overdue_s > 0 and not job.remaining_bytes:  # it may take as long again
+        for grant in self._bound_for(client):
+            across_at = max(across_at, min(grant.crossing.since, now))
+            across_at += (
+                max(grant.size_bytes - grant.crossing.timed_bytes, 0) * 8e-6 / hop.rate_mbps
+            )
+            overdue_s = now - max(across_at, grant.active_at + self._allowed_lag_s(client))
+            if overdue_s > 0 and not grant.remaining_bytes:  # it may take as long again
                 across_at = now + overdue_s
-            times_s[job.id] = across_at - now
+            times_s[grant.job] = across_at - now
         return times_s
 
-    def on_progress(self, job: Job, unsent_bytes: int) -> None:
+    def on_progress(self, grant: Grant, unsent_bytes: int) -> None:
         """Times a job in parts while it is behind, since it may well be given up."""
-        now, crossing = self._context.now, job.crossing
-        if now - crossing.checked_at <= self._allowed_lag_s(job.client):
+        now, crossing = self._context.now, grant.crossing
+        if now - crossing.checked_at <= self._allowed_lag_s(grant.client):
             return
-        crossed_bytes = max(job.received_bytes - unsent_bytes, 0)  # the latter counts framing
+        crossed_bytes = max(grant.received_bytes - unsent_bytes, 0)  # the latter counts framing
         behind = crossed_bytes < crossing.written_bytes
         if behind and not crossing.behind:  # what crossed in good time tells nothing of the rest
             crossing.timed_bytes, crossing.since = crossing.crossed_bytes, crossing.checked_at
         if (behind or crossing.behind) and crossed_bytes > crossing.timed_bytes:  # not an outage
             if behind:
-                self._hop(job.client).doubt()
-            self._time(job, crossed_bytes, lagged=behind)
+                self._hop(grant.client).doubt()
+            self._time(grant, crossed_bytes, lagged=behind)
         crossing.checked_at, crossing.behind = now, behind
-        crossing.written_bytes, crossing.crossed_bytes = job.received_bytes, crossed_bytes
+        crossing.written_bytes, crossing.crossed_bytes = grant.received_bytes, crossed_bytes
 
-    def on_delivered(self, job: Job, size_bytes: int) -> None:
-        lag_s = self._context.now - job.active_at
-        self._time(job, size_bytes, lagged=lag_s > self._allowed_lag_s(job.client))
-        self._hop(job.client).on_carried(size_bytes * 8e-6, self._context.now)
+    def on_delivered(self, grant: Grant) -> None:
+        size_bytes = grant.received_bytes
+        lag_s = self._context.now - grant.active_at
+        self._time(grant, size_bytes, lagged=lag_s > self._allowed_lag_s(grant.client))
+        self._hop(grant.client).on_carried(size_bytes * 8e-6, self._context.now)
 
-    def _time(self, job: Job, crossed_bytes: int, *, lagged: bool) -> None:
-        now, client, crossing = self._context.now, job.client, job.crossing
+    def _time(self, grant: Grant, crossed_bytes: int, *, lagged: bool) -> None:
+        now, client, crossing = self._context.now, grant.client, grant.crossing
         mbit = (crossed_bytes - crossing.timed_bytes) * 8e-6
         hop = self._hops[client] = self._hop(client)
         if mbit > 0 and crossed_bytes >= MIN_MEASURED_BYTES:
             if lagged:
-                busy_since = min(each.crossing.since for each in (job, *self._bound_for(client)))
+                busy_since = min(each.crossing.since for each in (grant, *self._bound_for(client)))
                 hop.on_lagged(mbit, now - max(busy_since, hop.free_at))
             else:
                 hop.on_kept_up(mbit, now - crossing.since)
@@ -134,8 +137,8 @@ class WifiHops:
         """The number of jobs that wait to cross a hop of unknown rate."""
         return len(self._bound_for(client)) if self._hop(client).rate_mbps == math.inf else 0
 
-    def _bound_for(self, client: str) -> list[Job]:
+    def _bound_for(self, client: str) -> list[Grant]:
         if client == self._context.id:
             return []
-        jobs = (job for job in self._jobs if job.client == client)
-        return [job for job in jobs if not (job.aborted or job.waiting or job.document)]
+        grants = (grant for grant in self._grants if grant.client == client)
+        return [grant for grant in grants if not (grant.over or grant.waiting or grant.document)]

@@ -6,8 +6,8 @@ import pytest
 from cmvsd.config.schema import Config
 from cmvsd.net.interfaces import Interface
 from cmvsd.net.notices import NoticeBoard
-from cmvsd.net.requester.guard import Guard
-from cmvsd.net.requester.uplink import Uplink
+from cmvsd.net.uplink.guard import Guard
+from cmvsd.net.uplink.uplink import Uplink
 from cmvsd.node.contract.events import Delivered, FetchEnded, FetchProgressed
 from cmvsd.node.contract.messages import Fault
 from tests.net.requester.origin import segment

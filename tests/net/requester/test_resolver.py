@@ -10,7 +10,7 @@ import pytest
 
 from cmvsd.net.interfaces import Interface
 from cmvsd.net.requester import resolver
-from cmvsd.net.requester.dns import exchange
+from cmvsd.net.uplink.dns import exchange
 from tests.net.requester.name_server import (
     AAAA,
     REFUSED,

@@ -14,11 +14,11 @@ from dataclasses import dataclass
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import Presentation
 from cmvsd.node.common.context import Context
-from cmvsd.node.common.peers import Peer, upgrade_advice
+from cmvsd.node.common.peers import Peer
 from cmvsd.node.contract.actions import Reopen
 from cmvsd.node.contract.credentials import Access, Cookie
 from cmvsd.node.contract.events import Opened, Refreshed, Reopened
-from cmvsd.node.contract.messages import Fault, Feature
+from cmvsd.node.contract.messages import Fault
 
 FRESH_S = 5.0  # no token expires sooner
 MAX_REFUSALS = 3  # in a row, after which a link is left out
@@ -48,7 +48,6 @@ class Admission:
     def __init__(self, context: Context, opened: Opened) -> None:
         self._context = context
         self.opener = opened.link
-        self.extended = False  # some of the video is of a kind that older helpers do not forward
         self._common, self._access = opened.presentation, opened.access
         self._links: dict[str, _Standing] = defaultdict(lambda: _Standing(self._access))
         self._last_reopened_at = -math.inf
@@ -75,13 +74,8 @@ class Admission:
     def has_refused(self, link: str) -> bool:
         return self._links[link].refusals > 0
 
-    def able(self, links: list[Peer]) -> list[Peer]:
-        """Those that are new enough for this video."""
-        return [link for link in links if not self.extended or Feature.FORMATS in link.features]
-
     def admitted(self, links: list[Peer]) -> list[Peer]:
         """Those to buy from now. If all are left out, the fault is not theirs."""
-        links = self.able(links)
         served = [link for link in links if self._context.reached(self._links[link.id].out_until)]
         return [link for link in served or links if not self._links[link.id].reopening]
 
@@ -98,17 +92,14 @@ class Admission:
         return {self.opener} if self.opener and awaited else set()
 
     def notices(self, links: list[Peer]) -> list[Notice]:
-        able = self.able(links)
-        old = [link for link in links if link not in able]
-        notices = [Notice("link-left-out" if able else "no-link", upgrade_advice(old))] * bool(old)
-        out = [link for link in able if self._links[link.id].term_s]
-        return notices + [
+        out = [link for link in links if self._links[link.id].term_s]
+        return [
             Notice(
                 "link-left-out",
                 f"{'The own link' if link is self._context.own else link.name} cannot fetch this "
                 f"video, so the other links do. {self._links[link.id].reason}",
             )
-            for link in (out if len(out) < len(able) else ())
+            for link in (out if len(out) < len(links) else ())
         ]
 
     def on_delivered(self, link: str, ordered_at: float, cookies: tuple[Cookie, ...]) -> None:

@@ -31,7 +31,7 @@ class Assembly:
     def locate(
         self, slot: Slot, level: int, parts: tuple[Part, ...], link: str
     ) -> tuple[Part, ...]:
-        """The parts as that link is to be told them: with its own URLs, and with known keys."""
+        """The parts as that link fetches them: with its own URLs, and with known keys."""
         located = list(self._for_link(slot, level, parts, link))
         key = None
         for part in slot.parts(level):

@@ -207,7 +207,6 @@ class Schedule:
         ladder = tuple(track.bitrate_mbps for track in segment.ladder)
         entry = self._next == self._entry
         self.slots[self._next] = Slot(segment, ladder, self.presentation, self._context.now, entry)
-        self.admission.extended |= segment.extended
         self._next += 1
         self._upcoming = None
         self.revision += 1

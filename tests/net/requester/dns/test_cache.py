@@ -1,7 +1,7 @@
 import pytest
 
-from cmvsd.net.requester.dns.cache import DENIAL_TTL_S, MAX_ANSWERS, MAX_STALE_S, MAX_TTL_S, Cache
-from cmvsd.net.requester.dns.message import Answer, Question
+from cmvsd.net.uplink.dns.cache import DENIAL_TTL_S, MAX_ANSWERS, MAX_STALE_S, MAX_TTL_S, Cache
+from cmvsd.net.uplink.dns.message import Answer, Question
 
 QUESTION, FOUND = Question((b"video", b"test"), 4), ("192.0.2.1",)
 

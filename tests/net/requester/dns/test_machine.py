@@ -1,4 +1,4 @@
-from cmvsd.net.requester.dns import machine
+from cmvsd.net.uplink.dns import machine
 
 
 def test_servers_are_gathered_from_every_list_without_the_local_stub(tmp_path, monkeypatch):

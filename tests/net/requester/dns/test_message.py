@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cmvsd.net.requester.dns.message import (
+from cmvsd.net.uplink.dns.message import (
     MAX_ADDRESSES,
     Answer,
     NoAnswer,

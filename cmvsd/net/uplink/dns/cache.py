@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cmvsd.net.requester.dns.message import Answer, Question
+from cmvsd.net.uplink.dns.message import Answer, Question
 from cmvsd.node.common.recent import Recent
 
 MAX_ANSWERS = 256  # peers choose the names

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 from cmvsd.net.channel.connection import Address
 from cmvsd.net.interfaces import bound_socket
-from cmvsd.net.requester.dns.message import Answer, NoAnswer, Question, decode_reply, encode_query
 from cmvsd.net.tasks import Tasks
+from cmvsd.net.uplink.dns.message import Answer, NoAnswer, Question, decode_reply, encode_query
 
 # After each sending. The socket and the id stay, so a slow reply to the first still counts.
 WAITS_S = (1.0, 1.0, 2.0, 4.0)

@@ -27,11 +27,12 @@ from aiohttp.resolver import ThreadedResolver
 
 from cmvsd.net.channel.connection import Address
 from cmvsd.net.interfaces import Interface
-from cmvsd.net.requester.dns.cache import Cache
-from cmvsd.net.requester.dns.exchange import ask_all
-from cmvsd.net.requester.dns.machine import is_local, name_servers
-from cmvsd.net.requester.dns.message import Question, parse_name
 from cmvsd.net.tasks import Tasks
+from cmvsd.net.uplink.dns.cache import Cache
+from cmvsd.net.uplink.dns.exchange import ask_all
+from cmvsd.net.uplink.dns.machine import is_local, name_servers
+from cmvsd.net.uplink.dns.message import Question, parse_name
+from cmvsd.node.common.recent import Recent
 
 MAX_UNDER_WAY = 32  # questions, each with a socket for each server; and as many to the system
 PATIENCE_S = 5.0  # with the uplink's servers, before the system is asked as well
@@ -40,6 +41,7 @@ STALE_AFTER_S = 1.0  # to wait for a new answer, with an expired one in hand
 # To wait for the other IP version, by the one in hand. IPv6 is the likelier to lead nowhere, so an
 # A question has the time to be sent again.
 OTHER_VERSION_S = {4: 0.05, 6: 1.5}
+MAX_KEPT, KEPT_S = 64, 120.0  # of the system's answers, where it is the only resolver
 _NUMERIC = socket.AI_NUMERICHOST | socket.AI_NUMERICSERV
 
 _Key = TypeVar("_Key")
@@ -47,9 +49,24 @@ _Addresses = tuple[str, ...]
 _LookUp = asyncio.Future[_Addresses | None]  # None if nobody said anything
 
 
-class UplinkResolver(AbstractResolver):
-    """It has a cache of its own, so its connector must have none."""
+class SystemResolver(ThreadedResolver):
+    """For an uplink that is no one interface. It keeps answers, as the system may not."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._known: Recent[str, tuple[float, list[ResolveResult]]] = Recent(MAX_KEPT)
+
+    async def resolve(
+        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_UNSPEC
+    ) -> list[ResolveResult]:
+        expires_at, found = self._known.get(host, (-math.inf, []))
+        if time.monotonic() >= expires_at:
+            found = await super().resolve(host, port, family)
+            self._known[host] = (time.monotonic() + KEPT_S, found)
+        return found
+
+
+class UplinkResolver(AbstractResolver):
     def __init__(
         self,
         interface: Interface,

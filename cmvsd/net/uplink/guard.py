@@ -48,6 +48,11 @@ class Guard:
         )
 
 
+def permits_port(port: int) -> bool:
+    """The web's own, and the user ports (RFC 6335, 6). Mail, SSH and DNS lie below those."""
+    return port in (80, 443) or port >= 1024
+
+
 def _unwrap(address: IPv4Address | IPv6Address) -> IPv4Address | IPv6Address:
     if isinstance(address, IPv6Address) and (address.ipv4_mapped or address in _NAT64):
         return IPv4Address(address.packed[-4:])
