@@ -3,11 +3,9 @@
 from cmvsd.sim.clock import Clock
 from cmvsd.sim.wifi import Wifi
 
-# Measured on a daemon with 30 Mbps of uplink and 3 Mbps of WiFi.
-SOCKET_BYTES = 900_000  # that a helper can write ahead: asyncio's buffer for TLS, and the kernel's
-RESUME_BYTES = (
-    400_000  # once full, it takes nothing until this little is left, so it reads in bursts
-)
+# These follow from the limits that the daemon sets in `Connection.hold_little`.
+SOCKET_BYTES = 300_000  # that a helper can write ahead: asyncio's buffer for TLS, and the kernel's
+RESUME_BYTES = 200_000  # a full buffer takes nothing until this little is left
 LULL_S = 0.25  # helpers write at least this often, so air that went unused earlier is gone
 MIN_WAIT_S = 0.001
 

@@ -55,7 +55,6 @@ class Device:
         self.events_handled = 0
         self.auctions_held = 0
         self.uplink = Uplink(world.clock, link, self._soon, self._ask_origin) if link else None
-        self.lent_in_crashes_bytes = 0  # for jobs that never ended
         self.node: Node
         self._world = world
         self._clock = world.clock
@@ -87,7 +86,7 @@ class Device:
         self._unwritten.clear()
         self._world.wifi.reset(self.id)
         if self.uplink:
-            self.lent_in_crashes_bytes += self.uplink.clear()
+            self.uplink.clear()
         if self.player:
             self.player.close()
 
@@ -265,9 +264,11 @@ class Device:
         if (download := self._downloads.pop(job, None)) is None:
             return
         if fault is not None:
-            self.handle(events.DeliveryFailed(job, events.Failure(fault), download.crossed_bytes))
+            uplink = self._world.devices[download.fetch.link].uplink
+            crossed_bytes = uplink.crossed_bytes(download) if uplink else 0
+            self.handle(events.DeliveryFailed(job, events.Failure(fault), crossed_bytes))
             return
-        urls = (part.resource.urls[0] for part in download.fetch.parts)
+        urls = (part.resource.urls[0] for part in download.parts)
         bodies = tuple(Body(url.encode(), url) for url in urls)
         self.handle(events.Delivered(job, download.total_bytes, bodies, download.total_bytes))
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from cmvsd.media.presentation import Part
 from cmvsd.node.contract.actions import Carry, Fetch
 from cmvsd.node.contract.events import CarryEnded, CarryProgressed, Event
 from cmvsd.node.contract.messages import Fault
@@ -14,7 +15,7 @@ from cmvsd.sim.video import size_of
 from cmvsd.traces.throughput import Trace
 
 ROUND_TRIP_S = 0.08
-PROGRESS_S = 0.25  # between the requester's reports
+PROGRESS_S = 0.25  # between a grant's reports
 WAITING_S = 0.7  # before it reports a wait for the origin
 PACKET_BYTES = 1400
 
@@ -71,11 +72,15 @@ class Download:
     total_bytes: int = 0
 
     def __post_init__(self) -> None:
-        self.total_bytes = sum(map(size_of, self.fetch.parts))
+        self.total_bytes = sum(map(size_of, self.parts))
 
     @property
     def key(self) -> tuple[str, int]:
         return self.client, self.fetch.job
+
+    @property
+    def parts(self) -> tuple[Part, ...]:
+        return self.fetch.parts
 
     @property
     def unsent_bytes(self) -> float:
@@ -141,9 +146,10 @@ class Uplink:
             self._requests.pop(download.key, None)
 
     def abort(self, client: str, job: int) -> None:
-        if self._grants.pop((client, job), None) is None:
+        if (client, job) not in self._grants:
             return
         self._advance()
+        del self._grants[client, job]
         download = self._requests.pop((client, job), None)
         if download is None:
             self._emit(CarryEnded(client, job, 0))
@@ -154,15 +160,18 @@ class Uplink:
             self._end(download, Fault.REFUSED)
             self._arm()
 
-    def clear(self) -> int:
-        """Drop every job without a word, as a crash does. Returns what they had taken for peers."""
+    def crossed_bytes(self, download: Download) -> int:
+        """Returns how much of a download has reached its client by now."""
         self._advance()
-        lent_bytes = sum(each.size_bytes for each in self._requests.values() if each.air)
+        return download.crossed_bytes
+
+    def clear(self) -> None:
+        """Drop every job without a word, as a crash does."""
+        self._advance()
         for download in self._downloads.copy():
             self._drop(download)
         self._grants.clear()
         self._requests.clear()
-        return int(lent_bytes)
 
     def _begin(self, download: Download) -> None:
         self._advance()
@@ -202,7 +211,8 @@ class Uplink:
             flowing.sort(key=lambda d: d.unsent_bytes)
         while flowing:
             download = flowing.pop()
-            taken = min(carried / (len(flowing) + 1), download.total_bytes - download.size_bytes)
+            most_bytes = min(download.total_bytes, self._grants[download.key].max_bytes)
+            taken = min(carried / (len(flowing) + 1), most_bytes - download.size_bytes)
             if download.air:
                 taken = download.air.write(download, taken, now - since)
             download.size_bytes += taken
@@ -215,11 +225,13 @@ class Uplink:
         now = self._clock.now
         for download in self._downloads.copy():
             fresh = download.size_bytes - download.reported_bytes >= PACKET_BYTES - 0.5
+            granted_bytes = self._grants[download.key].max_bytes
+            spent = download.size_bytes >= granted_bytes - 0.5
             if fresh and download.refusal is not None:
                 self._end(download, download.refusal)
             elif fresh and download.total_bytes > download.fetch.max_bytes:
                 self._end(download, Fault.TOO_LARGE)
-            elif fresh and download.total_bytes > self._grants[download.key].max_bytes:
+            elif (fresh or spent) and download.total_bytes > granted_bytes:
                 download.sized()
                 self._end(download, Fault.REFUSED)
             elif download.size_bytes >= download.total_bytes - 0.5:

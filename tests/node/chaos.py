@@ -10,25 +10,26 @@ import math
 import multiprocessing
 import sys
 import traceback
-from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from functools import partial
 from random import Random
 
 from cmvsd.media.presentation import Role
-from cmvsd.node.contract import actions, events, messages
+from cmvsd.node.contract import events
 from cmvsd.node.contract.messages import Fault
 from cmvsd.node.contract.records import Usage
 from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.broadcast import Broadcast
 from cmvsd.sim.link import Answer, Link
-from cmvsd.sim.video import Video, signature_of, size_of, sized_part
+from cmvsd.sim.video import Video, signature_of, sized_part
 from cmvsd.sim.world import World
 from cmvsd.traces.throughput import Trace
+from tests.node.auditor import Auditor
 
 FAULTS_END_S = 16.0
 LIMIT_S = 400.0
 RECEIPTS_S = 13.0  # a batched write, and one repeat
+LAST_TRIES_S = 90.0  # for a manifest that was asked for before the end, and then the receipts
 SLOWEST_MBPS = 0.5  # of a link, once its trace has settled
 LADDER_MBPS = (0.3, 0.8, 2.0)
 
@@ -63,128 +64,6 @@ class Origin:
             ):
                 return Answer(refusal=Fault.NOT_FOUND)
         return Answer(self.cold_s if "/1-" in part.resource.urls[0] else 0)
-
-
-class Auditor:
-    """Sees every event and action, and believes none of the node's own bookkeeping."""
-
-    def __init__(self, world):
-        self.lent_bytes = Counter()
-        self.peer_segments = self.copies = 0
-        self.live = set()  # the viewers of live streams
-        self.skipped = defaultdict(set)
-        self.rejoined = defaultdict(set)
-        self.refreshes = Counter()
-        self._bids = {}  # (bidder, helper, auction): rows
-        self._left = {}  # (bidder, helper, auction): what is left of the winning row's price
-        self._jobs = {}  # (client, job): (helper, auction, most that an errand may cost)
-        self._copy_prices = {}  # (client, job)
-        self._paid_for = set()  # (player, index)
-        self._fetched = set()  # (helper, client, job)
-        self._owed = Counter()  # (client, helper): the price of all that was delivered
-        self._forgotten = Counter()  # (client, helper)
-        self._names = world.devices
-        self._delivered = None
-        world.event_observers.append(self._on_event)
-        world.action_observers.append(self._on_action)
-
-    def _on_event(self, device, event):
-        match event:
-            case events.FetchEnded(client, _, size_bytes) if client != device.id:
-                self.lend(device, size_bytes)
-            case events.Delivered(job) if (device.id, job) in self._jobs:
-                helper, _, errand_price = self._jobs[device.id, job]
-                self._owed[device.id, helper] += errand_price
-        self._delivered = event if isinstance(event, events.Delivered) else None
-
-    def lend(self, device, size_bytes):
-        self.lent_bytes[device.id] += size_bytes
-        if (cap_mb := device.settings.monthly_cap_mb) is not None:
-            assert self.lent_bytes[device.id] <= cap_mb * 1e6, f"{device.id} overran its cap"
-
-    def _on_action(self, device, action):
-        match action:
-            case actions.Send(peer, message):
-                self._on_send(device, peer, message)
-            case actions.Fetch(client, job) if client != device.id:
-                assert device.settings.sharing, "it fetched with sharing off"
-                assert self._jobs[client, job][0] == device.id, "it fetched without an order"
-                assert (device.id, device.boot, client, job) not in self._fetched, "fetched twice"
-                self._fetched.add((device.id, device.boot, client, job))
-            case actions.Give(client, job):
-                assert device.settings.sharing, "it gave a copy with sharing off"
-                assert self._jobs[client, job][0] == device.id, "it gave a copy without an order"
-            case actions.Enqueue():
-                self._on_enqueue(device, action)
-            case actions.Record(_, accounts):
-                for account in accounts:
-                    owed = self._owed[device.id, account.peer]
-                    assert account.paid <= owed, "it paid for what was not delivered"
-                    if (limit := device.settings.credit_limit) is not None:
-                        allowed = limit * messages.MICRO + self._forgotten[account.peer, device.id]
-                        assert account.balance <= allowed, "the credit limit is passed"
-            case actions.Rejoin(index):
-                self.rejoined[device.id].add(index)
-            case actions.Refresh(None):
-                self.refreshes[device.id] += 1
-            case actions.VideoFailed(reason):
-                raise AssertionError(f"{device.id} failed, though a link could play it. {reason}")
-
-    def forget_invoices(self, helper, stored):
-        """A crash loses the invoices whose receipts were not on disk, and those still come."""
-        earned = {account.peer: account.earned for account in stored.accounts}
-        for client, creditor in list(self._owed):
-            if creditor == helper:
-                self._forgotten[client, helper] = self._owed[client, helper] - earned.get(client, 0)
-
-    def _on_send(self, device, peer, message):
-        match message:
-            case messages.Bid(auction, rows):
-                self._bids[device.id, peer, auction] = rows
-            case messages.Result(auction, count) if count:
-                self._left[peer, device.id, auction] = self._bids[peer, device.id, auction][
-                    count - 1
-                ].price
-            case messages.Order(auction, _, job):
-                self._jobs[device.id, job] = (peer, auction, 0)
-            case messages.CopyOrder(job, _, _, price):
-                self._jobs[device.id, job] = (peer, None, 0)
-                self._copy_prices[device.id, job] = price
-            case messages.Errand(job, part, cost_per_mb):
-                self._jobs[device.id, job] = (peer, None, cost_per_mb * size_of(part) // 10**6)
-            case messages.Receipt(paid):
-                on_disk = {account.peer: account.paid for account in device.stored.accounts}
-                assert paid <= on_disk[peer], "a receipt went out before it was on disk"
-
-    def _on_enqueue(self, device, action):
-        loaded, delivered = action.loaded, self._delivered
-        if device.id in self.live and not action.size_bytes:
-            self.skipped[device.id].add(loaded.segment.index)
-            return
-        assert delivered, "a segment was enqueued that had not arrived"
-        assert f"/{loaded.segment.index}-{loaded.level}/" in delivered.bodies[0].url
-        video, index = device.player.video, loaded.segment.index
-        ((_, data),) = loaded.pieces  # the virtual origin sends a URL as its content
-        token, name, size_bytes = data.decode().split("/")[3:]
-        right = (f"{index}-{loaded.level}", video.sizes_bytes[index][loaded.level])
-        assert (name, int(size_bytes)) == right, "it plays another video's bytes"
-        signers = [video.url] if video.url else self._names
-        assert token.partition("@")[0] in signers, "it plays another video's bytes"
-        assert (device.player, index) not in self._paid_for, "a segment was paid for twice"
-        self._paid_for.add((device.player, index))
-        if action.helper == device.id:
-            assert action.price == 0
-            return
-        helper, auction, _ = self._jobs[device.id, delivered.job]
-        assert helper == action.helper
-        if action.shared:
-            assert action.price == self._copy_prices[device.id, delivered.job]
-            self.copies += 1
-        else:
-            self._left[device.id, helper, auction] -= action.price
-            assert self._left[device.id, helper, auction] >= 0, "a price exceeds its bid"
-        self._owed[device.id, helper] += action.price
-        self.peer_segments += 1
 
 
 class Chaos:
@@ -223,14 +102,11 @@ class Chaos:
                 self._check_live(name, played)
             else:
                 assert played == list(range(len(video)))
-        world.run(world.clock.now + RECEIPTS_S)
-        balances = {
-            (device.id, account.peer): account.balance
-            for device in world.devices.values()
-            for account in device.node.report(world.clock.now).accounts
-        }
-        for (a, b), balance in balances.items():
-            assert balance == -balances.get((b, a), 0), f"{a} and {b} disagree"
+        ended_at = world.clock.now
+        while (quiet_at := max(ended_at, self.auditor.paid_at) + RECEIPTS_S) > world.clock.now:
+            assert quiet_at < ended_at + LAST_TRIES_S, "it goes on buying after its video has ended"
+            world.run(quiet_at)
+        self.auditor.close()
 
     def _grace_s(self):
         """The paper's valuation abandons nothing, so a slow link may carry the top level."""
@@ -338,10 +214,12 @@ class Chaos:
 
     @staticmethod
     def _opener(viewer):
-        return viewer.id if viewer.requester else "d0"
+        return viewer.id if viewer.uplink else "d0"
 
-    def _answer(self, device, fetch):
-        return self._origins[fetch.client].answer(device.id, fetch.parts[0], self.world.clock.now)
+    def _answer(self, device, download):
+        self.auditor.on_download(device, download)
+        origin = self._origins[download.client]
+        return origin.answer(device.id, download.parts[0], self.world.clock.now)
 
     def _play(self, device):
         if device.running and device.id in self.videos:
@@ -371,27 +249,17 @@ class Chaos:
                 world.clock.at(end_s, partial(world.wifi.meet, a, b))
         for name in random.sample(names, random.randint(0, 2)):
             start_s, end_s = self._span()
-            world.clock.at(start_s, partial(self._crash, world.devices[name]))
+            world.clock.at(start_s, world.devices[name].crash)
             world.clock.at(end_s, partial(self._restart, world.devices[name]))
 
     def _span(self):
         return sorted(self.random.uniform(0, FAULTS_END_S) for _ in range(2))
 
-    def _crash(self, device):
-        if requester := device.requester:
-            requester._advance()
-            lost = [d.size_bytes for d in requester._downloads if d.fetch.client != device.id]
-            self.auditor.lend(device, int(sum(lost)))
-        device.crash()
-        last_arrival_s = 0.9  # of what it had forwarded; it cannot have rejoined by then
-        self.world.clock.after(
-            last_arrival_s, partial(self.auditor.forget_invoices, device.id, device.stored)
-        )
-
     def _restart(self, device):
         usage = device.stored.usage  # as the ledger opens after a crash
         usage = Usage(usage.own_bytes, usage.lent_bytes + usage.reserved_bytes)
         device.stored = replace(device.stored, usage=usage)
+        self.auditor.on_restart(device)
         device.start()
         self._play(device)
 

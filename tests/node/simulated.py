@@ -1,6 +1,7 @@
 """A small simulated group, with a log of all that happens and a way to make a device misbehave."""
 
 from cmvsd.node.contract import actions
+from cmvsd.node.contract.records import Account
 from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.link import Link
 from cmvsd.sim.video import Video
@@ -44,6 +45,15 @@ class Group(World):
         sent = (action.message for action in self.did(name, actions.Send))
         return [message for message in sent if isinstance(message, kind)]
 
+    def asked_of(self, link):
+        """Returns the URL of each request that any device has made through this link."""
+        fetches = (action for _, _, action in self.log if isinstance(action, actions.Fetch))
+        return [fetch.parts[0].resource.urls[0] for fetch in fetches if fetch.link == link]
+
+    def account(self, name, peer):
+        accounts = (each for each in self.report(name).accounts if each.peer == peer)
+        return next(accounts, Account(peer))
+
     def report(self, name):
         return self.devices[name].node.report(self.clock.now)
 
@@ -51,7 +61,7 @@ class Group(World):
         return {notice.code: notice.message for notice in self.report(name).notices}
 
     def balance(self, name, peer):
-        return sum(a.balance for a in self.report(name).accounts if a.peer == peer)
+        return self.account(name, peer).balance
 
     def corrupt(self, name, rewrite):
         """Pass each of a device's actions through `rewrite`, which drops one by returning None."""

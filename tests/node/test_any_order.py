@@ -13,7 +13,7 @@ from typing import Annotated, Union, get_args, get_origin, get_type_hints
 
 import pytest
 
-from cmvsd.media.presentation import Part, Role
+from cmvsd.media.presentation import Role
 from cmvsd.net.channel import wire
 from cmvsd.node.common.penalties import LONGEST_TERM_S
 from cmvsd.node.contract import actions, events, messages
@@ -52,8 +52,6 @@ def arbitrary(hint, random):
         return tuple(arbitrary(get_args(kind)[0], random) for _ in range(count))
     if get_origin(hint) in (Union, UnionType):
         return arbitrary(random.choice(get_args(hint)), random)
-    if hint is Part:
-        return sized_part(random.choice(list(Role)), "any", random.choice((1, 50_000)))
     if is_dataclass(hint):
         return hint(*(arbitrary(inner, random) for inner in hints_of(hint).values()))
     if hint is bool:
@@ -68,7 +66,7 @@ def hints_of(cls):
 def garbled(record, random):
     name = random.choice(fields(record)).name
     value = getattr(record, name)
-    if is_dataclass(value) and not isinstance(value, Part):
+    if is_dataclass(value):
         return replace(record, **{name: garbled(value, random)})
     if name in ("rows", "lots", "jobs"):
         return replace(record, **{name: (*value[:-1], garbled(value[-1], random))})
@@ -136,9 +134,10 @@ def disturb(group, random):
             device.crash()
             device.player = None
             device.start()
-        case 15 if expected := group.did(name, actions.Expect):
-            fault = random.choice((Fault.WIFI, Fault.NOT_MEDIA))
-            device.handle(events.DeliveryFailed(expected[-1].job, fault))
+        case 15 if fetches := group.did(name, actions.Fetch):
+            fault = random.choice((Fault.WIFI, Fault.NOT_MEDIA, Fault.FORGED))
+            failure, carried_bytes = events.Failure(fault), random.choice((0, 10**6))
+            device.handle(events.DeliveryFailed(fetches[-1].job, failure, carried_bytes))
         case _:
             device.handle(events.Heard(other, arbitrary(messages.Message, random)))
 
@@ -183,7 +182,7 @@ def recover(group):
     for device in group.devices.values():
         device.handle(events.Stopped())
         device.handle(events.Configured(Settings()))
-        device.handle(events.UplinkChanged(device.requester is not None))
+        device.handle(events.UplinkChanged(device.uplink is not None))
     group.wifi.disconnect(*NAMES)
     group.wifi.meet(*NAMES)
     for device in group.devices.values():

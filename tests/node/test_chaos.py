@@ -1,12 +1,13 @@
 import re
 import zlib
+from dataclasses import replace
 
 import pytest
 
-from cmvsd.node.buying import catalogue
+from cmvsd.node.buying import catalogue, payments
 from cmvsd.node.buying.video import admission, schedule
 from cmvsd.node.common import books, pricing
-from cmvsd.node.selling import downloads
+from cmvsd.node.selling import grants
 from tests.node.chaos import Chaos, failure
 
 
@@ -26,12 +27,26 @@ def test_a_seed_replays_exactly():
     assert runs[0].auditor.peer_segments > 0
 
 
+def pay_a_byte_more(self, helper, bill):
+    self.on_broken(bill.job, bill.size_bytes + 1)
+
+
+def add_with_another(self, grant, add=grants.Grants.add):
+    add(self, grant)
+    if grant.client != self._context.id:
+        add(self, replace(grant, job=grant.job + 10**6))
+
+
 @pytest.mark.parametrize(
     ("owner", "name", "broken", "complaint"),
     [
-        (pricing.Tariff, "charge", lambda self, _: self.ceiling + 1, "exceeds its bid"),
-        (downloads.Downloads, "room_bytes", lambda *_, **__: 1e12, "overran its cap"),
-        (downloads.Downloads, "credit_room", lambda *_, **__: 1e12, "credit limit is passed"),
+        (pricing.Tariff, "charge", lambda self, size: size and self.ceiling + 1, "exceeds its bid"),
+        (pricing.Tariff, "charge", lambda self, size: self.terms.cost(size + 999), "more money"),
+        (payments.Payments, "on_bill", pay_a_byte_more, "bytes that no link carried"),
+        (payments.Payments, "on_delivered", lambda *_: 0, "not paid for in full"),
+        (grants.Grants, "add", add_with_another, "without an order"),
+        (grants.Grants, "room_bytes", lambda *_, **__: 1e12, "overran its cap"),
+        (grants.Grants, "credit_room", lambda *_, **__: 1e12, "credit limit is passed"),
         (books.Books, "send_receipt", lambda *_: None, "disagree"),
         (admission.Admission, "on_refused", lambda *_: True, "a link could play it"),
         (schedule.Schedule, "follow", lambda *_: None, "did not finish"),

@@ -1,7 +1,5 @@
 """Auctions between honest devices."""
 
-from collections import Counter
-
 import pytest
 
 from cmvsd.auction.lookahead import Lookahead
@@ -54,8 +52,8 @@ def test_concurrent_auctions_never_sell_one_segment_twice(group):
         group.join(f"helper{number}", 3.0, segments=3)
     group.join("viewer").play(film())
     assert group.play_out(90)
-    ordered = Counter(order.parts for order in group.said("viewer", messages.Order))
-    assert sum(ordered.values()) == len(film())
+    ordered = group.said("viewer", messages.Order)
+    assert len(ordered) == len(film())
 
 
 def test_nothing_is_ordered_beyond_the_buffers_room(group):
@@ -84,9 +82,9 @@ def test_the_link_does_not_idle_between_segments(group):
     helper = group.join("helper", 1.0)
     group.join("viewer").play(film(120))
     group.wait(5)
-    before = helper.requester.fetched_bytes
+    before = helper.uplink.fetched_bytes
     group.wait(30)
-    assert helper.requester.fetched_bytes - before > 0.98 * 30 * 125_000
+    assert helper.uplink.fetched_bytes - before > 0.98 * 30 * 125_000
 
 
 def test_a_lost_result_frees_its_segments(group):
@@ -101,20 +99,19 @@ def test_a_dead_helpers_segments_are_offered_again_within_3_s(group):
     group.join("doomed", 1.0)
     player = group.join("viewer").play(film())
     group.wait(10.3)
-    lost = group.said("viewer", messages.Order)[-1].parts[0].resource.urls[0].split("/")[-2]
+    lost = group.asked_of("doomed")[-1].split("/")[-2]
     index = int(lost.partition("-")[0])
     assert index not in player.arrivals
     group.devices["doomed"].crash()
     group.join("spare", 8.0)
     group.wait(3)
-    again = [f.parts[0].resource.urls[0] for f in group.did("spare", actions.Fetch)]
-    assert any(f"/{index}-" in url for url in again)
+    assert any(f"/{index}-" in url for url in group.asked_of("spare"))
 
 
 @pytest.mark.parametrize("silent_at_s", [3, 4, 5, 6])
 def test_a_segment_is_not_left_to_the_helper_that_went_silent_with_it(group, silent_at_s):
     def fetched_by(name):
-        urls = [fetch.parts[0].resource.urls[0] for fetch in group.did(name, actions.Fetch)]
+        urls = group.asked_of(name)
         return [int(url.split("/")[-2].partition("-")[0]) for url in urls if "-" in url]
 
     group.join("silent", 3.0)
@@ -148,7 +145,7 @@ def test_with_cooperation_off_nothing_is_given_or_taken(group):
     assert not group.report("loner").accounts
 
 
-def test_a_seek_cancels_what_is_under_way_and_pays_for_none_of_it(group):
+def test_a_seek_cancels_what_is_under_way_and_pays_for_what_was_carried(group):
     group.join("helper", 0.5)
     viewer = group.join("viewer")
     player = viewer.play(film(200))
@@ -160,7 +157,10 @@ def test_a_seek_cancels_what_is_under_way_and_pays_for_none_of_it(group):
     assert min(player.arrivals) == 50
     viewer.handle(events.Stopped())
     group.wait(5)
-    assert group.balance("helper", "viewer") == sum(a.price for a in player.arrivals.values())
+    paid_bytes = group.account("viewer", "helper").bytes_taken
+    assert paid_bytes > sum(arrival.size_bytes for arrival in player.arrivals.values())
+    assert paid_bytes == pytest.approx(group.devices["helper"].uplink.fetched_bytes, abs=2)
+    assert group.balance("helper", "viewer") > sum(a.price for a in player.arrivals.values())
 
 
 def test_a_seek_within_the_buffer_fetches_nothing_again(group):
@@ -285,9 +285,9 @@ def test_a_download_that_ends_in_a_lump_finds_the_next_one_awarded(group):
     group.wifi.latency_s = 0.02
     group.join("viewer").play(Video.constant([1.2], 2.0, 100))
     group.wait(10)
-    before_s = helper.requester.busy_s
+    before_s = helper.uplink.busy_s
     group.wait(60)
-    assert helper.requester.busy_s - before_s > 0.998 * 60
+    assert helper.uplink.busy_s - before_s > 0.998 * 60
 
 
 @pytest.mark.parametrize(("own_mbps", "wifi_mbps"), [(None, 3), (1.5, 3), (1.5, 1)])

@@ -1,15 +1,18 @@
 """The physics of a simulated uplink."""
 
+from functools import partial
 from itertools import pairwise
 
 import pytest
 
 from cmvsd.media.presentation import Role
-from cmvsd.node.contract.actions import Fetch
+from cmvsd.node.contract.actions import Carry, Fetch
+from cmvsd.node.contract.credentials import Access
+from cmvsd.node.contract.events import CarryEnded
 from cmvsd.node.contract.messages import Fault
 from cmvsd.sim.air import RESUME_BYTES, SOCKET_BYTES, Air
 from cmvsd.sim.clock import Clock
-from cmvsd.sim.link import Answer, Link, Requester
+from cmvsd.sim.link import Answer, Download, Link, Uplink
 from cmvsd.sim.video import sized_part
 from cmvsd.sim.wifi import Wifi
 from cmvsd.traces.throughput import Trace
@@ -21,22 +24,29 @@ class Bench:
     def __init__(self, *steps, clock=None):
         self.clock, self.reports, self.ends = clock or Clock(), {}, {}
         link = Link(Trace(steps), round_trip_s=0.1, payload=1.0)
-        self.requester = Requester(self.clock, link, self._progressed, self._ended)
+        self.uplink = Uplink(self.clock, link, self._on_event, lambda _: Answer())
+        self.counts_bytes = {}
 
-    def fetch(self, job, mbit, max_mbit=100, air=None):
+    def fetch(self, job, mbit, max_mbit=100, air=None, granted_mbit=100):
         parts = (sized_part(Role.VIDEO, "clip", mbit * MEGABIT),)
-        self.requester.start(Fetch("me", job, parts, max_mbit * MEGABIT), Answer(), air)
+        fetch = Fetch("link", job, parts, Access(), max_mbit * MEGABIT)
+        self.uplink.request(Download("me", fetch, air, lambda: None, partial(self._ended, job)))
+        if granted_mbit:
+            self.uplink.grant(Carry("me", job, round(granted_mbit * MEGABIT)))
 
     def air(self, rate_mbps):
         wifi = Wifi(self.clock)
         wifi.rate_mbps = rate_mbps
         return Air(self.clock, wifi)
 
-    def _progressed(self, event):
-        self.reports[self.clock.now] = event
+    def _on_event(self, event):
+        if isinstance(event, CarryEnded):
+            self.counts_bytes[event.job] = event.size_bytes
+        else:
+            self.reports[self.clock.now] = event
 
-    def _ended(self, download, fault):
-        self.ends[download.fetch.job] = (pytest.approx(self.clock.now, abs=0.01), fault)
+    def _ended(self, job, fault):
+        self.ends[job] = (pytest.approx(self.clock.now, abs=0.01), fault)
 
 
 def test_a_download_takes_a_round_trip_and_follows_the_trace():
@@ -54,17 +64,37 @@ def test_concurrent_downloads_share_the_link():
     bench.fetch(2, mbit=3)
     bench.clock.run(60)
     assert bench.ends == {1: (1.1, None), 2: (2.1, None)}
-    assert bench.requester.fetched_bytes == pytest.approx(4 * MEGABIT)
+    assert bench.uplink.fetched_bytes == pytest.approx(4 * MEGABIT)
 
 
 def test_the_bytes_of_an_aborted_download_count():
     bench = Bench((60, 2))
     bench.fetch(1, mbit=10)
     bench.clock.run(1.1)
-    bench.requester.stop("me", 1, Fault.REFUSED)
+    bench.uplink.abort("me", 1)
     bench.clock.run(60)
     assert bench.ends == {1: (1.1, Fault.REFUSED)}
-    assert bench.requester.fetched_bytes == pytest.approx(2 * MEGABIT)
+    assert bench.uplink.fetched_bytes == pytest.approx(2 * MEGABIT)
+    assert bench.counts_bytes == {1: 2 * MEGABIT}
+
+
+def test_a_request_waits_for_its_grant():
+    bench = Bench((60, 2))
+    bench.fetch(1, mbit=2, granted_mbit=0)
+    bench.clock.run(5)
+    assert bench.uplink.fetched_bytes == 0
+    bench.uplink.grant(Carry("me", 1, 2 * MEGABIT))
+    bench.clock.run(60)
+    assert bench.ends == {1: (6.1, None)}
+
+
+@pytest.mark.parametrize("granted_mbit", [0.004, 1])
+def test_a_download_takes_no_more_than_its_grant(granted_mbit):
+    bench = Bench((60, 2))
+    bench.fetch(1, mbit=2, granted_mbit=granted_mbit)
+    bench.clock.run(60)
+    assert bench.ends == {1: (0.1, Fault.REFUSED)}
+    assert bench.uplink.fetched_bytes <= granted_mbit * MEGABIT
 
 
 def test_a_body_over_the_agreed_size_is_refused_at_its_headers():
@@ -85,11 +115,11 @@ def test_a_full_wifi_slows_the_download_after_a_socket_buffers_worth():
     bench = Bench((60, 30))
     bench.fetch(1, mbit=30, air=bench.air(3))
     bench.clock.run(4.1)
-    assert RESUME_BYTES <= bench.requester.fetched_bytes - 12 * MEGABIT <= SOCKET_BYTES
+    assert RESUME_BYTES <= bench.uplink.fetched_bytes - 12 * MEGABIT <= SOCKET_BYTES
     first_seen_s = {}  # by the total read, which reports give only four times a second
     for hundredth in range(410, 1000):
         bench.clock.run(hundredth / 100)
-        first_seen_s.setdefault(bench.requester.fetched_bytes, bench.clock.now)
+        first_seen_s.setdefault(bench.uplink.fetched_bytes, bench.clock.now)
     longest_silence_s = max(b - a for a, b in pairwise(first_seen_s.values()))
     assert longest_silence_s == pytest.approx((SOCKET_BYTES - RESUME_BYTES) / MEGABIT / 3, abs=0.05)
     bench.clock.run(60)
@@ -129,7 +159,7 @@ def test_an_aborted_transfer_frees_the_air():
     air = bench.air(1)
     bench.fetch(1, mbit=4, air=air)
     bench.clock.run(1)
-    bench.requester.stop("me", 1, Fault.REFUSED)
+    bench.uplink.abort("me", 1)
     bench.fetch(2, mbit=2, air=air)
     bench.clock.run(60)
     assert bench.ends == {1: (1, Fault.REFUSED), 2: (3.1, None)}

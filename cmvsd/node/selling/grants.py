@@ -20,7 +20,7 @@ from cmvsd.node.selling.grant import Grant, State
 from cmvsd.node.selling.invoices import Invoices
 from cmvsd.node.selling.link_estimate import LinkEstimate
 from cmvsd.node.selling.meter import Meter
-from cmvsd.node.selling.standing import StandingGrants
+from cmvsd.node.selling.standing import USED_UP, StandingGrants
 from cmvsd.node.selling.wifi_hop import WifiHops
 
 PROGRESS_S = 0.55  # a client gives up on a helper after three of these are missing
@@ -100,6 +100,10 @@ class Grants:
         self._count(grant, event.size_bytes, event.quiet_s)
         self.wifi.on_progress(grant, event.unsent_bytes)
         grant.state = State.WAITING if event.waiting else State.RUNNING
+        # Documents that began together were each admitted on the same allowance.
+        if grant.document and not self.standing.allows(grant.client, 1):
+            self._fail(grant, Fault.REFUSED, USED_UP)
+            return
         if event.total_bytes is None:
             return
         # Only those two limits cut a grant so short. A document's first bytes may be all it needs.
@@ -125,7 +129,7 @@ class Grants:
         if client == context.id or not carried_bytes:
             return
         self._books.gave(client, carried_bytes)
-        self.standing.on_carried(grant, carried_bytes)
+        self.standing.on_carried(grant, event.sent_bytes)
         # What was in flight beyond the grant counts towards the cap, but nobody ordered it.
         billed_bytes = min(carried_bytes, grant.max_bytes, MAX_GRANT_BYTES)
         self._invoices.bill(client, grant.tariff.charge(billed_bytes), billed_bytes)
@@ -260,6 +264,7 @@ class Grants:
             return
         now = self._context.now
         self._meter.count(increase, own=grant.client == self._context.id)
+        self.standing.on_carried(grant, increase)
         waited_s = None if grant.received_bytes else now - grant.active_at
         if waited_s is not None and any(other.flowing for other in self.open.values()):
             if waited_s < self.link.latency_s:  # a longer wait may be for the one before

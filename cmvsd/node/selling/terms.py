@@ -16,6 +16,7 @@ from cmvsd.node.contract.messages import MICRO, Errand, Failed, Fault, Refusal, 
 from cmvsd.node.selling.grant import Grant
 from cmvsd.node.selling.grants import Grants
 from cmvsd.node.selling.meter import Meter
+from cmvsd.node.selling.standing import USED_UP
 
 DOCUMENT_GUESS_BYTES = 16_000
 MAX_DOCUMENT_JOBS = 8  # at once, for one client
@@ -143,15 +144,6 @@ class TermsOfSale:
         running = sum(each.document and each.client == client.id for each in grants.values())
         if running >= MAX_DOCUMENT_JOBS or (client.id, errand.job) in grants:
             return "It is fetching too many documents for this device already."
-        if self._is_wanted_by_others(client) and not self._grants.standing.covers(
-            client.id, max_bytes
-        ):
-            return (
-                "This device has used up what it may take without an auction, and others want "
-                "that link. Try again in two minutes."
-            )
+        if not self._grants.standing.allows(client.id, max_bytes):
+            return USED_UP
         return None
-
-    def _is_wanted_by_others(self, client: Peer) -> bool:
-        peers = self._context.peers.values()
-        return any(peer.interested for peer in peers if peer is not client)

@@ -58,6 +58,7 @@ class Viewer:
         self.enqueued = deque(maxlen=500)  # LoadedSegments, whose pieces hold their URLs
         self._loop = loop
         self._fetches = {}
+        self._carried_bytes = {}  # by job, until its grant ends
         config = with_values(
             Config(DeviceConfig(state_dir=state_dir)), {"player.output": "none"} | settings
         )
@@ -89,9 +90,11 @@ class Viewer:
         match action:
             case actions.Fetch():
                 self._fetches[action.job] = self._loop.call_later(ROUND_TRIP_S, self._ask, action)
-            case actions.Abort(client, job) if job in self._fetches:
+            case actions.Forget(job) if job in self._fetches:
                 self._fetches.pop(job).cancel()
-                self._driver.emit(events.FetchEnded(client, job, 0, fault=Fault.REFUSED))
+                self._driver.emit(events.DeliveryFailed(job, events.Failure(Fault.REFUSED)))
+            case actions.Abort(client, job):
+                self._driver.emit(events.CarryEnded(client, job, self._carried_bytes.pop(job, 0)))
             case actions.Record(serial):
                 self._driver.emit(events.Recorded(serial))
             case _ if isinstance(action, ViewingAction):
@@ -108,12 +111,15 @@ class Viewer:
             return
         del self._fetches[fetch.job]
         fault = Fault.NOT_FOUND if self.reachable else Fault.LINK
-        self._driver.emit(events.FetchEnded("me", fetch.job, 0, 0, fault, f"It is {fault.name}."))
+        self._driver.emit(
+            events.DeliveryFailed(fetch.job, events.Failure(fault, f"It is {fault.name}."))
+        )
 
     def _deliver(self, job, size_bytes, bodies):
         del self._fetches[job]
-        self._driver.emit(events.Delivered(job, size_bytes, bodies))
-        self._driver.emit(events.FetchEnded("me", job, size_bytes, size_bytes))
+        self._carried_bytes[job] = size_bytes
+        self._driver.emit(events.CarryProgressed("me", job, size_bytes, size_bytes))
+        self._driver.emit(events.Delivered(job, size_bytes, bodies, size_bytes))
 
 
 @contextlib.asynccontextmanager

@@ -6,8 +6,7 @@ from statistics import mean
 import pytest
 
 from cmvsd.media.presentation import Role
-from cmvsd.node.contract import actions, events, messages
-from cmvsd.node.contract.credentials import Access, Cookie
+from cmvsd.node.contract import actions, events
 from cmvsd.node.contract.messages import Fault
 from cmvsd.sim.link import Answer
 from cmvsd.sim.video import Video, signature_of
@@ -19,8 +18,8 @@ REFUSALS = [Fault.DENIED, Fault.NOT_FOUND, Fault.NOT_MEDIA, Fault.BUSY]
 def refusing(fault, refused):
     """`refused(link, signed_for, signed_at)` judges each request for a segment."""
 
-    def origin(device, fetch):
-        part = fetch.parts[0]
+    def origin(device, download):
+        part = download.parts[0]
         bad = part.role is not Role.MANIFEST and refused(device.id, *signature_of(part))
         return Answer(refusal=fault if bad else None)
 
@@ -71,15 +70,15 @@ def test_helpers_that_the_origin_refuses_are_left_out_and_not_blamed(group, faul
     assert "link-left-out" in codes
     assert "peer-set-aside" not in codes
     assert player.stall_s == 0
-    assert len(group.did("one", actions.Fetch)) < 20
+    assert len(group.did("one", actions.Carry)) < 20
 
 
 def test_an_origin_that_serves_only_whoever_opened_it_last_still_plays(group):
     holder = "viewer"
 
-    def origin(device, fetch):
+    def origin(device, download):
         nonlocal holder
-        if fetch.parts[0].role is Role.MANIFEST:
+        if download.parts[0].role is Role.MANIFEST:
             holder = device.id
         return Answer(refusal=None if device.id == holder else Fault.DENIED)
 
@@ -108,16 +107,16 @@ def test_a_helpers_404_does_not_cut_off_the_last_segment(group):
 
 @pytest.mark.parametrize("rate_mbps", [None, 1.0])
 def test_a_segment_that_no_link_can_get_still_fails_the_video(group, rate_mbps):
-    group.origin = lambda _, fetch: Answer(
-        refusal=Fault.NOT_FOUND if "/10-" in fetch.parts[0].resource.urls[0] else None
+    group.origin = lambda _, download: Answer(
+        refusal=Fault.NOT_FOUND if "/10-" in download.parts[0].resource.urls[0] else None
     )
     gather(group, rate_mbps).play(film(22), "one")
     group.until(lambda: group.did("viewer", actions.VideoFailed), 40)
 
 
 def test_a_missing_level_does_not_have_the_manifest_fetched_again_and_again(group):
-    group.origin = lambda _, fetch: Answer(
-        refusal=Fault.NOT_FOUND if "-2/" in fetch.parts[0].resource.urls[0] else None
+    group.origin = lambda _, download: Answer(
+        refusal=Fault.NOT_FOUND if "-2/" in download.parts[0].resource.urls[0] else None
     )
     group.join("viewer", 9.0).play(film(300))
     assert group.play_out(310)
@@ -136,8 +135,8 @@ def test_a_cold_segment_is_waited_for_while_the_link_fetches_others(group, valua
 def test_a_cold_segment_that_is_due_is_tried_on_another_link_too(group):
     asked = []
 
-    def origin(device, fetch):
-        if "/0-" in fetch.parts[0].resource.urls[0]:
+    def origin(device, download):
+        if "/0-" in download.parts[0].resource.urls[0]:
             asked.append(device.id)
             return Answer(9.0 if device.id == asked[0] else 0.0)
         return Answer()
@@ -161,20 +160,14 @@ def test_segments_five_times_their_bitrate_are_not_thrown_away(group, links):
     group.wait(1)
     player = devices[0].play(swollen())
     assert group.play_out(90)
-    fetched_bytes = sum(d.requester.fetched_bytes for d in devices if d.requester)
+    fetched_bytes = sum(d.uplink.fetched_bytes for d in devices if d.uplink)
     assert sum(arrival.size_bytes for arrival in player.played) > 0.9 * fetched_bytes
 
 
-def test_a_peer_of_the_first_release_is_given_no_credentials_and_named_for_an_upgrade(group):
-    group.join("old", 4.0)
-    group.corrupt_messages("old", messages.Heartbeat, lambda beat: replace(beat, features=()))
-    viewer = group.join("viewer")
-    group.origin = refusing(Fault.DENIED, lambda *_: True)
-    group.wait(1)
-    access = Access(cookies=(Cookie("id", "7", "origin.invalid", False, "/"),))
-    viewer.play(film())
-    viewer.handle(events.Opened(film().signed("old", 0), access, "old"))
-    group.until(lambda: group.did("viewer", actions.VideoFailed))
-    assert "Through old" in group.did("viewer", actions.VideoFailed)[0].reason
-    assert "upgrade it" in group.did("viewer", actions.VideoFailed)[0].reason
-    assert {order.credentials for order in group.said("viewer", messages.Order)} == {None}
+@pytest.mark.parametrize("share_login", [False, True])
+def test_requests_through_a_helper_are_discreet_unless_the_owner_shares_logins(group, share_login):
+    gather(group, share_login=share_login).play(film(20))
+    assert group.play_out(30)
+    fetches = group.did("viewer", actions.Fetch)
+    discreet = {(fetch.link == "viewer", fetch.access.discreet) for fetch in fetches}
+    assert discreet == {(True, False), (False, not share_login)}

@@ -1,4 +1,4 @@
-"""A URL that is no manifest, and who may be asked for a page."""
+"""A URL that is no manifest, and what a page or an index needs of a helper."""
 
 from dataclasses import replace
 
@@ -14,11 +14,19 @@ PAGE = events.DocumentWanted(7, sized_part(Role.PAGE, "film", 100))
 
 def gather(group, finds):
     """A viewer with no uplink, and helpers by rising price. Each finds a Role, or the film."""
-    for price, (name, role) in enumerate(finds.items(), 1):
+    for price, name in enumerate(finds, 1):
         group.join(name, 5.0, price_per_gb=price)
-        group.corrupt_messages(name, messages.Failed, lambda m, r=role: replace(m, instead=int(r)))
     group.origin = lambda device, _: Answer(refusal=finds[device.id] and Fault.NOT_MEDIA)
     viewer = group.join("viewer")
+    handle = viewer.node.handle
+
+    def naming_the_role(event, now):
+        if isinstance(event, events.DeliveryFailed):
+            links = {fetch.job: fetch.link for fetch in group.did("viewer", actions.Fetch)}
+            event = replace(event, failure=replace(event.failure, instead=finds[links[event.job]]))
+        return handle(event, now)
+
+    viewer.node.handle = naming_the_role
     group.wait(1)
     return viewer
 
@@ -36,28 +44,14 @@ def test_a_plain_file_is_known_from_the_first_answer(group):
     assert len(group.said("viewer", messages.Errand)) == 1
 
 
-def test_only_a_helper_that_has_agreed_is_asked_for_a_page(group):
-    group.join("cheap", 5.0, price_per_gb=1)
-    group.join("willing", 5.0, resolve_pages=True)
+def test_a_page_opens_through_a_helper_with_the_default_settings(group):
+    group.join("helper", 5.0)
     viewer = group.join("viewer")
     group.wait(1)
     viewer.handle(PAGE)
     group.wait(5)
-    assert [each.link for each in group.did("viewer", actions.DocumentFetched)] == ["willing"]
-    assert group.balance("willing", "viewer") > 0
-
-
-def test_a_helper_that_has_not_agreed_refuses_whoever_asks(group):
-    group.join("helper", 5.0)
-    group.corrupt_messages(
-        "helper", messages.Heartbeat, lambda m: replace(m, features=tuple(messages.Feature))
-    )
-    viewer = group.join("viewer")
-    group.wait(3)
-    viewer.handle(PAGE)
-    group.wait(20)
-    assert not group.did("helper", actions.Fetch)
-    assert "sharing.resolve_pages" in group.did("viewer", actions.DocumentFailed)[0].reason
+    assert [each.link for each in group.did("viewer", actions.DocumentFetched)] == ["helper"]
+    assert group.balance("helper", "viewer") > 0
 
 
 def test_a_long_index_is_not_bought_twice(group):

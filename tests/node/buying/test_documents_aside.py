@@ -16,7 +16,7 @@ WORDS = sized_part(Role.SUBTITLES, "words", 500)
 def test_their_failure_rests_no_link(group, fault):
     group.join("helper", 4.0)
     viewer = group.join("viewer", max_buffer_s=6)
-    group.origin = lambda _, fetch: Answer(refusal=fault if WORDS in fetch.parts else None)
+    group.origin = lambda _, download: Answer(refusal=fault if WORDS in download.parts else None)
     player = viewer.play(film(40))
     group.until(lambda: player.played)
     for request in range(10):

@@ -24,8 +24,8 @@ class Talkie(Video):
 
 
 def play(group, lacks, helpers=0, fault=Fault.NOT_FOUND, until_s=1000):
-    def origin_fault(_, fetch):
-        lacking = any(name in part.resource.urls[0] for part in fetch.parts for name in lacks)
+    def origin_fault(_, download):
+        lacking = any(name in part.resource.urls[0] for part in download.parts for name in lacks)
         return fault if lacking and group.clock.now < until_s else None
 
     group.origin_fault = origin_fault

@@ -16,7 +16,7 @@ MANIFEST = events.DocumentWanted(1, sized_part(Role.MANIFEST, "manifest", 50_000
 
 
 def failing(fault, pattern):
-    return lambda _, fetch: fault if pattern in fetch.parts[0].resource.urls[0] else None
+    return lambda _, download: fault if pattern in download.parts[0].resource.urls[0] else None
 
 
 def test_a_manifest_comes_through_the_cheapest_peer_at_cost(group):
@@ -76,8 +76,8 @@ def test_a_level_that_the_origin_lacks_is_replaced_by_another(group):
 @pytest.mark.parametrize("rate_mbps", [None, 9.0])
 @pytest.mark.parametrize("missing", [[0], [10], [10, 11, 12]])
 def test_a_missing_segment_is_skipped_with_a_warning(group, rate_mbps, missing):
-    def origin_fault(_, fetch):
-        url = fetch.parts[0].resource.urls[0]
+    def origin_fault(_, download):
+        url = download.parts[0].resource.urls[0]
         return Fault.NOT_FOUND if any(f"/{index}-" in url for index in missing) else None
 
     group.origin_fault = origin_fault
@@ -132,8 +132,7 @@ def test_a_long_pause_that_the_origin_asks_for_is_explained_while_it_lasts(group
     viewer.handle(MANIFEST)
     group.wait(0.1)
     (fetch,) = group.did("viewer", actions.Fetch)
-    busy = events.FetchEnded(fetch.client, fetch.job, 0, fault=Fault.BUSY, retry_s=120)
-    viewer.handle(busy)
+    viewer.handle(events.DeliveryFailed(fetch.job, events.Failure(Fault.BUSY, retry_s=120)))
     group.wait(100)
     assert "after 120 s" in group.warnings("viewer")["download-failing"]
 
@@ -144,7 +143,12 @@ def test_a_segment_far_above_its_stated_bitrate_is_bought_again_at_its_size(grou
     group.join("helper", 20.0)
     group.join("viewer").play(replace_sizes(video, 3, (400_000, 500_000, 600_000)))
     assert group.play_out(40)
-    assert Fault.TOO_LARGE in {failed.fault for failed in group.said("helper", messages.Failed)}
+    limits_bytes = [
+        fetch.max_bytes
+        for fetch in group.did("viewer", actions.Fetch)
+        if "/3-" in fetch.parts[0].resource.urls[0]
+    ]
+    assert limits_bytes[0] < 400_000 <= limits_bytes[-1]
 
 
 def replace_sizes(video, index, sizes):
@@ -185,7 +189,7 @@ def test_an_origin_outage_is_not_held_against_the_helpers(group, fault):
     group.join("one", 3.0)
     group.join("other", 3.0)
     player = group.join("viewer", 0.2).play(film())
-    group.origin_fault = lambda device, fetch: fault if 5 < group.clock.now < 20 else None
+    group.origin_fault = lambda device, download: fault if 5 < group.clock.now < 20 else None
     while not player.ended:
         group.wait(1)
         assert "peer-set-aside" not in group.warnings("viewer")
@@ -195,7 +199,7 @@ def test_a_helper_that_alone_cannot_reach_the_origin_is_left_out_and_not_blamed(
     group.join("good", 3.0)
     group.join("bad", 3.0)
     group.join("viewer", 3.0).play(film(200))
-    group.origin_fault = lambda device, fetch: None if device.id == "good" else Fault.LINK
+    group.origin_fault = lambda device, download: None if device.id == "good" else Fault.LINK
     group.until(lambda: "bad cannot" in group.warnings("viewer").get("link-left-out", ""), 30)
     assert "peer-set-aside" not in group.warnings("viewer")
 
@@ -205,7 +209,9 @@ def test_a_level_that_a_policy_insists_on_is_not_abandoned_for_ever(group):
     sizes = [list(sizes) for sizes in usual.sizes_bytes]
     sizes[1] = [3 * size for size in sizes[1]]
     video = Video(usual.ladder_mbps, 2.0, tuple(map(tuple, sizes)), usual.sizes_bytes[0])
-    group.origin = lambda _, fetch: Answer(9 if "/1-" in fetch.parts[0].resource.urls[0] else 0)
+    group.origin = lambda _, download: Answer(
+        9 if "/1-" in download.parts[0].resource.urls[0] else 0
+    )
     group.join("dear", 3.0, price_per_gb=100_000)  # with it, the own link gets no second try
     group.join("viewer", 3.4, bitrate_policy="bandwidth").play(video)
     assert group.play_out(60)
@@ -224,8 +230,7 @@ def test_an_outsized_segment_is_not_thrown_away_for_a_dip_long_before_it_is_due(
     )
 
     def fetching():
-        fetches = ((h, fetch) for h in helpers for fetch in group.did(h.id, actions.Fetch))
-        return [h for h, fetch in fetches if "/12-" in fetch.parts[0].resource.urls[0]]
+        return [h for h in helpers for url in group.asked_of(h.id) if "/12-" in url]
 
     group.until(fetching)
     group.wait(1)

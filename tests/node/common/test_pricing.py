@@ -5,6 +5,7 @@ from cmvsd.auction import displaced
 from cmvsd.auction.debt import LEAST_WEIGHT
 from cmvsd.net.channel import wire
 from cmvsd.node.common.pricing import (
+    PREMIUM_S,
     Tariff,
     lot_tariffs,
     marginal_scores,
@@ -27,15 +28,37 @@ def test_marginal_scores_are_the_steps_of_price_less_cost():
 
 @seeded
 @given(terms, st.lists(st.tuples(sizes, sizes), min_size=1, max_size=4), money, money)
-def test_whatever_the_real_sizes_the_payment_stays_within_the_bid(terms, lots, damage, surplus):
+def test_a_price_exceeds_its_bid_only_by_the_cost_of_further_bytes(terms, lots, damage, surplus):
     row = BidRow(tuple(Lot(1, expected) for expected, _ in lots), 0)
     cost = row_cost(terms, row)
     tariffs = lot_tariffs(terms, BidRow(row.lots, cost + damage + surplus), damage)
     charges = [
         (t.charge(stated), t.charge(real)) for t, (stated, real) in zip(tariffs, lots, strict=True)
     ]
-    assert sum(real for _, real in charges) <= cost + damage + surplus
+    beyond = sum(max(0, terms.cost(real) - terms.cost(stated)) for stated, real in lots)
+    at_cost = sum(terms.cost(real) for _, real in lots)
+    assert at_cost <= sum(real for _, real in charges) <= cost + damage + surplus + beyond
     assert 0 <= cost + damage - sum(stated for stated, _ in charges) < len(lots)
+
+
+@seeded
+@given(terms, money, sizes, st.integers(2, 10))
+def test_overstating_a_lot_does_not_lower_the_premium_of_a_turn(terms, damage, size_bytes, times):
+    turn_bytes = round(terms.rate_kbps * 125 * PREMIUM_S)
+    size_bytes += turn_bytes
+
+    def premium(stated_bytes):
+        lots = (Lot(1, stated_bytes),)
+        (tariff,) = lot_tariffs(terms, BidRow(lots, terms.cost(stated_bytes) + damage), damage)
+        return tariff.charge(size_bytes) - terms.cost(size_bytes)
+
+    assert premium(times * size_bytes) == premium(size_bytes) == damage
+
+
+def test_a_job_that_breaks_off_early_earns_its_part_of_the_premium():
+    terms = Terms(1, 1000, 0, 8000, 0, 0)
+    (tariff,) = lot_tariffs(terms, BidRow((Lot(1, 1_000_000),), 9000), damage=4000)
+    assert [tariff.charge(size) for size in (0, 250_000, 1_000_000)] == [0, 1250, 5000]
 
 
 @seeded

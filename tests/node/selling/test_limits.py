@@ -61,10 +61,10 @@ def test_the_cap_is_used_up_but_not_passed_and_a_new_month_lifts_it(group):
     helper = group.join("helper", 5.0, monthly_cap_mb=3.0)
     group.join("viewer").play(film(600))
     group.wait(30)
-    assert 2.4e6 < helper.requester.fetched_bytes <= 3e6
+    assert 2.4e6 < helper.uplink.fetched_bytes <= 3e6
     helper.handle(events.MonthChanged(group.report("helper").lent_bytes))
     group.wait(30)
-    assert 4.8e6 < helper.requester.fetched_bytes <= 6e6
+    assert 4.8e6 < helper.uplink.fetched_bytes <= 6e6
 
 
 def test_the_cap_leaves_the_owners_own_video_alone(group):
@@ -78,7 +78,7 @@ def test_under_a_cap_nothing_is_lent_that_cannot_be_recorded(group):
     group.join("viewer").play(film())
     group.wait(30)
     assert group.said("viewer", messages.Order)
-    assert not group.did("helper", actions.Fetch)
+    assert not group.did("helper", actions.Carry)
 
 
 def test_closing_hands_back_the_lease_and_the_jobs(group):
@@ -90,7 +90,7 @@ def test_closing_hands_back_the_lease_and_the_jobs(group):
     group.wait(3)
     assert group.said("helper", messages.Failed)
     assert helper.stored.usage.reserved_bytes == 0
-    assert helper.stored.usage.lent_bytes == pytest.approx(helper.requester.fetched_bytes, abs=10)
+    assert helper.stored.usage.lent_bytes == pytest.approx(helper.uplink.fetched_bytes, abs=10)
 
 
 def test_settling_clears_both_books_and_restores_credit(group):

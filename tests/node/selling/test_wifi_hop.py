@@ -10,7 +10,7 @@ from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import copy_tariff
 from cmvsd.node.contract.settings import Settings
-from cmvsd.node.selling.job import Job
+from cmvsd.node.selling.grant import Grant
 from cmvsd.node.selling.wifi_hop import WifiHops
 
 MEGABIT_BYTES = 125_000
@@ -26,12 +26,13 @@ class Helper:
 
     def download(self, number, mbit, at_s):
         size_bytes = round(mbit * MEGABIT_BYTES)
-        job = self.jobs[number] = Job("viewer", number, (), size_bytes, copy_tariff(0), exact=True)
+        job = self.jobs[number] = Grant("viewer", number, size_bytes, size_bytes, copy_tariff(0))
+        job.exact = True
         job.received_bytes, job.crossing.since, job.active_at = size_bytes, at_s, at_s + DOWNLOAD_S
 
     def deliver(self, number, at_s):
         self.context.now, job = at_s, self.jobs.pop(number)
-        self.hops.on_delivered(job, job.size_bytes)
+        self.hops.on_delivered(job)
 
     def report(self, number, crossed_mbit, at_s):
         self.context.now, job = at_s, self.jobs[number]
