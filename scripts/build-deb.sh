@@ -19,7 +19,7 @@ fi
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 mkdir "$work/cmvsd"
-tar -c --exclude __pycache__ README.md cmvsd config debian deploy docs systemd |
+tar -c --exclude __pycache__ CHANGELOG.md README.md cmvsd config debian deploy docs systemd |
   tar -x --no-same-permissions -C "$work/cmvsd"
 cp -r "$wheels" "$work/cmvsd/wheels"
 
@@ -29,7 +29,7 @@ version=$(sed -n 's/^__version__ = "\(.*\)"/\1/p' cmvsd/__init__.py)
 cat >"$work/cmvsd/debian/changelog" <<CHANGELOG
 cmvsd ($version+$(date -u -d "@$moment" +%Y%m%d.%H%M%S)) unstable; urgency=medium
 
-  * Built from the project's source, whose history lists the changes.
+  * Built from the project's source. CHANGELOG.md lists the changes.
 
  -- $(sed -n 's/^Maintainer: //p' debian/control)  $(date -u -R -d "@$moment")
 CHANGELOG

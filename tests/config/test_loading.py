@@ -117,6 +117,13 @@ def test_a_file_reads_the_same_however_it_was_saved(load, saved):
     assert load(saved).device.name == "küche"
 
 
+@pytest.mark.parametrize("value", ["true", "false"])
+def test_a_file_with_the_retired_resolve_pages_loads_as_if_it_were_absent(load, value):
+    retired = load(f"[sharing]\nresolve_pages = {value}\ncredit_limit = 5")
+    assert retired == load("[sharing]\ncredit_limit = 5")
+    assert retired.sharing.credit_limit == 5
+
+
 def test_a_legacy_code_page_is_refused_with_its_line(refusal):
     assert "line 2, is not Unicode text. Save it as UTF-8." in refusal(SAMPLE.encode("cp1252"))
 

@@ -13,9 +13,11 @@ import time
 
 import pytest
 
+from cmvsd import __version__
 from tests.deploy.machine import PYTHONS, REPO, Machine, why_no_machines
 from tests.lab.lab import Lab
 from tests.lab.network import ORIGIN_ADDRESS, Network
+from tests.release.versions import CHECKOUT, build
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(2400)]
 
@@ -96,6 +98,12 @@ def kept(pi):
     return pi.books(), files, pi.service("User")
 
 
+def restart_as(device, version):
+    device.stop()
+    device.python = version.python
+    device.start()
+
+
 def runs_from(pi):
     return re.search(r"/\S+/cmvsd(?= run)", pi.must(f"ps -o args= {pi.service('MainPID')}"))[0]
 
@@ -138,6 +146,13 @@ def test_it_has_bytecode_a_manual_page_and_completions(pi):
     complete = "COMP_WORDS=(cmvsd setup --upl) COMP_CWORD=2; _cmvsd_completion cmvsd"
     line = f". /usr/share/bash-completion/completions/cmvsd; {complete}; echo $COMPREPLY"
     assert pi.must(line) == "--uplink"
+
+
+def test_it_bears_the_version_of_its_code_and_has_the_changelog(pi):
+    assert pi.must("dpkg-deb --field /srv/cmvsd.deb Version").startswith(f"{__version__}+")
+    assert __version__ in pi.must("cmvsd --version")
+    # A container's dpkg may be told to leave documents out, so the package itself is asked.
+    assert "/usr/share/doc/cmvsd/CHANGELOG.md" in pi.must("dpkg-deb --contents /srv/cmvsd.deb")
 
 
 def test_setup_guesses_nothing_and_a_mistake_changes_nothing(pi, lab):
@@ -245,6 +260,8 @@ def test_purged_it_leaves_only_the_identity_and_the_ledger_and_says_so(pi):
 def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, display):
     options = f"--uplink none --key {lab.group_key} --display {display}"
     pi.must(f"sudo {installer}/deploy/install.sh {options}")
+    if installer == "/srv/release":  # it trades only with a helper that speaks its wire
+        restart_as(helper, build(RELEASE))
     assert watch(pi, film)["peers"][0]["balance"] < 0
     before, exposed = kept(pi), exposure(pi, "cmvsd")
 
@@ -258,6 +275,7 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
     assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
     assert exposure(pi, "cmvsd") <= exposed
     assert pi.must("sudo find /opt /usr/local -name '*cmvsd*'") == ""
+    restart_as(helper, CHECKOUT)
     pi.shut_down()
     pi.boot()
     assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")

@@ -12,6 +12,7 @@ import click
 import pytest
 from packaging.requirements import Requirement
 
+from cmvsd import __version__
 from cmvsd.cli.main import cmvsd
 from cmvsd.cli.setup import network, setup
 from cmvsd.errors import UsageError
@@ -48,6 +49,14 @@ def test_the_package_has_every_file_that_its_scripts_use():
     used = set(re.findall(r"\$source_dir/([\w/.]+)", scripts))
     assert "deploy/service.sh" in used
     assert used <= shipped
+
+
+def test_the_package_is_built_with_the_changelog_and_that_begins_with_this_version():
+    documents = (REPO / "debian/cmvsd.docs").read_text().split()
+    copied = re.search(r"(?m)^tar -c .*", (REPO / "scripts/build-deb.sh").read_text())[0]
+    assert "CHANGELOG.md" in documents
+    assert set(documents) <= set(copied.split())
+    assert re.search(r"(?m)^## (\S+)", (REPO / "CHANGELOG.md").read_text())[1] == __version__
 
 
 def test_the_manual_page_has_every_command_and_option():

@@ -139,19 +139,20 @@ def test_it_helps_a_peer(pi, hall, film):
     pi.wait_until(lambda status: status["peers"][0]["balance"] == owed)
 
 
-def test_it_runs_yt_dlp_in_the_sandbox_for_itself_and_for_a_peer(pi, hall, lab, tmp_path):
+def test_it_carries_a_peers_page_and_runs_yt_dlp_in_the_sandbox_for_its_own(
+    pi, hall, lab, tmp_path
+):
     (tmp_path / "film.mp4").symlink_to(plain_file("index-last.mp4"))
     (tmp_path / "a.html").write_text('<html><title>A film</title><video src="film.mp4"></video>')
     page = lab.origin.add_folder("site", tmp_path, "a.html")
+    hall.play(page)
+    assert hall.wait_for_state("ended")["playback"]["title"][:6] == "A film"
     assert "pipx install" in pi.run(f"cmvsd play {page}").stderr
     pi.must("sudo python3 -m venv /opt/yt-dlp && sudo /opt/yt-dlp/bin/pip install -q yt-dlp")
     pi.must("sudo ln -s /opt/yt-dlp/bin/yt-dlp /usr/local/bin/")  # as pipx does
-    pi.edit(CONFIG, "#resolve_pages = false", "resolve_pages = true")
-    pi.must(f"cmvsd config reload && cmvsd play {page}")
+    pi.must(f"cmvsd play {page}")
     ended = pi.wait_until(lambda status: status["playback"]["state"] in ("ended", "failed"))
     assert (ended["playback"]["state"], ended["playback"]["title"][:6]) == ("ended", "A film")
-    hall.play(page)
-    assert hall.wait_for_state("ended")["playback"]["title"] == ended["playback"]["title"]
 
 
 def test_the_journal_has_priorities_and_no_secret(pi, lab):

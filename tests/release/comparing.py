@@ -1,6 +1,16 @@
 """What a release has, and the checkout lacks."""
 
 _TYPES = {bool: "flag", int: "number", float: "number", str: "text", list: "list", dict: "object"}
+# A retired key still loads, but is no longer among the settings in force. CHANGELOG.md names each.
+RETIRED_KEYS = ("sharing.resolve_pages",)
+
+
+def without_retired_keys(settings):
+    """Takes the settings by section, as the API gives them."""
+    return {
+        section: {key: keys[key] for key in keys if f"{section}.{key}" not in RETIRED_KEYS}
+        for section, keys in settings.items()
+    }
 
 
 def assert_kept(released, present):

@@ -4,22 +4,19 @@ It names no private module, since those move between versions. It looks through 
 
     the commands    a click group called `cmvsd`
     the routes      a class `Routes`, with a method `table`
-    the wire codec  a module with `KINDS`, `encode` and `decode`
+    decoding.json   a module with `Limit`, `read_limits` and `write_limits`
 
 Most answers are lists of facts, worded so that a compatible version has all those of an older one.
 """
 
 import dataclasses
-import enum
 import functools
 import importlib
 import inspect
-import itertools
 import json
 import pkgutil
 import sys
-from types import NoneType, UnionType
-from typing import Annotated, Union, get_args, get_origin, get_type_hints
+from pathlib import Path
 
 import click
 
@@ -81,73 +78,10 @@ def library():
             yield from (f"{name}.{member}" for member in dir(thing) if member[0] != "_")
 
 
-def fields_of(record):
-    hints = get_type_hints(record, include_extras=True)
-    return [(field, hints[field.name]) for field in dataclasses.fields(record)]
-
-
-def schema(hint, path):
-    origin, inner = get_origin(hint), get_args(hint)
-    if origin is Annotated:
-        yield f"{path} is within {dataclasses.astuple(inner[1])}"
-        yield from schema(inner[0], path)
-    elif origin in (Union, UnionType):
-        for each in inner:
-            yield from schema(each, path)
-    elif origin is tuple:
-        yield from schema(inner[0], f"{path}[]")
-    elif dataclasses.is_dataclass(hint):
-        fields = fields_of(hint)
-        yield f"{path} requires {sum(f.default is dataclasses.MISSING for f, _ in fields)} fields"
-        for place, (field, field_hint) in enumerate(fields):
-            yield from schema(field_hint, f"{path}.{place}:{field.name}")
-            if field.default is not dataclasses.MISSING:
-                yield f"{path}.{place}:{field.name} defaults to {field.default}"
-    elif issubclass(hint, enum.Enum):
-        yield from (f"{path} has {member.name} = {member.value}" for member in hint)
-    else:
-        yield f"{path} may be {'nil' if hint is NoneType else hint.__name__}"
-
-
-def example(hint, numbers, low=0, high=2**53):
-    """A value in which, as far as the limits allow, no two numbers are alike."""
-    origin, inner = get_origin(hint), get_args(hint)
-    if origin is Annotated:
-        return example(inner[0], numbers, *dataclasses.astuple(inner[1]))
-    if origin in (Union, UnionType):
-        return example(inner[0], numbers)
-    if origin is tuple:
-        return tuple(example(each, numbers) for each in inner if each is not ...)
-    if dataclasses.is_dataclass(hint):
-        return hint(*(example(each, numbers) for _, each in fields_of(hint)))
-    if issubclass(hint, enum.Enum):
-        return hint(1)  # not the last, which an older version may not know
-    number = next(numbers)
-    text = f"text{number}"
-    values = {bool: number % 2 == 0, int: min(max(number, low), high), str: text}
-    return text.encode().ljust(16) if hint is bytes else values[hint]
-
-
-def by_name(value):
-    if dataclasses.is_dataclass(value):
-        return {f.name: by_name(getattr(value, f.name)) for f in dataclasses.fields(value)}
-    if isinstance(value, tuple):
-        return {str(place): by_name(item) for place, item in enumerate(value)}
-    return value.name if isinstance(value, enum.Enum) else repr(value)
-
-
-def wire():
-    return module_with("KINDS", "encode", "decode")
-
-
 def describe():
-    kinds = wire().KINDS.items()
-    examples = [example(record, itertools.count(1)) for _, record in kinds]
     return {
         "commands": list(commands(module_with("cmvsd", "click", "main").cmvsd, "cmvsd")),
         "library": list(library()),
-        "wire": [fact for kind, cls in kinds for fact in schema(cls, f"{kind}:{cls.__name__}")],
-        "examples": {wire().encode(each).hex(): by_name(each) for each in examples},
     }
 
 
@@ -155,10 +89,22 @@ def routes():
     return [(each.method, each.path) for each in module_with("Routes").Routes(None).table()]
 
 
-def decode(*messages):
-    return {each: by_name(wire().decode(bytes.fromhex(each))) for each in messages}
+def limits_module():
+    return module_with("read_limits", "write_limits", "FORMAT_VERSION")
+
+
+def read_limits(path):
+    limits = limits_module().read_limits(Path(path), ())
+    return {codec: dataclasses.asdict(limit) for codec, limit in limits.items()}
+
+
+def write_limits(path):
+    """Writes the file as a daemon does whose decoder was too slow, and returns what it holds."""
+    module = limits_module()
+    module.write_limits(Path(path), (), {"h264": module.Limit(4e7, 600.0, 25.5)})
+    return read_limits(path)
 
 
 if __name__ == "__main__":
-    question = {"describe": describe, "routes": routes, "decode": decode}[sys.argv[1]]
-    print(json.dumps(question(*sys.argv[2:])))
+    questions = {each.__name__: each for each in (describe, routes, read_limits, write_limits)}
+    print(json.dumps(questions[sys.argv[1]](*sys.argv[2:])))

@@ -6,13 +6,15 @@ import shutil
 
 from tests.lab.lab import Lab
 from tests.lab.waiting import wait_until
-from tests.release.comparing import assert_fields_kept, assert_kept
+from tests.release.comparing import assert_fields_kept, assert_kept, without_retired_keys
 from tests.release.versions import CHECKOUT
 
 TWIN = {"name": "a", "bitrate_mbps": 1, "stall_s": 0, "alone_bitrate_mbps": 1, "alone_stall_s": 2}
 STAGE = {"title": "A", "caption": "B", "video_url": "http://127.0.0.1/film.mpd", "twins": [TWIN]}
 ARGUMENTS = {
     "seek": {"position_s": 1},
+    "volume": {"percent": 40},
+    "subtitles": {"language": None},
     "link": {"limit_mbps": None},
     "tune": {"cooperating": True, "quality_desire": 2, "segments": 2, "price_per_gb": 9},
     "ledger/settle": {"peer": "viewer"},
@@ -112,6 +114,9 @@ def test_every_route_json_field_config_key_and_metric_is_still_there(release, tm
     new = observe(CHECKOUT, routes, tmp_path / "checkout")
     refused = [each for each in old["routes"] if " 200 " not in each and "/missing" not in each]
     assert not refused, "Give these routes their ARGUMENTS."
+    configs = old["json"]["GET /api/v1/config"]
+    configs[:] = map(without_retired_keys, configs)
+    old["commands"]["config show"] = without_retired_keys(old["commands"]["config show"])
     for part in ("routes", "metrics"):
         with subtests.test(part):
             assert_kept(old[part], new[part])

@@ -56,6 +56,16 @@ def test_the_released_configs_still_open_with_every_key(release, tmp_path):
         assert "is valid" in CHECKOUT.cli("config", "check", "-c", config)
 
 
+def test_every_key_that_a_release_documents_can_still_be_set(release, tmp_path):
+    reference = (release.source / "config/cmvsd.toml").read_text()
+    # These name files or secrets, of which the reference has only examples.
+    examples = "key|key_file|token|token_file|trace"
+    config = tmp_path / "cmvsd.toml"
+    config.write_text(re.sub(rf"(?m)^#(?!(?:{examples}) )(\w+ = )", r"\1", reference))
+    assert "\nprice_per_gb = " in config.read_text()
+    assert "is valid" in CHECKOUT.cli("config", "check", "-c", config)
+
+
 def test_the_released_scenarios_still_open(release, tmp_path):
     assert_json_kept(release, "demo", "--list", cwd=tmp_path)
     names = json.loads(release.cli("demo", "--list", "--json"))
@@ -71,6 +81,20 @@ def test_inspect_keeps_its_json_fields(release, tmp_path):
 
 
 @pytest.mark.parametrize(
+    "playlist",
+    [
+        '#EXT-X-STREAM-INF:BANDWIDTH=900000,RESOLUTION=640x360,CODECS="avc1.64001e"\nlow.m3u8',
+        "#EXT-X-TARGETDURATION:2\n#EXTINF:2,\n1.ts\n#EXT-X-ENDLIST",
+    ],
+    ids=["master", "media"],
+)
+def test_inspect_keeps_the_json_fields_of_a_playlist(later_release, tmp_path, playlist):
+    (tmp_path / "film.m3u8").write_text(f"#EXTM3U\n{playlist}\n")
+    (tmp_path / "empty.toml").touch()
+    assert_json_kept(later_release, "inspect", "film.m3u8", "-c", "empty.toml", cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
     "words",
     [
         "qoe --groups 1 --devices 2",
@@ -82,3 +106,8 @@ def test_inspect_keeps_its_json_fields(release, tmp_path):
 )
 def test_simulate_keeps_its_json_fields(release, tmp_path, words):
     assert_json_kept(release, "simulate", *words.split(), cwd=tmp_path)
+
+
+def test_simulate_keeps_the_json_fields_of_one_shared_video(later_release, tmp_path):
+    words = ("simulate", "same-video", "--groups", 1, "--devices", 2)
+    assert_json_kept(later_release, *words, cwd=tmp_path)

@@ -6,14 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.e2e.books import wait_for_agreement
-from tests.lab.cdn import Habits
-from tests.lab.device import ApiError
 from tests.lab.waiting import wait_until
-from tests.media.files.plain_files import plain_file
-from tests.playback.pattern import MANIFEST
-from tests.playback.playlists import packaged
-from tests.release.comparing import assert_kept
+from tests.release.comparing import assert_kept, without_retired_keys
 from tests.release.versions import CHECKOUT
 
 
@@ -45,7 +39,7 @@ def test_each_daemon_runs_the_code_of_its_own_version(lab, release, monkeypatch)
     monkeypatch.setenv("PYTHONPATH", str(CHECKOUT.source))
     monkeypatch.setenv("PYTHONVERBOSE", "1")  # logs the file of each module
     old, new = pair(lab, release, CHECKOUT)
-    lab.start()
+    lab.start(meet=False)
     venv = Path(release.executable).parents[1]
     for device, home in ((old, venv), (new, CHECKOUT.source / "cmvsd")):
         loaded = re.findall(r"# code object from '?(/[^'\n]+)", device.log())
@@ -54,63 +48,37 @@ def test_each_daemon_runs_the_code_of_its_own_version(lab, release, monkeypatch)
         assert all(file.is_relative_to(home) for file in ours), ours
 
 
-@pytest.mark.parametrize("released", ["helper", "viewer"])
-def test_a_released_device_trades_with_a_new_one_and_their_books_agree(lab, release, released):
-    versions = (release, CHECKOUT) if released == "helper" else (CHECKOUT, release)
-    helper, viewer = pair(lab, *versions)
-    viewer.configure({"api": {"allow_remote_control": True}})
-    lab.start()
-    paid = trade(lab, helper, viewer, "film")
-    assert helper.status()["peers"][0]["balance"] == paid / 1e6
-    assert viewer.status()["peers"][0]["balance"] == -paid / 1e6
-
-    helper.post("tune", device=viewer.id, quality_desire=3)
-    assert viewer.get("report")["tuning"]["quality_desire"] == 3
-    wait_until(lambda: len(helper.get("group")["devices"]) == 2, explain=lab.describe)
-
-    assert helper.post("ledger/settle", peer="viewer")["settled"] == paid / 1e6
-    viewer.wait_until(lambda status: status["peers"][0]["balance"] == 0)
+def version_warning(device):
+    warnings = device.wait_for_warning("other-version")["warnings"]
+    return next(each["message"] for each in warnings if each["code"] == "other-version")
 
 
-def test_a_released_viewer_of_the_same_url_plays_undisturbed_beside_two_that_share_it(lab, release):
-    old, *new = (lab.device(name, 4) for name in ("old", "one", "two"))
-    old.python = release.python
-    for device in new:
-        device.python = CHECKOUT.python
-    lab.start()
-    url = lab.origin.add_synthetic("film", duration_s=8)
-    for device in (new[0], old, new[1]):
+@pytest.mark.parametrize("dialler", ["old", "new"])
+def test_a_mixed_pair_says_on_both_sides_which_to_upgrade_and_each_plays_on_its_own_link(
+    lab, release_of_first_wire, dialler
+):
+    listener = {"old": "new", "new": "old"}[dialler]
+    devices = {name: lab.device(name, 50) for name in (listener, dialler)}
+    old, new = devices["old"], devices["new"]
+    old.python, new.python = release_of_first_wire.python, CHECKOUT.python
+    lab.start(meet=False)
+    assert "Upgrade cmvsd on this device" in version_warning(old)
+    assert "Upgrade cmvsd on that device" in version_warning(new)
+
+    url = lab.origin.add_synthetic("film", duration_s=2)
+    for device in (old, new):
         device.play(url)
-    status, *others = (device.wait_for_state("ended") for device in lab.devices)
-    assert status["playback"]["segments_own"] + status["playback"]["segments_from_peers"] == 8
-    assert (status["warnings"], len(status["peers"])) == ([], 2)
-    assert sum(other["playback"]["segments_shared"] for other in others) > 0
-    wait_for_agreement(*lab.devices)
-    assert not any("set aside" in device.log() for device in lab.devices)
-
-
-def test_a_released_helper_renews_a_new_viewers_tokens_and_is_named_for_a_cookie(lab, release):
-    _, viewer = pair(lab, release, CHECKOUT)
-    viewer.configure({"viewer": {"max_buffer_s": 2}})
-    lab.start()
-    viewer.play(lab.origin.add_synthetic("signed", Habits("base_url", lifetime_s=6), duration_s=10))
-    viewer.wait_for_state("ended")
-    assert 403 in {request.status for request in lab.origin.log()}
-    viewer.play(lab.origin.add_synthetic("baked", Habits("cookie"), duration_s=2))
-    assert "upgrade it" in viewer.wait_for_state("failed")["playback"]["error"]
-
-
-def test_a_released_helper_is_named_for_a_plain_file(lab, release):
-    _, viewer = pair(lab, release, CHECKOUT)
-    lab.start()
-    path = plain_file("index-last.mp4")
-    with pytest.raises(ApiError, match=r"plain video file.*upgrade helper"):
-        viewer.play(lab.origin.add_folder("film", path.parent, path.name))
+    for device in (old, new):
+        status = device.wait_for_state("ended")
+        playback = status["playback"]
+        assert (playback["segments_own"], playback["segments_from_peers"]) == (2, 0)
+        assert (status["peers"], device.get("ledger")["accounts"]) == ([], [])
+        assert "Traceback" not in device.log()
 
 
 def test_devices_upgraded_in_place_keep_their_ids_configs_and_balances(lab, release):
     def kept(device):
-        settings = device.get("config")
+        settings = without_retired_keys(device.get("config"))
         (books,) = json.loads(device.cli("ledger", "--json").stdout)["peers"]
         return [
             f"id = {device.id}",
@@ -136,26 +104,25 @@ def test_devices_upgraded_in_place_keep_their_ids_configs_and_balances(lab, rele
     trade(lab, helper, viewer, "after")
 
 
-def test_a_released_helper_is_named_for_a_playlist_and_asked_for_none_of_it(lab, release, tmp_path):
-    helper, viewer = pair(lab, release, CHECKOUT)
-    lab.start()
-    url = lab.origin.add_folder("film", packaged("ts-aes", tmp_path / "clip"), MANIFEST)
-    with pytest.raises(ApiError, match=r"an HLS playlist.*upgrade helper\."):
-        viewer.play(url)
+def test_an_upgraded_device_keeps_its_volume_last_videos_and_decoding_limits(lab, later_release):
+    device = lab.device("viewer", 50)
+    device.python = later_release.python
+    device.start()
+    device.post("volume", percent=35)
+    device.play(lab.origin.add_synthetic("film", duration_s=60))
+    device.wait_until(lambda status: status["playback"]["position_s"] > 0)
+    device.post("stop")
+    (video,) = device.get("recent")["videos"]
+    assert device.stop() == 0
+    limits_file = device.state_dir / "decoding.json"
+    limits = later_release.probe("write_limits", limits_file)
+    assert limits
 
-    lab.device("newer", 50).start()
-    viewer.wait_for_peers(2)
-    wait_until(lambda: all(peer["rate_mbps"] for peer in viewer.status()["peers"]))
-    viewer.play(url)
-    viewer.wait_for_state("ended")
-    assert account(helper)["earned"] == 0
-    assert "set aside" not in helper.log() + viewer.log()
-
-
-def test_a_released_viewer_is_told_to_upgrade_for_a_playlist_and_blames_nobody(lab, release):
-    _, viewer = pair(lab, CHECKOUT, release)
-    lab.start()
-    (lab.origin.root / "film.m3u8").write_text("#EXTM3U\n#EXTINF:2,\n1.ts\n#EXT-X-ENDLIST\n")
-    with pytest.raises(ApiError, match="upgrade cmvsd on this device"):
-        viewer.play(lab.origin.url("film.m3u8"))
-    assert "set aside" not in viewer.log()
+    device.python = CHECKOUT.python
+    status = device.start().status()
+    assert status["playback"]["volume_percent"] == 35
+    (kept_video,) = device.get("recent")["videos"]
+    assert video.items() <= kept_video.items()
+    assert not [each for each in status["warnings"] if each["code"].endswith("-file")]
+    assert device.stop() == 0
+    assert CHECKOUT.probe("read_limits", limits_file) == limits

@@ -10,7 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 # To hold the checkout to another release, add its commit.
-RELEASES = ("e59dea4",)
+RELEASES = ("e59dea4", "368dff6")
+# These speak version 1 of the wire, and so trade with no later build.
+FIRST_WIRE = ("e59dea4", "368dff6")
 
 ROOT = Path(__file__).parents[2]
 _CACHE = ROOT / ".venv" / "releases"
