@@ -55,7 +55,9 @@ def test_a_download_takes_a_round_trip_and_follows_the_trace():
     bench.clock.run(60)
     assert bench.ends == {1: (3.6, None)}
     assert not [t for t in bench.reports if 1.4 < t < 3.1]
-    assert min(b - a for a, b in pairwise(bench.reports)) == pytest.approx(0.25)
+    *regular_s, last_s = bench.reports
+    assert min(b - a for a, b in pairwise(regular_s)) == pytest.approx(0.25)
+    assert last_s == pytest.approx(3.6)
 
 
 def test_concurrent_downloads_share_the_link():
@@ -141,7 +143,8 @@ def test_the_link_that_a_full_wifi_leaves_goes_to_other_downloads():
     bench.fetch(1, mbit=100, air=bench.air(1))
     bench.fetch(2, mbit=90)
     bench.clock.run(20)
-    assert bench.ends[2][0].expected == pytest.approx(10.7, abs=0.25)
+    ends_s = 0.1 + (90 + SOCKET_BYTES / MEGABIT) / (10 - 1)
+    assert bench.ends[2][0].expected == pytest.approx(ends_s, abs=0.25)
 
 
 def test_all_helpers_of_one_viewer_share_the_air():

@@ -141,7 +141,8 @@ class TermsOfSale:
         if errand.cost_per_mb < self.terms(client, 0).cost_per_mb:
             return "Its price has risen."
         grants = self._grants.open
-        running = sum(each.document and each.client == client.id for each in grants.values())
+        documents = (each for each in grants.values() if each.document and not each.over)
+        running = sum(each.client == client.id for each in documents)
         if running >= MAX_DOCUMENT_JOBS or (client.id, errand.job) in grants:
             return "It is fetching too many documents for this device already."
         if not self._grants.standing.allows(client.id, max_bytes):

@@ -189,7 +189,12 @@ def test_an_origin_outage_is_not_held_against_the_helpers(group, fault):
     group.join("one", 3.0)
     group.join("other", 3.0)
     player = group.join("viewer", 0.2).play(film())
-    group.origin_fault = lambda device, download: fault if 5 < group.clock.now < 20 else None
+
+    def outage(*_):
+        return fault if 5 < group.clock.now < 20 else None
+
+    group.origin_fault = outage  # for the downloads that are under way when it begins
+    group.origin = lambda *_: Answer(refusal=outage())
     while not player.ended:
         group.wait(1)
         assert "peer-set-aside" not in group.warnings("viewer")
