@@ -44,10 +44,10 @@ class Stream(asyncio.Transport):
                 self._flush()
             except ssl.SSLError as error:
                 raise tls_error(error, self._host) from None
-            if data := await self.tunnel.receive():
-                self._incoming.write(data)
-            else:
-                self._incoming.write_eof()
+            data = await self.tunnel.receive()
+            if not data:
+                raise broken_error(self._host)
+            self._incoming.write(data)
 
     def attach(self, protocol: asyncio.Protocol) -> None:
         self._protocol = protocol
@@ -84,7 +84,7 @@ class Stream(asyncio.Transport):
         self.tunnel.close()
         if self._reader:
             self._reader.cancel()
-        if self._protocol:
+        if self._protocol is not None:  # aiohttp's has a length, and is false while it is empty
             asyncio.get_running_loop().call_soon(self._protocol.connection_lost, None)
             self._protocol = None
 
