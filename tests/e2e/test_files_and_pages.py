@@ -1,11 +1,20 @@
 """Plain files and web pages, through real daemons, yt-dlp and VLC."""
 
 import json
-import signal
+import os
+import shutil
+import sys
+import time
+from collections import Counter
+from pathlib import Path
 
 import pytest
 
+from cmvsd.daemon.opener import PICTURE_WAIT_S
+from cmvsd.demo.clip import MANIFEST
+from cmvsd.net.pages.program import find_program
 from tests.lab.cdn import Habits
+from tests.lab.clips import synthetic_clip
 from tests.lab.device import ApiError
 from tests.lab.waiting import wait_until
 from tests.media.files.plain_files import APART, LAYOUTS, SECONDS, plain_file
@@ -122,19 +131,20 @@ def test_a_page_plays_through_yt_dlp_on_the_own_link(lab, tmp_path):
     assert [(t["height"], t["chosen"]) for t in summary["video"]] == [(72, True), (144, True)]
 
 
-def test_a_page_plays_in_vlc_through_a_helper_that_has_agreed(lab, screen, tmp_path):
-    files = {72: plain_file("index-last.mp4")}
-    url = site(lab, tmp_path / "site", files)
-    helper = lab.device("helper", INFINITE)
-    viewer = watching(lab, screen)
-    lab.start()
-    with pytest.raises(ApiError, match=r"SIM has credit.*sharing\.resolve_pages = true"):
-        viewer.play(url)
-    assert not any("Mozilla" in request.headers["User-Agent"] for request in lab.origin.log())
-
-    helper.configure({"sharing": {"resolve_pages": True}})
-    helper.process.send_signal(signal.SIGHUP)
-    wait_until(lambda: "Changed: sharing.resolve_pages" in helper.log())
+def test_a_page_plays_in_vlc_through_a_helper_with_no_yt_dlp(netlab, screen, tmp_path):
+    netlab.origin_address = "11.0.0.1"  # public to the guard, but inside this test's namespaces
+    netlab.network.internet.ip(f"addr add {netlab.origin_address}/32 dev lo")
+    netlab.tls = True
+    url = site(netlab, tmp_path / "site", {72: plain_file("index-last.mp4")})
+    helper = netlab.device("helper", INFINITE)
+    helper.configure({"sharing": {"allow_networks": None}})
+    (tmp_path / "nothing").touch()
+    helper.environment["PATH"] = os.defpath + ":/usr/sbin:/sbin"
+    for folder in (Path(sys.executable).parent, *os.defpath.split(":")):
+        if program := shutil.which("yt-dlp", path=folder):
+            helper.host.files[program] = tmp_path / "nothing"
+    viewer = watching(netlab, screen)
+    netlab.start()
     viewer.play(url)
     status = viewer.wait_for_state("ended")
     check_played(screen)
@@ -144,6 +154,47 @@ def test_a_page_plays_in_vlc_through_a_helper_that_has_agreed(lab, screen, tmp_p
     owed = -status["peers"][0]["balance"]
     helper.wait_until(lambda s: s["peers"][0]["balance"] == owed)
     assert owed > 0
+    with pytest.raises(ApiError, match="needs yt-dlp, which is not installed"):
+        helper.play(url)
+
+
+def timed_yt_dlp(device, folder):
+    """Returns a file that gets the date of each start of the device's yt-dlp."""
+    folder.mkdir()
+    starts = folder / "starts"
+    script = f'#!/bin/sh\ndate +%s.%N >> "{starts}"\nexec "{find_program()}" "$@"\n'
+    (folder / "yt-dlp").write_text(script)
+    (folder / "yt-dlp").chmod(0o755)
+    device.environment["PATH"] = f"{folder}:{os.environ['PATH']}"
+    return starts
+
+
+def test_a_page_bound_to_an_address_is_opened_once_for_each_link_after_the_picture(
+    netlab, tmp_path
+):
+    netlab.tls = True
+    helpers = [netlab.device(name, 1) for name in ("one", "two", "three")]
+    viewer = netlab.device("viewer")
+    starts = timed_yt_dlp(viewer, tmp_path / "bin")
+    netlab.start()
+    folder = synthetic_clip(tmp_path / "clip", duration_s=240, segment_s=2, ladder_mbps=(0.5, 2.4))
+    (folder / "a.html").write_text(PAGE.format(f'<source src="{MANIFEST}">'))
+    habits = Habits("session", bound=True, delay_s=0.2)
+    asked_at = time.time()
+    viewer.play(netlab.origin.add_folder("site", folder, "a.html", habits))
+
+    def is_pooled():
+        served = [r for r in netlab.origin.log() if r.status == 200 and "chunk-" in r.path]
+        counts = Counter(request.client for request in served)
+        return all(counts[helper.host.uplink_address] >= 6 for helper in helpers)
+
+    wait_until(is_pooled, 90, netlab.describe)
+    first_at, *later = map(float, starts.read_text().split())
+    picture_at = asked_at + viewer.status()["playback"]["startup_s"]
+    print(f"picture {picture_at - asked_at:.1f} s, yt-dlp {[at - asked_at for at in later]}")
+    assert len(later) == len(helpers) - 1
+    assert min(later) > min(picture_at, first_at + PICTURE_WAIT_S)
+    assert "set aside" not in viewer.log()
 
 
 @pytest.mark.slow
@@ -162,7 +213,7 @@ def test_a_page_that_leads_to_a_manifest_has_its_ladder(lab, tmp_path):
 def test_a_page_is_opened_again_when_its_urls_expire(lab, tmp_path):
     film = lab.origin.add_synthetic("film", Habits("base_url", lifetime_s=9), duration_s=24)
     (tmp_path / "a.html").write_text(PAGE.format(f'<source src="{film}">'))
-    lab.device("resolver", INFINITE, {"sharing": {"resolve_pages": True}})
+    lab.device("helper", INFINITE)
     lab.device("other", INFINITE, {"sharing": {"price_per_gb": 1}})
     viewer = lab.device("viewer", config={"viewer": {"max_buffer_s": 6}})
     lab.start()

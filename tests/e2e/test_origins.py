@@ -3,7 +3,9 @@
 `make test-origins` also runs them at full length, over both http and https.
 """
 
+import contextlib
 import json
+import time
 from dataclasses import dataclass, replace
 
 import pytest
@@ -12,10 +14,14 @@ from tests.e2e.books import wait_for_agreement
 from tests.lab.cdn import TOKEN, Habits
 from tests.lab.device import ApiError
 from tests.lab.network import ORIGIN_ADDRESS
+from tests.lab.waiting import wait_until
 
 LADDER_MBPS = (0.3, 0.75, 1.2, 1.85, 2.85, 4.3)
 SECRET = f"{TOKEN}-of-the-owner"
 HEADERS = {"Referer": "https://page.test/", "X-Token": SECRET}
+COST_PER_MB = 21_000  # in microcredits, of a helper's data and WiFi at the default prices
+HOP_S = 3
+HOPS = [6, pytest.param(30, marks=pytest.mark.slow)]
 
 
 @dataclass(frozen=True)
@@ -186,9 +192,74 @@ def test_a_helper_is_paid_for_what_an_ignored_range_makes_it_read(netlab):
     habits = Habits(ignores_range=True)
     (played,) = watch(netlab, [viewer], habits, ladder_mbps=(0.3,), single_file=True)
     lent_bytes = helper.status()["uplink"]["bytes_for_peers"]
-    paid_bytes = wait_for_agreement(helper, viewer)["helper", "viewer"] / 21_000 * 1e6
+    paid_bytes = wait_for_agreement(helper, viewer)["helper", "viewer"] / COST_PER_MB * 1e6
     assert lent_bytes > 3 * played["bytes_received"]
     assert lent_bytes < 1.5 * paid_bytes
+
+
+def hop(lab, viewer, count):
+    """Plays a new video and seeks in it by turns, as an impatient owner would."""
+    first = add_video(lab, "film", duration_s=120, segment_s=4)
+    started_at = time.monotonic()
+    for number in range(count):
+        with contextlib.suppress(ApiError, TimeoutError):  # the credit may have run out
+            if number % 2:
+                viewer.post("seek", position_s=60)
+            else:
+                viewer.post("play", url=f"{first}?showing={number}", timeout_s=HOP_S)
+        time.sleep(max(0, started_at + (number + 1) * HOP_S - time.monotonic()))
+    viewer.post("stop")
+
+
+def hopping_pair(lab, **sharing):
+    """Energy is free, so that credits stand for bytes."""
+    config = {"sharing": {"energy_price_per_hour": 0, **sharing}}
+    helper, viewer = lab.device("helper", 8, config, uplink_rtt_ms=80), lab.device("viewer")
+    lab.start()
+    return helper, viewer
+
+
+def paid_bytes_at_rest(helper, viewer):
+    """Waits until both ledgers hold the same credits, and returns the bytes that those bought.
+
+    Each side counts bytes for itself, so the counts may differ by requests that were called off.
+    """
+
+    def agreed():
+        (given,), (taken,) = (device.get("ledger")["accounts"] for device in (helper, viewer))
+        same_bytes = given["bytes_given"] == pytest.approx(taken["bytes_taken"], abs=50_000)
+        return same_bytes and given["earned"] == taken["paid"] and taken
+
+    account = wait_until(agreed, explain=helper.explain)
+    assert account["paid"] / COST_PER_MB * 1e6 == pytest.approx(account["bytes_taken"], rel=0.01)
+    return account["bytes_taken"]
+
+
+@pytest.mark.parametrize("hops", HOPS)
+def test_a_viewer_that_hops_pays_for_what_it_made_the_link_carry(netlab, hops):
+    helper, viewer = hopping_pair(netlab)
+    hop(netlab, viewer, hops)
+    paid_bytes = paid_bytes_at_rest(helper, viewer)
+    link_bytes = helper.host.received_bytes("wwan0")
+    print(f"paid for {paid_bytes:,} of {link_bytes:,} bytes: {paid_bytes / link_bytes:.1%}")
+    assert link_bytes > hops * 500_000
+    assert 0.85 * link_bytes <= paid_bytes <= link_bytes
+    assert_nobody_is_blamed_and_no_secret_is_shown(netlab)
+
+
+@pytest.mark.parametrize(
+    ("hops", "limit_mb"), [(6, 6), pytest.param(30, 14, marks=pytest.mark.slow)]
+)
+def test_a_viewer_that_hops_is_stopped_at_the_credit_limit(netlab, hops, limit_mb):
+    helper, viewer = hopping_pair(netlab, credit_limit=limit_mb * COST_PER_MB / 1e6)
+    hop(netlab, viewer, hops)
+    paid_bytes = paid_bytes_at_rest(helper, viewer)
+    lent_bytes = helper.status()["uplink"]["bytes_for_peers"]
+    link_bytes = helper.host.received_bytes("wwan0")  # with the packets' headers
+    print(f"paid for {paid_bytes:,} bytes, lent {lent_bytes:,}, and received {link_bytes:,}")
+    assert paid_bytes > limit_mb * 1e6 / 2
+    assert max(lent_bytes, link_bytes) < (limit_mb + 1) * 1e6
+    assert_nobody_is_blamed_and_no_secret_is_shown(netlab)
 
 
 def test_a_public_manifest_cannot_lead_into_the_viewers_networks_and_a_private_one_may(netlab):

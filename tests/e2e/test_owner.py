@@ -68,7 +68,7 @@ def test_a_helper_does_not_fetch_from_where_its_owner_forbids(lab, sharing, reme
     assert not lab.origin.log()
 
 
-def test_a_carriers_page_is_neither_played_nor_paid_for(lab):
+def test_a_carriers_page_is_not_played_and_costs_little(lab):
     helper, viewer = lab.device("helper", 8.0), lab.device("viewer", None)
     lab.start()
     url = lab.origin.add_synthetic("film", duration_s=4)
@@ -77,10 +77,10 @@ def test_a_carriers_page_is_neither_played_nor_paid_for(lab):
     viewer.play(url + "?token=hunter2")
     playback = viewer.wait_for_state("failed")["playback"]
     assert "HTML" in playback["error"]
-    assert (playback["bytes_received"], playback["paid"]) == (0, 0)
-    taken = viewer.get("ledger")["accounts"][0]["bytes_taken"]
-    manifest_bytes = (lab.origin.root / "film" / url.rpartition("/")[2]).stat().st_size
-    assert taken in (manifest_bytes, 2 * manifest_bytes, 3 * manifest_bytes)  # it may be reopened
+    assert playback["bytes_received"] == 0
+    assert wait_for_agreement(helper, viewer)["helper", "viewer"] > 0
+    taken_bytes = viewer.get("ledger")["accounts"][0]["bytes_taken"]
+    assert taken_bytes <= helper.status()["uplink"]["bytes_for_peers"] < 1e6
     assert "hunter2" not in helper.log() + viewer.log() + viewer.describe()
 
 

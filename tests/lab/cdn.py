@@ -12,11 +12,14 @@ from cmvsd.demo.clip import MANIFEST
 from cmvsd.demo.origin import Origin, Served, send_file
 
 TOKEN = "t0ken"  # every token begins with this, so that a test can look for one
+COOKIE = "c00kie"  # and a session's cookie with this
 
 
 @dataclass(frozen=True)
 class Habits:
-    token_in: str | None = None  # "base_url", "redirect" or "cookie"
+    """A session suits any format: a URL with no token is sent on to one that has, with a cookie."""
+
+    token_in: str | None = None  # "base_url", "redirect", "cookie" or "session"
     bound: bool = False  # a token works from the address that was given it
     lifetime_s: float = 1e9  # of a token
     only_address: str | None = None  # all others are refused
@@ -56,11 +59,14 @@ class Cdn(Origin):
         in_url = names.pop(0) if names and names[0].startswith(TOKEN) else None
         habits, path = self._habits(video), "/".join([video, *names])
         await asyncio.sleep(habits.delay_s)
-        opening = names == [MANIFEST] and not in_url
+        has_session = habits.token_in == "session"
+        opening = (has_session or names == [MANIFEST]) and not in_url
         token = request.cookies.get("session") if habits.token_in == "cookie" else in_url
         if not self._admits(request, habits, video, token, opening):
             return web.Response(status=habits.refusal, text="<html>No.</html>")
         with self._open(path) as file:
+            if opening and has_session:
+                raise self._begin_session(request, video, names)
             if opening and (habits.token_in or habits.base_url):
                 return self._sign(request, habits, video, file.read().decode())
             if path.endswith("-00004.m4s"):
@@ -81,6 +87,8 @@ class Cdn(Origin):
             return False
         if opening or not habits.token_in:
             return True
+        if habits.token_in == "session" and request.cookies.get("session") != f"{COOKIE}-{video}":
+            return False
         its_video, address, signed_at = self._tokens.get(token, (None, None, 0))
         return (
             its_video == video
@@ -88,9 +96,17 @@ class Cdn(Origin):
             and time.monotonic() - signed_at < habits.lifetime_s
         )
 
-    def _sign(self, request, habits, video, manifest):
+    def _new_token(self, request, video):
         token = f"{TOKEN}-{video}-{next(self._serials)}"
         self._tokens[token] = (video, request.remote, time.monotonic())
+        return token
+
+    def _begin_session(self, request, video, names):
+        signed = "/".join(["", video, self._new_token(request, video), *names])
+        return web.HTTPFound(signed, headers={"Set-Cookie": f"session={COOKIE}-{video}; Path=/"})
+
+    def _sign(self, request, habits, video, manifest):
+        token = self._new_token(request, video)
         if habits.token_in == "redirect":
             raise web.HTTPFound(f"{token}/{MANIFEST}")
         if habits.token_in == "cookie":

@@ -8,6 +8,7 @@ import signal
 import socket
 import subprocess
 import sys
+from pathlib import Path
 
 from cmvsd.demo.children import die_with_parent
 from cmvsd.demo.toml_writer import merged, to_toml
@@ -93,6 +94,21 @@ class Device:
     def log(self):
         return self._log_path.read_text(errors="replace")
 
+    def in_memory(self, texts):
+        """Returns those of `texts` that are anywhere in the daemon's writable memory."""
+        found = set()
+        folder = Path("/proc", str(self.process.pid))
+        with (folder / "mem").open("rb", buffering=0) as memory:
+            for line in (folder / "maps").read_text().splitlines():
+                span, permissions = line.split()[:2]
+                if not permissions.startswith("rw"):
+                    continue
+                start, end = (int(address, 16) for address in span.split("-"))
+                with contextlib.suppress(OSError):  # it has been unmapped since
+                    region = os.pread(memory.fileno(), end - start, start)
+                    found.update(text for text in texts if text.encode() in region)
+        return found
+
     def request(self, method, path, body=None, headers=None, timeout_s=30):
         """One plain HTTP request to its API: (status, headers, bytes)."""
         connection = http.client.HTTPConnection("127.0.0.1", self.api_port)
@@ -107,9 +123,9 @@ class Device:
     def get(self, route, timeout_s=30):
         return self._call("GET", route, None, timeout_s)
 
-    def post(self, route, **arguments):
+    def post(self, route, timeout_s=90, **arguments):
         """`post("seek", position_s=4)`. A refusal raises `ApiError`."""
-        return self._call("POST", route, json.dumps(arguments), 90)
+        return self._call("POST", route, json.dumps(arguments), timeout_s)
 
     def status(self):
         return self.get("status")
