@@ -124,6 +124,7 @@ class Network:
             error = FetchError(Fault.LINK, "The uplink went down or changed its address.")
             self._carrier.fail(error)
             await self._uplink.close()
+        self._carrier.enforce_guard()  # the owner's networks may have changed
         if self._uplink.up != self._reported_up:
             self._reported_up = self._uplink.up
             self._emit(UplinkChanged(self._uplink.up))

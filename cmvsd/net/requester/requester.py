@@ -1,5 +1,7 @@
 """HTTP through one link, with connections that are kept from job to job."""
 
+import asyncio
+import weakref
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +12,7 @@ from aiohttp.connector import Connection
 from yarl import URL
 
 from cmvsd import __version__
-from cmvsd.net.links import FetchError, Link, private_error
+from cmvsd.net.links import FetchError, Link, private_error, wifi_error
 from cmvsd.net.requester.origins import Origins, target_of
 from cmvsd.net.requester.stream import Stream
 from cmvsd.node.contract.messages import Fault
@@ -49,8 +51,9 @@ class Requester:
     def __init__(self, link: Link) -> None:
         self.link = link
         self.origins = Origins()
+        self._connector = _Connector(link)
         self._session = aiohttp.ClientSession(
-            connector=_Connector(link),
+            connector=self._connector,
             cookie_jar=aiohttp.DummyCookieJar(),
             auto_decompress=False,
             timeout=aiohttp.ClientTimeout(total=None),
@@ -69,6 +72,13 @@ class Requester:
         return await self._session.get(url, headers=headers, allow_redirects=False)
 
     async def close(self) -> None:
+        """Answers that are under way fail, as they must when a helper is lost.
+
+        Closed by aiohttp alone, they would hang, or pass for whole if they have no stated length.
+        """
+        for stream in list(self._connector.streams):
+            stream.fail(wifi_error())
+        await asyncio.sleep(0)  # by which time aiohttp has heard of it
         await self._session.close()
 
 
@@ -79,6 +89,7 @@ class _Connector(aiohttp.TCPConnector):
         super().__init__(
             limit=0, keepalive_timeout=KEEP_ALIVE_S, resolver=aiohttp.ThreadedResolver()
         )
+        self.streams: weakref.WeakSet[Stream] = weakref.WeakSet()
         self._link = link
 
     async def connect(self, req: aiohttp.ClientRequest, *rest: Any, **options: Any) -> Connection:
@@ -104,6 +115,7 @@ class _Connector(aiohttp.TCPConnector):
         target = target_of(req.url, may_be_private=exchange.may_be_private)
         tunnel = await self._link.connect(target)
         stream = Stream(tunnel, target.host, exchange.job, own=self._link.is_own)
+        self.streams.add(stream)
         try:
             if context := self._get_ssl_context(req):
                 await stream.start_tls(context)

@@ -91,6 +91,11 @@ class Stream(asyncio.Transport):
     def abort(self) -> None:
         self.close()
 
+    def fail(self, error: FetchError) -> None:
+        if not self._closing:
+            self.failure = error
+            self.close()
+
     async def _read(self, protocol: asyncio.Protocol) -> None:
         try:
             while not (self._notified or self._closing) and (data := await self.tunnel.receive()):

@@ -1,5 +1,6 @@
 """A helper's end of a tunnel: passes bytes between a peer and a line, and reads none of them."""
 
+import asyncio
 import time
 from collections import Counter
 
@@ -100,7 +101,8 @@ async def _pass_down(line: Line, connection: Connection, allowance: Allowance) -
     while data := await line.receive():
         allowance.add(UPSTREAM_SHARE * len(data), time.monotonic())
         connection.send(Down(data))
-        await connection.drain()
+        async with asyncio.timeout(IDLE_S):  # or a peer that reads nothing would keep its tunnel
+            await connection.drain()
 
 
 def _spend(allowance: Allowance, size_bytes: int) -> None:

@@ -67,7 +67,7 @@ class UpstreamCheck:
             self._plain = True
         if not any(method.startswith(self._held[: len(method)]) for method in _METHODS):
             raise _refusal("is neither TLS nor a GET or HEAD request")
-        _check_size(self._held)
+        _check_size(self._held[:-3])  # the last three bytes may begin its empty line
         return b"".join(head + b"\r\n\r\n" for head in heads)
 
     def _check_request(self, head: bytes) -> None:

@@ -18,7 +18,7 @@ from collections.abc import Awaitable, Callable
 from cmvsd.net.channel.connection import IDLE_S
 from cmvsd.net.channel.frames import MAX_CHUNK_BYTES
 from cmvsd.net.links import FetchError, broken_error
-from cmvsd.net.uplink.grant import Grant, exhausted_error
+from cmvsd.net.uplink.grant import Grant, ended_error, exhausted_error
 from cmvsd.net.uplink.shaper import Shaper
 from cmvsd.net.uplink.uplink import Dialled
 from cmvsd.net.uplink.window import BATCH_S, ReceiveWindow
@@ -48,7 +48,7 @@ class Line:
         self._window: ReceiveWindow | None = None
         self._error: FetchError | None = None
         self._outbox: asyncio.Queue[tuple[int, bytes]] = asyncio.Queue()
-        self._sending = self._shaping = False
+        self._awaits_grant = self._sending = self._shaping = False
         self._answered_bytes = 0  # since the last bytes were sent
         self._expected_bytes: int | None = 0  # of that answer
         self._answered_at = self._active_at = time.monotonic()
@@ -66,7 +66,9 @@ class Line:
         if self.closed:
             return True
         owed = self._expected_bytes is None or self._answered_bytes < self._expected_bytes
-        return not (owed or self._sending or self._shaping or self._queued(termios.TIOCOUTQ))
+        if owed or self._sending or self._shaping:
+            return False
+        return not (self._queued(termios.TIOCOUTQ) or self._queued(termios.FIONREAD))
 
     def send(self, job: int, data: bytes) -> None:
         self._outbox.put_nowait((job, data))
@@ -103,7 +105,7 @@ class Line:
 
     async def _write(self) -> None:
         try:
-            while True:
+            while not self.closed:
                 job, data = await self._outbox.get()
                 self._active_at = time.monotonic()
                 await self._send(await self._draw_on(job), data)
@@ -117,8 +119,9 @@ class Line:
             return self._grant
         if self._grant:
             self._grant.lines.discard(self)
-        self._grant = None
+        self._grant, self._awaits_grant = None, True
         self._grant = await self._grant_for(job)
+        self._awaits_grant = False
         self._grant.lines.add(self)
         return self._grant
 
@@ -142,7 +145,7 @@ class Line:
         """Until there may be something to read. It closes a line that has idled for too long."""
         timeout_s = self._active_at + IDLE_S - time.monotonic()
         if timeout_s <= 0:
-            self.close()
+            self.close(self._silence_error())
             return
         batch_bytes = self._batch_bytes()
         if batch_bytes > 1:
@@ -161,6 +164,12 @@ class Line:
             timer.cancel()
             if sock and not self.closed:
                 self._loop.remove_reader(sock.fileno())
+
+    def _silence_error(self) -> FetchError | None:
+        """A silence while something is due must not pass for the end of an answer."""
+        if self._awaits_grant:
+            return ended_error()
+        return None if self.is_idle else broken_error(self.host)
 
     def _batch_bytes(self) -> int:
         flowing = time.monotonic() - self._active_at < _PATIENCE_S
@@ -195,8 +204,11 @@ class Line:
         except OSError:
             self.close(broken_error(self.host))
             return b""
-        if not data or grant is None:
+        if not data:
             self.close()
+            return b""
+        if grant is None:
+            self.close(ended_error())
             return b""
         if most_bytes <= 0:
             error = exhausted_error(grant.order.max_bytes)

@@ -135,6 +135,9 @@ class Uplink:
         except OSError as error:  # the origin has already reset it
             sock.close()
             raise _unreachable(target.host, error) from None
+        if for_peer and (objection := self.objection(target.host, address)):
+            sock.close()  # the guard has changed meanwhile
+            raise objection
         return Dialled(sock, address, not self._is_public(address), round_trip_s)
 
     async def close(self) -> None:
