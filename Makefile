@@ -108,7 +108,7 @@ $(BIN)/pip:
 .PHONY: fuzz
 fuzz: .venv/.dev  ## Fuzz each parser for FUZZ_S seconds (x86-64, where atheris has a wheel)
 	$(BIN)/pip install -q atheris==3.0.0
-	for target in manifest index boxes verifier segments playlist live streams files page subtitles wire; do \
+	for target in manifest index boxes verifier segments playlist live streams files page subtitles wire upstream; do \
 		$(BIN)/python -m tests.fuzz $$target -max_total_time=$(or $(FUZZ_S),120) || exit; \
 	done
 

@@ -11,11 +11,15 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["cmvsd"]):
-    from tests.fuzz import sources, targets
+    from tests.fuzz import sources, targets, upstream
     from tests.fuzz.targets import EDGE_VALUES, MANIFESTS
     from tests.net.channel import fuzzing
 
-TARGETS = targets.TARGETS | sources.TARGETS | {"wire": (fuzzing.message, fuzzing.SEEDS)}
+TARGETS = (
+    targets.TARGETS
+    | sources.TARGETS
+    | {"wire": (fuzzing.message, fuzzing.SEEDS), "upstream": (upstream.check, upstream.SEEDS)}
+)
 
 _VALUE = re.compile(rb'(?<==")[^"]*(?=")|(?<=<BaseURL>)[^<]*')
 _ATTRIBUTE = re.compile(rb' \w+="[^"]*"')

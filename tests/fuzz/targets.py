@@ -156,7 +156,6 @@ def verdict(role, data, chunk_bytes):
         verifier.finish()
     except MediaError:
         return False
-    assert verifier.recognised
     return True
 
 

@@ -4,7 +4,7 @@ import asyncio
 import functools
 import itertools
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from ipaddress import ip_network
 from pathlib import Path
 from unittest import mock
@@ -14,12 +14,14 @@ from cmvsd.config.schema import Config, DeviceConfig, GroupConfig, SharingConfig
 from cmvsd.media.presentation import Part, Resource, Role
 from cmvsd.net.channel import tls
 from cmvsd.net.channel.connection import Connector
-from cmvsd.net.channel.frames import PROTOCOL_VERSION, Hello
+from cmvsd.net.channel.frames import PROTOCOL_VERSION, Hello, Open
 from cmvsd.net.channel.identity import load_identity
 from cmvsd.net.network import Network
-from cmvsd.node.contract.actions import Expect, Fetch
+from cmvsd.node.common.pricing import with_overhead
+from cmvsd.node.contract.actions import Abort, Carry, Fetch
 from cmvsd.node.contract.credentials import ANY_HOST, Access
-from cmvsd.node.contract.events import Delivered, FetchEnded, PeerJoined
+from cmvsd.node.contract.events import CarryEnded, Delivered, DeliveryFailed, Failure, PeerJoined
+from cmvsd.node.contract.messages import Fault
 
 KEY, OTHER_KEY = new_group_key(), new_group_key()
 LOOPBACK = (ip_network("127.0.0.1/32"),)
@@ -45,6 +47,19 @@ async def until(condition, timeout_s=30):
         while not (value := condition()):  # noqa: ASYNC110
             await asyncio.sleep(0.005)
     return value
+
+
+@dataclass(frozen=True)
+class Ended:
+    """What the two ends of a job have reported."""
+
+    fault: Fault | None
+    detail: str
+    retry_s: float
+    instead: Role | None
+    payload_bytes: int  # of the bodies that were delivered
+    carried_bytes: int  # by the client's count of its tunnels
+    carry: CarryEnded
 
 
 class Station:
@@ -91,28 +106,65 @@ class Station:
     def notice(self, code):
         return next((n.message for n in self.network.notices() if n.code == code), None)
 
-    def order(self, *parts, client=None, max_bytes=10**7, max_skip_bytes=10**6, access=AT_HOME):
-        """Start a job, for the station itself or for a `client`, and return its id."""
-        job = next(_JOBS)
-        if client:
-            client.network.perform(Expect(self.id, job, parts, max_bytes))
-        fetch = Fetch((client or self).id, job, parts, max_bytes, max_skip_bytes, access)
-        self.network.perform(fetch)
+    def grant(self, client, max_bytes=10**7, job=None):
+        """Let `client` use this station's uplink for a job, and return the job's id."""
+        job = job or next(_JOBS)
+        self.network.perform(Carry(client.id, job, max_bytes))
         return job
 
+    def order(
+        self,
+        *parts,
+        client=None,
+        max_bytes=10**7,
+        max_skip_bytes=10**6,
+        access=AT_HOME,
+        granted_bytes=None,
+    ):
+        """Start a job on this station's link, for itself or for a `client`, and return its id."""
+        client = client or self
+        job = self.grant(client, granted_bytes or with_overhead(max_bytes))
+        client.network.perform(Fetch(self.id, job, parts, access, max_bytes, max_skip_bytes))
+        return job
+
+    async def finish(self, job, client=None):
+        """End the grant once the client is done. Returns how the job ended, and its bodies."""
+        client = client or self
+        outcome = await client.event(Delivered | DeliveryFailed, job=job)
+        self.network.perform(Abort(client.id, job))
+        carry = await self.event(CarryEnded, job=job)
+        if isinstance(outcome, Delivered):
+            failure, size_bytes, bodies = Failure(None), outcome.size_bytes, outcome.bodies
+        else:
+            failure, size_bytes, bodies = outcome.failure, 0, None
+        said = failure.fault, failure.detail, failure.retry_s, failure.instead
+        return Ended(*said, size_bytes, outcome.carried_bytes, carry), bodies
+
     async def fetch(self, *parts, client=None, **options):
-        """How the job ended, and the bodies that its client got."""
-        job = self.order(*parts, client=client, **options)
-        ended = await self.event(FetchEnded, job=job)
-        delivered = (client or self).seen(Delivered, job=job)
-        assert bool(delivered) == (ended.fault is None)
-        return ended, delivered[0].bodies if delivered else None
+        return await self.finish(self.order(*parts, client=client, **options), client)
 
     async def answer(self, peer, name, body):
         return f"{peer} {name} ".encode() + body
 
     async def _answer(self, *call):
         return await self.answer(*call)
+
+
+@dataclass(frozen=True)
+class Route:
+    """A client and the station whose uplink it uses, which may be the same."""
+
+    helper: Station
+    client: Station
+
+    def order(self, *parts, **options):
+        return self.helper.order(*parts, client=self.client, **options)
+
+    async def finish(self, job):
+        return await self.helper.finish(job, self.client)
+
+    async def fetch(self, *parts, **options):
+        return await self.finish(self.order(*parts, **options))
 
 
 class Puppet:
@@ -126,6 +178,12 @@ class Puppet:
     async def connect(self, station):
         connection = await Connector("lo", self.context).connect(("127.0.0.1", station.port))
         self._connections.append(connection)
+        return connection
+
+    async def open(self, station, port, host="127.0.0.1"):
+        """Ask for a tunnel."""
+        connection = await self.connect(station)
+        connection.send(Open(host, port))
         return connection
 
     async def greet(self, station, version=PROTOCOL_VERSION, name="puppet", boot=1):

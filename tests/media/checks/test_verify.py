@@ -81,22 +81,15 @@ def test_a_bad_part_is_refused_by_name(role, data, cause):
 
 
 @pytest.mark.parametrize("role", Role)
-def test_a_page_is_never_recognised_and_is_refused_before_its_end(role):
+def test_a_page_is_refused_before_its_end(role):
     verifier = Verifier(role)
 
     def trickle():
         for byte in PAGE[:600]:
             verifier.feed(bytes([byte]))
-            assert not verifier.recognised
 
     with pytest.raises(MediaError, match="HTML"):
         trickle()
-
-
-def test_a_segment_may_be_forwarded_from_its_first_header():
-    verifier = Verifier(Role.VIDEO)
-    verifier.feed(fragment()[:8])
-    assert verifier.recognised
 
 
 def test_a_media_segment_may_be_empty():

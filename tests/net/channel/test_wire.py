@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cmvsd.media.presentation import MAX_PARTS, MAX_URL_LENGTH, MAX_URLS, Part, Resource, Role
 from cmvsd.net.channel import wire
-from cmvsd.node.contract.messages import Failed, Fault, Heartbeat, Order, Pass, Refusal
+from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Up
+from cmvsd.node.contract.messages import MAX_GRANT_BYTES, Fault
 from tests.net.channel import fuzzing
 from tests.net.channel.fuzzing import SAMPLES
 
@@ -28,22 +28,10 @@ def test_every_kind_has_a_sample():
     assert {type(message) for message, _ in SAMPLES} == set(wire.KINDS.values())
 
 
-def test_what_a_later_release_appends_is_tolerated():
-    assert decode([3, 7, "new", [1.5, None]]) == Pass(7)
-    assert decode([50, 1]) is None
-    assert decode([9, 1, 99, "", 0]) == Failed(1, Fault.REFUSED, "", 0)
-    assert decode([0, None, 99, False, False]) == Heartbeat(None, Refusal.DISABLED, False, False)
-
-
-def test_the_largest_order_fits_in_a_frame():
-    largest = Part(Role.VIDEO, Resource(("u" * MAX_URL_LENGTH,) * MAX_URLS, (2**61, 2**62)))
-    order = Order(2**53, 0, 2**53, (largest,) * MAX_PARTS)
-    assert len(wire.encode(order)) <= wire.MAX_FRAME_BYTES
-    assert wire.decode(wire.encode(order)) == order
-
-
-def errand(urls=("u",), byte_range=None, role=0):
-    return [6, 1, [role, [urls, byte_range]], 0]
+def test_the_largest_chunk_fits_in_a_frame():
+    largest = Up(2**53, bytes(MAX_CHUNK_BYTES))
+    assert len(wire.encode(largest)) <= wire.MAX_FRAME_BYTES
+    assert wire.decode(wire.encode(largest)) == largest
 
 
 @pytest.mark.parametrize(
@@ -51,24 +39,27 @@ def errand(urls=("u",), byte_range=None, role=0):
     [
         *([], None, {"kind": 3}, [True, 1], ["3", 1], [3]),
         *([3, value] for value in (-1, 2**53 + 1, 1.0, True, "1", None, [1])),
-        [0, None, None, 1, False],
-        [0, [1, 0, 0, 0, 0, 0], None, False, False],  # a rate of zero would be divided by
+        [3, 7, "appended"],
+        [50, 1],  # an unknown kind
+        [0, None, None, 1, False, 0, 0, None],
+        [0, None, 99, False, False, 0, 0, None],
+        [1, 7, [1, 0, 0, 0, 0, 0], 150],  # a rate of zero would be divided by
         [2, 1, []],
         [2, 1, [[[[1, 1], [1, 1]], 5]]],  # two lots in the first row
-        [9, 1, -1, "", 0],
-        [9, 1, 0, b"bytes", 0],
-        errand(urls=[]),
-        errand(urls=["u"] * (MAX_URLS + 1)),
-        errand(urls=["u" * (MAX_URL_LENGTH + 1)]),
-        errand(byte_range=[5, 4]),
-        errand(byte_range=[-1, 4]),
-        errand(byte_range=[1, 2, 3]),
-        errand(role=len(Role)),
+        [5, 7, 0, 31, MAX_GRANT_BYTES + 1],
+        [9, 1, -1, ""],
+        [9, 1, 0, b"bytes"],
+        [9, 1, Fault.NOT_FOUND, ""],  # a helper cannot know what the origin has answered
+        [72, Fault.NOT_FOUND, ""],
+        *([68, host, 443] for host in ("", "A.test", "a.test/b", "a.test\n", "é.test", "a" * 255)),
+        *([68, "a.test", port] for port in (0, 65536)),
+        [69, 31, b""],
+        [70, -1, None],
+        [71, b""],
     ],
     ids=lambda array: str(array)[:40],
 )
 def test_a_value_of_the_wrong_type_or_beyond_its_limit_is_refused(array):
-    assert decode(errand())
     with pytest.raises(wire.WireError):
         decode(array)
 

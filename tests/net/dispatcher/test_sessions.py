@@ -10,7 +10,15 @@ from cmvsd.demo.ports import Reservation
 from cmvsd.errors import CmvsdError
 from cmvsd.net.channel import listener, wire
 from cmvsd.net.channel.connection import HANDSHAKE_S
-from cmvsd.net.channel.frames import MAX_CALL_BYTES, PROTOCOL_VERSION, Decline, End, Hello, Reason
+from cmvsd.net.channel.frames import (
+    MAX_CALL_BYTES,
+    PROTOCOL_VERSION,
+    Decline,
+    End,
+    Hello,
+    Reason,
+    Reply,
+)
 from cmvsd.net.discovery import dialler
 from cmvsd.net.dispatcher import dispatcher, peer_session
 from cmvsd.node.contract.actions import Disconnect, Send
@@ -172,15 +180,16 @@ async def test_another_version_is_declined_with_whom_to_upgrade(station, puppet,
     ("data", "offence"),
     [
         (framed(b"\xc1"), "sent a malformed message"),
-        (framed(wire.encode(Failed(1, Fault.LINK, "x" * 401, 0))), "sent a malformed message"),
+        (framed(wire.encode(Failed(1, Fault.LINK, "x" * 401))), "sent a malformed message"),
         (b"\xff\xff\xff\xff", "sent an oversized message"),
-        (framed(wire.encode(End(True))), "does not belong"),
+        (framed(wire.encode(End())), "does not belong"),
+        (framed(msgpack.packb([40, "news"])), "sent a malformed message"),
         (
-            framed(msgpack.packb([999])) * (10 * peer_session.MESSAGE_BURST),
+            framed(wire.encode(Reply(1, True, b""))) * (10 * peer_session.MESSAGE_BURST),
             "sent too many messages",
         ),
     ],
-    ids=["garbage", "over-limit", "oversized", "misplaced", "flood"],
+    ids=["garbage", "over-limit", "oversized", "misplaced", "unknown", "flood"],
 )
 async def test_an_offender_is_reported_dropped_and_kept_out(pair, puppet, data, offence):
     a, b = await pair()
@@ -193,19 +202,11 @@ async def test_an_offender_is_reported_dropped_and_kept_out(pair, puppet, data, 
     assert await b.network.call(a.id, "x", b"")
 
 
-async def test_a_kind_from_a_later_release_is_passed_over(station, puppet):
-    a = await station()
-    connection, _ = await puppet.greet(a)
-    connection._writer.write(framed(msgpack.packb([40, "news"])))
-    connection.send(Pass(3))
-    assert await a.event(Heard) == Heard(puppet.id, Pass(3))
-
-
 async def test_a_peer_that_reads_nothing_is_dropped_before_it_fills_the_memory(station, puppet):
     a = await station()
     await puppet.greet(a)
     for _ in range(20 * peer_session.MAX_BACKLOG_BYTES // 100_000):
-        a.network.perform(Send(puppet.id, Failed(1, Fault.LINK, "x" * 100_000, 0)))
+        a.network.perform(Send(puppet.id, Failed(1, Fault.LINK, "x" * 100_000)))
     await a.event(PeerLeft)
 
 

@@ -2,8 +2,8 @@
 
 import asyncio
 import json
-import ssl
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import psutil
@@ -14,15 +14,15 @@ from cmvsd.media.pages.description import read_page
 from cmvsd.media.presentation import Role
 from cmvsd.net.pages import program
 from cmvsd.net.pages.proxy import Proxy
-from cmvsd.node.contract.actions import Abort
+from cmvsd.node.contract.actions import Forget
 from cmvsd.node.contract.credentials import Access, Cookie
-from cmvsd.node.contract.events import Delivered, FetchEnded
+from cmvsd.node.contract.events import Delivered, DeliveryFailed
 from cmvsd.node.contract.messages import Fault
-from tests.lab.certificate import write_certificate
 from tests.net.stations import part, until
 
 pytestmark = pytest.mark.realtime
 
+LOGIN = b"bWU6c2VjcmV0"  # me:secret
 PADDING = f"<!-- {'x' * 50_000} -->"
 
 
@@ -42,7 +42,7 @@ def stand_in(tmp_path, monkeypatch):
     return install
 
 
-async def test_a_helper_bills_all_the_traffic_and_passes_on_only_the_sites_cookies(pair, origin):
+async def test_all_of_a_pages_traffic_is_counted_and_only_the_sites_cookies_are_kept(pair, origin):
     helper, client = await pair()
     wanted = page(origin, f'<video src="film.mp4"></video>{PADDING}', Set_Cookie="id=7; Path=/")
     url = wanted.resource.urls[0]
@@ -50,25 +50,47 @@ async def test_a_helper_bills_all_the_traffic_and_passes_on_only_the_sites_cooki
     ended, bodies = await helper.fetch(wanted, client=client, access=Access.granted(url, headers))
     (delivered,) = client.seen(Delivered)
     assert [each.url for each in read_page(bodies[0].data).formats] == [f"{url[:-4]}film.mp4"]
-    assert delivered.size_bytes + delivered.skipped_bytes == ended.size_bytes > len(PADDING)
-    assert ended.payload_bytes + ended.skipped_bytes == ended.size_bytes
+    assert ended.carry.size_bytes + ended.carry.sent_bytes == ended.carried_bytes > len(PADDING)
     assert delivered.cookies == (Cookie("id", "7", f"127.0.0.1 port {origin.port}", False, "/"),)
     sent = origin.requests[0].headers
     assert (sent["Cookie"], sent["Referer"]) == ("login=1", "http://a.test/")
     assert not {"X-Token", "Proxy-Authorization"} & set(sent)
 
 
-async def test_https_takes_the_proxy_too(station, new_origin, tmp_path, monkeypatch):
-    certificate = write_certificate(tmp_path / "origin.pem", "127.0.0.1")
-    monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(certificate)
-    origin = await new_origin("127.0.0.1", context)
-    ended, bodies = await (await station(key=None)).fetch(
-        page(origin, f"<video src=a.mp4></video>{PADDING}")
-    )
+async def test_https_takes_the_proxy_too(station, secure_origin):
+    wanted = page(secure_origin, f"<video src=a.mp4></video>{PADDING}")
+    ended, bodies = await (await station(key=None)).fetch(wanted)
     assert read_page(bodies[0].data).title == "A film"
-    assert ended.size_bytes > len(PADDING)
+    assert ended.carry.size_bytes > len(PADDING)
+
+
+def with_secrets(url, *, discreet):
+    """The page's part with a login in its URL, and the access that goes with it."""
+    url = url.replace("//", "//me:secret@")
+    access = Access.granted(url, {"Cookie": "id=secret", "Referer": url})
+    return part(url, role=Role.PAGE), replace(access, discreet=discreet)
+
+
+@pytest.mark.parametrize("discreet", [True, False], ids=["by default", "with share_login"])
+async def test_a_plain_pages_secrets_cross_only_a_trusted_helper(lent, origin, overheard, discreet):
+    wanted, access = with_secrets(page(origin).resource.urls[0], discreet=discreet)
+    ended, _ = await lent.fetch(wanted, access=access)
+    assert ended.fault is None
+    assert [text in overheard for text in (LOGIN, b"id=secret", b"me:secret")] == [not discreet] * 3
+
+
+async def test_a_pages_secrets_go_over_https_and_not_on_to_plain_http(
+    lent, secure_origin, origin, overheard
+):
+    url = secure_origin.serve(status=302, Location=page(origin).resource.urls[0])
+    wanted, access = with_secrets(url, discreet=True)
+    ended, _ = await lent.fetch(wanted, access=access)
+    sent = secure_origin.requests[0].headers
+    assert ended.fault is None
+    assert (sent["Authorization"], sent["Cookie"]) == (f"Basic {LOGIN.decode()}", "id=secret")
+    assert b"GET /" in overheard
+    assert b"secret" not in overheard
+    assert LOGIN not in overheard
 
 
 async def test_a_helpers_guard_holds_for_where_a_page_leads(pair, origin, new_origin):
@@ -84,7 +106,7 @@ async def test_a_page_stops_at_the_agreed_size(pair, origin):
     helper, client = await pair()
     ended, _ = await helper.fetch(page(origin, PADDING * 40), client=client, max_bytes=100_000)
     assert ended.fault is Fault.TOO_LARGE
-    assert ended.size_bytes < 130_000
+    assert ended.carry.size_bytes < len(PADDING) * 20
 
 
 async def test_without_yt_dlp_the_error_says_how_to_install_it(station, origin, monkeypatch):
@@ -127,14 +149,14 @@ async def test_a_run_shows_no_secret_and_leaves_nothing_when_called_off(
     pid, folder = json.loads(await until(lambda: note.exists() and note.read_text()))
     child = psutil.Process(pid)
     assert "127.0.0.1" not in str([child.cmdline(), child.environ()])
-    device.network.perform(Abort(device.id, job))
-    await device.event(FetchEnded, job=job)
+    device.network.perform(Forget(job))
+    await device.event(DeliveryFailed, job=job)
     await until(lambda: not (child.is_running() or Path(folder).exists()))
 
 
 @pytest.mark.parametrize("login", ["", "Proxy-Authorization: Basic Y212c2Q6MA==\r\n"])
 async def test_the_proxy_serves_nobody_without_its_password(origin, login):
-    async with Proxy(way=None).listening() as address:
+    async with Proxy(way=None, job=1, discreet=False).listening() as address:
         reader, writer = await asyncio.open_connection("127.0.0.1", URL(address).port)
         writer.write(f"GET {origin.serve()} HTTP/1.1\r\n{login}\r\n".encode())
         assert (await reader.read()).startswith(b"HTTP/1.1 407")

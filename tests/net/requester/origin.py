@@ -1,7 +1,9 @@
 """An origin whose every answer the test chooses."""
 
 import asyncio
+import contextlib
 import random
+import socket
 
 from aiohttp import web
 
@@ -78,3 +80,43 @@ class Origin:
         self.requests.append(request)
         self.connections.add(request.transport)
         return await self._handlers[int(request.path.split("/")[1])](request)
+
+
+class RawOrigin:
+    """It keeps the bytes that it is sent, and calls `answer(writer)` after each request's head."""
+
+    def __init__(self, answer=None):
+        self.received = b""
+        self.writers = []
+        self.ended = 0  # connections
+        self._answer = answer
+        self._tasks = []
+
+    async def start(self, ssl_context=None, packet_bytes=None):
+        sock = socket.create_server(("127.0.0.1", 0))
+        if packet_bytes:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_MAXSEG, packet_bytes)
+        self._server = await asyncio.start_server(self._accept, sock=sock, ssl=ssl_context)
+        self.port = sock.getsockname()[1]
+        self.url = f"http{'s' if ssl_context else ''}://127.0.0.1:{self.port}/file"
+        return self
+
+    async def close(self):
+        self._server.close()
+        for writer, task in zip(self.writers, self._tasks, strict=True):
+            task.cancel()
+            with contextlib.suppress(AttributeError):  # from TLS that is already closed
+                writer.transport.abort()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _accept(self, reader, writer):
+        self.writers.append(writer)
+        self._tasks.append(asyncio.create_task(self._serve(reader, writer)))
+
+    async def _serve(self, reader, writer):
+        with contextlib.suppress(OSError):
+            while data := await reader.read(2**16):
+                self.received += data
+                if self._answer and self.received.endswith(b"\r\n\r\n"):
+                    self._answer(writer)
+        self.ended += 1

@@ -1,11 +1,10 @@
-"""A range from the middle of a file has no structure, and a helper still forwards only media."""
+"""A range from the middle of a file has no structure, so the file's size vouches for it."""
 
 import asyncio
 import random
 from dataclasses import replace
 
 import pytest
-from aiohttp import web
 
 from cmvsd.media.presentation import Role
 from cmvsd.node.contract.messages import Fault
@@ -21,48 +20,28 @@ def bare(url, span=(1000, 1999), file_bytes=None):
     return replace(part(url, byte_range=span), file_bytes=file_bytes or len(FILM))
 
 
-async def test_a_helper_reads_the_start_of_a_file_once_and_counts_it(pair, origin):
-    helper, client = await pair()
-    url = origin.serve_ranges(FILM)
-    first, bodies = await helper.fetch(bare(url), client=client)
-    second, _ = await helper.fetch(bare(url, (2000, 2999)), client=client)
-    assert bodies[0].data == FILM[1000:2000]
-    asked = [request.headers["Range"] for request in origin.requests]
-    assert asked == ["bytes=1000-1999", "bytes=0-63", "bytes=2000-2999"]
-    assert (first.size_bytes, second.size_bytes) == (1064, 1000)
+async def test_a_bare_range_takes_one_request(route, origin):
+    _, (body,) = await route.fetch(bare(origin.serve_ranges(FILM)))
+    assert body.data == FILM[1000:2000]
+    assert [request.headers["Range"] for request in origin.requests] == ["bytes=1000-1999"]
 
 
-async def test_a_limit_that_is_passed_because_range_is_ignored_names_that(pair, origin):
+async def test_a_bare_range_that_comes_short_is_refused(route, origin):
+    url = origin.serve(NOISE[:999], status=206, Content_Range=f"bytes 1000-1998/{len(FILM)}")
+    assert (await route.fetch(bare(url)))[0].fault is Fault.NOT_MEDIA
+
+
+async def test_a_limit_that_would_be_passed_because_range_is_ignored_names_that(pair, origin):
     helper, client = await pair()
-    ended, _ = await helper.fetch(bare(origin.serve(FILM)), client=client, max_bytes=3000)
-    assert ended.fault is Fault.TOO_LARGE
+    ended, _ = await helper.fetch(bare(origin.serve(FILM)), client=client, max_bytes=1500)
+    assert ended.fault is Fault.DENIED
     assert "ignores Range" in ended.detail
 
 
-async def test_a_range_of_another_kind_of_file_is_not_forwarded(pair, origin):
-    helper, client = await pair()
-    ended, _ = await helper.fetch(bare(origin.serve_ranges(DOCUMENT)), client=client)
-    assert (ended.fault, ended.payload_bytes) == (Fault.NOT_MEDIA, 0)
-    assert "does not begin as MP4 or WebM" in ended.detail
-
-
-async def test_it_is_the_file_at_the_end_of_a_redirect_that_is_judged(pair, origin):
-    helper, client = await pair()
-    targets = iter([origin.serve_ranges(FILM), origin.serve_ranges(DOCUMENT)])
-
-    async def redirect(_):
-        raise web.HTTPFound(next(targets))
-
-    wanted = bare(origin.route(redirect))
-    assert (await helper.fetch(wanted, client=client))[0].fault is None
-    assert (await helper.fetch(wanted, client=client))[0].fault is Fault.NOT_MEDIA
-
-
-async def test_a_changed_file_and_a_portal_are_noticed_on_the_own_link(station, origin):
-    device = await station(key=None)
-    ended, _ = await device.fetch(bare(origin.serve_ranges(FILM + b"more")))
+async def test_a_changed_file_and_a_portal_are_noticed(route, origin):
+    ended, _ = await route.fetch(bare(origin.serve_ranges(FILM + b"more")))
     assert "has changed" in ended.detail
-    ended, _ = await device.fetch(bare(origin.serve(b"<html>" * 999, Content_Type="text/html")))
+    ended, _ = await route.fetch(bare(origin.serve(b"<html>" * 999, Content_Type="text/html")))
     assert "SIM has credit" in ended.detail
 
 

@@ -1,27 +1,27 @@
 """Where headers and cookies go, and where a video may lead this device's own downloads."""
 
 import asyncio
+from dataclasses import replace
 
 import pytest
 from aiohttp import web
 
 from cmvsd.errors import UsageError
 from cmvsd.media.presentation import Role
-from cmvsd.net.channel import wire
 from cmvsd.node.contract.credentials import (
+    ANY_HOST,
     MAX_COOKIES,
     Access,
     Cookie,
-    Credentials,
-    Header,
     check_headers,
 )
-from cmvsd.node.contract.events import Delivered, FetchProgressed
-from cmvsd.node.contract.messages import Errand, Fault
+from cmvsd.node.contract.events import Delivered
+from cmvsd.node.contract.messages import Fault
 from tests.net.requester.origin import MANIFEST, segment
 from tests.net.stations import part
 
 HEADERS = {"Authorization": "Bearer a", "X-Token": "b", "Cookie": "c=d", "Referer": "http://e/"}
+LOGIN = "bWU6c2VjcmV0"  # me:secret
 
 
 @pytest.fixture
@@ -73,27 +73,12 @@ def test_a_header_that_is_not_plain_text_is_refused_without_its_value(headers):
     assert "cret" not in str(refusal.value)
 
 
-@pytest.mark.parametrize(
-    "credentials",
-    [
-        Credentials((Header("Host", "inside", "*", False),)),
-        Credentials((Header("A", "b\r\nHost: inside", "*", False),)),
-        Credentials((), (Cookie("a", "b\n", "video.test", False, "/"),)),
-        Credentials((), (Cookie("a\r\nHost: inside", "b", "video.test", False, "/"),)),
-        Credentials((), (Cookie("a=b; c", "d", "video.test", False, "/"),)),
-    ],
-)
-def test_a_peer_is_held_to_the_same_rules(credentials):
-    with pytest.raises(wire.WireError):
-        wire.decode(wire.encode(Errand(1, part("http://a.test/"), 0, credentials)))
-
-
 async def test_credentials_do_not_follow_a_redirect_to_another_origin(pair, origin, new_origin):
     helper, client = await pair()
     other = await new_origin()
     url = origin.serve(status=302, Location=other.serve(segment()), Set_Cookie="f=g; Path=/")
     access = Access.granted(url, HEADERS)
-    for asker, given in ((None, access), (client, access.for_helper(with_login=True))):
+    for asker, given in ((None, access), (client, access)):
         ended, _ = await helper.fetch(part(url), client=asker, access=given)
         assert ended.fault is None
         assert HEADERS.items() <= dict(origin.requests[-1].headers).items()
@@ -133,12 +118,12 @@ async def test_a_cookie_is_sent_where_its_attributes_say(device, origin, line, s
     url = origin.serve(MANIFEST, Set_Cookie=line)
     await device.fetch(part(url, role=Role.MANIFEST))
     old = Cookie("a", "old", f"127.0.0.1 port {origin.port}", False, "/0")
-    jar = Credentials(cookies=(old,)).with_cookies(device.seen(Delivered)[0].cookies)
+    jar = Access(cookies=(old,)).with_cookies(device.seen(Delivered)[0].cookies)
     assert jar.for_url(url).get("Cookie") == sent
 
 
 def test_a_domains_cookie_goes_to_its_hosts_and_the_jar_is_bounded():
-    jar = Credentials().with_cookies(
+    jar = Access().with_cookies(
         Cookie(f"c{number}", "1", ".video.test", False, "/") for number in range(99)
     )
     assert len(jar.cookies) == MAX_COOKIES
@@ -163,7 +148,7 @@ async def test_an_own_download_goes_to_a_private_address_only_where_the_owner_na
 async def test_a_public_origin_cannot_redirect_into_a_private_network(
     device, origin, new_origin, monkeypatch
 ):
-    monkeypatch.setattr(device.network._uplink, "is_public", "127.0.0.1".__eq__)
+    monkeypatch.setattr(device.network._uplink, "_is_public", "127.0.0.1".__eq__)
     inside = await new_origin("127.0.0.2")
     url = origin.serve(status=302, Location=inside.serve(MANIFEST))
     ended, _ = await device.fetch(part(url, role=Role.MANIFEST), access=Access.granted(url, {}))
@@ -189,18 +174,56 @@ async def test_a_redirect_or_a_refusal_with_a_late_body_keeps_its_connection(
     assert len(origin.connections) == 1
 
 
-async def test_a_wait_for_the_origin_is_reported_and_so_is_its_end(device, origin):
-    gate = asyncio.Event()
+async def test_no_cookie_passes_from_one_job_to_the_next(lent, origin):
+    wanted = part(origin.serve(segment(), Set_Cookie="a=b").replace("127.0.0.1", "localhost"))
+    for _ in range(2):
+        await lent.fetch(wanted)
+    assert [(r.method, r.headers.get("Cookie")) for r in origin.requests] == [("GET", None)] * 2
 
-    async def cold(_):
-        await gate.wait()
-        return web.Response(body=segment())
 
-    job = device.order(part(origin.route(cold)), part(origin.serve(segment())))
-    await device.event(FetchProgressed, job=job, waiting=True)
-    gate.set()
-    await device.event(Delivered, job=job)
-    assert not device.seen(FetchProgressed)[-1].waiting
+@pytest.mark.parametrize("discreet", [True, False], ids=["by default", "with share_login"])
+@pytest.mark.parametrize("typed", ["login", "headers"])
+async def test_typed_secrets_cross_a_helper_only_inside_tls_unless_it_is_trusted(
+    lent, any_origin, overheard, discreet, typed
+):
+    url, headers = any_origin.serve(segment()), HEADERS
+    expected = {"Authorization": "Bearer a", "X-Token": "b", "Cookie": "c=d"}
+    if typed == "login":
+        url = url.replace("//", "//me:secret@")
+        headers, expected = {"Referer": url}, {"Authorization": f"Basic {LOGIN}", "Referer": url}
+    access = replace(Access.granted(url, headers), discreet=discreet)
+    ended, _ = await lent.fetch(part(url), access=access)
+    plain = url.startswith("http:")
+    arrived = expected.items() & any_origin.requests[0].headers.items()
+    readable = {item for item in expected.items() if ": ".join(item).encode() in overheard}
+    assert ended.fault is None
+    assert arrived == (set() if plain and discreet else set(expected.items()))
+    assert readable == (arrived if plain else set())
+
+
+async def test_typed_secrets_do_not_follow_a_redirect_from_https_to_http(
+    lent, secure_origin, origin, overheard
+):
+    target = origin.serve(segment()).replace("//", "//me:secret@")
+    url = secure_origin.serve(status=302, Location=target).replace("//", "//me:secret@")
+    access = Access.granted(url, {"X-Token": "secret", "Cookie": "id=secret", "Referer": url})
+    # As on the usual ports, where a header's host does not tell the two schemes apart.
+    anywhere = tuple(replace(header, host=ANY_HOST) for header in access.headers)
+    ended, _ = await lent.fetch(part(url), access=Access(anywhere, discreet=True))
+    assert ended.fault is None
+    assert secure_origin.requests[0].headers["X-Token"] == "secret"
+    assert b"Referer" in overheard
+    assert b"secret" not in overheard
+    assert LOGIN.encode() not in overheard
+
+
+@pytest.mark.parametrize("headers", [{}, {"X-Token": "b"}])
+async def test_a_refusal_names_share_login_only_if_a_secret_was_left_out(lent, origin, headers):
+    url = origin.serve(status=401)
+    access = replace(Access.granted(url, headers), discreet=True)
+    ended, _ = await lent.fetch(part(url), access=access)
+    assert ended.fault is Fault.DENIED
+    assert ("viewer.share_login" in ended.detail) == bool(headers)
 
 
 def test_a_pages_headers_are_scoped_like_the_owners_and_yield_to_them():

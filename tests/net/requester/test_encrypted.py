@@ -1,4 +1,4 @@
-"""The link that fetches a segment decrypts it, and forwards it only if that gives media."""
+"""The viewer decrypts a segment, and delivers it only if that gives media."""
 
 from dataclasses import replace
 
@@ -17,16 +17,14 @@ def sealed(origin, key=None):
     return replace(part(origin.serve(encrypt(CLEAR, KEY, IV))), cipher=Cipher(iv=IV, key=key))
 
 
-async def test_a_segment_is_decrypted_with_the_key_that_is_fetched_before_it(pair, origin):
-    helper, client = await pair()
+async def test_a_segment_is_decrypted_with_the_key_that_is_fetched_before_it(route, origin):
     key = part(origin.serve(KEY), role=Role.KEY)
-    ended, bodies = await helper.fetch(key, sealed(origin), client=client)
+    ended, bodies = await route.fetch(key, sealed(origin))
     assert [body.data for body in bodies] == [KEY, CLEAR]
     assert ended.payload_bytes == len(KEY + CLEAR)
 
 
 @pytest.mark.parametrize(("key", "fault"), [(b"w" * 16, Fault.NOT_MEDIA), (None, Fault.DENIED)])
-async def test_nothing_is_forwarded_with_a_wrong_key_or_none(pair, origin, key, fault):
-    helper, client = await pair()
-    ended, _ = await helper.fetch(sealed(origin, key), client=client)
+async def test_nothing_is_delivered_with_a_wrong_key_or_none(route, origin, key, fault):
+    ended, _ = await route.fetch(sealed(origin, key))
     assert (ended.fault, ended.payload_bytes) == (fault, 0)

@@ -3,7 +3,6 @@ import contextlib
 import gc
 import gzip
 import socket
-import ssl
 import weakref
 import zlib
 
@@ -15,13 +14,20 @@ from cmvsd.demo.ports import Reservation
 from cmvsd.errors import CmvsdError
 from cmvsd.media.presentation import MAX_PARTS, Role
 from cmvsd.net.documents import DocumentFetcher
-from cmvsd.net.requester import requester
-from cmvsd.node.contract.actions import Abort
-from cmvsd.node.contract.events import Delivered, FetchEnded, FetchProgressed, UplinkChanged
+from cmvsd.net.requester import download
+from cmvsd.node.contract.actions import Forget
+from cmvsd.node.contract.events import (
+    CarryProgressed,
+    Delivered,
+    DeliveryFailed,
+    FetchSized,
+    UplinkChanged,
+)
 from cmvsd.node.contract.messages import Fault
-from tests.lab.certificate import write_certificate
 from tests.net.requester.origin import INIT, MANIFEST, segment
 from tests.net.stations import AT_HOME, part, until
+
+HEAD_BYTES = 400  # at most, of one of the origin's answers
 
 
 @pytest.fixture
@@ -40,66 +46,59 @@ async def test_a_device_with_no_key_does_not_listen_and_its_own_fetches_are_ungu
     )
     assert device.port is None
     assert [body.data for body in bodies] == [INIT, video, audio]
-    assert ended.size_bytes == ended.payload_bytes == len(INIT + video + audio)
-    assert [type(event) for event in device.events[-2:]] == [Delivered, FetchEnded]
+    assert ended.carry.size_bytes > ended.payload_bytes == len(INIT + video + audio)
 
 
 async def test_a_finished_download_is_freed_without_the_cycle_collector(device, origin):
     gc.disable()
     try:
         device.order(part(origin.serve(segment())))
-        (task,) = (weakref.ref(job.task) for job in device.network._jobs._jobs.values())
-        await device.event(FetchEnded)
+        (task,) = (weakref.ref(job.task) for job in device.network._fetches._jobs.values())
+        await device.event(Delivered)
         await until(lambda: task() is None, timeout_s=10)  # its result is the whole segment
     finally:
         gc.enable()
 
 
-async def test_parts_download_together_on_a_few_connections_that_are_kept(device, origin):
+async def test_parts_download_together_on_a_few_connections_that_are_kept(route, origin):
     gate = asyncio.Event()
     parts = [part(origin.serve_halves(segment(2000, seed), gate)) for seed in range(MAX_PARTS)]
-    job = device.order(*parts)
-    await until(lambda: len(origin.requests) == requester.MAX_CONCURRENT_PARTS)
+    job = route.order(*parts)
+    await until(lambda: len(origin.requests) == download.MAX_CONCURRENT_PARTS)
     gate.set()
-    delivered = await device.event(Delivered, job=job)
-    await device.fetch(*parts)
-    assert [b.data for b in delivered.bodies] == [segment(2000, s) for s in range(MAX_PARTS)]
-    assert len(origin.connections) == requester.MAX_CONCURRENT_PARTS
+    _, bodies = await route.finish(job)
+    await route.fetch(*parts)
+    assert [b.data for b in bodies] == [segment(2000, s) for s in range(MAX_PARTS)]
+    assert len(origin.connections) == download.MAX_CONCURRENT_PARTS
 
 
-async def test_progress_is_reported_before_the_end_with_the_stated_total(device, origin):
-    job = device.order(part(origin.serve_halves(segment(40_000), asyncio.Event())))
-    progress = await device.event(FetchProgressed, job=job)
-    assert 0 < progress.size_bytes <= 20_000
-    assert progress.total_bytes == 40_000
+async def test_both_ends_learn_the_stated_total_before_the_end(route, any_origin):
+    slow = any_origin.serve_halves(segment(40_000), asyncio.Event())
+    job = route.order(part(slow), part(any_origin.serve(segment(2000))))
+    progress = await route.helper.event(CarryProgressed, job=job, total_bytes=42_000)
+    assert 0 < progress.size_bytes < 40_000
+    assert route.client.seen(FetchSized) == [FetchSized(job, 42_000)]
 
 
 @pytest.mark.parametrize("started", [False, True])
-async def test_an_aborted_job_ends_once_and_never_inside_perform(device, origin, started):
-    job = device.order(part(origin.serve_halves(segment(), asyncio.Event())))
+async def test_a_forgotten_job_ends_once_and_never_inside_perform(route, origin, started):
+    job = route.order(part(origin.serve_halves(segment(), asyncio.Event())))
     if started:
-        await device.event(FetchProgressed, job=job)
-    device.network.perform(Abort(device.id, job))
-    device.network.perform(Abort(device.id, job))
-    assert not device.seen(FetchEnded)
-    ended = await device.event(FetchEnded, job=job)
-    await device.network.close()
-    assert device.seen(FetchEnded) == [ended]
-    assert (ended.fault, ended.size_bytes > 0) == (Fault.REFUSED, started)
+        await route.client.event(FetchSized, job=job)
+    route.client.network.perform(Forget(job))
+    route.client.network.perform(Forget(job))
+    assert not route.client.seen(DeliveryFailed)
+    ended, _ = await route.finish(job)
+    await until(lambda: all(each.is_closing() for each in origin.connections))
+    await route.client.network.close()
+    assert len(route.client.seen(DeliveryFailed)) == 1
+    assert (ended.fault, ended.carry.size_bytes > 0) == (Fault.REFUSED, started)
 
 
-async def test_bytes_that_arrived_unread_count_as_spent(device, origin):
-    device.network.override_limit(0.02)
-    job = device.order(part(origin.serve(segment(30_000))))
-    progress = await device.event(FetchProgressed, job=job)
-    device.network.perform(Abort(device.id, job))
-    assert progress.size_bytes < (await device.event(FetchEnded)).size_bytes == 30_000
-
-
-async def test_a_redirect_is_followed_and_the_final_url_reported(device, origin):
+async def test_a_redirect_is_followed_and_the_final_url_reported(route, origin):
     final = origin.serve(MANIFEST)
     first = origin.serve(status=302, Location=final.replace(origin.root, ".."))
-    _, (body,) = await device.fetch(part(first, role=Role.MANIFEST))
+    _, (body,) = await route.fetch(part(first, role=Role.MANIFEST))
     assert (body.data, body.url) == (MANIFEST, final)
 
 
@@ -111,27 +110,32 @@ async def test_nothing_but_http_is_followed(device, origin, target):
         assert ended.fault is Fault.DENIED
 
 
-async def test_a_login_in_the_url_is_sent_and_kept_for_relative_addresses(device, origin):
+async def test_a_login_in_the_url_is_sent_and_kept_for_relative_addresses(route, origin):
     url = origin.serve(MANIFEST).replace("//", "//me:secret@")
-    _, (body,) = await device.fetch(part(url, role=Role.MANIFEST))
+    _, (body,) = await route.fetch(part(url, role=Role.MANIFEST))
     assert origin.requests[0].headers["Authorization"] == "Basic bWU6c2VjcmV0"
     assert body.url == url
 
 
-async def test_a_name_that_cannot_be_looked_up_is_a_fault_of_its_own(device, origin, monkeypatch):
+async def test_a_name_that_cannot_be_looked_up_is_a_fault_of_its_own(route, origin, monkeypatch):
     async def unknown(*_, **__):
         raise socket.gaierror
 
+    async def known(*_, **__):
+        return [{"host": "127.0.0.1"}]
+
     monkeypatch.setattr("aiohttp.resolver.ThreadedResolver.resolve", unknown)
     url = origin.serve(segment())
-    ended, _ = await device.fetch(part(url.replace("127.0.0.1", "localhost")))
+    ended, _ = await route.fetch(part(url.replace("127.0.0.1", "localhost")))
     assert ended.fault is Fault.DNS
-    assert "look up localhost" in device.notice("dns-failed")
-    await device.fetch(part(url))
-    assert not device.network.notices()
+    assert "look up localhost" in route.helper.notice("dns-failed")
+    monkeypatch.setattr("aiohttp.resolver.ThreadedResolver.resolve", known)
+    ended, _ = await route.fetch(part(url.replace("127.0.0.1", "localhost")))
+    assert ended.fault is None
+    assert not route.helper.network.notices()
 
 
-async def test_a_trickle_arrives_whole_and_leaves_its_connection_usable(device, origin):
+async def test_a_trickle_arrives_whole_and_leaves_its_connection_usable(route, origin):
     body = segment(60_000)
 
     async def trickle(request):
@@ -143,19 +147,19 @@ async def test_a_trickle_arrives_whole_and_leaves_its_connection_usable(device, 
         return response
 
     wanted = part(origin.route(trickle))
-    assert [(await device.fetch(wanted))[1][0].data for _ in range(2)] == [body, body]
+    assert [(await route.fetch(wanted))[1][0].data for _ in range(2)] == [body, body]
     assert len(origin.connections) == 1
 
 
-async def test_a_redirect_loop_ends(device, origin):
-    ended, _ = await device.fetch(part(origin.serve(status=307, Location="file")))
+async def test_a_redirect_loop_ends(route, origin):
+    ended, _ = await route.fetch(part(origin.serve(status=307, Location="file")))
     assert ended.fault is Fault.DENIED
-    assert len(origin.requests) == requester.MAX_REDIRECTS + 1
+    assert len(origin.requests) == download.MAX_REDIRECTS + 1
 
 
-async def test_a_signed_url_is_sent_as_written_and_kept_out_of_the_error(device, origin):
+async def test_a_signed_url_is_sent_as_written_and_kept_out_of_the_error(route, origin):
     url = origin.serve(status=403) + "/a%2Fb%7e/é x?sig=se%2Bcret%3d&acl=/*~1"
-    ended, _ = await device.fetch(part(url))
+    ended, _ = await route.fetch(part(url))
     assert origin.requests[0].raw_path == "/0/file/a%2Fb%7e/%C3%A9%20x?sig=se%2Bcret%3d&acl=/*~1"
     assert "403" in ended.detail
     assert "cret" not in ended.detail
@@ -219,12 +223,13 @@ async def test_a_throttled_part_is_tried_once_more_if_another_came_and_the_pause
 
 
 @pytest.mark.parametrize(("coding", "pack"), [("gzip", gzip.compress), ("deflate", zlib.compress)])
-async def test_a_compressed_manifest_costs_only_what_crossed_the_link(device, origin, coding, pack):
+async def test_a_compressed_manifest_costs_only_what_crossed_the_link(route, origin, coding, pack):
     manifest = MANIFEST + b" " * 900_000
     url = origin.serve(pack(manifest), Content_Encoding=coding)
-    ended, (body,) = await device.fetch(part(url, role=Role.MANIFEST))
+    ended, (body,) = await route.fetch(part(url, role=Role.MANIFEST))
     assert body.data == manifest
-    assert (ended.size_bytes, ended.payload_bytes) == (len(pack(manifest)), len(manifest))
+    assert ended.payload_bytes == len(manifest)
+    assert 0 < ended.carry.size_bytes - len(pack(manifest)) < HEAD_BYTES
 
 
 @pytest.mark.parametrize(
@@ -243,58 +248,74 @@ async def test_bad_compression_is_refused(device, origin, body, fault):
 
 
 @pytest.mark.parametrize("stated", [True, False])
-async def test_a_download_stops_at_its_size_limit(device, origin, stated):
+async def test_a_download_stops_at_its_size_limit(route, origin, stated):
     url = origin.serve_halves(segment(400_000), asyncio.Event(), stated=stated)
-    ended, _ = await device.fetch(part(url), max_bytes=100_000)
+    ended, _ = await route.fetch(part(url), max_bytes=100_000)
     assert ended.fault is Fault.TOO_LARGE
 
 
-async def test_a_range_is_asked_for_and_may_run_past_the_end(device, origin):
+async def test_a_range_is_asked_for_and_may_run_past_the_end(route, origin):
     url = origin.serve_ranges(INIT + segment())
-    ended, bodies = await device.fetch(
+    ended, bodies = await route.fetch(
         part(url, byte_range=(len(INIT), len(INIT) + 49_999)),
         part(url, role=Role.INDEX, byte_range=(0, 99_999)),
     )
     assert [body.data for body in bodies] == [segment(), INIT + segment()]
-    assert ended.size_bytes == ended.payload_bytes
-    assert not device.notice("origin-ignores-range")
+    assert 0 < ended.carry.size_bytes - ended.payload_bytes < 2 * HEAD_BYTES
+    assert not route.client.notice("origin-ignores-range")
 
 
-async def test_a_server_that_ignores_range_plays_with_the_waste_counted_and_named(device, origin):
+async def test_a_server_that_ignores_range_plays_with_the_waste_counted_and_named(route, origin):
     url = origin.serve(segment(300_000) + segment(seed=1) + segment())
-    ended, (body,) = await device.fetch(part(url, byte_range=(300_000, 349_999)))
+    ended, (body,) = await route.fetch(part(url, byte_range=(300_000, 349_999)))
     assert body.data == segment(seed=1)
-    assert ended.size_bytes >= 350_000
-    assert ended.skipped_bytes == 300_000
-    assert "127.0.0.1 ignores Range" in device.notice("origin-ignores-range")
+    assert ended.carry.size_bytes >= 350_000
+    assert "127.0.0.1 ignores Range" in route.client.notice("origin-ignores-range")
 
 
-async def test_a_far_range_on_such_a_server_is_refused_from_the_headers(device, origin):
+@pytest.mark.parametrize("limit", [{}, {"max_bytes": 149_999}, {"max_skip_bytes": 99_999}])
+async def test_the_bytes_before_an_ignored_range_are_limited_and_paid_for(lent, origin, limit):
+    wanted = part(origin.serve(segment() * 3), byte_range=(100_000, 149_999))
+    ended, _ = await lent.fetch(wanted, **limit)
+    assert ended.fault is (Fault.DENIED if limit else None)
+    if not limit:
+        assert ended.payload_bytes == 50_000
+        assert ended.carried_bytes > 150_000
+
+
+async def test_a_carriers_page_is_given_up_at_its_first_bytes(route, origin):
+    page = b"<!doctype html><html><body>Out of credit".ljust(4000)
+    ended, _ = await route.fetch(part(origin.serve_halves(page, asyncio.Event())))
+    assert ended.fault is Fault.NOT_MEDIA
+    assert "credit" in ended.detail
+
+
+async def test_a_far_range_on_such_a_server_is_refused_from_the_headers(route, origin):
     async def huge(request):
         response = web.StreamResponse(headers={"Content-Length": str(10**9)})
         await response.prepare(request)
         await asyncio.Event().wait()
 
-    ended, _ = await device.fetch(part(origin.route(huge), byte_range=(10**8, 10**8 + 999)))
-    assert (ended.fault, ended.size_bytes) == (Fault.DENIED, 0)
+    ended, _ = await route.fetch(part(origin.route(huge), byte_range=(10**8, 10**8 + 999)))
+    assert ended.fault is Fault.DENIED
     assert "ignores Range" in ended.detail
 
 
-async def test_the_wrong_range_is_not_taken_for_the_right_one(device, origin):
+async def test_the_wrong_range_is_not_taken_for_the_right_one(route, origin):
     url = origin.serve(segment(), status=206, Content_Range="bytes 500-50499/90000")
-    ended, _ = await device.fetch(part(url, byte_range=(0, 49_999)))
+    ended, _ = await route.fetch(part(url, byte_range=(0, 49_999)))
     assert ended.fault is Fault.DENIED
 
 
-async def test_half_a_segment_is_never_delivered(device, origin):
-    broken, _ = await device.fetch(part(origin.serve_halves(segment())))
-    short, _ = await device.fetch(part(origin.serve(segment()[:-1])))
+async def test_half_a_segment_is_never_delivered(route, origin):
+    broken, _ = await route.fetch(part(origin.serve_halves(segment())))
+    short, _ = await route.fetch(part(origin.serve(segment()[:-1])))
     assert (broken.fault, short.fault) == (Fault.LINK, Fault.NOT_MEDIA)
 
 
 @pytest.mark.parametrize("trouble", ["status", "junk", "break", "silence"])
 async def test_the_next_url_takes_over_and_the_failed_one_is_then_spared(
-    device, origin, new_origin, trouble, monkeypatch
+    route, origin, new_origin, trouble, monkeypatch
 ):
     bad = {
         "status": origin.serve(status=503),
@@ -304,58 +325,17 @@ async def test_the_next_url_takes_over_and_the_failed_one_is_then_spared(
     }[trouble]
     good = (await new_origin()).serve(segment())
     for patience_s in (0.2 if trouble == "silence" else 30, 30):
-        monkeypatch.setattr(requester, "FAILOVER_S", patience_s)
-        ended, (body,) = await device.fetch(part(bad, good))
+        monkeypatch.setattr(download, "FAILOVER_S", patience_s)
+        ended, (body,) = await route.fetch(part(bad, good))
         assert (body.data, body.url, ended.payload_bytes) == (segment(), good, 50_000)
     assert len(origin.requests) <= 1
 
 
-async def test_a_refused_connection_is_a_link_fault(device):
+async def test_a_refused_connection_is_a_link_fault(route):
     with contextlib.closing(Reservation()) as closed:
-        ended, _ = await device.fetch(part(f"http://127.0.0.1:{closed.port}/a"))
+        ended, _ = await route.fetch(part(f"http://127.0.0.1:{closed.port}/a"))
     assert ended.fault is Fault.LINK
     assert "refused" in ended.detail
-
-
-async def test_a_kept_connection_that_the_origin_closed_is_replaced(device, origin):
-    wanted = part(origin.serve(segment()))
-    await device.fetch(wanted)
-    for connection in origin.connections:
-        connection.close()
-    ended, _ = await device.fetch(wanted)
-    assert ended.fault is None
-
-
-@pytest.fixture
-def https(tmp_path, new_origin):
-    """An origin whose certificate is valid from a given year, and the file of that certificate."""
-
-    async def start(year):
-        path = write_certificate(tmp_path / "origin.pem", "127.0.0.1", year)
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.load_cert_chain(path)
-        return await new_origin("127.0.0.1", context), path
-
-    return start
-
-
-@pytest.mark.parametrize(
-    ("year", "trusted", "words"),
-    [(2000, True, None), (8000, True, "not valid on this date"), (2000, False, "not trusted")],
-)
-async def test_https_is_verified_and_its_errors_point_at_the_clock(
-    device, https, monkeypatch, year, trusted, words
-):
-    origin, certificate = await https(year)
-    if trusted:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        context.load_verify_locations(certificate)
-        monkeypatch.setattr("aiohttp.connector._SSL_CONTEXT_VERIFIED", context)
-    ended, _ = await device.fetch(part(origin.serve(segment())))
-    assert ended.fault is (Fault.TLS if words else None)
-    if words:
-        assert words in ended.detail
-        assert "clock" in device.notice("tls-failed")
 
 
 @pytest.mark.parametrize("interface", ["none", "absent0"])

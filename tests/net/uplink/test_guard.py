@@ -1,17 +1,18 @@
 import asyncio
 from ipaddress import ip_interface, ip_network
 
+import aiohappyeyeballs
 import pytest
 
 from cmvsd.config.schema import Config
 from cmvsd.net.interfaces import Interface
 from cmvsd.net.notices import NoticeBoard
-from cmvsd.net.uplink.guard import Guard
+from cmvsd.net.uplink.guard import Guard, permits_port
 from cmvsd.net.uplink.uplink import Uplink
-from cmvsd.node.contract.events import Delivered, FetchEnded, FetchProgressed
+from cmvsd.node.contract.events import CarryProgressed
 from cmvsd.node.contract.messages import Fault
 from tests.net.requester.origin import segment
-from tests.net.stations import part
+from tests.net.stations import part, until
 
 NOT_PUBLIC = """
     0.0.0.0 127.0.0.1 10.1.2.3 172.16.0.1 192.168.8.1 169.254.1.1 100.64.0.1 198.18.0.1 192.0.0.9
@@ -52,6 +53,11 @@ def test_the_owners_networks_are_read_from_the_interfaces(name, own, other, perm
     uplink = Uplink(Config(), NoticeBoard())
     uplink.observe(interfaces, interfaces.get("wlan0"))
     assert uplink.guard.permits_address(other) is permitted
+
+
+def test_only_the_webs_ports_and_the_user_ports_are_permitted():
+    assert [port for port in range(1, 1026) if permits_port(port)] == [80, 443, 1024, 1025]
+    assert permits_port(65535)
 
 
 def test_a_host_pattern_matches_whole_labels():
@@ -100,31 +106,44 @@ async def test_a_redirect_is_checked_like_the_first_url(pair, origin, new_origin
     assert (ended.fault, len(origin.requests), private.requests) == (Fault.FORBIDDEN, 1, [])
 
 
-async def test_withdrawing_a_network_ends_its_downloads_and_its_kept_connections(pair, origin):
-    helper, client = await pair()
-    job = helper.order(part(origin.serve_halves(segment(), asyncio.Event())), client=client)
-    await helper.event(FetchProgressed, job=job)
+@pytest.mark.parametrize(("key", "value"), [("allow_networks", ()), ("allow_hosts", ("cdn.test",))])
+async def test_a_stricter_guard_closes_a_peers_busy_and_kept_tunnels_but_not_the_owners(
+    lent, origin, key, value
+):
+    gate = asyncio.Event()
+    slow, quick = part(origin.serve_halves(segment(), gate)), part(origin.serve(segment()))
+    own_job, job = lent.helper.order(slow), lent.order(slow)
+    await until(lambda: len(origin.requests) == 2)
+    await lent.helper.event(CarryProgressed, job=job, total_bytes=50_000)
+    await lent.fetch(quick)
+    lent.helper.reconfigure("sharing", **{key: value})
+    ended, _ = await lent.finish(job)
+    assert ended.fault is Fault.FORBIDDEN
+    assert f"sharing.{key}" in ended.detail
+    await until(lambda: sum(not each.is_closing() for each in origin.connections) == 1)
+    assert (await lent.fetch(quick))[0].fault is Fault.FORBIDDEN
+    gate.set()
+    assert (await lent.helper.finish(own_job))[0].fault is None
+
+
+async def test_a_guard_that_tightens_during_a_dial_holds_for_that_dial(lent, origin, monkeypatch):
+    connect = aiohappyeyeballs.start_connection
+
+    async def connect_meanwhile(*arguments, **options):
+        lent.helper.reconfigure("sharing", allow_networks=())
+        return await connect(*arguments, **options)
+
+    monkeypatch.setattr(aiohappyeyeballs, "start_connection", connect_meanwhile)
+    ended, _ = await lent.fetch(part(origin.serve(segment())))
+    assert (ended.fault, origin.requests) == (Fault.FORBIDDEN, [])
+
+
+async def test_a_barred_port_gets_no_connection_for_a_peer_and_one_for_the_owner(
+    lent, origin, monkeypatch
+):
+    monkeypatch.setattr("cmvsd.net.uplink.uplink.permits_port", origin.port.__ne__)
     wanted = part(origin.serve(segment()))
-    await helper.fetch(wanted, client=client)
-    helper.reconfigure("sharing", allow_networks=())
-    assert (await helper.event(FetchEnded, job=job)).fault is Fault.REFUSED
-    assert (await helper.fetch(wanted, client=client))[0].fault is Fault.FORBIDDEN
-
-
-@pytest.mark.parametrize("limit", [{}, {"max_bytes": 149_999}, {"max_skip_bytes": 99_999}])
-async def test_the_bytes_before_an_ignored_range_are_limited_and_reported(pair, origin, limit):
-    helper, client = await pair()
-    wanted = part(origin.serve(segment() * 3), byte_range=(100_000, 149_999))
-    ended, _ = await helper.fetch(wanted, client=client, **limit)
-    assert ended.fault is (Fault.DENIED if limit else None)
-    assert [(d.size_bytes, d.skipped_bytes) for d in client.seen(Delivered)] == (
-        [] if limit else [(50_000, 100_000)]
-    )
-
-
-async def test_no_cookie_passes_from_one_job_to_the_next(pair, origin):
-    helper, client = await pair()
-    wanted = part(origin.serve(segment(), Set_Cookie="a=b").replace("127.0.0.1", "localhost"))
-    for _ in range(2):
-        await helper.fetch(wanted, client=client)
-    assert [(r.method, r.headers.get("Cookie")) for r in origin.requests] == [("GET", None)] * 2
+    ended, _ = await lent.fetch(wanted)
+    assert (ended.fault, origin.connections) == (Fault.FORBIDDEN, set())
+    assert f"port {origin.port}" in ended.detail
+    assert (await lent.helper.fetch(wanted))[0].fault is None

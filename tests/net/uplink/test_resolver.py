@@ -9,9 +9,10 @@ from ipaddress import ip_interface
 import pytest
 
 from cmvsd.net.interfaces import Interface
-from cmvsd.net.requester import resolver
+from cmvsd.net.uplink import resolver
 from cmvsd.net.uplink.dns import exchange
-from tests.net.requester.name_server import (
+from tests.net.stations import until
+from tests.net.uplink.name_server import (
     AAAA,
     REFUSED,
     SERVFAIL,
@@ -21,7 +22,6 @@ from tests.net.requester.name_server import (
     emptied,
     type_of,
 )
-from tests.net.stations import until
 
 V4, MOVED, V6, PORTAL = "192.0.2.1", "192.0.2.2", "2001:db8::1", "192.0.2.66"
 FOR_EVER_S = 1000

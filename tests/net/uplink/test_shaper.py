@@ -7,9 +7,9 @@ import pytest
 
 from cmvsd.config.schema import UplinkConfig
 from cmvsd.errors import UsageError
-from cmvsd.net.requester import shaper as module
-from cmvsd.net.requester import uplink
-from cmvsd.node.contract.events import Delivered, FetchProgressed, UplinkChanged
+from cmvsd.net.uplink import shaper as module
+from cmvsd.net.uplink import uplink
+from cmvsd.node.contract.events import Delivered, UplinkChanged
 from cmvsd.traces.throughput import Trace, read_trace
 from tests.net.requester.origin import segment
 from tests.net.stations import part
@@ -68,7 +68,7 @@ async def test_a_cut_link_stays_up_carries_nothing_and_resumes(station, origin):
     wanted = part(origin.serve(segment()))
     job = cut.order(wanted)
     await other.fetch(wanted)
-    assert (len(origin.requests), cut.seen(FetchProgressed)) == (1, [])
+    assert len(origin.requests) == 1
     assert (cut.network.uplink().limit_mbps, cut.events) == (0, [UplinkChanged(True)])
     cut.network.override_limit(None)
     await cut.event(Delivered, job=job)

@@ -11,7 +11,7 @@ from cmvsd.net.uplink.dns.message import (
     encode_query,
     parse_name,
 )
-from tests.net.requester.name_server import emptied, honest_reply
+from tests.net.uplink.name_server import emptied, honest_reply
 
 QUESTION = Question(parse_name("Video.test."), 4)
 QUERY = encode_query(7, QUESTION)
