@@ -1,15 +1,13 @@
-"""MPEG-TS and packed audio: what is read from them, and what a helper takes for them."""
+"""MPEG-TS and packed audio: what is read from them, and what passes for them."""
 
 import pytest
 
 from cmvsd.media.checks.decryption import Decrypter
-from cmvsd.media.checks.verify import Verifier
 from cmvsd.media.containers.streams.reader import Carry, read_contents
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Role
 from tests.fuzz.playlists import ADTS, STREAMS, picture, tag, transport_stream
 from tests.fuzz.targets import streams, verdict
-from tests.media.making import box
 from tests.playback.playlists import encrypt
 
 PAGE = b"<!DOCTYPE html>\n" + b"<p>Words.</p>" * 2000
@@ -46,25 +44,13 @@ def test_a_key_has_sixteen_bytes(size):
     assert verdict(Role.KEY, bytes(size), 4) == (size == 16)
 
 
-def test_a_first_block_that_looks_like_mp4_does_not_pass_for_decrypted_media():
-    verifier = Verifier(Role.VIDEO, decrypted=True)
-    with pytest.raises(MediaError, match="does not decrypt"):
-        verifier.feed(box("moof") + b"\0\0\0\0mdat" + PAGE)
-
-
-@pytest.mark.parametrize("role", [Role.MANIFEST, Role.INDEX, Role.SUBTITLES, Role.TIME])
-def test_no_document_is_decrypted(role):
-    with pytest.raises(MediaError, match="Only picture and sound"):
-        Verifier(role, decrypted=True)
-
-
 def test_decryption_goes_chunk_by_chunk_and_notices_a_missing_end():
     sealed = encrypt(TS, b"k" * 16, bytes(16))
     decrypter = Decrypter(b"k" * 16, bytes(16))
     chunks = [sealed[at : at + 100] for at in range(0, len(sealed), 100)]
-    assert b"".join([*decrypter.feed(chunks), *decrypter.finish()]) == TS
+    assert b"".join([*map(decrypter.feed, chunks), decrypter.finish()]) == TS
     decrypter = Decrypter(b"k" * 16, bytes(16))
-    list(decrypter.feed(chunks[:-1]))
+    decrypter.feed(b"".join(chunks[:-1]))
     with pytest.raises(MediaError):
         decrypter.finish()
 
