@@ -74,7 +74,6 @@ def test_a_helper_that_flips_bits_gets_nothing_played_and_is_named(lab, tmp_path
     viewer = tapped_viewer(lab, tmp_path / "tap")
     viewer.play(lab.origin.add_synthetic("film", **FILM))
     status = viewer.wait_until(lambda status: status["peers"][0]["set_aside"])
-    print(status)
     said = " ".join(warning["message"] for warning in status["warnings"])
     assert "crook" in said
     assert "changed" in said
@@ -97,7 +96,6 @@ def test_beside_an_honest_link_the_true_video_plays_on(lab, request, tmp_path, m
     viewer = tapped_viewer(lab, tmp_path / "tap")
     viewer.play(lab.origin.add_synthetic("film", **FILM))
     status = viewer.wait_for_state("ended")
-    print(status)
     files = (lab.origin.root / "film").glob("*.m4s")
     true_hashes = {hashlib.sha256(path.read_bytes()).hexdigest() for path in files}
     assert played_hashes(tmp_path / "tap") == true_hashes

@@ -7,7 +7,7 @@ import pytest
 
 from tests.lab.network import GATEWAY_ADDRESS, ORIGIN_ADDRESS
 from tests.lab.waiting import wait_until
-from tests.net.requester.name_server import NameServer
+from tests.net.uplink.name_server import NameServer
 
 SHORT_BUFFER = {"viewer": {"max_buffer_s": 4}}  # so that downloads go on through the whole test
 

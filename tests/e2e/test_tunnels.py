@@ -97,6 +97,9 @@ def test_over_https_no_secret_reaches_the_helper_or_the_wifi(
 ):
     netlab.tls = True
     helper, viewer = pair(netlab)
+    kept = SECRETS
+    if login_in == "url":
+        kept = {PASSWORD, *SECRETS} - {LOGIN}  # that is encoded anew for each request
     required = REQUIRED
     if form is page:
         required = {}  # yt-dlp is given no key, and drops a login after a redirect
@@ -105,7 +108,7 @@ def test_over_https_no_secret_reaches_the_helper_or_the_wifi(
         url = netlab.origin.add_folder("film", tmp_path / "clip", name, habits)
         play_with_login(viewer, url, login_in)
         viewer.wait_for_state("playing")
-        assert viewer.in_memory(SECRETS) == SECRETS
+        assert viewer.in_memory(kept) == kept
         assert helper.in_memory({PASSWORD, *SECRETS}) == set()
         playback = viewer.wait_for_state("ended")["playback"]
         with viewer.host.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
