@@ -1,5 +1,6 @@
 """A peer that breaks the rules gains little, is set aside, and does not stop the picture."""
 
+import itertools
 from dataclasses import replace
 
 import pytest
@@ -65,6 +66,13 @@ def test_one_that_breaks_each_download_at_its_end_is_set_aside(group, rogue, fau
     loss_bytes = max(MAX_LOSS_BYTES, STRIKES * segment_bytes)
     paid_bytes = group.account("viewer", "rogue").bytes_taken
     assert loss_bytes <= paid_bytes <= loss_bytes + 2 * segment_bytes  # with the one in hand
+
+
+def test_one_that_breaks_two_downloads_in_three_is_set_aside(group, rogue):
+    faults = itertools.cycle([messages.Fault.LINK, messages.Fault.LINK, None])
+    group.origin_fault = lambda *_: next(faults)
+    group.devices["viewer"].play(Video.constant([2.0], 2.0, 30))
+    group.until(lambda: "broke off" in group.warnings("viewer").get("peer-set-aside", ""))
 
 
 @pytest.mark.parametrize("after_s", [0.05, 0.2, 2.0])

@@ -46,6 +46,7 @@ class Payments:
             return 0
         tab.counted_bytes = carried_bytes
         self._pay(tab)
+        self._penalties.on_delivered(tab.helper, carried_bytes)
         return tab.tariff.charge(tab.paid_bytes)
 
     def on_broken(self, job: int, carried_bytes: int) -> None:

@@ -18,7 +18,7 @@ LONGEST_TERM_S = 900.0
 FORGIVEN_AFTER_S = 1800.0
 FIRST_REST_S = 0.25  # doubles with each failure in a row
 LONGEST_REST_S = 8.0
-MAX_LOSS_BYTES = 2 * 2**20  # paid for in `STRIKES` or more downloads in a row that broke
+MAX_LOSS_BYTES = 2 * 2**20  # in `STRIKES` or more broken downloads, less what was delivered since
 
 
 def backoff_s(failures: int) -> float:
@@ -30,7 +30,7 @@ class _Record:
     strikes: int = 0
     struck_at: float = -math.inf
     broken_promises: int = 0  # since its last delivery
-    losses: int = 0  # likewise
+    losses: int = 0  # downloads that broke, and that deliveries have not made up for
     lost_bytes: int = 0
     term_s: float = 0.0
     aside_until: float = -math.inf
@@ -83,11 +83,18 @@ class Penalties:
         record.lost_bytes += size_bytes
         if record.losses >= STRIKES and record.lost_bytes >= MAX_LOSS_BYTES:
             record.losses = record.lost_bytes = 0
-            self.set_aside(peer, "was paid for downloads that all broke off")
+            self.set_aside(peer, "was paid for too many downloads that broke off")
 
     def kept_promise(self, peer: str) -> None:
         if record := self._records.get(peer):
-            record.broken_promises = record.losses = record.lost_bytes = 0
+            record.broken_promises = 0
+
+    def on_delivered(self, peer: str, size_bytes: int) -> None:
+        """Bytes make up for bytes, or a small document would excuse any loss."""
+        if record := self._records.get(peer):
+            record.lost_bytes = max(0, record.lost_bytes - size_bytes)
+            if not record.lost_bytes:
+                record.losses = 0
 
     def _sentence(self, peer: str, record: _Record, offence: str) -> float:
         now = self._context.now
