@@ -11,6 +11,7 @@ from statistics import fmean, median
 
 from benchmarks.figures import Figure, Goal
 from benchmarks.gauges import cpu_s, resident_mb, running, segments, watch_until
+from benchmarks.processor import without_aes
 from benchmarks.trials import Trial, UnavailableError
 from cmvsd.net.channel.identity import issue, load_identity
 from tests.lab.waiting import wait_until
@@ -31,7 +32,7 @@ print(flush=True)
 """
 
 
-def relay(workspace, link_mbps, tls):
+def relay(workspace, link_mbps, tls, aes=True):
     """A helper fills a viewer's buffer; then the bare relay passes on the same files."""
     with workspace.lab() as lab:
         lab.tls = tls
@@ -39,6 +40,7 @@ def relay(workspace, link_mbps, tls):
             url = workspace.serve(lab, RELAYED_S, SEGMENT_S, (link_mbps / 2,))
             helper = lab.device("helper", link_mbps)
             viewer = lab.device("viewer", config={"viewer": {"quality_desire": 10}})
+            helper.environment |= {} if aes else without_aes()
             lab.start()
         before_s = cpu_s(helper.process)
         viewer.play(url)
@@ -50,8 +52,8 @@ def relay(workspace, link_mbps, tls):
         bare = _bare_relay(lab, url.rpartition("/")[0] + "/", helper, viewer)
     with running([sys.executable, "-uc", IMPORTS]) as imports:
         imports_mb = resident_mb(imports)
-    name = f"Helper on {link_mbps} Mbps, {'https' if tls else 'http'}"
-    goal = Goal(*((1.1, 0.8) if tls else (1.5, 1.1)), of_baseline=True)
+    name = f"Helper on {link_mbps} Mbps, {'https' if tls else 'http'}{'' if aes else ', no AES'}"
+    goal = Goal(*((1.1, 0.5) if tls else (1.5, 1.1)), of_baseline=True)
     return [
         Figure(f"{name}: CPU, ms per MB relayed", ours, bare, "bare relay", goal),
         Figure(f"{name}: memory, MB", memory_mb, imports_mb, "imports", Goal(65, 50)),
@@ -148,6 +150,7 @@ def growth(workspace):
 
 TRIALS = [
     *(Trial(relay, (mbps, tls)) for mbps in (4, 40) for tls in (False, True)),
+    *(Trial(relay, (mbps, True, False)) for mbps in (4, 40)),
     Trial(growth, repeated=False),
     Trial(idle, cores=0.05),
     Trial(start),

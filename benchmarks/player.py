@@ -1,8 +1,11 @@
 """What a viewer costs as a whole, the daemon and its player, beside VLC on the same video."""
 
 import contextlib
+import os
+import shutil
 import subprocess
 import sys
+import tempfile
 import time
 from statistics import fmean
 
@@ -10,6 +13,7 @@ import psutil
 
 from benchmarks.figures import Figure, Goal
 from benchmarks.gauges import cpu_s, sleep_until
+from benchmarks.processor import without_aes
 from benchmarks.trials import Trial, UnavailableError
 from cmvsd.demo.children import die_with_parent
 from tests.lab.network import GATEWAY_ADDRESS
@@ -71,6 +75,33 @@ def whole_viewer(workspace):
     ]
 
 
+def tunnelled_viewer(workspace, aes):
+    """The dearest case: with no uplink and an https origin, every byte is decrypted twice."""
+    if reason := why_no_vlc():
+        raise UnavailableError(reason)
+    environment = {} if aes else without_aes()
+    with workspace.lab() as lab, tempfile.TemporaryDirectory() as authorities:
+        lab.tls = True
+        url = lab.origin.add_folder("film", _clip(workspace), pattern.MANIFEST)
+        lab.device("helper", LINK_MBPS)
+        player = {"output": "vlc", "vlc_args": list(HEADLESS_ARGS)}
+        viewer = lab.device("viewer", None, {"player": player})
+        viewer.environment |= environment
+        shutil.copy(viewer.environment["SSL_CERT_FILE"], authorities)
+        lab.start()
+        viewer.play(url)
+        words = (*BASELINES[0], f"--gnutls-dir-trust={authorities}")
+        with _playing(lab, words, url, environment) as plain:
+            time.sleep(SETTLE_S)
+            daemon = psutil.Process(viewer.process.pid)
+            (_, ours), (_, theirs) = _costs([daemon, *daemon.children()], [plain])
+        assert viewer.status()["playback"]["position_s"] > SETTLE_S + MEASURED_S - 5
+        agents = (request.headers.get("User-Agent", "") for request in lab.origin.log())
+        assert sum("VLC" in agent for agent in agents) > MEASURED_S / 2, "plain VLC did not play"
+    label = f"A viewer with its player, https through a helper{'' if aes else ', no AES'}: CPU, %"
+    return [Figure(label, ours, theirs, "VLC", Goal(1.25, 1.1, of_baseline=True) if aes else None)]
+
+
 def _clip(workspace):
     folder = workspace.folder / "720p"
     if not folder.exists():
@@ -83,11 +114,12 @@ def _clip(workspace):
 
 
 @contextlib.contextmanager
-def _playing(lab, words, url):
+def _playing(lab, words, url, environment=()):
     host = lab.network.add_host(LINK_MBPS)
     host.ip(f"route delete default via {GATEWAY_ADDRESS}")  # VLC cannot choose a link
     command = host.command("env", "-u", "http_proxy", *words, *HEADLESS_ARGS, url)
-    with subprocess.Popen(command, stderr=subprocess.DEVNULL, preexec_fn=die_with_parent()) as vlc:
+    options = {"env": os.environ | dict(environment), "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, preexec_fn=die_with_parent(), **options) as vlc:
         try:
             yield psutil.Process(vlc.pid)
         finally:
@@ -108,4 +140,4 @@ def _costs(*sides):
     ]
 
 
-TRIALS = [Trial(whole_viewer)]
+TRIALS = [Trial(whole_viewer), *(Trial(tunnelled_viewer, (aes,)) for aes in (True, False))]
