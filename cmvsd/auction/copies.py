@@ -34,7 +34,9 @@ def is_worth_taking(copy: Copy, want: Want, links: Sequence[Offer], alone_mbps: 
     def soonest_s(level: int) -> float:
         return min(arrival_s(link, want.sizes_bytes[level]) for link in links)
 
-    if copy.arrival_s > max(want.due_s - GUARD_S + HANDOVER_S, soonest_s(0) + HANDOVER_S):
+    # A companion steps down by itself if it must, and a second download would only slow the first.
+    latest_s = want.due_s if copy.from_companion else want.due_s - GUARD_S
+    if copy.arrival_s > max(latest_s, soonest_s(0)) + HANDOVER_S:
         return False
     # A companion's plan is this viewer's too, and an empty buffer halves a plan.
     least_mbps = want.ladder[highest_within(want, alone_mbps / 2)]

@@ -1,7 +1,7 @@
 """What a bidder knows when it values an offer, and what it answers. Money is in credits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 MAX_SEGMENTS = 16  # the largest K
@@ -18,6 +18,7 @@ class Offer:
     latency_s: float = 0.0  # from a request to its first byte
     queued_s: float = 0.0  # work that comes first
     kept: float = 0.0  # by an owner that watches too, as a multiple of this viewer's rate
+    turn_s: float = math.inf  # the longest that its owner can spare
 
     @property
     def price_per_mbit(self) -> float:
@@ -30,19 +31,26 @@ class Offer:
         """The s(r) of the efficient score function (eq. 19) for one segment."""
         return self.cost_per_mb * size_bytes * 1e-6 + self.cost_per_s * self.transfer_s(size_bytes)
 
+    def slowed_to(self, rate_mbps: float) -> "Offer":
+        """Returns the same link at a lower rate, and at the same price for a megabit."""
+        return replace(
+            self, rate_mbps=rate_mbps, cost_per_s=self.cost_per_s * rate_mbps / self.rate_mbps
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class Want:
-    """A segment that the viewer has room for, and has not bought or has bought too slowly."""
+    """A segment that the viewer has room for, with the bytes of it that nobody is fetching."""
 
     index: int
     duration_s: float
     due_s: float  # until the playhead gets there
-    ladder: tuple[float, ...]  # in Mbps
+    ladder: tuple[float, ...]  # in Mbps; once some of it is ordered, only that level
     sizes_bytes: tuple[int, ...]
     before: float | None = None  # of the nearest earlier segment that is bought or played
-    after: float | None = None  # of the very next segment, if that is bought
-    rival_s: float | None = None  # for a rescue: until the copy that is under way arrives
+    ahead_bytes: int = 0  # on order and yet to come, of this segment and those before it
+    divisible: bool = True  # several links may each fetch some of it
+    neglected_s: float = 0.0  # for which the picture has waited for it, with none of it on order
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,6 +67,7 @@ class Outlook:
     """A viewer's private state."""
 
     wants: tuple[Want, ...]  # in playing order, at least one
+    ladder: tuple[float, ...]  # that it may play there
     buffer_s: float  # playable without a gap
     bought_s: float  # held or under way, gaps or not
     max_buffer_s: float  # as far as memory allows
@@ -67,8 +76,7 @@ class Outlook:
     own: Offer | None  # its own link, unless that is the one on offer or is down
     others: tuple[Offer, ...]  # every further link that would serve it
     rivals: tuple[Rival, ...]
-    turn_s: float  # of video, which every bidder counts alike, however long its segments
-    staked: tuple[Want, ...] = ()  # left out of `wants` while a bid elsewhere names them
+    sole_link: bool = False  # no other could be bought, not even one that is not counted on
 
     @property
     def elsewhere(self) -> tuple[Offer, ...]:
@@ -83,28 +91,24 @@ class Outlook:
 
 @dataclass(frozen=True, slots=True)
 class Pick:
+    """One lot."""
+
     index: int
     level: int
+    size_bytes: int | None = None  # None for all that is left of the segment
 
 
 @dataclass(frozen=True, slots=True)
 class Row:
     """Row kappa of the bitrate matrix, with its price: the bidder's true utility (eq. 17)."""
 
-    picks: tuple[Pick, ...]  # kappa segments, in the order of their download
+    picks: tuple[Pick, ...]  # kappa lots, in the order of their download
     value: float
-
-
-@dataclass(frozen=True, slots=True)
-class Reserve:
-    """What a viewer holds back of its own link."""
-
-    rent_per_mbit: float = 0.0  # on top of the link's cost, for what it goes without
-    spare_s: float = math.inf  # of link time; its picture needs the rest, at any price
 
 
 class Valuation(Protocol):
     def bid(self, offer: Offer, outlook: Outlook) -> tuple[Row, ...]:
-        """Rows for 1, 2, ... up to at most K segments. None at all is a pass."""
+        """Rows for 1, 2, ... up to at most K lots. None at all is a pass."""
 
-    def reserve(self, own: Offer, outlook: Outlook) -> Reserve: ...
+    def spare_s(self, own: Offer, outlook: Outlook) -> float:
+        """How much of its link's time the viewer may sell. Its picture needs the rest."""

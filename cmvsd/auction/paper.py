@@ -7,7 +7,7 @@ with those shapes. None of them knows when a segment will arrive.
 import math
 from dataclasses import dataclass
 
-from cmvsd.auction.market import Offer, Outlook, Reserve, Row
+from cmvsd.auction.market import Offer, Outlook, Row
 from cmvsd.auction.matrix import Stage, best_rows, worthwhile
 from cmvsd.auction.policies import Policy, allowed_levels, highest_within
 from cmvsd.auction.worth import SECOND_WORTH
@@ -26,16 +26,16 @@ class Paper:
         stages = self.stages(offer, outlook)
         return worthwhile(offer, stages, best_rows(offer, stages, degradation_loss))
 
-    def reserve(self, own: Offer, outlook: Outlook) -> Reserve:
-        """Eq. 1 has no such term."""
-        return Reserve()
+    def spare_s(self, own: Offer, outlook: Outlook) -> float:
+        """The paper's auctioneer holds nothing back."""
+        return math.inf
 
     def stages(self, offer: Offer, outlook: Outlook) -> list[Stage]:
-        """The next segments in playing order. The paper has no rescue."""
+        """The next segments in playing order, each whole."""
         stages: list[Stage] = []
         buffer_s = outlook.bought_s
-        for want in [want for want in outlook.wants if want.rival_s is None][: offer.k]:
-            levels = allowed_levels(self.policy, offer, outlook, want)
+        for want in outlook.wants[: offer.k]:
+            levels = allowed_levels(self.policy, offer.rate_mbps, outlook, want)
             if self.policy == "optimal":
                 # Only cost holds eq. 18 back, so a cheap, slow link would be asked for the top.
                 levels = range(highest_within(want, offer.rate_mbps) + 1)

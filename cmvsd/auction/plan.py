@@ -10,6 +10,7 @@ TARGET_S = 30.0  # the buffer that the plan steers for
 TARGET_FILL = 0.7  # or this share of a buffer that is too small for that
 END_SLOPE = 0.2  # or, towards the end, this share of what is left to buy
 HORIZON = 2.0  # the time over which it does so, as a multiple of the target
+SATED_PACE = 1.4  # of the top level, that a viewer plans on whose share is enough for it
 _BISECTIONS = 12
 
 
@@ -24,7 +25,7 @@ class Plan:
 def plan_for(offer: Offer, outlook: Outlook, theta: float) -> Plan:
     """Spend the share of the links, and whatever the buffer holds above its target."""
     first, bought_s = outlook.wants[0], outlook.bought_s
-    low, top = first.ladder[0], first.ladder[-1]
+    low, top = outlook.ladder[0], outlook.ladder[-1]
     room_s = max(first.duration_s, outlook.max_buffer_s - first.duration_s)
     hunger = _hunger(bought_s, room_s, first.duration_s)
     share_mbps, dearest = _share(offer, outlook, theta, hunger)
@@ -39,7 +40,7 @@ def plan_for(offer: Offer, outlook: Outlook, theta: float) -> Plan:
     pace = 1 + surplus_s / min(horizon_s, left_s)
     # The plan may leave the ladder at either end, or switching would never reach that end.
     sated = share_mbps >= top
-    bitrate_mbps = min(max(share_mbps * pace, top if sated else low / 2), 2 * top)
+    bitrate_mbps = min(max(share_mbps * pace, SATED_PACE * top if sated else low / 2), 2 * top)
 
     # The slope of the logarithm, at the rate that it would plan on over the whole horizon.
     steady_mbps = max(min(share_mbps, top) * (1 + surplus_s / horizon_s), low / 2)
@@ -62,8 +63,7 @@ def _share(offer: Offer, outlook: Outlook, theta: float, hunger: float) -> tuple
     At a rate r, a watching owner keeps a multiple of r of its link, a rival whose own link is
     short of its multiple takes the rest, and a link is out if a megabit costs more than it adds.
     """
-    ladder = outlook.wants[0].ladder
-    low, top = ladder[0], ladder[-1]
+    low, top = outlook.ladder[0], outlook.ladder[-1]
     links = sorted(
         (link.price_per_mbit, link.rate_mbps, hunger * link.kept)
         for link in (offer, *outlook.elsewhere)

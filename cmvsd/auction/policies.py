@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal
 
-from cmvsd.auction.market import Offer, Outlook, Want
+from cmvsd.auction.market import Outlook, Want
 
 Policy = Literal["optimal", "buffer", "bandwidth", "hybrid"]
 
@@ -13,7 +13,7 @@ SAFETY = 0.9  # of a link's rate, for the bandwidth rule
 HYBRID_RANGE = (0.5, 1.5)  # of a link's rate, from an empty buffer to a full one
 
 
-def allowed_levels(policy: Policy, offer: Offer, outlook: Outlook, want: Want) -> Sequence[int]:
+def allowed_levels(policy: Policy, rate_mbps: float, outlook: Outlook, want: Want) -> Sequence[int]:
     """The one level that a classic rule fixes, or all of them for the bid to choose from."""
     if policy == "optimal":
         return range(len(want.ladder))
@@ -22,10 +22,10 @@ def allowed_levels(policy: Policy, offer: Offer, outlook: Outlook, want: Want) -
         low, high = want.ladder[0], want.ladder[-1]
         limit_mbps = low + (high - low) * (fullness - RESERVOIR) / (CUSHION - RESERVOIR)
     elif policy == "bandwidth":
-        limit_mbps = SAFETY * offer.rate_mbps
+        limit_mbps = SAFETY * rate_mbps
     else:
         empty, full = HYBRID_RANGE
-        limit_mbps = offer.rate_mbps * (empty + (full - empty) * fullness)
+        limit_mbps = rate_mbps * (empty + (full - empty) * fullness)
     return (highest_within(want, limit_mbps),)
 
 

@@ -10,7 +10,7 @@ SECOND_WORTH = 0.1
 STALL_WORTH = 1.0  # of a second of stall: as much as four seconds at the top of a usual ladder
 
 GUARD_S = 1.0  # a segment must be there this long before it plays, for the decoder's sake
-RISK = 0.01  # the weight of the chance that a download overruns its estimate, or fails
+RISK = 0.01  # the weight of the chance that a download overruns its estimate
 
 
 def arrival_s(link: Offer, size_bytes: float) -> float:
@@ -18,12 +18,11 @@ def arrival_s(link: Offer, size_bytes: float) -> float:
     return max(link.queued_s, link.latency_s) + link.transfer_s(size_bytes)
 
 
-def stall_cost(arrival_s: float, due_s: float, recovery_s: float) -> float:
-    """Of the stall to expect: if the download is late, if it overruns, and if it fails.
+def stall_cost(arrival_s: float, due_s: float) -> float:
+    """Returns the cost of the stall to expect, if the download is late or if it overruns.
 
-    Overruns have a Pareto tail with index 3. A failure takes `recovery_s` to make good.
+    Overruns have a Pareto tail with index 3.
     """
     due_s = max(0.0, due_s - GUARD_S)
     exposure = (arrival_s / due_s) ** 2 if arrival_s < due_s else 1.0
-    exposure += min(max(0.0, arrival_s + recovery_s - due_s), recovery_s)
     return STALL_WORTH * (max(0.0, arrival_s - due_s) + RISK * arrival_s * exposure)

@@ -150,7 +150,8 @@ class Viewing:
 
     def perform(self, action: ViewingAction) -> None:
         match action:
-            case actions.Enqueue(loaded, helper, size_bytes, price, shared):
+            case actions.Enqueue(loaded, _, shared):
+                helper, size_bytes, price = action.helper, action.size_bytes, action.price
                 if self._captioned:
                     loaded = replace(loaded, caption=self._caption(helper, shared))
                 self.player.add(loaded)

@@ -88,8 +88,10 @@ class Origin:
 
 
 async def send_file(request: web.Request, file: BinaryIO, served: Served) -> web.StreamResponse:
-    size = os.fstat(file.fileno()).st_size
+    status = os.fstat(file.fileno())
+    size = status.st_size
     response = web.StreamResponse(headers={hdrs.ACCEPT_RANGES: "bytes"})
+    response.etag = f"{status.st_mtime_ns:x}-{size:x}"  # without one, no segment is divided
     response.content_type = _CONTENT_TYPES.get(
         Path(request.path).suffix, "application/octet-stream"
     )

@@ -41,7 +41,7 @@ class Role(IntEnum):
 
 @dataclass(frozen=True, slots=True)
 class Cipher:
-    """AES-128 in CBC mode with PKCS #7 padding, which is undone as the part arrives."""
+    """AES-128 in CBC mode with PKCS #7 padding, which is undone once the part has come."""
 
     iv: bytes
     key: bytes | None = field(default=None, repr=False)  # or else the last `Role.KEY` part before

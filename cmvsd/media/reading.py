@@ -34,7 +34,7 @@ class RemoteFile:
         """At least `least` bytes from `offset`, unless the file ends sooner.
 
         If they must be fetched, `wanted` are. Except in a plain file, `offset` is the start of a
-        box or an element, since a helper forwards nothing else.
+        box or an element, since nothing else would pass its check.
         """
         for start, data, at_end in reversed(self._pieces):
             if start <= offset <= start + len(data) - (0 if at_end else least):

@@ -50,7 +50,7 @@ class DocumentFetcher:
             download = Extraction(carrier, order, asyncio.Lock())
         try:
             async with asyncio.timeout(_TIMEOUT_S):
-                (body,) = await download.run()
+                await download.run()
         except TimeoutError as error:
             raise transport_error(error, "The server") from None
         except FetchError as error:
@@ -63,7 +63,8 @@ class DocumentFetcher:
             await uplink.close()
         private_host = ANY_HOST if download.private else None
         self.access = replace(self.access.with_cookies(download.cookies), private_host=private_host)
-        return body
+        bodies, _ = download.take_results()
+        return bodies[0]
 
 
 def _ignore(_news: object) -> None:

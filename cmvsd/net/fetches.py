@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
-from cmvsd.media.presentation import Body, Role
+from cmvsd.media.presentation import Role
 from cmvsd.net.channel.connection import Connection
 from cmvsd.net.links import FetchError, Link
 from cmvsd.net.notices import NoticeBoard
-from cmvsd.net.requester.download import Download
+from cmvsd.net.requester.download import Download, Extents
 from cmvsd.net.requester.requester import Requester
 from cmvsd.net.transfer.receiver import Counts, HelperLink
 from cmvsd.node.contract.actions import Fetch
-from cmvsd.node.contract.events import Delivered, DeliveryFailed, Event, FetchSized
+from cmvsd.node.contract.events import Delivered, DeliveryFailed, Event, FetchProgressed
 from cmvsd.node.contract.messages import Fault
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ _WARN_FOR_S = 60.0
 class _Job:
     order: Fetch
     download: "Download | Extraction"
-    task: asyncio.Task[tuple[Body, ...]]
+    task: asyncio.Task[None]
 
 
 class Fetches:
@@ -92,25 +92,27 @@ class Fetches:
             self._requesters[order.link] = Requester(link)
         requester = self._requesters[order.link]
         if order.parts[0].role is not Role.PAGE:
-            return Download(requester, order, partial(self._on_sized, order.job))
+            return Download(requester, order, partial(self._on_progress, order.job))
         from cmvsd.net.pages.extraction import Extraction  # few devices ever open a page
 
         return Extraction(requester.link, order, self._page_turn)
 
-    def _on_sized(self, job: int, size_bytes: int) -> None:
-        self._emit(FetchSized(job, size_bytes))
+    def _on_progress(self, job: int, extents: Extents) -> None:
+        self._emit(FetchProgressed(job, extents))
 
     def _end(self, job_id: int) -> None:
         job, carried_bytes = self._jobs.pop(job_id), self._counts.pop(job_id)
         error, download = _error_of(job.task), job.download
         self._warn(download.skipped_host, error)
+        bodies, extents = download.take_results()
         if error:
-            self._emit(DeliveryFailed(job_id, error.failure, carried_bytes))
+            self._emit(DeliveryFailed(job_id, error.failure, carried_bytes, bodies, extents))
             return
-        bodies = job.task.result()
         size_bytes = sum(len(body.data) for body in bodies)
         private = download.private if job.order.link == self._own_id else None
-        self._emit(Delivered(job_id, size_bytes, bodies, carried_bytes, download.cookies, private))
+        self._emit(
+            Delivered(job_id, size_bytes, bodies, carried_bytes, download.cookies, private, extents)
+        )
 
     def _warn(self, skipped_host: str | None, error: FetchError | None) -> None:
         if skipped_host:
@@ -125,7 +127,7 @@ class Fetches:
             self._board.post("tls-failed", str(error), for_s=_WARN_FOR_S)
 
 
-def _error_of(task: asyncio.Task[tuple[Body, ...]]) -> FetchError | None:
+def _error_of(task: asyncio.Task[None]) -> FetchError | None:
     if task.cancelled():
         return FetchError(Fault.REFUSED, "The download was called off.")
     error = task.exception()

@@ -2,17 +2,18 @@
 
 import math
 
-from cmvsd.node.buying.viewer import Viewer
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.contract.messages import Heartbeat
 from cmvsd.node.selling.grants import Grants
 from cmvsd.node.selling.terms import TermsOfSale
+from cmvsd.node.viewer import Viewer
 
 # Slow, to spare WiFi and the CPU. A helper with a job in hand reports on it far more often.
 HEARTBEAT_S = 2.0
 DEAD_S = 7.0
+RATE_NEWS = 2.0  # a link that proves so many times as fast says so at once, as after its first job
 BEATS_PER_RECEIPT = 5  # a receipt is repeated in case the last was lost
 
 
@@ -40,8 +41,10 @@ class Heartbeats:
         terms = (
             self._terms_of_sale.terms(peer, self._grants.backlog_s()) if refusal is None else None
         )
-        segment_ms = to_ms(self._viewer.schedule.segment_s) if self._viewer.schedule else 0
-        holdings = self._viewer.copies.holdings(peer) if self._viewer.copies else None
+        peer.told_mbps = self._grants.link.rate_mbps(self._context.now)
+        video = self._viewer.video
+        segment_ms = to_ms(video.schedule.segment_s) if video else 0
+        holdings = video.copies.holdings(peer) if video else None
         watching = self._context.watching
         heartbeat = Heartbeat(
             terms, refusal, watching, peer.asked, segment_ms, self._video, holdings
@@ -58,7 +61,7 @@ class Heartbeats:
 
     def on_heartbeat(self, peer: Peer, heartbeat: Heartbeat) -> None:
         if heartbeat.terms and not peer.terms:
-            self._viewer.demand.reconsider()
+            self._viewer.reconsider()
         peer.terms, peer.terms_at = heartbeat.terms, self._context.now
         peer.refusal = heartbeat.refusal
         peer.watching, peer.interested = heartbeat.watching, heartbeat.wants
@@ -71,24 +74,27 @@ class Heartbeats:
         context = self._context
         others = [peer for peer in self._context.peers.values() if peer.id != context.id]
         watching = self._viewer.watching and context.settings.cooperating
-        copies = self._viewer.copies
+        copies = self._viewer.video.copies if self._viewer.video else None
         video, news = (copies.catalogue.video, copies.news()) if copies else (0, None)
         changed = (watching, video) != (context.watching, self._video)
         concerned = copies.catalogue.viewers() if copies and news != self._news else []
         context.watching, self._video, self._news = watching, video, news
         if not others:
             return []
-        due = context.reached(self._next_at)
+        due = context.is_due(self._next_at)
         if due:
             self._beats += 1
             self._next_at = context.now + HEARTBEAT_S
-            context.reached(self._next_at)
+        context.wake_at(self._next_at)
         if due or changed:
             self._terms_of_sale.review()
+        rate_mbps = self._grants.link.rate_mbps(context.now)
         for peer in others:
             differs = peer in concerned or self._terms_of_sale.refusal(peer) != peer.told
-            if due or changed or differs:
+            outgrown = peer.watching and rate_mbps > RATE_NEWS * peer.told_mbps
+            if due or changed or differs or outgrown:
                 self.send(peer)
             if due and self._beats % BEATS_PER_RECEIPT == 0:
                 self._books.send_receipt(peer.id)
-        return [peer for peer in others if context.reached(peer.heard_at + DEAD_S)]
+            context.wake_at(peer.heard_at + DEAD_S)
+        return [peer for peer in others if context.is_due(peer.heard_at + DEAD_S)]

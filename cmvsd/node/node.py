@@ -9,8 +9,8 @@ import math
 from typing import assert_never
 
 from cmvsd.errors import Notice
-from cmvsd.node.buying.suppliers import Suppliers
-from cmvsd.node.buying.viewer import Viewer
+from cmvsd.media.checks.parts import Unpack, unpack_part
+from cmvsd.node.buying.origins.suppliers import Suppliers
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
@@ -25,24 +25,32 @@ from cmvsd.node.selling.auctioneer import Auctioneer
 from cmvsd.node.selling.grants import Grants
 from cmvsd.node.selling.invoices import Invoices
 from cmvsd.node.selling.meter import Meter
-from cmvsd.node.selling.shelf import Shelf
 from cmvsd.node.selling.terms import TermsOfSale
+from cmvsd.node.sharing.shelf import Shelf
+from cmvsd.node.viewer import Viewer
 
 NO_LINK_GRACE_S = 3.0  # finding peers takes about half of this
 _FINAL_COUNTS = (events.Closing, events.CarryEnded, events.Delivered, events.DeliveryFailed)
 
 
 class Node:
-    def __init__(self, device_id: str, settings: Settings, stored: Stored, boot: int) -> None:
-        """`boot` is a random number, new for each start."""
-        context = self._context = Context(device_id, settings, boot)
+    def __init__(
+        self,
+        device_id: str,
+        settings: Settings,
+        stored: Stored,
+        boot: int,
+        unpack: Unpack = unpack_part,
+    ) -> None:
+        """`boot` is a random number, new for each start. A simulation has its own `unpack`."""
+        context = self._context = Context(device_id, settings, boot, unpack)
         penalties = self._penalties = Penalties(context)
         books = self._books = Books(context, stored)
         self._meter = Meter(context, stored)
         self._invoices = Invoices(context, penalties)
         grants = self._grants = Grants(context, self._meter, books, self._invoices)
         terms_of_sale = self._terms_of_sale = TermsOfSale(
-            context, grants, self._meter, penalties, books, lambda: self._viewer.reserve()
+            context, grants, self._meter, penalties, books, lambda: self._viewer.spare_s()
         )
         self._auctioneer = Auctioneer(context, terms_of_sale, grants, penalties)
         self._suppliers = Suppliers(context, terms_of_sale, grants, penalties)
@@ -121,15 +129,15 @@ class Node:
                 self._grants.on_ended(event)
             case events.Given():
                 self._shelf.on_given(event)
-            case events.FetchSized():
-                viewer.on_sized(event)
+            case events.FetchProgressed():
+                viewer.on_progressed(event)
             case events.Delivered():
                 viewer.on_delivered(event)
             case events.DeliveryFailed():
                 viewer.on_delivery_failed(event)
             case events.PlayheadMoved(position_s, moving):
-                if viewer.schedule:
-                    viewer.schedule.on_playhead(position_s, moving)
+                if viewer.video:
+                    viewer.video.schedule.on_playhead(position_s, moving)
             case events.Recorded(serial):
                 self._books.on_recorded(serial)
                 self._meter.on_recorded(serial)
@@ -141,7 +149,7 @@ class Node:
                 self._penalties.set_aside(peer_id, offence)
             case events.UplinkChanged(up):
                 self._grants.up = up
-                viewer.demand.reconsider()
+                viewer.reconsider()
             case events.DocumentWanted():
                 viewer.documents.want(event)
             case events.Opened():
@@ -149,18 +157,20 @@ class Node:
             case events.Reopened():
                 viewer.on_reopened(event)
             case events.Refreshed():
-                viewer.on_refreshed(event)
+                if viewer.video:
+                    viewer.video.on_refreshed(event)
             case events.Sought(index, kept):
-                viewer.seek(index, kept)
+                if viewer.video:
+                    viewer.video.seek(index, kept)
             case events.CeilingChanged(ceiling):
                 self._context.ceiling = ceiling
-                viewer.demand.reconsider()
+                viewer.reconsider()
             case events.Stopped():
                 viewer.stop()
                 self._suppliers.forget_failures()
             case events.Configured(settings):
                 self._context.settings = settings
-                viewer.demand.reconsider()
+                viewer.reconsider()
             case events.MonthChanged(mark_bytes):
                 self._meter.month_mark_bytes = mark_bytes
             case events.Settled(peer_id):

@@ -6,9 +6,10 @@ from dataclasses import replace
 from functools import partial
 from random import Random
 
-from cmvsd.media.presentation import Body, Role
+from cmvsd.media.presentation import Role
 from cmvsd.node.contract import actions, events
-from cmvsd.node.contract.messages import Fault
+from cmvsd.node.contract.messages import PATH_FAULTS, Fault
+from cmvsd.node.contract.ranges import Extent
 from cmvsd.node.contract.records import Stored
 from cmvsd.node.contract.settings import Settings
 from cmvsd.node.node import Node
@@ -17,7 +18,7 @@ from cmvsd.sim.broadcast import Broadcast
 from cmvsd.sim.clock import Alarm, Clock
 from cmvsd.sim.link import Answer, Download, Link, Uplink
 from cmvsd.sim.player import Player
-from cmvsd.sim.video import Video, sized_part
+from cmvsd.sim.video import Video, join_labels, label, size_of, sized_part
 from cmvsd.sim.wifi import Wifi
 
 MANIFEST = sized_part(Role.MANIFEST, "manifest", 3000)
@@ -41,7 +42,9 @@ class Surroundings:
         # very end.
         self.origin_fault: Callable[[Device, Download], Fault | None] | None = None
         self.origin: Callable[[Device, Download], Answer] = lambda *_: Answer()
-        self.make_node: Callable[[str, Settings, Stored, int], Node] = Node
+        self.make_node: Callable[[str, Settings, Stored, int], Node] = partial(
+            Node, unpack=join_labels
+        )
 
 
 class Device:
@@ -58,7 +61,7 @@ class Device:
         self.node: Node
         self._world = world
         self._clock = world.clock
-        self._expected: dict[int, str] = {}  # the holder of each copy
+        self._expected: dict[int, actions.Expect] = {}  # each copy that it has ordered
         self._downloads: dict[int, Download] = {}  # that it has requested, by job
         self._requests = itertools.count(-1, -1)
         self._broadcast: Broadcast | None = None
@@ -131,8 +134,8 @@ class Device:
                 self._fetch(action)
             case actions.Give():
                 self._give(action)
-            case actions.Expect(helper, job):
-                self._expected[job] = helper
+            case actions.Expect():
+                self._expected[action.job] = action
             case actions.Forget(job):
                 self._expected.pop(job, None)
                 self._forget(job)
@@ -184,14 +187,19 @@ class Device:
         client, wifi = self._world.devices[give.client], self._world.wifi
         size_bytes = sum(int(body.url.rpartition("/")[2]) for body in give.bodies)
         air, transfer = client._air, (self.id, give.job)
-        wanted = wifi.reaches(self.id, client.id) and client._expected.get(give.job) == self.id
+        wanted = wifi.reaches(self.id, client.id) and client._expects(self.id, give.job)
         if wanted and self.running:
             left_bytes = size_bytes if left_bytes is None else left_bytes
             left_bytes -= air.write(transfer, left_bytes, 0.0) if left_bytes else 0
             if wait_s := air.room_s(transfer, left_bytes) if left_bytes else air.flush_s(transfer):
                 self._clock.after(wait_s, partial(self._give, give, left_bytes))
                 return
-            delivered = events.Delivered(give.job, size_bytes, give.bodies, size_bytes)
+            extents = tuple(
+                Extent(0, size, size) for size in map(size_of, client._expected[give.job].parts)
+            )
+            delivered = events.Delivered(
+                give.job, size_bytes, give.bodies, size_bytes, extents=extents
+            )
             client._later(wifi.latency_s, partial(client._receive, self.id, delivered))
         air.drop(transfer)
         self._soon(events.Given(client.id, give.job, size_bytes, wanted))
@@ -229,7 +237,7 @@ class Device:
         helper, job = self._world.devices[fetch.link], fetch.job
         air = None if helper is self else self._air
         download = Download(
-            self.id, fetch, air, partial(self._on_sized, job), partial(self._on_ended, job)
+            self.id, fetch, air, partial(self._on_progress, job), partial(self._on_ended, job)
         )
         self._downloads[job] = download
         if helper.uplink and self._reaches(fetch.link):
@@ -244,11 +252,11 @@ class Device:
                 helper._later(self._latency_s(helper.id), partial(helper.uplink.withdraw, download))
             self._later(0.0, partial(self._conclude, job, Fault.REFUSED))
 
-    def _on_sized(self, job: int) -> None:
+    def _on_progress(self, job: int) -> None:
         download = self._downloads.get(job)
         if download and self._reaches(download.fetch.link):
-            sized = events.FetchSized(job, download.total_bytes)
-            self._later(self._latency_s(download.fetch.link), partial(self.handle, sized))
+            progressed = events.FetchProgressed(job, download.extents(download.crossed_bytes))
+            self._later(self._latency_s(download.fetch.link), partial(self.handle, progressed))
 
     def _on_ended(self, job: int, fault: Fault | None) -> None:
         if (download := self._downloads.get(job)) is None:
@@ -256,6 +264,7 @@ class Device:
         link = download.fetch.link
         if fault is None and self._world.origin_fault:
             fault = self._world.origin_fault(self._world.devices[link], download)
+            download.spoilt = fault is not None
         if not self._reaches(link):
             fault = Fault.WIFI
         self._later(self._latency_s(link), partial(self._conclude, job, fault))
@@ -263,14 +272,28 @@ class Device:
     def _conclude(self, job: int, fault: Fault | None) -> None:
         if (download := self._downloads.pop(job, None)) is None:
             return
-        if fault is not None:
-            uplink = self._world.devices[download.fetch.link].uplink
-            crossed_bytes = uplink.crossed_bytes(download) if uplink else 0
-            self.handle(events.DeliveryFailed(job, events.Failure(fault), crossed_bytes))
-            return
-        urls = (part.resource.urls[0] for part in download.parts)
-        bodies = tuple(Body(url.encode(), url) for url in urls)
-        self.handle(events.Delivered(job, download.total_bytes, bodies, download.total_bytes))
+        uplink = self._world.devices[download.fetch.link].uplink
+        crossed_bytes = uplink.crossed_bytes(download) if uplink else 0
+        extents = download.extents(crossed_bytes)
+        if fault is not None:  # as in the daemon, only what can be joined is handed over
+            spoilt = fault not in PATH_FAULTS or download.spoilt
+            extents = tuple(
+                extent if extent and extent.validator and extent.size_bytes and not spoilt else None
+                for extent in extents
+            )
+        edition = download.answer.edition if download.answer else ""
+        pairs = zip(download.parts, extents, strict=True)
+        bodies = tuple(label(part, extent, edition) for part, extent in pairs)
+        if fault is None:
+            self.handle(
+                events.Delivered(job, crossed_bytes, bodies, crossed_bytes, extents=extents)
+            )
+        else:
+            failure = events.Failure(fault)
+            self.handle(events.DeliveryFailed(job, failure, crossed_bytes, bodies, extents))
+
+    def _expects(self, helper: str, job: int) -> bool:
+        return job in self._expected and self._expected[job].helper == helper
 
     def _reaches(self, link: str) -> bool:
         return link == self.id or self._world.wifi.reaches(self.id, link)
@@ -279,6 +302,6 @@ class Device:
         return 0.0 if link == self.id else self._world.wifi.latency_s
 
     def _receive(self, helper: str, delivered: events.Delivered) -> None:
-        if self._expected.get(delivered.job) == helper:
+        if self._expects(helper, delivered.job):
             del self._expected[delivered.job]
             self.handle(delivered)

@@ -9,6 +9,7 @@ from cmvsd.node.contract.messages import MICRO
 from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.device import Device
 from cmvsd.sim.link import Link
+from cmvsd.sim.player import Arrival
 from cmvsd.sim.video import Video
 from cmvsd.sim.wifi import RATE_MBPS
 from cmvsd.sim.world import World
@@ -25,7 +26,7 @@ class Outcome:
     bitrates_mbps: tuple[float, ...]  # of each segment; 0 for one that a cut-off run never played
     stall_s: float
     startup_s: float
-    segments_from_peers: int = 0
+    segments_from_peers: float = 0.0  # each counts by the share of its bytes that peers brought
     played_bytes: int = 0
     fetched_bytes: float = 0.0  # over its own link, for anyone
     cost: float = 0.0  # of its link and WiFi (eq. 1)
@@ -69,20 +70,21 @@ def watch(world: World, videos: Sequence[Video | None], apart_s: float = 0.0) ->
 def outcome_of(device: Device, world: World, prices: Settings | None = None) -> Outcome:
     """Its cost is reckoned at `prices`, where those that it announced are not the true ones."""
     lent = [
-        arrival
+        share
         for other in world.devices.values()
         if other.player and other is not device
         for arrival in other.player.arrivals.values()
-        if arrival.helper == device.id
+        for share in arrival.shares
+        if share.link == device.id
     ]
     settings, uplink, player = prices or device.settings, device.uplink, device.player
     fetched_bytes, busy_s = (uplink.fetched_bytes, uplink.busy_s) if uplink else (0, 0)
     cost = (
         settings.price_per_gb * fetched_bytes * 1e-9
         + settings.energy_price_per_hour * busy_s / 3600
-        + settings.wifi_price_per_gb * sum(arrival.size_bytes for arrival in lent) * 1e-9
+        + settings.wifi_price_per_gb * sum(share.size_bytes for share in lent) * 1e-9
     )
-    earned = sum(arrival.price for arrival in lent)
+    earned = sum(share.price for share in lent)
     if player is None:
         return Outcome((), 0.0, 0.0, 0, 0, fetched_bytes, cost, earned / MICRO)
     missed = (0.0,) * (len(player.video) - len(player.played))
@@ -90,12 +92,17 @@ def outcome_of(device: Device, world: World, prices: Settings | None = None) -> 
         bitrates_mbps=(*player.bitrates_mbps, *missed),
         stall_s=player.stall_s,
         startup_s=player.waits_s[0] if player.waits_s else MAX_STALL_S,
-        segments_from_peers=sum(arrival.helper != device.id for arrival in player.played),
+        segments_from_peers=sum(_from_peers(arrival, device.id) for arrival in player.played),
         played_bytes=sum(arrival.size_bytes for arrival in player.played),
         fetched_bytes=fetched_bytes,
         cost=cost,
         income=(earned - sum(arrival.price for arrival in player.arrivals.values())) / MICRO,
     )
+
+
+def _from_peers(arrival: Arrival, viewer: str) -> float:
+    lent_bytes = sum(share.size_bytes for share in arrival.shares if share.link != viewer)
+    return lent_bytes / arrival.size_bytes
 
 
 def _come_and_go(world: World, a: str, b: str, in_range: float, random: Random) -> None:

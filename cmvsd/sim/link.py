@@ -7,17 +7,22 @@ from functools import partial
 
 from cmvsd.media.presentation import Part
 from cmvsd.node.contract.actions import Carry, Fetch
-from cmvsd.node.contract.events import CarryEnded, CarryProgressed, Event
+from cmvsd.node.contract.events import PROGRESS_S, CarryEnded, CarryProgressed, Event
 from cmvsd.node.contract.messages import Fault
+from cmvsd.node.contract.ranges import ByteRange, Extent
 from cmvsd.sim.air import Air
 from cmvsd.sim.clock import Alarm, Clock
 from cmvsd.sim.video import size_of
 from cmvsd.traces.throughput import Trace
 
 ROUND_TRIP_S = 0.08
-PROGRESS_S = 0.25  # between a grant's reports
 WAITING_S = 0.7  # before it reports a wait for the origin
 PACKET_BYTES = 1400
+HEADER_BYTES = 200  # of an answer that has no body
+# A client's first request on a link needs a new connection, and so does one after a cancellation.
+COLD_ROUND_TRIPS = 2  # more, for TCP and TLS
+COLD_BYTES = 5500
+KEEP_ALIVE_S = 45.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +55,9 @@ class Answer:
 
     delay_s: float = 0.0
     refusal: Fault | None = None
+    edition: str = "1"  # of the file; it is the validator too
+    gives_ranges: bool = True
+    gives_validator: bool = True
 
 
 @dataclass(slots=True, eq=False)
@@ -59,20 +67,23 @@ class Download:
     client: str
     fetch: Fetch
     air: Air | None  # on the way to its client, if that is a peer
-    sized: Callable[[], None]
+    progressed: Callable[[], None]
     ended: Callable[[Fault | None], None]
     first_byte_s: float = math.inf  # at the earliest
     last_byte_s: float = 0.0
     reported_s: float = 0.0
+    answer: Answer | None = None  # once the origin has the request
     refusal: Fault | None = None
     reported_bytes: float = 0.0
     size_bytes: float = 0.0
     lost_bytes: float = 0.0  # that had yet to cross the WiFi when it was dropped
     flushing: bool = False  # all of it has come, and some has yet to cross the WiFi
+    spoilt: bool = False  # none of it can be used
     total_bytes: int = 0
+    ranges: tuple[ByteRange, ...] = ()  # of each part, that its answer holds
 
     def __post_init__(self) -> None:
-        self.total_bytes = sum(map(size_of, self.parts))
+        self._ask_for(self.fetch.ranges or (None,) * len(self.parts))
 
     @property
     def key(self) -> tuple[str, int]:
@@ -89,6 +100,43 @@ class Download:
     @property
     def crossed_bytes(self) -> int:
         return round(self.size_bytes - self.unsent_bytes - self.lost_bytes)
+
+    def on_answer(self, answer: Answer) -> None:
+        """An origin that gives no ranges sends the whole file, which serves only from its start."""
+        self.answer, self.refusal = answer, answer.refusal
+        asked = [wanted for wanted in self.fetch.ranges if wanted]
+        if (
+            self.refusal is not None
+            or not asked
+            or (answer.gives_ranges and answer.gives_validator)
+        ):
+            return
+        self._ask_for((None,) * len(self.parts))
+        kept = not answer.gives_ranges and not any(wanted.start for wanted in asked)
+        if not kept or self.total_bytes > self.fetch.max_bytes:
+            self.refusal = Fault.NO_RANGES
+
+    def extents(self, crossed_bytes: int) -> tuple[Extent | None, ...]:
+        """Returns what the client has of each part, when it has so many bytes in all."""
+        if self.answer is None or self.refusal is not None or not self.size_bytes:
+            return (None,) * len(self.parts)
+        validator = self.answer.edition if self.answer.gives_validator else ""
+        if any(self.fetch.ranges) and not self.answer.gives_ranges:
+            validator = ""
+        extents = []
+        for part, sent in zip(self.parts, self.ranges, strict=True):
+            size_bytes = min(sent.size_bytes, crossed_bytes)
+            extents.append(Extent(sent.start, size_bytes, size_of(part), validator))
+            crossed_bytes -= size_bytes
+        return tuple(extents)
+
+    def _ask_for(self, ranges: tuple[ByteRange | None, ...]) -> None:
+        sent = []
+        for part, wanted in zip(self.parts, ranges, strict=True):
+            start, stop = wanted or (0, size_of(part))
+            sent.append(ByteRange(start, max(start, min(stop, size_of(part)))))
+        self.ranges = tuple(sent)
+        self.total_bytes = max(sum(each.size_bytes for each in sent), HEADER_BYTES)
 
 
 class Uplink:
@@ -114,6 +162,7 @@ class Uplink:
         self._grants: dict[tuple[str, int], Carry] = {}
         self._requests: dict[tuple[str, int], Download] = {}  # until their grants end
         self._downloads: list[Download] = []  # those that are under way
+        self._warm_until: dict[str, float] = {}  # by client
         self._updated_s = clock.now
         self._alarm = Alarm(clock, self._wake)
 
@@ -177,7 +226,12 @@ class Uplink:
         self._advance()
         answer, now = self._origin(download), self._clock.now
         download.first_byte_s = now + self.link.round_trip_s + answer.delay_s
-        download.reported_s, download.refusal = now, answer.refusal
+        download.reported_s = now
+        download.on_answer(answer)
+        if now > self._warm_until.get(download.client, -math.inf):
+            download.first_byte_s += COLD_ROUND_TRIPS * self.link.round_trip_s
+            download.first_byte_s = self.link.finish_s(download.first_byte_s, COLD_BYTES)
+        self._warm_until[download.client] = now + KEEP_ALIVE_S
         self._downloads.append(download)
         if answer.delay_s > WAITING_S:
             self._clock.after(WAITING_S, partial(self._report_wait, download.key))
@@ -190,6 +244,8 @@ class Uplink:
 
     def _drop(self, download: Download) -> None:
         self._downloads.remove(download)
+        if download.size_bytes < download.total_bytes - 0.5:
+            self._warm_until.pop(download.client, None)
         if download.air:
             download.lost_bytes = download.unsent_bytes
             download.air.drop(download)
@@ -230,9 +286,10 @@ class Uplink:
             if fresh and download.refusal is not None:
                 self._end(download, download.refusal)
             elif fresh and download.total_bytes > download.fetch.max_bytes:
+                download.progressed()
                 self._end(download, Fault.TOO_LARGE)
             elif (fresh or spent) and download.total_bytes > granted_bytes:
-                download.sized()
+                download.progressed()
                 self._end(download, Fault.REFUSED)
             elif download.size_bytes >= download.total_bytes - 0.5:
                 self._flush(download)
@@ -249,8 +306,7 @@ class Uplink:
 
     def _report(self, download: Download) -> None:
         now = self._clock.now
-        if not download.reported_bytes:
-            download.sized()
+        download.progressed()
         download.reported_s, download.reported_bytes = now, download.size_bytes
         self._emit(
             CarryProgressed(

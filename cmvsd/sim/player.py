@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from cmvsd.media.presentation import Presentation, start_of
-from cmvsd.node.contract.actions import Enqueue
+from cmvsd.node.contract.actions import Enqueue, Share
 from cmvsd.node.contract.events import PlayheadMoved
 from cmvsd.sim.clock import Alarm, Clock
 from cmvsd.sim.video import Video
@@ -16,10 +16,11 @@ class Arrival:
     time_s: float
     index: int
     level: int
-    helper: str
+    helper: str  # that brought the most of it
     size_bytes: int
     price: int  # microcredits
     shared: bool = False
+    shares: tuple[Share, ...] = ()
 
 
 class Player:
@@ -64,7 +65,14 @@ class Player:
             raise AssertionError(f"segment {index} was enqueued twice")
         level, now = action.loaded.level, self._clock.now
         self.arrivals[index] = Arrival(
-            now, index, level, action.helper, action.size_bytes, action.price, action.shared
+            now,
+            index,
+            level,
+            action.helper,
+            action.size_bytes,
+            action.price,
+            action.shared,
+            action.shares,
         )
         if self._waiting_since is not None and index == self.awaited:
             self._alarm.set(now)

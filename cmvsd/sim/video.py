@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, cycle, pairwise
 
-from cmvsd.media.presentation import Part, Resource, Role, Segment, Track
+from cmvsd.media.checks.parts import Pieces
+from cmvsd.media.presentation import Body, Part, Resource, Role, Segment, Track
+from cmvsd.node.contract.ranges import Extent
 
 ORIGIN = "https://origin.invalid"
 UNEVEN = (1.0, 0.5, 1.5, 0.75, 1.25)  # a cycle of lengths, as shares of their mean
@@ -122,3 +124,18 @@ def signature_of(part: Part) -> tuple[str, float]:
 
 def size_of(part: Part) -> int:
     return int(part.resource.urls[0].rpartition("/")[2])
+
+
+def label(part: Part, extent: Extent | None, edition: str) -> Body:
+    """Stands in for these bytes of a part: a line with its URL, their edition and their range."""
+    url = part.resource.urls[0]
+    if extent is None:
+        return Body(b"", url)
+    return Body(
+        f"{url} {edition} {extent.start} {extent.start + extent.size_bytes}\n".encode(), url
+    )
+
+
+def join_labels(part: Part, pieces: Pieces, key: bytes) -> bytes:
+    """Stands in for joining and checking a part."""
+    return b"".join(data for _, data in pieces)

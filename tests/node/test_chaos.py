@@ -3,9 +3,9 @@ import zlib
 from dataclasses import replace
 
 import pytest
+from cmvsd.node.buying.video import admission, schedule
 
 from cmvsd.node.buying import catalogue, payments
-from cmvsd.node.buying.video import admission, schedule
 from cmvsd.node.common import books, pricing
 from cmvsd.node.selling import grants
 from tests.node.chaos import Chaos, failure

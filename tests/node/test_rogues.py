@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from cmvsd.node.buying.payments import MAX_UNSEEN_BYTES
+from cmvsd.node.buying.lots.payments import MAX_UNSEEN_BYTES
 from cmvsd.node.common.penalties import MAX_LOSS_BYTES, STRIKES
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.messages import Fault

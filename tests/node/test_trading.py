@@ -3,7 +3,7 @@
 import pytest
 
 from cmvsd.auction.lookahead import Lookahead
-from cmvsd.node.buying.purchases import QUIET_S
+from cmvsd.node.buying.lots.purchases import QUIET_S
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.groups import form_group

@@ -1,21 +1,40 @@
 """One part as it arrives: decrypted, checked and gathered."""
 
+from collections.abc import Callable, Sequence
+
 from cmvsd.media.checks.verify import Verifier
-from cmvsd.media.errors import MediaError
+from cmvsd.media.errors import MediaError, undecryptable
 from cmvsd.media.presentation import Part
+
+Pieces = Sequence[tuple[int, bytes]]  # each with its offset, in their order; they may overlap
+Unpack = Callable[[Part, Pieces, bytes], bytes]
+
+
+def unpack_part(part: Part, pieces: Pieces, key: bytes) -> bytes:
+    """Join, decrypt and check a part of which every byte has come. Raises MediaError.
+
+    `key` is that of the nearest `Role.KEY` part before it.
+    """
+    arriving, reached = ArrivingPart(part, key), 0
+    for start, data in pieces:
+        arriving.feed(data[reached - start :])
+        reached = max(reached, start + len(data))
+    return arriving.finish()
 
 
 class ArrivingPart:
     """Feed it the part in chunks of any size, then finish. Both raise MediaError."""
 
     def __init__(self, part: Part, key: bytes = b"") -> None:
-        """`key` is that of the part's cipher, if it has one."""
+        """`key` is used if the part has a cipher that holds none."""
         self._decrypter = None
         if part.cipher:
             # cryptography takes megabytes, and most videos are not encrypted.
             from cmvsd.media.checks.decryption import Decrypter
 
-            self._decrypter = Decrypter(key, part.cipher.iv)
+            if not (part.cipher.key or key):
+                raise undecryptable()
+            self._decrypter = Decrypter(part.cipher.key or key, part.cipher.iv)
         self._check: Verifier | _LengthCheck
         if part.file_bytes and (span := part.resource.byte_range):
             self._check = _LengthCheck(span[1] - span[0] + 1)

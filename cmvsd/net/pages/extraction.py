@@ -14,6 +14,7 @@ from cmvsd.net.links import FetchError, Link, Tunnel
 from cmvsd.net.pages.jar import read_jar, write_jar
 from cmvsd.net.pages.program import MAX_OUTPUT_BYTES, failure, run_program
 from cmvsd.net.pages.proxy import Proxy
+from cmvsd.net.requester.download import Extents
 from cmvsd.net.requester.faults import withheld_error
 from cmvsd.net.requester.origins import target_of, web_url
 from cmvsd.node.contract.actions import Fetch
@@ -36,13 +37,17 @@ class Extraction:
         self._access = order.access
         self._turn = turn
         self._size_bytes = 0
+        self._bodies: tuple[Body, ...] = ()
         self._private: set[bool] = set()  # of each address that it has been to
 
     @property
     def private(self) -> bool:
         return self._private == {True}
 
-    async def run(self) -> tuple[Body, ...]:
+    def take_results(self) -> tuple[tuple[Body, ...], Extents]:
+        return self._bodies, ()
+
+    async def run(self) -> None:
         """Raises FetchError."""
         url = str(web_url(self._order.parts[0].resource.urls[0]))
         try:
@@ -56,7 +61,7 @@ class Extraction:
             raise failure(f"yt-dlp cannot be run ({error.strerror}). Check /tmp.") from None
         ready_at = max(each.available_at for each in page.formats)
         await asyncio.sleep(min(max(ready_at - time.time(), 0), MAX_WAIT_S))
-        return (Body(data, url),)
+        self._bodies = (Body(data, url),)
 
     async def connect(self, url: URL) -> Tunnel:
         may_be_private = self.private or self._access.may_be_private(str(url))

@@ -110,6 +110,17 @@ def ignored_range_error(host: str, needed_bytes: int) -> FetchError:
     )
 
 
+def no_ranges_error(host: str) -> FetchError:
+    return FetchError(Fault.NO_RANGES, f"{host} gives no ranges that can be joined.")
+
+
+def changed_error(host: str) -> FetchError:
+    return FetchError(
+        Fault.BUSY,
+        f"{host} sends a file in pieces, and changed it between two of them. Try again later.",
+    )
+
+
 def too_large_error(max_bytes: int, skipped_host: str | None = None) -> FetchError:
     if skipped_host:
         return FetchError(

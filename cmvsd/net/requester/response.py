@@ -2,8 +2,6 @@
 
 import asyncio
 import contextlib
-import email.utils
-import re
 import zlib
 from collections.abc import Iterator
 
@@ -11,14 +9,11 @@ import aiohttp
 
 from cmvsd.media.errors import MediaError
 from cmvsd.net.links import FetchError
+from cmvsd.net.requester.editions import ContentRange, content_range
 from cmvsd.node.contract.messages import Fault
 
-_CONTENT_RANGE = re.compile(
-    r"(?i)\s*bytes[ =]\s*([0-9]{1,19})-([0-9]{1,19})(?:/([0-9]{1,18})\s*|/.*)?"
-)
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 _INFLATED_BYTES = 256 * 1024  # at a time
-_MAX_DATE_S = 2**38
 _MAX_DISCARDED_BYTES = 16 * 1024
 _DISCARD_S = 0.3  # about what a new connection would take
 
@@ -26,32 +21,50 @@ _DISCARD_S = 0.3  # about what a new connection would take
 class Extract:
     """Undoes compression, and cuts out the wanted range where the server sent more than that."""
 
-    def __init__(self, response: aiohttp.ClientResponse, wanted: tuple[int, int] | None) -> None:
+    def __init__(
+        self, response: aiohttp.ClientResponse, wanted: tuple[int, int | None] | None
+    ) -> None:
+        """`wanted` is the first byte and the last."""
         self._host = response.url.host
         encoding = response.headers.get("Content-Encoding", "").strip().lower()
         if encoding in ("br", "zstd", "compress"):
             raise self._refusal(f"compressed the file with {encoding}, unasked")
-        compressed = encoding in ("gzip", "x-gzip", "deflate")
-        self._inflater = zlib.decompressobj(_GZIP_OR_ZLIB) if compressed else None
+        self.compressed = encoding in ("gzip", "x-gzip", "deflate")
+        self._inflater = zlib.decompressobj(_GZIP_OR_ZLIB) if self.compressed else None
         first, last = wanted or (0, None)
-        sent_from = self._start_of(response)
-        self.file_bytes = _file_bytes(response) if wanted and not compressed else 0
-        if sent_from > first:
+        stated = self._stated_range(response)
+        self.partial = stated is not None  # the body is a range of the file
+        sent_from = stated.first if stated else 0
+        file_bytes = stated.file_bytes if stated else response.content_length
+        self.file_bytes = 0 if self.compressed else min(file_bytes or 0, 2**62)
+        if sent_from > first or (stated and stated.last < first):
             raise self._refusal("sent another part of the file than was asked for")
         self.skip_bytes = self._to_skip = first - sent_from
         self._to_take = None if last is None else last - first + 1
-        self.expected_bytes = response.content_length  # over the uplink
-        self.payload_bytes = None  # where it is known
-        if self.expected_bytes is not None and not compressed:
-            if last is not None:
+        self._stated_bytes = stated.size_bytes if stated and not self.compressed else None
+        self._fed_bytes = 0
+        self.expected_bytes = response.content_length or self._stated_bytes  # over the link
+        if response.content_length == 0:
+            self.expected_bytes = 0
+        self._reads_to_end = True
+        if last is not None and (not stated or stated.last > last):
+            self._reads_to_end = False
+            if self.expected_bytes is not None and not self.compressed:
                 self.expected_bytes = min(self.expected_bytes, last + 1 - sent_from)
-            self.payload_bytes = max(0, self.expected_bytes - self.skip_bytes)
+
+    @property
+    def done(self) -> bool:
+        """The rest of the body is not wanted. A range as asked is read out, to see that it ends."""
+        return self.satisfied and not self._reads_to_end
 
     @property
     def satisfied(self) -> bool:
         return self._to_take == 0
 
     def feed(self, data: bytes) -> Iterator[bytes]:
+        self._fed_bytes += len(data)
+        if self._stated_bytes is not None and self._fed_bytes > self._stated_bytes:
+            raise self._refusal("sent more than the range that it named")
         for piece in self._inflate(data) if self._inflater else (data,):
             if self._to_skip:
                 skipped = min(self._to_skip, len(piece))
@@ -68,6 +81,12 @@ class Extract:
     def finish(self) -> None:
         if self._inflater and not self._inflater.eof and not self.satisfied:
             raise FetchError(Fault.LINK, f"A file from {self._host} was cut short. Try again.")
+        if (
+            self._stated_bytes is not None
+            and self._fed_bytes < self._stated_bytes
+            and not self.done
+        ):
+            raise self._refusal("sent less than the range that it named")
         if self._to_skip:
             detail = f"A file on {self._host} is shorter than the manifest says. Try another video."
             raise FetchError(Fault.NOT_FOUND, detail)
@@ -85,23 +104,21 @@ class Extract:
         except zlib.error:
             raise self._refusal("sent a file that is not compressed as it says") from None
 
-    def _start_of(self, response: aiohttp.ClientResponse) -> int:
+    def _stated_range(self, response: aiohttp.ClientResponse) -> ContentRange | None:
+        """Returns None where the body is the whole file."""
         if response.status != 206:
-            return 0
-        if stated := _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", "")):
-            return int(stated[1])
-        raise self._refusal("sent part of a file without saying which")
+            return None
+        stated = content_range(response)
+        if stated is None:
+            raise self._refusal("sent part of a file without saying which")
+        if self.compressed or response.content_length in (None, stated.size_bytes):
+            return stated
+        if response.content_length == stated.file_bytes:  # as some servers do, under a 206
+            return None
+        raise self._refusal("sent another length than the range that it named")
 
     def _refusal(self, what: str) -> FetchError:
         return FetchError(Fault.DENIED, f"{self._host} {what}. Try the video on another server.")
-
-
-def _file_bytes(response: aiohttp.ClientResponse) -> int:
-    """The size of the whole file, or 0 if the response does not say."""
-    if response.status != 206:
-        return min(response.content_length or 0, 2**62)
-    stated = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", ""))
-    return int((stated and stated[3]) or 0)
 
 
 async def discard(response: aiohttp.ClientResponse) -> None:
@@ -112,15 +129,6 @@ async def discard(response: aiohttp.ClientResponse) -> None:
                 while response.content.total_bytes <= _MAX_DISCARDED_BYTES:
                     if not await response.content.readany():
                         break
-
-
-def date_of(response: aiohttp.ClientResponse) -> int:
-    """In seconds since 1970, or 0. A live stream goes by it, since a Pi has no date of its own."""
-    try:
-        date = email.utils.parsedate_tz(response.headers.get("Date", "")[:64])
-        return min(max(0, email.utils.mktime_tz(date)), _MAX_DATE_S) if date else 0
-    except (ValueError, OverflowError):
-        return 0
 
 
 def ends_by_closing(response: aiohttp.ClientResponse) -> bool:
@@ -134,11 +142,15 @@ def check_same_file(response: aiohttp.ClientResponse, extract: Extract, file_byt
 
     That catches a carrier's page, and a file that was replaced. Raises MediaError.
     """
-    if extract.file_bytes == file_bytes:
-        return
+    if extract.file_bytes != file_bytes:
+        check_not_a_page(response)
+        raise MediaError("The file has changed on the server since it was opened. Play it again.")
+
+
+def check_not_a_page(response: aiohttp.ClientResponse) -> None:
+    """For an answer that is not what was asked for. Raises MediaError."""
     if response.content_type == "text/html":
         raise MediaError(
             "The server sent an HTML page in place of the video. "
             "Check that the SIM has credit and that the network needs no login."
         )
-    raise MediaError("The file has changed on the server since it was opened. Play it again.")

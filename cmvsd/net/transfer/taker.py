@@ -14,6 +14,7 @@ from cmvsd.net.channel.wire import WireError
 from cmvsd.node.contract.actions import Expect
 from cmvsd.node.contract.events import Delivered, DeliveryFailed, Event, Failure
 from cmvsd.node.contract.messages import Fault
+from cmvsd.node.contract.ranges import Extent
 
 MAX_STREAMS = 96
 MAX_STREAMS_PER_PEER = 8  # a holder gives two copies at once, and keeps one connection
@@ -84,7 +85,8 @@ async def _assemble(connection: Connection, expected: Expect) -> Delivered | Del
         return DeliveryFailed(expected.job, _BROKEN)
     except (MediaError, WireError):
         return DeliveryFailed(expected.job, _JUNK)
-    return Delivered(expected.job, size_bytes, tuple(bodies), size_bytes)
+    extents = tuple(Extent(0, len(body.data), len(body.data)) for body in bodies)
+    return Delivered(expected.job, size_bytes, tuple(bodies), size_bytes, extents=extents)
 
 
 async def _receive_part(connection: Connection, part: Part, max_bytes: int) -> bytes:

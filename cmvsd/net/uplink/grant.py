@@ -8,10 +8,9 @@ from typing import Protocol
 
 from cmvsd.net.links import FetchError
 from cmvsd.node.contract.actions import Carry
-from cmvsd.node.contract.events import CarryEnded, CarryProgressed, Event
+from cmvsd.node.contract.events import PROGRESS_S, CarryEnded, CarryProgressed, Event
 from cmvsd.node.contract.messages import Fault
 
-PROGRESS_S = 0.25
 WAITING_S = 0.6  # longer than a round trip, and sooner than a link is taken for silent
 _WATCH_S = 0.35  # longer than the gap between reports, so that it does not fire while bytes flow
 

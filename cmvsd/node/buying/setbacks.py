@@ -1,14 +1,17 @@
 """What to do about a segment that does not come: try again, leave a gap, skip it, or give up."""
 
-from cmvsd.media.presentation import Role
-from cmvsd.node.buying.purchases import Purchase, Purchases
-from cmvsd.node.buying.suppliers import UNREACHED, Suppliers
-from cmvsd.node.buying.video.failures import STALE_S, Report
-from cmvsd.node.buying.video.following import Following
-from cmvsd.node.buying.video.schedule import Schedule
+from cmvsd.media.presentation import LoadedSegment, Role
+from cmvsd.node.buying.following import Following
+from cmvsd.node.buying.lots.draft import Draft
+from cmvsd.node.buying.lots.purchase import Purchase
+from cmvsd.node.buying.lots.purchases import Purchases
+from cmvsd.node.buying.lots.schedule import Schedule
+from cmvsd.node.buying.lots.slot import Slot
+from cmvsd.node.buying.origins.failures import STALE_S, Report
+from cmvsd.node.buying.origins.suppliers import UNREACHED, Suppliers
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.pricing import size_limit
-from cmvsd.node.contract.actions import Enqueue
+from cmvsd.node.contract.actions import Enqueue, Share
 from cmvsd.node.contract.events import Failure
 from cmvsd.node.contract.messages import PATH_FAULTS, Fault
 
@@ -50,9 +53,9 @@ class Setbacks:
             return None
         return self._on_lost(missing.segment.index, reason)
 
-    def on_failed(self, index: int, purchase: Purchase, failure: Failure) -> None:
+    def on_failed(self, slot: Slot, draft: Draft, purchase: Purchase, failure: Failure) -> None:
         """Take in what a failure says of its link, and of its segment."""
-        schedule = self._schedule
+        schedule, index = self._schedule, slot.segment.index
         link, admission, fault = purchase.helper, schedule.admission, failure.fault
         reason = self._suppliers.explain(link, failure)
         if fault in PATH_FAULTS:
@@ -61,21 +64,19 @@ class Setbacks:
             return
         if fault is Fault.NOT_MEDIA:  # other links would hide a SIM with no credit
             self._context.warn("download-failing", link, reason)
-            schedule.assembly.forget_keys()
         if fault is Fault.NOT_FOUND and self._put_off_if_early(index, link):
             return
         if fault is Fault.NOT_FOUND and schedule.failures.is_searching(index, link):
             fresh = True
         elif fault is Fault.TOO_LARGE:
-            schedule.expect_size(index, purchase.level, size_limit(purchase.size_bytes))
+            if not all(claim.of.stated for claim in purchase.claims):
+                schedule.expect_size(index, draft.level, size_limit(draft.size_bytes))
             fresh = admission.is_fresh(link)
         elif admission.on_refused(link, purchase.ordered_at, fault, reason):
             fresh = admission.is_fresh(link)
         else:
             return
-        self._hold_against_segment(
-            index, purchase, Report(link, purchase.level, fault, reason, fresh)
-        )
+        self._hold_against_segment(slot, purchase, Report(link, draft.level, fault, reason, fresh))
 
     def _put_off_if_early(self, index: int, link: str) -> bool:
         """A live segment that is not found may only have been asked for too soon."""
@@ -89,13 +90,16 @@ class Setbacks:
             return True
         return False
 
-    def _hold_against_segment(self, index: int, purchase: Purchase, report: Report) -> None:
+    def _hold_against_segment(self, slot: Slot, purchase: Purchase, report: Report) -> None:
         schedule = self._schedule
         links = {willing.id for willing in self._suppliers.willing()}
         witnesses = schedule.admission.witnesses(links)
-        segment = schedule.slots[index].segment
+        segment, index = slot.segment, slot.segment.index
+        trusted = report.link in (witnesses or links)
+        if trusted and report.fault is not Fault.BUSY:  # other links would fetch the rest in vain
+            slot.draft, slot.whole = None, report.fault is not Fault.TOO_LARGE
         past_the_end = report.fault is Fault.NOT_FOUND and segment.optional
-        if past_the_end and report.link in (witnesses or links):
+        if past_the_end and trusted:
             has_audio = any(part.role is Role.AUDIO for part in purchase.parts)
             if not (has_audio and schedule.failures.drop_audio(index)):
                 self._skip(index)
@@ -105,18 +109,21 @@ class Setbacks:
     def _do_without(self, index: int) -> None:
         """Leave a gap in one track, so that the other goes on."""
         schedule = self._schedule
-        if not self._purchases.of(index) and schedule.omit_track(index):
-            self._purchases.revision += 1
-            slot = schedule.slots[index]
-            if not schedule.assembly.to_fetch(slot, 0):  # its sound came with an earlier segment
-                loaded = schedule.assembly.store(slot, 0, (), ())
-                self._context.actions.append(Enqueue(loaded, self._context.id, 0, 0))
-                schedule.failures.resolve(index)
+        slot = schedule.slots.get(index)
+        if slot is None or self._purchases.of(slot.draft) or not schedule.omit_track(index):
+            return
+        self._purchases.revision += 1
+        draft = schedule.assembly.begin(slot, 0, slot.segment.sizes_bytes[0])
+        if draft.complete:  # its sound came with an earlier segment
+            self._enqueue_gap(schedule.assembly.finish(slot, draft))
+            schedule.failures.resolve(index)
+        slot.draft = None
 
     def _skip(self, index: int) -> None:
-        for rival in self._purchases.of(index):
-            self._purchases.cancel(rival)
-        self._context.actions.append(Enqueue(self._schedule.skip(index), self._context.id, 0, 0))
+        self._enqueue_gap(self._schedule.skip(index))
+
+    def _enqueue_gap(self, loaded: LoadedSegment) -> None:
+        self._context.actions.append(Enqueue(loaded, (Share(self._context.id, 0, 0),)))
 
     def _on_lost(self, index: int, reason: str) -> str | None:
         """The picture waits for this segment. A live one is missing only once a later has come."""
@@ -125,15 +132,15 @@ class Setbacks:
         if self._following and (schedule.presentation.final or schedule.holds_any_after(index)):
             self._skip(index)
             self._context.warn("live-skipped", "", f"A live segment was skipped. {reason}")
-            self._context.reached(self._context.now + STALE_S)
+            self._context.wake_at(self._context.now + STALE_S)
         elif self._following and not self._following.is_hopeless():
             self._context.warn("download-failing", "live", f"The live stream is late. {reason}", 5)
-            self._context.reached(self._context.now + STALE_S)
+            self._context.wake_at(self._context.now + STALE_S)
         elif index in schedule.failures.absent() and schedule.holds_any_after(index):
             self._skip(index)  # a hole in the video, where a refusal would be the end of it
             message = _SKIPPED.format(segment.start_s, segment.end_s)
             self._context.warn("segment-missing", "", message)
-            self._context.reached(self._context.now + STALE_S)
+            self._context.wake_at(self._context.now + STALE_S)
         else:
             return f"The video cannot go on at {segment.start_s:.0f} s. {reason}"
         return None

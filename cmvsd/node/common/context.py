@@ -5,6 +5,7 @@ from collections import deque
 
 from cmvsd.errors import Notice
 from cmvsd.media.ceiling import Ceiling
+from cmvsd.media.checks.parts import Unpack
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.recent import Recent
 from cmvsd.node.contract.actions import Action, Send
@@ -21,7 +22,8 @@ def to_ms(seconds: float) -> int:
 
 
 class Context:
-    def __init__(self, device_id: str, settings: Settings, boot: int) -> None:
+    def __init__(self, device_id: str, settings: Settings, boot: int, unpack: Unpack) -> None:
+        self.unpack = unpack
         self.id = device_id
         self.own = Peer(device_id, "this device")
         self.peers = {device_id: self.own}
@@ -50,16 +52,16 @@ class Context:
         else:
             self.actions.append(Send(peer, message))
 
-    def reached(self, moment: float, slack_s: float = 0.0) -> bool:
-        """Whether `moment` has come. If not, the node will wake for it, up to `slack_s` late.
+    def is_due(self, moment: float) -> bool:
+        return moment <= self.now
+
+    def wake_at(self, moment: float, slack_s: float = 0.0) -> None:
+        """Have the node look again at this moment, if it is still to come, or up to `slack_s` late.
 
         With some slack, a chore is mostly done when another event wakes the node anyway.
         """
-        if moment <= self.now:
-            return True
-        if moment + slack_s < self.deadline:
-            self.deadline = moment + slack_s
-        return False
+        if moment > self.now:
+            self.deadline = min(self.deadline, moment + slack_s)
 
     def warn(self, code: str, subject: str, message: str, for_s: float = NOTICE_S) -> None:
         self._notices[code, subject] = (message, self.now + for_s)

@@ -24,7 +24,9 @@ class Peer:
     refusal: Refusal | None = None
     asked: bool = False  # it has been told to invite this device
     outbid_until: float = -math.inf  # not worth asking again before this, unless in need
-    doubted: bool = False  # it sold this device nothing in its need, so it is no fallback
+    proven_mbps: float = math.inf  # what it brought of a lot that was taken back
+    proven_at: float = 0.0
+    taken_back: int = 0  # lots in a row
     last_auction: int = -1
     failures: int = 0  # in a row
     resting_until: float = -math.inf  # not to be used, after a failure
@@ -39,6 +41,7 @@ class Peer:
     segment_s: float = 0.0
     interested: bool = False
     told: Refusal | None = None  # the refusal in the last heartbeat to it
+    told_mbps: float = 0.0  # and the rate
     no_shows: int = 0  # awards in a row that it left unclaimed
     unmet_bytes: int = 0  # its last bid needed this much of the monthly cap, in vain
     unmet_price: int = 0  # or this much credit

@@ -10,18 +10,17 @@ from cmvsd.media.presentation import MAX_SEGMENT_BYTES
 from cmvsd.node.contract.messages import MAX_PRICE, MAX_SCORE, BidRow, Result, Terms
 
 # A manifest states an average or a peak bitrate, not a segment's size.
-SIZE_TOLERANCE = 4  # that a viewer takes, and pays the cost of, even if its bid does not cover it
-COVERED_TOLERANCE = 12  # and that it takes if its bid does
+SIZE_TOLERANCE = 4  # by which a download may exceed its lot; a larger one is bid for anew
 SURPRISE = 1.5  # beyond this, both sides act on the true size at once
 SIZE_SLACK_BYTES = 256 * 1024
 MAX_LENT_SKIP_BYTES = 4 * 2**20  # before a job's ranges, where the origin ignores Range
 OVERHEAD_BYTES = 128 * 1024  # of a job's handshakes, requests and headers
 OVERHEAD_SHARE = 16  # TLS records and HTTP chunks add less than one part in so many
-PREMIUM_S = 2.0  # of a link's time, over which a lot's premium is earned
+PREMIUM_S = 2.0  # of a link's time, over which the premium of a whole segment is earned
 
 
 def size_limit(expected_bytes: int) -> int:
-    """The largest job that a viewer takes whatever it bid."""
+    """The largest download that a lot of this size may turn out to be."""
     return min(SIZE_TOLERANCE * expected_bytes + SIZE_SLACK_BYTES, MAX_SEGMENT_BYTES)
 
 
@@ -32,7 +31,7 @@ def with_overhead(body_bytes: int) -> int:
 
 def grant_limit(expected_bytes: int) -> int:
     """The most that a helper grants for a lot of this size."""
-    body_bytes = COVERED_TOLERANCE * expected_bytes + MAX_LENT_SKIP_BYTES
+    body_bytes = size_limit(expected_bytes) + MAX_LENT_SKIP_BYTES
     return with_overhead(min(body_bytes, MAX_SEGMENT_BYTES))
 
 
@@ -80,10 +79,12 @@ class Tariff:
     def charge(self, size_bytes: int) -> int:
         """Eq. 16, with s(r) taken on the bytes that were really carried.
 
-        Where those are more than the bid named, the premium gives way to the bid. The cost does
-        not, so a helper never carries a byte for nothing.
+        By the megabit, each byte has the same price. By the lot, the premium gives way to the bid
+        where the bytes are more than it named. The cost never does, so no byte goes unpaid.
         """
         cost = self.terms.cost(size_bytes)
+        if self.terms.by_megabit:
+            return cost + self.premium * size_bytes // self.earned_bytes
         premium = self.premium * min(size_bytes, self.earned_bytes) // self.earned_bytes
         return max(cost, min(cost + premium, self.ceiling))
 
@@ -91,19 +92,17 @@ class Tariff:
         """The most bytes, up to `size_bytes`, whose charge stays within `budget`."""
         return bisect_right(range(1, size_bytes + 1), budget, key=self.charge)
 
-    def covered_bytes(self, size_bytes: int) -> int:
-        """The most bytes, up to `size_bytes`, whose full price is within the bid."""
-        budget = self.ceiling - self.premium
-        return bisect_right(range(1, size_bytes + 1), budget, key=self.terms.cost)
-
 
 def lot_tariffs(terms: Terms, row: BidRow, damage: int) -> list[Tariff]:
     """Spread a winning row's payment over its lots, since each is paid for by itself.
 
-    A premium is earned within `PREMIUM_S` however large its lot is said to be. A helper cannot tell
-    a whole answer from part of one, so a winner would otherwise gain by overstating the size.
+    By the lot, a premium is earned within `PREMIUM_S` however large the lot is said to be. A helper
+    cannot tell a whole answer from part of one, so a winner would otherwise gain by overstating it.
     """
     count = len(row.lots)
+    if terms.by_megabit:
+        row_bytes = sum(lot.size_bytes for lot in row.lots)
+        return [Tariff(terms, premium=damage, earned_bytes=row_bytes)] * count
     score = row.price - row_cost(terms, row)
     soon_bytes = round(terms.rate_kbps * 125 * PREMIUM_S)
     return [
@@ -115,6 +114,18 @@ def lot_tariffs(terms: Terms, row: BidRow, damage: int) -> list[Tariff]:
         )
         for lot in row.lots
     ]
+
+
+def size_weights(bids: Mapping[str, tuple[BidRow, ...]]) -> dict[str, float]:
+    """Returns the weights by which scores compare by the megabit, with 1 for the smallest lot.
+
+    Otherwise a viewer with a full buffer would outbid one in need, just by taking a longer turn.
+    """
+    sizes_bytes = {
+        bidder: max(sum(lot.size_bytes for lot in row.lots) / len(row.lots) for row in rows)
+        for bidder, rows in bids.items()
+    }
+    return {bidder: min(sizes_bytes.values()) / size for bidder, size in sizes_bytes.items()}
 
 
 def document_tariff(cost_per_mb: int) -> Tariff:

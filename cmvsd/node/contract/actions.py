@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from cmvsd.media.presentation import Body, LoadedSegment, Part, Role
 from cmvsd.node.contract.credentials import Access, Cookie
 from cmvsd.node.contract.messages import Message
+from cmvsd.node.contract.ranges import ByteRange
 from cmvsd.node.contract.records import Account, Usage
 
 
@@ -40,6 +41,7 @@ class Fetch:
     access: Access
     max_bytes: int
     max_skip_bytes: int = 0  # on the way to its ranges, where the origin ignores Range
+    ranges: tuple[ByteRange | None, ...] = ()  # of each part; None, or none at all, for the whole
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,14 +82,34 @@ NetworkAction = Send | Disconnect | Carry | Give | Abort | Fetch | Expect | Forg
 
 
 @dataclass(frozen=True, slots=True)
+class Share:
+    """What one link has brought of a segment."""
+
+    link: str
+    size_bytes: int
+    price: int  # microcredits
+
+
+@dataclass(frozen=True, slots=True)
 class Enqueue:
     """Put a segment in the player's buffer. Segments come in any order, each once."""
 
     loaded: LoadedSegment
-    helper: str
-    size_bytes: int
-    price: int  # microcredits
-    shared: bool = False  # it is the helper's copy, so no download was made for it
+    shares: tuple[Share, ...]  # the largest first; there is at least one
+    shared: bool = False  # it is a neighbour's copy, so no download was made for it
+
+    @property
+    def helper(self) -> str:
+        """The link that brought the most of it."""
+        return self.shares[0].link
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(share.size_bytes for share in self.shares)
+
+    @property
+    def price(self) -> int:
+        return sum(share.price for share in self.shares)
 
 
 @dataclass(frozen=True, slots=True)
@@ -154,7 +176,7 @@ class BidOutcome:
     cost: int  # s(r); the score is the price less this
     won: bool
     payment: int  # s(r) plus the damage, if the segments are as large as expected
-    weight: float = 1.0  # by which its score counted, as debts decide
+    weight: float = 1.0  # by which its score counted, as debts and its lot's size decide
 
 
 @dataclass(frozen=True, slots=True)

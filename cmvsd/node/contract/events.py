@@ -1,8 +1,8 @@
 """What a driver tells the node.
 
-A job is one segment or document. Its id is chosen by its client, the device that wants the bytes,
-so a helper knows it by (client, job). The client fetches it, and the helper carries it. A device is
-often its own client.
+A job is one lot, one document or one copy. Its id is chosen by its client, the device that wants
+the bytes, so a helper knows it by (client, job). The client fetches it, and the helper carries it.
+A device is often its own client.
 """
 
 from dataclasses import dataclass, field
@@ -11,7 +11,10 @@ from cmvsd.media.ceiling import Ceiling
 from cmvsd.media.presentation import Body, Part, Presentation, Role
 from cmvsd.node.contract.credentials import Access, Cookie
 from cmvsd.node.contract.messages import Fault, Message
+from cmvsd.node.contract.ranges import Extent
 from cmvsd.node.contract.settings import Settings
+
+PROGRESS_S = 0.25  # between two reports on a job whose bytes are moving
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,16 +97,16 @@ class Given:
 
 
 @dataclass(frozen=True, slots=True)
-class FetchSized:
-    """The origin has stated the length of every part of a job."""
+class FetchProgressed:
+    """Reported at each answer's header, and then every `PROGRESS_S` while bytes arrive."""
 
     job: int
-    size_bytes: int
+    extents: tuple[Extent | None, ...]  # for each part; None until its answer begins
 
 
 @dataclass(frozen=True, slots=True)
 class Delivered:
-    """Every part of a job has arrived and is verified."""
+    """All that a job asked for has arrived. What is encrypted, or only a range, is unchecked."""
 
     job: int
     size_bytes: int  # of the bodies
@@ -111,6 +114,7 @@ class Delivered:
     carried_bytes: int  # that crossed the link for it, which are what is paid for
     cookies: tuple[Cookie, ...] = ()  # that the origin set
     private: bool | None = None  # it came from private addresses alone; None through a helper
+    extents: tuple[Extent | None, ...] = ()  # of the bodies
 
 
 @dataclass(frozen=True, slots=True)
@@ -128,6 +132,8 @@ class DeliveryFailed:
     job: int
     failure: Failure
     carried_bytes: int = 0
+    bodies: tuple[Body, ...] = ()  # what had come of each part, if anything had
+    extents: tuple[Extent | None, ...] = ()  # likewise
 
 
 @dataclass(frozen=True, slots=True)
@@ -231,7 +237,7 @@ Event = (
     | CarryProgressed
     | CarryEnded
     | Given
-    | FetchSized
+    | FetchProgressed
     | Delivered
     | DeliveryFailed
     | DocumentWanted

@@ -75,6 +75,7 @@ class Fault(IntEnum):
     WIFI = 9  # the stream between the two devices broke
     REFUSED = 10  # the helper gives the job back
     FORGED = 11  # a TLS record was changed on its way through a helper
+    NO_RANGES = 12  # the origin gives no range of a part that could be joined with others
 
 
 # These blame the way to the origin, and not the origin. A helper sees no answer of the origin's,
@@ -100,13 +101,15 @@ class Terms:
     rate_kbps: Kbps
     latency_ms: Millis
     queued_ms: Millis
+    turn_ms: Millis = MAX_MS  # the longest lot that the auctioneer can spare
+    by_megabit: bool = False  # bids are ranked and paid for by the megabit, and not by the lot
 
     def cost(self, size_bytes: int) -> int:
         """s(r), in microcredits."""
         data = self.cost_per_mb * size_bytes // 1_000_000
         return data + self.cost_per_s * size_bytes * 8 // (self.rate_kbps * 1000)
 
-    def offer(self, kept: float = 0.0) -> Offer:
+    def offer(self) -> Offer:
         return Offer(
             self.k,
             self.cost_per_mb / MICRO,
@@ -114,7 +117,7 @@ class Terms:
             self.rate_kbps / 1000,
             self.latency_ms / 1000,
             self.queued_ms / 1000,
-            kept,
+            turn_s=self.turn_ms / 1000,
         )
 
 

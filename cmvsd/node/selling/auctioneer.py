@@ -1,11 +1,13 @@
-"""Sells the next K downloads of this device's link: the paper's Mechanisms 1 and 2.
+"""Sells the next K lots of this device's link: the paper's Mechanisms 1 and 2.
 
 A round opens shortly before the link falls free, so that the link does not idle, and only if
 somebody has asked for one. It closes when all who were invited have answered, or at its window.
 """
 
+import math
 from dataclasses import dataclass, field
 
+from cmvsd.auction.turns import TAIL_SHARE
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
@@ -15,6 +17,7 @@ from cmvsd.node.common.pricing import (
     lot_tariffs,
     marginal_scores,
     row_cost,
+    size_weights,
     weighted_results,
 )
 from cmvsd.node.contract.actions import AuctionHeld, BidOutcome
@@ -106,13 +109,14 @@ class Auctioneer:
 
     def advance(self) -> None:
         if current := self._round:
-            if current.awaited and not self._context.reached(current.closes_at):
+            if current.awaited and not self._context.is_due(current.closes_at):
+                self._context.wake_at(current.closes_at)
                 return
             self._round = None
             self._close(current)
         if self._lots:
             self._expire_lots()
-        # Results to this device's own bidder come first, or it would bid with segments on hold.
+        # Results to this device's own bidder come first, or it would bid for the same bytes again.
         if not self._lots and not self._context.loopback:
             self._open()
 
@@ -136,13 +140,15 @@ class Auctioneer:
         round_trip_s = max(bidder.round_trip_s for bidder in bidders)
         backlog_s, link, wifi = grants.backlog_s(), grants.link, grants.wifi
         lead_s = link.latency_s + 2 * round_trip_s + max(LEAD_S, link.lump_s)
-        if not self._is_within(backlog_s, lead_s):
-            return
-        bidders = [
-            bidder
+        waits_s = {
+            bidder.id: max(backlog_s, wifi.backlog_s(bidder.id)) - lead_s
             for bidder in bidders
-            if not wifi.is_full(bidder.id) and self._is_within(wifi.backlog_s(bidder.id), lead_s)
-        ]
+            if not wifi.is_full(bidder.id)
+        }
+        for wait_s in waits_s.values():
+            if wait_s > 0:
+                context.wake_at(context.now + max(wait_s, RECHECK_S))
+        bidders = [bidder for bidder in bidders if waits_s.get(bidder.id, math.inf) <= 0]
         in_hand = sum(
             each.remaining_bytes > 0 and not each.document for each in grants.open.values()
         )
@@ -156,16 +162,9 @@ class Auctioneer:
         closes_at = context.now + window_s
         current = _Round(context.new_id(), context.now, closes_at, terms, weights, set(terms))
         self._round = current
-        context.reached(current.closes_at)
+        context.wake_at(current.closes_at)
         for bidder, its_terms in terms.items():
             context.send(bidder, Announce(current.id, its_terms, to_ms(window_s)))
-
-    def _is_within(self, backlog_s: float, lead_s: float) -> bool:
-        """If it is not, the node wakes when it will be."""
-        context = self._context
-        return backlog_s <= lead_s or context.reached(
-            context.now + max(backlog_s - lead_s, RECHECK_S)
-        )
 
     def _close(self, current: _Round) -> None:
         context = self._context
@@ -179,7 +178,11 @@ class Auctioneer:
             bidder: marginal_scores(current.terms[bidder], current.bids[bidder])
             for bidder in sorted(current.bids, key=lambda bidder: bidder != context.id)
         }
-        k = next(iter(current.terms.values())).k
+        terms = next(iter(current.terms.values()))
+        k = terms.k
+        if terms.by_megabit:
+            for bidder, weight in size_weights(current.bids).items():
+                current.weights[bidder] *= weight
         awards = self._award(current, scores, k)
         for bidder in current.terms:
             if award := awards.get(bidder):
@@ -215,7 +218,7 @@ class Auctioneer:
     def _first_unaffordable(self, current: _Round, awards: dict[str, Result]) -> str | None:
         grants = self._grants
         room_bytes, rate_mbps = grants.room_bytes(), grants.link.rate_mbps(self._context.now)
-        spare_s = self._terms_of_sale.reserve.spare_s - grants.backlog_s()
+        spare_s = self._terms_of_sale.spare_s * (1 + TAIL_SHARE) - grants.backlog_s()
         for bidder, award in awards.items():
             if bidder == self._context.id:
                 continue
@@ -242,8 +245,10 @@ class Auctioneer:
         )
 
     def _expire_lots(self) -> None:
+        for lot in self._lots.values():
+            self._context.wake_at(lot.expires_at)
         for winner in {
-            key[0]: None for key, lot in self._lots.items() if self._context.reached(lot.expires_at)
+            key[0]: None for key, lot in self._lots.items() if self._context.is_due(lot.expires_at)
         }:
             self.forget(winner)
             peer = self._context.peers[winner]

@@ -142,7 +142,9 @@ class Grants:
         if self.open:
             self._expire()
             self._start()
-            self._report()
+            if self._context.is_due(self._progress_at):
+                self._report()
+            self._context.wake_at(self._progress_at, PROGRESS_SLACK_S)
         busy = any(
             grant.state is State.RUNNING and grant.remaining_bytes and not grant.optional
             for grant in self.open.values()
@@ -156,9 +158,11 @@ class Grants:
             if grant.over:
                 continue
             timeout_s = ORIGIN_TIMEOUT_S if grant.waiting else TIMEOUT_S
+            if grant.started:
+                context.wake_at(grant.active_at + timeout_s)
             if not self.up:
                 self._fail(grant, Fault.LINK, "The uplink went down.")
-            elif grant.started and context.reached(grant.active_at + timeout_s):
+            elif grant.started and context.is_due(grant.active_at + timeout_s):
                 remedy = "Try again later" if grant.waiting else "Check the uplink"
                 detail = f"Nothing came from the origin for {timeout_s:.0f} s. {remedy}."
                 self._fail(grant, Fault.LINK, detail)
@@ -171,10 +175,16 @@ class Grants:
             if grant.document:
                 self._launch(grant)
         for grant in queued:
-            if not grant.document and not (self._link_is_free() and self._launch(grant)):
+            if grant.document:
+                continue
+            if (wait_s := self._wait_s()) > 0:
+                self._context.wake_at(self._context.now + max(wait_s, RECHECK_S))
+                break
+            if not self._launch(grant):
                 break
 
-    def _link_is_free(self) -> bool:
+    def _wait_s(self) -> float:
+        """Returns how long the next request should wait, to be answered as the link falls free."""
         ahead = [
             remaining_s
             for grant, remaining_s in self._estimates()
@@ -182,9 +192,8 @@ class Grants:
         ]
         # Two that flow at once show that the estimate was wrong, and a third would slow both.
         if len(ahead) >= MAX_OVERLAP or sum(grant.flowing for grant in self.open.values()) > 1:
-            return False
-        wait_s = max(ahead, default=0.0) - self.link.latency_s
-        return wait_s <= 0 or self._context.reached(self._context.now + max(wait_s, RECHECK_S))
+            return math.inf
+        return max(ahead, default=0.0) - self.link.latency_s
 
     def _launch(self, grant: Grant) -> bool:
         """False while the job has to wait for the ledger."""
@@ -210,10 +219,7 @@ class Grants:
         return True
 
     def _report(self) -> None:
-        if not self._context.reached(self._progress_at, PROGRESS_SLACK_S):
-            return
         self._progress_at = self._context.now + PROGRESS_S
-        self._context.reached(self._progress_at, PROGRESS_SLACK_S)
         by_client: dict[str, list[Estimate]] = {}
         for grant, uplink_s in [*self._estimates(), *self._waits()]:
             wifi_s = self.wifi.crossings_s(grant.client).get(grant.job, 0.0)

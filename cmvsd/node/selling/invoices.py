@@ -72,9 +72,10 @@ class Invoices:
                 invoice = debtor.open[0]
                 if debtor.credit >= invoice.amount:
                     debtor.credit -= invoice.amount
-                elif peer in self._context.peers and self._context.reached(invoice.due_at):
+                elif peer in self._context.peers and self._context.is_due(invoice.due_at):
                     self._on_overdue(peer, debtor, invoice)
                 else:
+                    self._context.wake_at(invoice.due_at)
                     break
                 debtor.open.popleft()
 

@@ -56,16 +56,20 @@ class Meter:
             self.take_reading()
         if needed > self._durable_ceiling:
             self._waiting_since = min(self._waiting_since, self._context.now)
+            self._context.wake_at(self._waiting_since + LEASE_WAIT_S)
         return needed <= self._durable_ceiling
 
     def is_stuck(self) -> bool:
         """Whether the disk has left a lease unanswered for too long to lend any more."""
         capped = self._context.settings.monthly_cap_mb is not None
-        return capped and self._context.reached(self._waiting_since + LEASE_WAIT_S)
+        return capped and self._context.is_due(self._waiting_since + LEASE_WAIT_S)
 
     def on_idle(self, *, closing: bool) -> None:
         """Nothing is being fetched for a peer, so any lease can be handed back."""
-        if self._ceiling and (closing or self._context.reached(self._leased_at + LEASE_IDLE_S)):
+        if not self._ceiling:
+            return
+        self._context.wake_at(self._leased_at + LEASE_IDLE_S)
+        if closing or self._context.is_due(self._leased_at + LEASE_IDLE_S):
             self._ceiling = self._durable_ceiling = 0
             self._lease_serial = None
             self.take_reading()

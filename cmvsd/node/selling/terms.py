@@ -1,10 +1,10 @@
 """Whom this device carries for, on what terms, and the documents that it carries at cost."""
 
+import math
 from collections import deque
 from collections.abc import Callable
 
 from cmvsd.auction.debt import Debt
-from cmvsd.auction.market import Reserve
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES
 from cmvsd.node.common.books import Books
 from cmvsd.node.common.context import Context, to_ms
@@ -31,7 +31,7 @@ class TermsOfSale:
         meter: Meter,
         penalties: Penalties,
         books: Books,
-        own_need: Callable[[], Reserve],
+        spare_s: Callable[[], float],
     ) -> None:
         self._books = books
         self._context = context
@@ -39,13 +39,13 @@ class TermsOfSale:
         self._grants = grants
         self._penalties = penalties
         self._requested: deque[tuple[str, int]] = deque(maxlen=REMEMBERED_DOCUMENT_JOBS)
-        self._own_need = own_need
-        self.reserve = Reserve()
+        self._ask_spare_s = spare_s
+        self.spare_s = math.inf  # of the link's time, which this device's own picture does not need
         self.closing = False
 
     def review(self) -> None:
         """Before peers are given terms: ask this device's own video what it holds back."""
-        self.reserve = self._own_need()
+        self.spare_s = self._ask_spare_s()
 
     def refusal(self, client: Peer) -> Refusal | None:
         settings = self._context.settings
@@ -102,17 +102,15 @@ class TermsOfSale:
         return its.weight(taken_mbps) * ours.creditors_weight(taken_mbps, desire)
 
     def terms(self, client: Peer, queued_s: float) -> Terms:
-        """The efficient score function (eq. 19): s(r) is this device's true cost (eq. 1).
-
-        To a peer, that includes the link time which this device's own video goes without.
-        """
+        """The efficient score function (eq. 19): s(r) is this device's true cost (eq. 1)."""
         settings, link, wifi = self._context.settings, self._grants.link, self._grants.wifi
         rate_mbps = min(link.rate_mbps(self._context.now), wifi.rate_mbps(client.id))
         queued_s = max(queued_s, wifi.backlog_s(client.id))
         price_per_gb, price_per_s = settings.price_per_gb, settings.energy_price_per_hour / 3600
+        turn_s = math.inf
         if client.id != self._context.id:
             price_per_gb += settings.wifi_price_per_gb
-            price_per_s += self.reserve.rent_per_mbit * rate_mbps / self.weight(client)
+            turn_s = self.spare_s - queued_s
         return Terms(
             k=settings.segments,
             cost_per_mb=min(round(price_per_gb * MICRO / 1000), messages.MAX_PRICE),
@@ -120,6 +118,8 @@ class TermsOfSale:
             rate_kbps=min(max(round(rate_mbps * 1000), 1), messages.MAX_KBPS),
             latency_ms=to_ms(link.latency_s + client.round_trip_s),
             queued_ms=to_ms(queued_s),
+            turn_ms=to_ms(turn_s / settings.segments),
+            by_megabit=settings.valuation != "paper",
         )
 
     def on_errand(self, client: Peer, errand: Errand) -> None:

@@ -5,7 +5,7 @@ from statistics import fmean
 
 import pytest
 
-from cmvsd.node.buying.video.companions import PRIOR_WIFI_MBPS
+from cmvsd.node.buying.lots.companions import PRIOR_WIFI_MBPS
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.sim.broadcast import Broadcast
 from cmvsd.sim.groups import outcome_of

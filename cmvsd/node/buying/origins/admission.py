@@ -76,7 +76,7 @@ class Admission:
 
     def admitted(self, links: list[Peer]) -> list[Peer]:
         """Those to buy from now. If all are left out, the fault is not theirs."""
-        served = [link for link in links if self._context.reached(self._links[link.id].out_until)]
+        served = [link for link in links if self._context.is_due(self._links[link.id].out_until)]
         return [link for link in served or links if not self._links[link.id].reopening]
 
     def witnesses(self, links: set[str]) -> set[str]:

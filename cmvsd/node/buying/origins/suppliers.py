@@ -3,7 +3,8 @@
 import math
 from dataclasses import replace
 
-from cmvsd.node.buying.video.admission import Admission
+from cmvsd.auction.market import Offer
+from cmvsd.node.buying.origins.admission import Admission
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import LONGEST_REST_S, Penalties, backoff_s
@@ -11,8 +12,12 @@ from cmvsd.node.contract.credentials import Access
 from cmvsd.node.contract.events import Failure
 from cmvsd.node.contract.messages import PATH_FAULTS, Fault, Terms
 from cmvsd.node.selling.grants import Grants
+from cmvsd.node.selling.link_estimate import FLOOR_MBPS
 from cmvsd.node.selling.terms import TermsOfSale
 
+# The rate that a doubted link is believed to have doubles in this time for each lot in a row that
+# was taken back from it.
+DOUBT_S, LONGEST_DOUBT_S = 1.0, 4.0
 FORBIDDEN_REST_S = 30.0  # its owner may change the config meanwhile
 LONGEST_RETRY_AFTER_S = 120.0
 
@@ -46,7 +51,7 @@ class Suppliers:
 
     def usable(self, admission: Admission | None = None) -> list[Peer]:
         willing = admission.admitted(self.willing()) if admission else self.willing()
-        links = [link for link in willing if self._context.reached(link.resting_until)]
+        links = [link for link in willing if self._context.is_due(link.resting_until)]
         return [link for link in links if not self.is_unreliable(link)] or links
 
     def is_unreliable(self, link: Peer) -> bool:
@@ -59,6 +64,20 @@ class Suppliers:
         queued_s = link.terms.queued_ms / 1000 - (self._context.now - link.terms_at)
         return replace(link.terms, queued_ms=to_ms(queued_s))
 
+    def offer(self, link: Peer, terms: Terms | None = None) -> Offer:
+        """Returns its terms as far as they are believed."""
+        offer = (terms or self.terms(link)).offer()
+        doubling_s = min(DOUBT_S * max(link.taken_back, 1), LONGEST_DOUBT_S)
+        doublings = min((self._context.now - link.proven_at) / doubling_s, 32)
+        believed_mbps = link.proven_mbps * 2**doublings
+        return offer.slowed_to(believed_mbps) if believed_mbps < offer.rate_mbps else offer
+
+    def doubt(self, helper: str, proven_mbps: float) -> None:
+        """A lot was taken back from it. On its own word, it would win the same bytes again."""
+        if link := self._context.peers.get(helper):
+            link.proven_mbps, link.proven_at = max(proven_mbps, FLOOR_MBPS), self._context.now
+            link.taken_back += 1
+
     def access(self, link: Peer, access: Access) -> Access:
         """The headers and cookies as they are to be used through this link."""
         if link is self._context.own or self._context.settings.share_login:
@@ -70,12 +89,6 @@ class Suppliers:
         its, ours = self._terms_of_sale.debts(peer)
         return its.lasting_weight(), ours.lasting_weight()
 
-    def own_is_untried(self) -> bool:
-        return self._grants.link.is_untried
-
-    def own_is_on_trial(self) -> bool:
-        return self._grants.link.is_on_trial(self._context.now)
-
     def explain(self, helper: str, failure: Failure) -> str:
         if helper == self._context.id:
             return failure.detail
@@ -85,7 +98,7 @@ class Suppliers:
         self._penalties.kept_promise(helper)
         self._context.withdraw("download-failing", helper)
         if link := self._context.peers.get(helper):
-            link.failures = 0
+            link.failures = link.taken_back = 0
 
     def forget_failures(self) -> None:
         """Another video may have another origin."""

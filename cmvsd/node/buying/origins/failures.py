@@ -10,7 +10,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import Part, Role, Segment
-from cmvsd.node.buying.video.admission import FRESH_S
+from cmvsd.node.buying.origins.admission import FRESH_S
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.penalties import backoff_s
 from cmvsd.node.contract.messages import Fault

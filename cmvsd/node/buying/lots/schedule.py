@@ -8,17 +8,18 @@ from cmvsd.media.presentation import (
     start_of,
 )
 from cmvsd.media.tracks.gaps import omissions
-from cmvsd.node.buying.video.admission import Admission
-from cmvsd.node.buying.video.assembly import Assembly
-from cmvsd.node.buying.video.companions import Companions
-from cmvsd.node.buying.video.failures import GAP_LEAD_S, Failures
-from cmvsd.node.buying.video.slot import Slot, lists
+from cmvsd.node.buying.lots.assembly import Assembly
+from cmvsd.node.buying.lots.companions import Companions
+from cmvsd.node.buying.lots.slot import Slot, lists
+from cmvsd.node.buying.origins.admission import Admission
+from cmvsd.node.buying.origins.failures import GAP_LEAD_S, Failures
 from cmvsd.node.common.context import Context
 from cmvsd.node.contract.events import Opened
 
 MAX_BUFFER_BYTES = 96 * 2**20  # whatever `max_buffer_s` says: a Pi Zero 2 W has 512 MB
 MAX_WINDOW = 256  # segments
 GRACE_SEGMENTS = 2  # an origin keeps a live segment for a while after it stops listing it
+COMFORT_S = 8.0  # with less than this to play, or than two segments, a viewer bids everywhere
 _EPSILON_S = 1e-6
 
 
@@ -28,7 +29,7 @@ class Schedule:
         self.presentation = presentation = opened.presentation
         self.admission = Admission(context, opened)
         self.failures = Failures(context)
-        self.assembly = Assembly(self.admission, self.failures)
+        self.assembly = Assembly(context, self.admission, self.failures)
         self.companions = Companions(context.id)
         self.slots: dict[int, Slot] = {}  # consecutive, from the one at the playhead
         self.played: float | None = None  # of the segment before the first slot
@@ -39,6 +40,7 @@ class Schedule:
         self._upcoming: Segment | None = None
         self._position_s = presentation.segment(self._entry).start_s
         self._moving_since: float | None = None
+        self._stopped_at = context.now  # when the picture last stopped
         self._size_ratio = 1.0  # real sizes to those that the manifest implies
 
     @property
@@ -61,6 +63,10 @@ class Schedule:
     def is_dry(self) -> bool:
         """The picture has stopped, with nothing to play."""
         return self._moving_since is None and self.playable_until_s() - self._position_s < 1.0
+
+    @property
+    def is_comfortable(self) -> bool:
+        return self.playable_until_s() - self.position_s() >= max(COMFORT_S, 2 * self.segment_s)
 
     @property
     def is_resting(self) -> bool:
@@ -92,8 +98,6 @@ class Schedule:
                 self._next = min(self._next, index)
             elif lists(presentation, slot.segment):
                 slot.source = presentation
-                if slot.level is not None:  # or a long buffer would keep a manifest for each slot
-                    slot.orders.clear()
         self.revision += 1
 
     def first_missing(self) -> Slot | None:
@@ -117,7 +121,23 @@ class Schedule:
         """Whether the picture has stopped at this segment. A decoder stops a little early."""
         return self._moving_since is None and slot.segment.start_s - self._position_s < 1.0
 
+    def neglected_s(self, slot: Slot) -> float:
+        """Returns how long the picture has waited at this segment since a lot of it last ended."""
+        if not self.is_waiting_for(slot):
+            return 0.0
+        return self._context.now - max(self._stopped_at, slot.listed_at, slot.served_at)
+
+    def levels(self, slot: Slot, link: str) -> list[int]:
+        """Returns those at which this link may still try the segment. There is at least one."""
+        bad = self.failures.bad_levels(slot.segment.index, link)
+        within = self._context.ceiling.levels(slot.segment.ladder)
+        served = [level for level in range(len(slot.ladder)) if level not in bad]
+        levels = [level for level in served if level in within] or served[:1] or list(within)
+        return [level for level in levels if level < slot.below] or levels[:1]
+
     def on_playhead(self, position_s: float, moving: bool) -> None:
+        if self._moving_since is not None:
+            self._stopped_at = self._context.now
         self._position_s = position_s
         self._moving_since = self._context.now if moving else None
 
@@ -135,8 +155,10 @@ class Schedule:
                 self.slots[number] = old.get(number) or self.slots[number]
                 self.slots[number].level = self.slots[number].level or 0
         self.advance()
-        for number in self.slots.keys() & old.keys():  # some of its downloads may go on
-            self.slots[number].orders = old[number].orders
+        # With the new place not at hand, whatever is under way would only be in front of it.
+        for number, slot in self.slots.items():
+            goes_on = index in kept and slot.level is None and number in old
+            slot.draft = old[number].draft if goes_on and old[number].entry == slot.entry else None
 
     def sizes_bytes(self, segment: Segment) -> tuple[int, ...]:
         """The best guess at each level's size."""
@@ -172,7 +194,7 @@ class Schedule:
 
     def skip(self, index: int) -> LoadedSegment:
         slot = self.slots[index]
-        slot.level = 0
+        slot.level, slot.draft = 0, None
         return LoadedSegment(slot.segment, 0, ())
 
     def advance(self) -> None:
@@ -194,7 +216,7 @@ class Schedule:
                 if self._moving_since is not None and position_s < self.playable_until_s():
                     first = next(iter(self.slots.values())).segment
                     wait_s = wait_s if wait_s > _EPSILON_S else first.end_s - position_s
-                    self._context.reached(self._context.now + max(wait_s, 0.001))
+                    self._context.wake_at(self._context.now + max(wait_s, 0.001))
                 break
             self._extend(segment)
 

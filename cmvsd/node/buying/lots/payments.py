@@ -49,12 +49,16 @@ class Payments:
         self._penalties.on_delivered(tab.helper, carried_bytes)
         return tab.tariff.charge(tab.paid_bytes)
 
-    def on_broken(self, job: int, carried_bytes: int) -> None:
-        if tab := self._tabs.get(job):
-            tab.counted_bytes = carried_bytes
-            self._pay(tab)
-            if tab.blamed and carried_bytes:
-                self._penalties.on_loss(tab.helper, carried_bytes)
+    def on_broken(self, job: int, carried_bytes: int, kept_bytes: int) -> int:
+        """Returns the job's price so far. The bytes that are kept of it are no loss."""
+        tab = self._tabs.get(job)
+        if tab is None:
+            return 0
+        tab.counted_bytes = carried_bytes
+        self._pay(tab)
+        if tab.blamed and carried_bytes > kept_bytes:
+            self._penalties.on_loss(tab.helper, carried_bytes - kept_bytes)
+        return tab.tariff.charge(tab.paid_bytes)
 
     def on_bill(self, helper: str, bill: Bill) -> None:
         tab = self._tabs.get(bill.job)

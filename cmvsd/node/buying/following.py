@@ -8,7 +8,7 @@ import math
 
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import Window
-from cmvsd.node.buying.video.schedule import Schedule
+from cmvsd.node.buying.lots.schedule import Schedule
 from cmvsd.node.common.context import Context
 from cmvsd.node.contract.actions import Refresh
 from cmvsd.node.contract.events import Refreshed
@@ -89,7 +89,8 @@ class Following:
         context, schedule = self._context, self._schedule
         for link in schedule.admission.outdated(links):
             due_at = self._link_asked_at.get(link, -math.inf) + self._interval_s / 2
-            if link not in self._awaited and context.reached(due_at):
+            context.wake_at(due_at)
+            if link not in self._awaited and context.is_due(due_at):
                 self._link_asked_at[link] = context.now
                 self._ask(Refresh(link))
         if schedule.presentation.final or None in self._awaited:
@@ -97,7 +98,8 @@ class Following:
         due_at = self._due_at
         if schedule.is_resting:
             due_at = max(due_at, self._asked_at + IDLE_INTERVAL_S)
-        if context.reached(due_at):
+        context.wake_at(due_at)
+        if context.is_due(due_at):
             # Counted from when it was due, or each late timer would take from the buffer for good.
             self._asked_at = due_at if context.now - due_at < MIN_INTERVAL_S else context.now
             self._ask(Refresh(None, self._doubt))

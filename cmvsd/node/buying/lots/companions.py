@@ -1,6 +1,7 @@
 """The viewers that need the same next segments as this one, up to the same level.
 
-They buy as one viewer would: at the foremost playhead, from all their links, and each on its own.
+They buy as one viewer would: at the foremost playhead, and from all their links. Whoever
+begins a segment buys all its lots, and gives the others copies.
 """
 
 import zlib
@@ -10,6 +11,7 @@ from cmvsd.auction.copies import HANDOVER_S
 from cmvsd.media.presentation import Segment
 
 PRIOR_WIFI_MBPS = 4.0
+STAGGER_S = 0.15  # between companions that find a segment at once; a WiFi round trip is less
 TIMED_BYTES = 100_000  # a smaller copy that is slow says more about round trips than about the rate
 
 
@@ -52,13 +54,24 @@ class Companions:
         return max(0.0, max(ahead_s) + HANDOVER_S - position_s) if ahead_s else 0.0
 
     def leaves(self, link: str, segment: Segment, position_s: float) -> bool:
-        """Whether another is to buy this segment on this link, so that no two bid it up."""
-        others = [
-            peer
-            for peer, place in self.places.items()
-            if place.next_index <= segment.index and segment.end_s <= place.until_s
-        ]
+        """Whether another is to begin this segment on this link, so that no two bid it up."""
+        others = self._lacking(segment)
         if link == self.own_id or not others or segment.start_s - position_s < segment.duration_s:
             return False
         buyer = min([self.own_id, *others], key=lambda peer: zlib.crc32(f"{link}{peer}".encode()))
         return link in others or buyer != self.own_id
+
+    def delay_s(self, segment: Segment) -> float:
+        """Returns how long to leave a new segment to the others, so that only one begins it."""
+        if not self.places:
+            return 0.0
+
+        others = (peer for peer, place in self.places.items() if place.next_index <= segment.index)
+        return STAGGER_S * sum(peer < self.own_id for peer in others)
+
+    def _lacking(self, segment: Segment) -> list[str]:
+        return [
+            peer
+            for peer, place in self.places.items()
+            if place.next_index <= segment.index and segment.end_s <= place.until_s
+        ]

@@ -88,8 +88,9 @@ class Shelf:
             if index in buffered:
                 continue
             item.played_at = min(item.played_at, context.now)
-            stale = context.reached(item.played_at + context.settings.max_buffer_s)
-            if stale or room_s < 0 or room_bytes < 0:
+            stale_at = item.played_at + context.settings.max_buffer_s
+            context.wake_at(stale_at)
+            if context.is_due(stale_at) or room_s < 0 or room_bytes < 0:
                 del self.items[index]
                 room_s, room_bytes = room_s + item.duration_s, room_bytes + item.size_bytes
 
@@ -134,10 +135,12 @@ class Shelf:
     def advance(self) -> None:
         """A copy that is slow to cross may take as long again as it has."""
         context = self._context
-        if self._giving and context.reached(self._progress_at):
+        if not self._giving:
+            return
+        if context.is_due(self._progress_at):
             self._progress_at = context.now + PROGRESS_S
-            context.reached(self._progress_at)
             for (client, job), giving in self._giving.items():
                 context.send(
                     client, Progress((Estimate(job, to_ms(context.now - giving.began_at)),))
                 )
+        context.wake_at(self._progress_at)

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 from cmvsd.media.presentation import Part, Role
-from cmvsd.node.buying.video.companions import Place
-from cmvsd.node.buying.video.schedule import Schedule
-from cmvsd.node.buying.video.slot import Slot
+from cmvsd.node.buying.lots.companions import Place
+from cmvsd.node.buying.lots.schedule import Schedule
+from cmvsd.node.buying.lots.slot import Slot
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties

@@ -3,31 +3,30 @@
 from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import MAX_LEVELS, Part, Presentation, Segment
+from cmvsd.node.buying.lots.draft import Draft
 
 
 @dataclass(slots=True)
 class Slot:
-    """A segment that the buffer has room for."""
+    """A segment that the buffer has room for. It is wanted, then has a draft, and then is held."""
 
     segment: Segment
     ladder: tuple[float, ...]
     source: Presentation  # the newest that lists it
     listed_at: float
     entry: bool  # playback begins here
+    draft: Draft | None = None  # taking it away cancels its lots
     level: int | None = None  # once it is held
-    size_bytes: int = 0
+    size_bytes: int = 0  # likewise
     size_ratio: float | None = None  # once a download of it has shown how large it really is
-    abandoned: int = MAX_LEVELS  # only a lower level is abandoned again, or that might never end
-    outbid: bool = False  # a bid for it has lost
-    stranded: bool = False  # the picture has stood at it, with nothing under way
+    below: int = MAX_LEVELS  # it has stepped down from this level, so only lower ones are tried
+    whole: bool = False  # the origin has refused some of it, so one link tries it at a time
+    served_at: float = 0.0  # when a lot of it last ended
     names: tuple[int, ...] = ()  # for each level, once another viewer has this video
     promises: dict[str, float] = field(default_factory=dict)  # of a copy: the first, by holder
-    orders: dict[tuple[Part, ...], Presentation] = field(default_factory=dict)  # and their sources
 
-    def parts(self, level: int, ordered: tuple[Part, ...] = ()) -> tuple[Part, ...]:
-        """All of them, by the newest manifest or the one from which some were `ordered`."""
-        source = self.orders.get(ordered, self.source)
-        return source.parts(self.segment.index, level, entry=self.entry)
+    def parts(self, level: int) -> tuple[Part, ...]:
+        return self.source.parts(self.segment.index, level, entry=self.entry)
 
 
 def lists(presentation: Presentation, segment: Segment) -> bool:

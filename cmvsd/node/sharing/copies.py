@@ -4,17 +4,17 @@ import math
 from collections.abc import Callable
 
 from cmvsd.auction.copies import Copy, is_worth_taking
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, LoadedSegment
-from cmvsd.node.buying.catalogue import Catalogue, Offered, without_keys
-from cmvsd.node.buying.demand import RECONSIDER_S
-from cmvsd.node.buying.offers import Offers
-from cmvsd.node.buying.purchases import Purchase, Purchases
-from cmvsd.node.buying.video.schedule import MAX_BUFFER_BYTES, Schedule
-from cmvsd.node.buying.video.slot import Slot
+from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_SEGMENT_BYTES, Body, LoadedSegment
+from cmvsd.node.buying.bidding.demand import RECONSIDER_S
+from cmvsd.node.buying.bidding.offers import Offers
+from cmvsd.node.buying.lots.draft import Draft
+from cmvsd.node.buying.lots.purchase import Purchase
+from cmvsd.node.buying.lots.purchases import Purchases
+from cmvsd.node.buying.lots.schedule import MAX_BUFFER_BYTES, Schedule
+from cmvsd.node.buying.lots.slot import Slot
 from cmvsd.node.common.context import Context, to_ms
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import copy_tariff, size_limit
-from cmvsd.node.contract.actions import Expect
 from cmvsd.node.contract.messages import (
     MAX_HOLDINGS,
     MAX_PRICE,
@@ -23,9 +23,11 @@ from cmvsd.node.contract.messages import (
     Holding,
     Holdings,
 )
-from cmvsd.node.selling.shelf import Item, Shelf
+from cmvsd.node.selling.link_estimate import FLOOR_MBPS
+from cmvsd.node.sharing.catalogue import Catalogue, Offered, without_keys
+from cmvsd.node.sharing.shelf import Item, Shelf
 
-RACE_S = 0.5  # within which two companions may order one segment, unaware of each other
+RACE_S = 0.5  # within which two companions may begin one segment, unaware of each other
 
 
 class Copies:
@@ -43,17 +45,21 @@ class Copies:
         self._companions = schedule.companions
         self._purchases = purchases
         self._shelf = shelf
+        self.pool_mbps = 0.0  # of the links, that this viewer and its companions can count on
         self._considered: tuple[float, int, tuple[int, ...]] | None = None
         self._reconsider_at = -math.inf
 
     def news(self) -> object:
         """Changes when the video's other viewers must hear at once of this one's holdings."""
         viewers = [peer.id for peer in self.catalogue.viewers()]
-        return viewers and (viewers, [purchase.job for purchase in self._downloads()])
+        return viewers and (
+            viewers,
+            [(draft.segment.index, draft.level) for draft in self._downloads()],
+        )
 
     def holdings(self, peer: Peer) -> Holdings | None:
         """What it could use of the segments that are here, or on their way."""
-        companions, shelf, now = self._companions, self._shelf, self._context.now
+        companions, shelf = self._companions, self._shelf
         if peer not in (others := self.catalogue.viewers()) or not shelf.gives_to(peer):
             return None
         first = place.next_index if (place := companions.places.get(peer.id)) else 0
@@ -68,42 +74,47 @@ class Copies:
             for index, item in sorted(shelf.items.items())
             if index >= first
         ]
-        for purchase in self._downloads():
-            if (slot := self._schedule.slots.get(purchase.index or 0)) and not purchase.quiet:
-                size_bytes, ready_ms = purchase.size_bytes, to_ms(purchase.remaining_s(now)) or 1
-                price = shelf.price(purchase.tariff.terms.cost(size_bytes), size_bytes, viewers)
-                name = self.catalogue.names(slot)[purchase.level]
-                offers.append((name, size_bytes, ready_ms, price))
+        for draft in self._downloads():
+            ready_s, size_bytes = self._ready_s(draft), draft.size_bytes
+            if draft.terms and ready_s < math.inf:
+                price = shelf.price(draft.terms.cost(size_bytes), size_bytes, viewers)
+                name = self.catalogue.names(self._schedule.slots[draft.segment.index])[draft.level]
+                offers.append(
+                    (name, min(size_bytes, MAX_SEGMENT_BYTES), to_ms(ready_s) or 1, price)
+                )
         segments = tuple(Holding(*offer) for offer in offers if offer[-1] <= MAX_PRICE)
         # At its credit limit it is no companion, and so is not waited for.
         if not shelf.can_afford(peer, max((holding.price for holding in segments), default=0)):
             return None
         return self.catalogue.holdings(segments[-MAX_HOLDINGS:])
 
-    def on_delivered(self, purchase: Purchase, loaded: LoadedSegment, size_bytes: int) -> None:
-        companions, index = self._companions, loaded.segment.index
-        if purchase.shared:
-            companions.on_copied(size_bytes, self._context.now - purchase.ordered_at)
+    def on_finished(self, draft: Draft, loaded: LoadedSegment) -> None:
+        """Put a segment that has come on the shelf."""
+        size_bytes = draft.size_bytes
+        if draft.shared:
+            self._companions.on_copied(size_bytes, self._context.now - draft.began_at)
         if not self.catalogue.video or not self._context.settings.sharing:
             return
-        parts = self._schedule.slots[index].parts(loaded.level, purchase.parts)
-        held = without_keys(parts)
+        held = without_keys(draft.parts)
         if len(held) == len(loaded.pieces) and all(data for _, data in loaded.pieces):
             pieces = zip(held, loaded.pieces, strict=True)
-            bodies = tuple(Body(data, part.resource.urls[0]) for part, (_, data) in pieces)
-            tariff, shared = purchase.tariff, purchase.shared
-            cost = tariff.charge(size_bytes) if shared else tariff.terms.cost(size_bytes)
-            name, duration_s = self.catalogue.name(parts), loaded.segment.duration_s
-            prefixes_bytes = tuple(len(part.prefix) for part in held)
-            item = Item(name, bodies, prefixes_bytes, size_bytes, duration_s, cost, not shared)
-            self._shelf.items[index] = item
+            self._shelf.items[loaded.segment.index] = Item(
+                name=self.catalogue.name(draft.parts),
+                bodies=tuple(Body(data, part.resource.urls[0]) for part, (_, data) in pieces),
+                prefixes_bytes=tuple(len(part.prefix) for part in held),
+                size_bytes=size_bytes,
+                duration_s=loaded.segment.duration_s,
+                cost=draft.cost,
+                downloaded=not draft.shared,
+            )
 
     def advance(self, look: Callable[[], Offers]) -> None:
         if self._companions.places or self._companions.awaited or self.catalogue.viewers():
             self._reconsider(look)
         if self._shelf.items:
             room_s = self._context.settings.max_buffer_s if len(self._context.peers) > 1 else 0.0
-            coming_bytes = sum(purchase.size_bytes for purchase in self._purchases.open.values())
+            drafts = (slot.draft for slot in self._schedule.slots.values() if slot.draft)
+            coming_bytes = sum(draft.size_bytes for draft in drafts)
             self._shelf.trim(self._schedule.slots, room_s, MAX_BUFFER_BYTES - coming_bytes)
 
     def _reconsider(self, look: Callable[[], Offers]) -> None:
@@ -111,11 +122,13 @@ class Copies:
         heard_at = max((peer.holdings_at for peer in self.catalogue.viewers()), default=0.0)
         state = (heard_at, self._schedule.revision, tuple(self._purchases.open))
         lacking = self._schedule.first_missing() is not None
-        if state == self._considered and not (lacking and context.reached(self._reconsider_at)):
-            return
-        self._reconsider_at = context.now + RECONSIDER_S
+        stale = state != self._considered or (lacking and context.is_due(self._reconsider_at))
+        if stale:
+            self._reconsider_at = context.now + RECONSIDER_S
         if lacking:
-            context.reached(self._reconsider_at)
+            context.wake_at(self._reconsider_at)
+        if not stale:
+            return
         companions.on_given(self._shelf.given_mbps)
         awaited, places = set(companions.awaited), set(companions.places)
         self._choose(self.catalogue.survey(), look)
@@ -128,7 +141,10 @@ class Copies:
         now, awaited = self._context.now, {}
         crossing = [p for p in self._purchases.open.values() if p.shared and not p.quiet]
         free_s = max((purchase.remaining_s(now) for purchase in crossing), default=0.0)
-        busy, under_way = bool(crossing), {purchase.index for purchase in crossing}
+        busy, under_way = (
+            bool(crossing),
+            {each.draft.segment.index for each in crossing if each.draft},
+        )
         slots = [self._schedule.slots[index] for index in sorted(offered.keys() - under_way)]
         offers = None
         for slot in (slot for slot in slots if slot.level is None):
@@ -136,7 +152,7 @@ class Copies:
             if not (best := self._best(slot, offered, offers, free_s)):
                 continue
             offer, copy = best
-            if not self._gives_way(index, offer, copy):
+            if not self._gives_way(slot, offer, copy):
                 continue
             if not (busy or offer.holding.ready_ms):
                 self._order(slot, offer, copy)
@@ -165,53 +181,59 @@ class Copies:
             usable = copy.mbps in want.ladder and holder.id not in silent
             if (
                 usable
-                and self._context.reached(holder.resting_until)
+                and self._context.is_due(holder.resting_until)
                 and is_worth_taking(copy, want, links, offers.share_mbps(copy.from_companion))
             ):
                 return offer, copy
         return None
 
-    def _gives_way(self, index: int, offer: Offered, copy: Copy) -> bool:
-        """Cancels this viewer's own downloads of the segment, if the copy makes them needless."""
-        now = self._context.now
-        own = [p for p in self._downloads() if p.index == index and not p.quiet]
-        if not own:
+    def _gives_way(self, slot: Slot, offer: Offered, copy: Copy) -> bool:
+        """Gives up this viewer's own draft of the segment, if the copy makes it needless."""
+        draft = slot.draft
+        if draft is None:
             return True
-        if offer.holding.ready_ms:
+        ready_s = self._ready_s(draft)
+        if offer.holding.ready_ms and ready_s < math.inf:
             # Of two that began together, the higher level goes on, or else the lower id. By id
             # alone, busy links would keep winning at the level that they can still bring in time.
-            theirs = (-offer.level, offer.holder.id)
-            needless = all(
-                now - p.ordered_at < RACE_S and theirs < (-p.level, self._context.id) for p in own
-            )
+            theirs, ours = (-offer.level, offer.holder.id), (-draft.level, self._context.id)
+            needless = self._context.now - draft.began_at < RACE_S and theirs < ours
         else:
-            needless = min(p.remaining_s(now) for p in own) > copy.arrival_s + RACE_S
-        for purchase in own if needless else ():
-            self._purchases.cancel(purchase)
+            needless = ready_s > copy.arrival_s + RACE_S
+        if needless:
+            slot.draft = None
         return needless
 
     def _order(self, slot: Slot, offer: Offered, copy: Copy) -> None:
-        context, index, holding = self._context, slot.segment.index, offer.holding
-        held = without_keys(slot.parts(offer.level))
-        parts = without_keys(self._schedule.assembly.to_fetch(slot, offer.level))
-        if not parts:
+        context, holding, job = self._context, offer.holding, self._context.new_id()
+        draft = self._schedule.assembly.begin(slot, offer.level, holding.size_bytes, shared=True)
+        claims = draft.claim(job, MAX_SEGMENT_BYTES)
+        if not claims:
             return
         purchase = Purchase(
-            context.new_id(),
+            job,
             offer.holder.id,
-            parts,
+            tuple(claim.of.part for claim in claims),
             copy_tariff(holding.price),
-            context.now,
-            context.now + copy.arrival_s,
-            index,
-            offer.level,
-            holding.size_bytes,
-            shared=True,
+            ordered_at=context.now,
+            starts_at=context.now,
+            promised_at=context.now + copy.arrival_s,
+            claims=claims,
+            draft=draft,
+            size_bytes=holding.size_bytes,
         )
-        max_bytes = size_limit(holding.size_bytes) + MAX_DOCUMENT_BYTES
-        self._purchases.add(purchase, Expect(offer.holder.id, purchase.job, parts, max_bytes))
-        places = tuple(map(held.index, parts))
-        context.send(offer.holder.id, CopyOrder(purchase.job, holding.name, places, holding.price))
+        self._purchases.expect(purchase, size_limit(holding.size_bytes) + MAX_DOCUMENT_BYTES)
+        places = tuple(map(without_keys(draft.parts).index, purchase.parts))
+        context.send(offer.holder.id, CopyOrder(job, holding.name, places, holding.price))
 
-    def _downloads(self) -> list[Purchase]:
-        return [p for p in self._purchases.open.values() if p.index is not None and not p.shared]
+    def _downloads(self) -> list[Draft]:
+        drafts = (slot.draft for slot in self._schedule.slots.values() if slot.draft)
+        return [draft for draft in drafts if not draft.shared]
+
+    def _ready_s(self, draft: Draft) -> float:
+        """Returns when a draft should be complete. It shares the links with the others under way."""
+        lots = self._purchases.of(draft)
+        ordered_s = max((lot.remaining_s(self._context.now) for lot in lots), default=0.0)
+        under_way = len(self._downloads()) + len(self._companions.awaited)
+        rate_mbps = self.pool_mbps / max(under_way, 1)
+        return ordered_s + draft.unordered_bytes * 8e-6 / max(rate_mbps, FLOOR_MBPS)

@@ -1,0 +1,62 @@
+"""What an answer says of its file: which bytes these are, and of which edition (RFC 9110)."""
+
+import email.utils
+import re
+from dataclasses import dataclass
+
+import aiohttp
+
+_CONTENT_RANGE = re.compile(  # 14.4
+    r"(?i)\s*bytes[ =]\s*([0-9]{1,19})-([0-9]{1,19})(?:/([0-9]{1,18})\s*|/.*)?"
+)
+_UNSATISFIED_RANGE = re.compile(r"(?i)\s*bytes[ =]\s*\*/([0-9]{1,18})\s*")
+_MAX_VALIDATOR_LENGTH = 1024
+_MAX_DATE_S = 2**38
+
+
+@dataclass(frozen=True, slots=True)
+class ContentRange:
+    first: int
+    last: int
+    file_bytes: int | None
+
+    @property
+    def size_bytes(self) -> int:
+        return self.last - self.first + 1
+
+
+def content_range(response: aiohttp.ClientResponse) -> ContentRange | None:
+    """Returns that of a 206, unless it is missing or makes no sense."""
+    stated = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", ""))
+    if response.status != 206 or stated is None or int(stated[1]) > int(stated[2]):
+        return None
+    return ContentRange(int(stated[1]), int(stated[2]), int(stated[3]) if stated[3] else None)
+
+
+def size_in_refusal(response: aiohttp.ClientResponse) -> int | None:
+    """Returns the file's size, if a 416 gives it (15.5.17)."""
+    stated = _UNSATISFIED_RANGE.fullmatch(response.headers.get("Content-Range", ""))
+    return int(stated[1]) if stated else None
+
+
+def strong_validator(response: aiohttp.ClientResponse) -> str:
+    """Returns what changes whenever any byte of the file does, or nothing (8.8.1).
+
+    A date of modification is strong only if it is a second or more before the answer's (8.8.2.2).
+    """
+    tag = response.headers.get("ETag", "").strip()
+    if len(tag) > _MAX_VALIDATOR_LENGTH:
+        return ""
+    if tag and not tag.startswith("W/"):
+        return tag
+    modified_s = date_of(response, "Last-Modified")
+    return f"{modified_s} {tag}" if 0 < modified_s < date_of(response) else ""
+
+
+def date_of(response: aiohttp.ClientResponse, header: str = "Date") -> int:
+    """In seconds since 1970, or 0. A live stream goes by it, since a Pi has no date of its own."""
+    try:
+        date = email.utils.parsedate_tz(response.headers.get(header, "")[:64])
+        return min(max(0, email.utils.mktime_tz(date)), _MAX_DATE_S) if date else 0
+    except (ValueError, OverflowError):
+        return 0

@@ -1,0 +1,1 @@
+"""What a lot is worth to this viewer, and the bid for it."""

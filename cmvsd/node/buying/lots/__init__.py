@@ -1,0 +1,1 @@
+"""Which bytes of the video are missing, ordered and overdue."""

@@ -1,0 +1,1 @@
+"""The links that can be used, their sessions with the origin, and what they were refused."""

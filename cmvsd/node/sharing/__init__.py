@@ -1,0 +1,1 @@
+"""One video with many viewers, who download each segment once and copy it to each other."""
