@@ -177,6 +177,7 @@ class BidOutcome:
     won: bool
     payment: int  # s(r) plus the damage, if the segments are as large as expected
     weight: float = 1.0  # by which its score counted, as debts and its lot's size decide
+    size_bytes: int = 0  # of all its lots
 
 
 @dataclass(frozen=True, slots=True)

@@ -241,7 +241,14 @@ class Auctioneer:
         bitrates = tuple(lot.bitrate_kbps / 1000 for lot in row.lots)
         payment = cost + award.damage if award else 0
         return BidOutcome(
-            bidder, bitrates, row.price, cost, award is not None, payment, current.weights[bidder]
+            bidder,
+            bitrates,
+            row.price,
+            cost,
+            won=award is not None,
+            payment=payment,
+            weight=current.weights[bidder],
+            size_bytes=sum(lot.size_bytes for lot in row.lots),
         )
 
     def _expire_lots(self) -> None:
