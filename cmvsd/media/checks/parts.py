@@ -17,6 +17,8 @@ def unpack_part(part: Part, pieces: Pieces, key: bytes) -> bytes:
     """
     arriving, reached = ArrivingPart(part, key), 0
     for start, data in pieces:
+        if start > reached:
+            raise MediaError("Some bytes of a segment are missing. Play it again.")
         arriving.feed(data[reached - start :])
         reached = max(reached, start + len(data))
     return arriving.finish()

@@ -27,11 +27,7 @@ from cmvsd.net.requester.faults import (
 from cmvsd.net.requester.origins import web_url
 from cmvsd.net.requester.piece import Piece
 from cmvsd.net.requester.requester import Exchange, Requester
-from cmvsd.net.requester.response import (
-    Extract,
-    discard,
-    ends_by_closing,
-)
+from cmvsd.net.requester.response import Extract, discard, ends_by_closing
 from cmvsd.node.contract.actions import Fetch
 from cmvsd.node.contract.credentials import Cookie, latest
 from cmvsd.node.contract.events import PROGRESS_S
@@ -293,7 +289,7 @@ class Download:
     def _size_bytes(self) -> int:
         """Of the bodies so far, as they came or decompressed, whichever is more."""
         attempts = self._attempts.values()
-        clear_bytes = sum(each.piece.extent.size_bytes for each in attempts)
+        clear_bytes = sum(each.piece.size_bytes for each in attempts)
         return max(clear_bytes, self._wasted_bytes + sum(each.size_bytes for each in attempts))
 
     def _check_size(self) -> None:

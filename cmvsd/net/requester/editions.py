@@ -47,10 +47,20 @@ def strong_validator(response: aiohttp.ClientResponse) -> str:
     tag = response.headers.get("ETag", "").strip()
     if len(tag) > _MAX_VALIDATOR_LENGTH:
         return ""
-    if tag and not tag.startswith("W/"):
+    if _is_strong(tag):
         return tag
     modified_s = date_of(response, "Last-Modified")
-    return f"{modified_s} {tag}" if 0 < modified_s < date_of(response) else ""
+    if 0 < modified_s < date_of(response):
+        return f"{modified_s} {tag}"
+    return ""
+
+
+def edition_marks(response: aiohttp.ClientResponse) -> tuple[str, ...]:
+    """Returns what two answers from one edition have in common, whether or not it is strong."""
+    tag = response.headers.get("ETag", "").strip()
+    if _is_strong(tag):
+        return (tag,)
+    return tag, response.headers.get("Last-Modified", "")
 
 
 def date_of(response: aiohttp.ClientResponse, header: str = "Date") -> int:
@@ -60,3 +70,7 @@ def date_of(response: aiohttp.ClientResponse, header: str = "Date") -> int:
         return min(max(0, email.utils.mktime_tz(date)), _MAX_DATE_S) if date else 0
     except (ValueError, OverflowError):
         return 0
+
+
+def _is_strong(tag: str) -> bool:
+    return tag != "" and not tag.startswith("W/")  # 8.8.3

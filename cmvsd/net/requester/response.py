@@ -14,6 +14,7 @@ from cmvsd.node.contract.messages import Fault
 
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
 _INFLATED_BYTES = 256 * 1024  # at a time
+_MAX_FILE_BYTES = 2**62
 _MAX_DISCARDED_BYTES = 16 * 1024
 _DISCARD_S = 0.3  # about what a new connection would take
 
@@ -31,39 +32,49 @@ class Extract:
             raise self._refusal(f"compressed the file with {encoding}, unasked")
         self.compressed = encoding in ("gzip", "x-gzip", "deflate")
         self._inflater = zlib.decompressobj(_GZIP_OR_ZLIB) if self.compressed else None
-        first, last = wanted or (0, None)
+        self._fed_bytes = 0
+
+        # What the body is: a range of the file, or all of it.
         stated = self._stated_range(response)
-        self.partial = stated is not None  # the body is a range of the file
-        sent_from = stated.first if stated else 0
-        file_bytes = stated.file_bytes if stated else response.content_length
-        self.file_bytes = 0 if self.compressed else min(file_bytes or 0, 2**62)
+        self.partial = stated is not None
+        if stated:
+            sent_from, file_bytes = stated.first, stated.file_bytes
+            self.ends_file = file_bytes is not None and stated.last + 1 >= file_bytes
+        else:
+            sent_from, file_bytes = 0, response.content_length
+            self.ends_file = True
+        self.file_bytes = 0  # if they are not known
+        self._named_bytes: int | None = None  # that Content-Range promises
+        if not self.compressed:
+            self.file_bytes = min(file_bytes or 0, _MAX_FILE_BYTES)
+            self._named_bytes = stated.size_bytes if stated else None
+
+        # What is wanted of it.
+        first, last = wanted or (0, None)
         if sent_from > first or (stated and stated.last < first):
             raise self._refusal("sent another part of the file than was asked for")
         self.skip_bytes = self._to_skip = first - sent_from
-        self._to_take = None if last is None else last - first + 1
-        self._stated_bytes = stated.size_bytes if stated and not self.compressed else None
-        self._fed_bytes = 0
-        self.expected_bytes = response.content_length or self._stated_bytes  # over the link
-        if response.content_length == 0:
-            self.expected_bytes = 0
-        self._reads_to_end = True
-        if last is not None and (not stated or stated.last > last):
-            self._reads_to_end = False
+        self._to_take: int | None = None
+        self._has_surplus = False  # the body may go on after the last byte that is wanted
+        self.expected_bytes = self._named_bytes or response.content_length  # over the link
+        if last is not None:
+            self._to_take = last - first + 1
+            self._has_surplus = stated is None or stated.last > last
             if self.expected_bytes is not None and not self.compressed:
                 self.expected_bytes = min(self.expected_bytes, last + 1 - sent_from)
-
-    @property
-    def done(self) -> bool:
-        """The rest of the body is not wanted. A range as asked is read out, to see that it ends."""
-        return self.satisfied and not self._reads_to_end
 
     @property
     def satisfied(self) -> bool:
         return self._to_take == 0
 
+    @property
+    def done(self) -> bool:
+        """Returns whether to stop reading. A range as asked is read out, to see that it ends."""
+        return self.satisfied and self._has_surplus
+
     def feed(self, data: bytes) -> Iterator[bytes]:
         self._fed_bytes += len(data)
-        if self._stated_bytes is not None and self._fed_bytes > self._stated_bytes:
+        if self._named_bytes is not None and self._fed_bytes > self._named_bytes:
             raise self._refusal("sent more than the range that it named")
         for piece in self._inflate(data) if self._inflater else (data,):
             if self._to_skip:
@@ -81,12 +92,10 @@ class Extract:
     def finish(self) -> None:
         if self._inflater and not self._inflater.eof and not self.satisfied:
             raise FetchError(Fault.LINK, f"A file from {self._host} was cut short. Try again.")
-        if (
-            self._stated_bytes is not None
-            and self._fed_bytes < self._stated_bytes
-            and not self.done
-        ):
+        if self._named_bytes is not None and self._fed_bytes < self._named_bytes and not self.done:
             raise self._refusal("sent less than the range that it named")
+        if self.compressed and not self.satisfied and not self.ends_file:
+            raise self._refusal("compressed a piece of a file, so the rest cannot be asked for")
         if self._to_skip:
             detail = f"A file on {self._host} is shorter than the manifest says. Try another video."
             raise FetchError(Fault.NOT_FOUND, detail)
