@@ -120,11 +120,13 @@ class Station:
         max_skip_bytes=10**6,
         access=AT_HOME,
         granted_bytes=None,
+        ranges=(),
     ):
         """Start a job on this station's link, for itself or for a `client`, and return its id."""
         client = client or self
         job = self.grant(client, granted_bytes or with_overhead(max_bytes))
-        client.network.perform(Fetch(self.id, job, parts, access, max_bytes, max_skip_bytes))
+        fetch = Fetch(self.id, job, parts, access, max_bytes, max_skip_bytes, ranges)
+        client.network.perform(fetch)
         return job
 
     async def finish(self, job, client=None):

@@ -26,9 +26,16 @@ async def test_a_bare_range_takes_one_request(route, origin):
     assert [request.headers["Range"] for request in origin.requests] == ["bytes=1000-1999"]
 
 
-async def test_a_bare_range_that_comes_short_is_refused(route, origin):
+async def test_a_bare_range_whose_last_byte_never_comes_is_refused(route, origin):
     url = origin.serve(NOISE[:999], status=206, Content_Range=f"bytes 1000-1998/{len(FILM)}")
-    assert (await route.fetch(bare(url)))[0].fault is Fault.NOT_MEDIA
+    assert (await route.fetch(bare(url)))[0].fault is Fault.DENIED
+    asked = [request.headers["Range"] for request in origin.requests]
+    assert asked == ["bytes=1000-1999", "bytes=1999-1999"]
+
+
+async def test_a_bare_range_that_runs_past_the_end_of_its_file_is_refused(route, origin):
+    ended, _ = await route.fetch(bare(origin.serve_ranges(FILM), span=(1000, len(FILM))))
+    assert ended.fault is Fault.NOT_MEDIA
 
 
 async def test_a_limit_that_would_be_passed_because_range_is_ignored_names_that(pair, origin):

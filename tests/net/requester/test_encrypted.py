@@ -1,8 +1,6 @@
-"""The viewer decrypts a segment, and delivers it only if that gives media."""
+"""The network hands over an encrypted segment as it came, since a range cannot be decrypted."""
 
 from dataclasses import replace
-
-import pytest
 
 from cmvsd.media.presentation import Cipher, Role
 from cmvsd.node.contract.messages import Fault
@@ -10,21 +8,21 @@ from tests.net.stations import part
 from tests.playback.playlists import encrypt
 
 KEY, IV = b"k" * 16, bytes(16)
-CLEAR = b"G\x01\x00\x10".ljust(188, b"\xff") * 1000
+SEALED = encrypt(b"G\x01\x00\x10".ljust(188, b"\xff") * 1000, KEY, IV)
 
 
-def sealed(origin, key=None):
-    return replace(part(origin.serve(encrypt(CLEAR, KEY, IV))), cipher=Cipher(iv=IV, key=key))
+def sealed(url):
+    return replace(part(url), cipher=Cipher(iv=IV))
 
 
-async def test_a_segment_is_decrypted_with_the_key_that_is_fetched_before_it(route, origin):
+async def test_a_segment_is_delivered_still_encrypted_beside_its_key(route, origin):
     key = part(origin.serve(KEY), role=Role.KEY)
-    ended, bodies = await route.fetch(key, sealed(origin))
-    assert [body.data for body in bodies] == [KEY, CLEAR]
-    assert ended.payload_bytes == len(KEY + CLEAR)
+    ended, bodies = await route.fetch(key, sealed(origin.serve(SEALED)))
+    assert [body.data for body in bodies] == [KEY, SEALED]
+    assert ended.payload_bytes == len(KEY + SEALED)
 
 
-@pytest.mark.parametrize(("key", "fault"), [(b"w" * 16, Fault.NOT_MEDIA), (None, Fault.DENIED)])
-async def test_nothing_is_delivered_with_a_wrong_key_or_none(route, origin, key, fault):
-    ended, _ = await route.fetch(sealed(origin, key))
-    assert (ended.fault, ended.payload_bytes) == (fault, 0)
+async def test_a_page_in_place_of_the_key_is_refused(route, origin):
+    key = part(origin.serve(b"<html><body>Please log in</body></html>"), role=Role.KEY)
+    ended, _ = await route.fetch(key, sealed(origin.serve(SEALED)))
+    assert (ended.fault, ended.payload_bytes) == (Fault.NOT_MEDIA, 0)

@@ -20,7 +20,7 @@ from cmvsd.node.contract.events import (
     CarryProgressed,
     Delivered,
     DeliveryFailed,
-    FetchSized,
+    FetchProgressed,
     UplinkChanged,
 )
 from cmvsd.node.contract.messages import Fault
@@ -55,7 +55,7 @@ async def test_a_finished_download_is_freed_without_the_cycle_collector(device, 
         device.order(part(origin.serve(segment())))
         (task,) = (weakref.ref(job.task) for job in device.network._fetches._jobs.values())
         await device.event(Delivered)
-        await until(lambda: task() is None, timeout_s=10)  # its result is the whole segment
+        await until(lambda: task() is None, timeout_s=10)  # it holds the whole segment
     finally:
         gc.enable()
 
@@ -77,14 +77,15 @@ async def test_both_ends_learn_the_stated_total_before_the_end(route, any_origin
     job = route.order(part(slow), part(any_origin.serve(segment(2000))))
     progress = await route.helper.event(CarryProgressed, job=job, total_bytes=42_000)
     assert 0 < progress.size_bytes < 40_000
-    assert route.client.seen(FetchSized) == [FetchSized(job, 42_000)]
+    extents = route.client.seen(FetchProgressed, job=job)[-1].extents
+    assert [extent.part_bytes for extent in extents] == [40_000, 2000]
 
 
 @pytest.mark.parametrize("started", [False, True])
 async def test_a_forgotten_job_ends_once_and_never_inside_perform(route, origin, started):
     job = route.order(part(origin.serve_halves(segment(), asyncio.Event())))
     if started:
-        await route.client.event(FetchSized, job=job)
+        await route.client.event(FetchProgressed, job=job)
     route.client.network.perform(Forget(job))
     route.client.network.perform(Forget(job))
     assert not route.client.seen(DeliveryFailed)

@@ -8,7 +8,7 @@ from cmvsd.net.channel.connection import Connector
 from cmvsd.net.channel.frames import Down, Expected, Push, Shut, Up
 from cmvsd.net.transfer import transmitter
 from cmvsd.node.contract.actions import Abort, Fetch
-from cmvsd.node.contract.events import CarryEnded, CarryProgressed, DeliveryFailed, FetchSized
+from cmvsd.node.contract.events import CarryEnded, CarryProgressed, DeliveryFailed, FetchProgressed
 from cmvsd.node.contract.messages import Fault
 from tests.fuzz.upstream import client_hello, request
 from tests.net.requester.origin import segment
@@ -130,7 +130,7 @@ async def test_jobs_in_a_row_share_one_tunnel(lent, any_origin, monkeypatch):
 async def test_a_slow_job_holds_up_no_other(lent, origin):
     gate = asyncio.Event()
     slow = lent.order(part(origin.serve_halves(segment(), gate)))
-    await lent.client.event(FetchSized, job=slow)
+    await lent.client.event(FetchProgressed, job=slow)
     assert (await lent.fetch(part(origin.serve(segment()))))[0].fault is None
     gate.set()
     assert (await lent.finish(slow))[1][0].data == segment()
