@@ -20,6 +20,7 @@ PARTS = (
     "paper",
     "links",
     "cases",
+    "lots",
     "headline",
     "same_video",
     "viewer",

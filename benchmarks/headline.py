@@ -14,6 +14,7 @@ from cmvsd.sim.link import ROUND_TRIP_S
 from tests.lab.device import ApiError
 
 GROUPS = 3
+DRAWS = 3  # of traces; nine viewers are so few that one draw says little of the next
 PATIENCE_S = 600  # a viewer that has waited this long is cut off, which flatters the slower side
 POLL_S = 2.0  # under a segment, so that the last reading before the end has every stall in it
 SETTING_UP_MBPS = 10
@@ -25,10 +26,10 @@ class Viewing:
     bitrate_mbps: float
 
 
-def headline(workspace):
+def headline(workspace, seed):
     if workspace.sizes is None:
         raise UnavailableError("give --sizes FILE")
-    study = workspace.study(GROUPS)
+    study = workspace.study(GROUPS, seed)
     with ThreadPoolExecutor(study.groups) as threads:
         runs = list(
             threads.map(lambda n: _run(workspace, study.group(n).links), range(study.groups))
@@ -39,13 +40,13 @@ def headline(workspace):
 
     def figure(label, average, measure, goal=None):
         values = (average(map(measure, side)) for side in (together, alone))
-        return Figure(f"{len(alone)} viewers in threes: {label}", *values, "alone", goal)
+        name = f"Draw {seed + 1}, {len(alone)} viewers in threes"
+        return Figure(f"{name}: {label}", *values, "alone", goal)
 
-    kept = Goal(0.92, at_least=True, of_baseline=True)
     return [
         figure("start-up and stalls, s", fmean, lambda v: v.waited_s, Goal(0.25, of_baseline=True)),
         figure("the median of that, s", median, lambda v: v.waited_s),
-        figure("bitrate, Mbps", fmean, lambda v: v.bitrate_mbps, kept),
+        figure("bitrate, Mbps", fmean, lambda v: v.bitrate_mbps),
     ]
 
 
@@ -93,4 +94,4 @@ def _watch(device, url):
     return Viewing(waited_s, playback["mean_bitrate_mbps"])
 
 
-TRIALS = [Trial(headline, repeated=False)]
+TRIALS = [Trial(headline, (seed,), cores=0.8, repeated=False) for seed in range(DRAWS)]

@@ -29,17 +29,15 @@ def live(workspace, delay_s, duration_s=DURATION_S):
     """A `delay_s` of None is the default, of three segments."""
     name = f"One live stream, {f'{delay_s} s behind' if delay_s else 'the default delay'}"
     config = {"viewer": {"live_delay_s": delay_s}}
-    # Within three segments, one of these links cannot bring a level that would meet the goal.
-    goal = BITRATE_GOAL if delay_s else None
-    return _figures(name, *_watch(workspace, duration_s, config, is_live=True), goal)
+    return _figures(name, *_watch(workspace, duration_s, config, is_live=True))
 
 
-def _figures(name, playbacks, sent_bytes, bitrate_goal=BITRATE_GOAL):
+def _figures(name, playbacks, sent_bytes):
     least_mbps = min(playback["mean_bitrate_mbps"] for playback in playbacks)
     stall_s = sum(playback["stall_s"] for playback in playbacks)
     sent = 100 * sent_bytes / sum(playback["bytes_received"] for playback in playbacks)
     return [
-        Figure(f"{name}: the lowest bitrate, Mbps", least_mbps, goal=bitrate_goal),
+        Figure(f"{name}: the lowest bitrate, Mbps", least_mbps, goal=BITRATE_GOAL),
         Figure(f"{name}: stall, s", stall_s, goal=Goal(0)),
         Figure(f"{name}: the origin sent, % of bytes played", sent, goal=Goal(45, 35)),
     ]

@@ -3,6 +3,7 @@
 import sys
 import time
 import timeit
+from dataclasses import replace
 from functools import partial
 from hashlib import sha256
 from random import Random
@@ -21,9 +22,11 @@ from cmvsd.net.channel.wire import encode
 from cmvsd.net.discovery.neighbours import choose_neighbours
 from cmvsd.node.contract.actions import Send
 from cmvsd.node.contract.settings import Settings
-from cmvsd.sim.groups import SETTLE_S, form_group, watch
+from cmvsd.sim.baselines import bonded
+from cmvsd.sim.groups import MAX_STALL_S, SETTLE_S, form_group, watch
 from cmvsd.sim.link import Link
-from cmvsd.sim.qoe import PENSIEVE_VIDEO, SEGMENT_S
+from cmvsd.sim.qoe import PENSIEVE_VIDEO, SEGMENT_S, watch_alone
+from cmvsd.sim.scores import qoe_of
 from cmvsd.sim.synthetic import generate_traces
 from cmvsd.sim.video import Video
 from cmvsd.sim.world import World
@@ -32,6 +35,7 @@ K = 8
 LEVELS = 10
 BIDDERS = 32
 STEP_S = 0.5
+SHORT_BUFFER_S = 12.0
 CROWD_VIDEO = Video.constant(PENSIEVE_VIDEO.ladder_mbps, SEGMENT_S, 15)
 
 
@@ -40,6 +44,25 @@ def wasted_bytes(workspace):
     outcomes = [outcome for group in groups for outcome in group]
     ratio = sum(o.fetched_bytes for o in outcomes) / sum(o.played_bytes for o in outcomes)
     return [Figure("LTE bytes never played (% of played)", 100 * (ratio - 1), goal=Goal(5, 2))]
+
+
+def short_buffer(workspace):
+    """Compares `group` with `ideal-bonding-cmvsd`. The goal was set on the Norwegian 3G traces."""
+    study = workspace.study(groups=100)
+    study = replace(study, settings=replace(study.settings, max_buffer_s=SHORT_BUFFER_S))
+    scores = study.run(partial(_qoe_pooled_and_bonded, workspace.video))
+    pooled, ideal = map(fmean, zip(*scores, strict=True))
+    name = f"With a {SHORT_BUFFER_S:g} s buffer"
+    return [
+        Figure(f"{name}: a group's QoE_lin", pooled, ideal, "on bonded links"),
+        Figure(f"{name}: QoE_lin below that of bonded links", ideal - pooled, goal=Goal(0.1)),
+    ]
+
+
+def wifi_share(workspace):
+    sizes = workspace.study(groups=50).run(partial(_bytes_from_peers_and_in_all, workspace.video))
+    from_peers, in_all = map(sum, zip(*sizes, strict=True))
+    return [Figure("Bytes that cross the WiFi (%)", 100 * from_peers / in_all, goal=Goal(50))]
 
 
 def hard_cases(_workspace):
@@ -85,7 +108,16 @@ def arithmetic(_workspace):
     offer = links.pop(6)
     rivals = tuple(Rival(link.rate_mbps, 1.0, 2.0) for link in links)
     outlook = Outlook(
-        wants, 16.0, 16.0, 60.0, 600.0, False, links[0], tuple(links[1:]), rivals, 2.0
+        wants=wants,
+        ladder=ladder,
+        buffer_s=16.0,
+        bought_s=16.0,
+        max_buffer_s=60.0,
+        remaining_s=600.0,
+        own_offer=False,
+        own=links[0],
+        others=tuple(links[1:]),
+        rivals=rivals,
     )
     valuation = Lookahead()
     if len(valuation.bid(offer, outlook)) < K:
@@ -119,6 +151,24 @@ def scale(_workspace):
 
 def _watch_together(group):
     return watch(group.form(), [PENSIEVE_VIDEO] * len(group.links))
+
+
+def _qoe_pooled_and_bonded(video, group):
+    outcomes = watch(group.form(), [video] * len(group.links))
+    equal_share = bonded(group.links, video.duration_s + MAX_STALL_S)
+    (ideal,) = watch_alone([video], replace(group, links=(equal_share,)))
+    return fmean(qoe_of(outcome, video) for outcome in outcomes), qoe_of(ideal, video)
+
+
+def _bytes_from_peers_and_in_all(video, group):
+    world = group.form()
+    watch(world, [video] * len(group.links))
+    from_peers = in_all = 0
+    for device in world.devices.values():
+        for arrival in device.player.arrivals.values():
+            in_all += arrival.size_bytes
+            from_peers += sum(each.size_bytes for each in arrival.shares if each.link != device.id)
+    return from_peers, in_all
 
 
 def _cpu_ms(call, number=50):
@@ -167,6 +217,8 @@ class _Crowd:
 
 TRIALS = [
     Trial(wasted_bytes, repeated=False),
+    Trial(short_buffer, repeated=False),
+    Trial(wifi_share, repeated=False),
     Trial(hard_cases, repeated=False),
     Trial(strategies, repeated=False),
     Trial(conditions, repeated=False),

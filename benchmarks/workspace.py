@@ -28,11 +28,11 @@ class Workspace:
     def video(self):
         return read_sizes(self.sizes, SEGMENT_S) if self.sizes else PENSIEVE_VIDEO
 
-    def study(self, groups):
+    def study(self, groups, seed=0):
         """Groups of three on the real traces."""
         if self.traces is None:
             raise UnavailableError("give --traces DIR")
-        return Study(read_traces(self.traces), devices=3, groups=self.groups or groups)
+        return Study(read_traces(self.traces), devices=3, groups=self.groups or groups, seed=seed)
 
     @contextlib.contextmanager
     def lab(self):

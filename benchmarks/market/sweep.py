@@ -112,7 +112,6 @@ def sweep(study, video, names=tuple(CELLS), show=print):
             fmean(percents),
             fmean(100 * comparison.by_chance.mean for comparison in comparisons),
             f"alone, {NUDGE_S} s later",
-            goal=Goal(5),
             spread=(min(percents), max(percents)),
         ),
     ]

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import time
 from dataclasses import dataclass, field
 from itertools import count
@@ -28,6 +29,9 @@ class Habits:
     delay_s: float = 0.0  # before each answer
     cold_s: float = 0.0  # to the first byte of the fourth segment, each time it is asked for
     ignores_range: bool = False
+    most_bytes: int | None = None  # in one answer; more comes as a short 206, even with no Range
+    gives_validator: bool = True
+    editions: dict = field(default_factory=dict)  # by address, the video that is served instead
     base_url: str | None = None  # that the manifest points to
 
 
@@ -41,6 +45,7 @@ class Cdn(Origin):
         super().__init__(root, log)
         self._tokens = {}  # the video, the address and the time of each
         self._serials = count()
+        self._runner.app.on_response_prepare.append(self._withhold_validator)
 
     async def _handle(self, request):
         served = Request(request.remote, request.path, headers=dict(request.headers))
@@ -57,7 +62,8 @@ class Cdn(Origin):
     async def _answer(self, request, served):
         video, *names = request.match_info["path"].split("/")
         in_url = names.pop(0) if names and names[0].startswith(TOKEN) else None
-        habits, path = self._habits(video), "/".join([video, *names])
+        habits = self._habits(video)
+        path = "/".join([habits.editions.get(request.remote, video), *names])
         await asyncio.sleep(habits.delay_s)
         has_session = habits.token_in == "session"
         opening = (has_session or names == [MANIFEST]) and not in_url
@@ -74,7 +80,13 @@ class Cdn(Origin):
             if habits.ignores_range:
                 headers = {k: v for k, v in request.headers.items() if k != "Range"}
                 request = request.clone(headers=headers)
+            if habits.most_bytes:
+                request = _shortened(request, os.fstat(file.fileno()).st_size, habits.most_bytes)
             return await send_file(request, file, served)
+
+    async def _withhold_validator(self, request, response):
+        if not self._habits(request.path.split("/")[1]).gives_validator:
+            response.headers.pop("ETag", None)
 
     def _habits(self, video):
         path = self._root / f"{video}.json"
@@ -113,3 +125,13 @@ class Cdn(Origin):
             return web.Response(text=manifest, headers={"Set-Cookie": f"session={token}; Path=/"})
         base = f"<Period><BaseURL>{habits.base_url or token}/</BaseURL>"
         return web.Response(text=manifest.replace("<Period>", base))
+
+
+def _shortened(request, file_bytes, most_bytes):
+    """Returns the request as if it had asked for no more than `most_bytes`."""
+    start, stop, _ = request.http_range.indices(file_bytes)
+    if stop - start <= most_bytes:
+        return request
+    headers = request.headers.copy()
+    headers["Range"] = f"bytes={start}-{start + most_bytes - 1}"
+    return request.clone(headers=headers)
