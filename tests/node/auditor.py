@@ -2,10 +2,14 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.records import Account
 from cmvsd.sim.link import Download
+from tests.node.simulated import pieces_in
+
+_ENDINGS = (events.Delivered, events.DeliveryFailed)
 
 
 @dataclass
@@ -14,6 +18,10 @@ class Award:
     row: messages.BidRow
     damage: int
     jobs: dict = field(default_factory=dict)  # by lot
+
+    @property
+    def size_bytes(self):
+        return sum(lot.size_bytes for lot in self.row.lots)
 
 
 @dataclass
@@ -24,7 +32,7 @@ class Job:
     helper: str
     max_bytes: int = 0
     terms: messages.Terms | None = None  # None for a copy
-    premium: int = 0  # the most that it may cost beyond its bytes
+    premium: int = 0  # the most that it may cost beyond its bytes, unless it is sold by the megabit
     award: Award | None = None
     named_bytes: int = 0  # in the bid
     boot: int | None = None  # of the helper, when it took the job on
@@ -38,15 +46,25 @@ class Job:
     def carried_bytes(self):
         return round(self.download.size_bytes) if self.download else 0
 
+    @property
+    def url(self):
+        return self.download.parts[0].resource.urls[0] if self.download else ""
+
     def cost(self, size_bytes):
         return self.terms.cost(size_bytes) if self.terms else 0
+
+    def worth(self, size_bytes):
+        """Returns the most that so many of its bytes were sold for."""
+        if self.award and self.terms.by_megabit:
+            return self.cost(size_bytes) + self.award.damage * size_bytes / self.award.size_bytes
+        return self.cost(size_bytes) + self.premium if size_bytes else 0
 
 
 class Auditor:
     """Sees every event, action and download, and believes none of the node's own bookkeeping."""
 
     def __init__(self, world):
-        self.peer_segments = self.copies = 0
+        self.peer_segments = self.divided_segments = self.copies = 0
         self.paid_at = 0.0  # when anybody last paid
         self.live = set()  # the viewers of live streams
         self.skipped = defaultdict(set)
@@ -62,6 +80,8 @@ class Auditor:
         self._accounts = defaultdict(dict)  # by device and peer, as last recorded
         self._earned_at_start = {}  # by helper and client, as a crash left it on disk
         self._enqueued = set()  # players, each with an index
+        self._bringers = defaultdict(list)  # each a link and its job, by client and piece
+        self._after_actions = []  # checks that wait for an event's `Record`, which comes last
         self._event = None  # that a device is handling
         world.event_observers.append(self._on_event)
         world.action_observers.append(self._on_action)
@@ -83,6 +103,7 @@ class Auditor:
 
     def close(self):
         """Makes the checks that hold once every job is over and every receipt has come."""
+        self._check_last_event()
         devices, now = self._world.devices, self._world.clock.now
         accounts = {}
         for device in devices.values():
@@ -102,8 +123,15 @@ class Auditor:
             assert theirs.bytes_given <= moved_bytes, "it claims bytes that no link carried"
             assert account.paid <= sum(job.paid for job in jobs), "it paid for no job"
 
+    def _check_last_event(self):
+        while self._after_actions:
+            self._after_actions.pop()()
+
     def _on_event(self, device, event):
+        self._check_last_event()
         self._event = event
+        if isinstance(event, _ENDINGS):
+            self._on_ended(device, event)
         if isinstance(event, events.CarryEnded) and event.client != device.id:
             job = self._jobs[event.client, event.job]
             assert job.carried_bytes <= job.granted_bytes, "it carried more than it granted"
@@ -205,13 +233,17 @@ class Auditor:
     def _check_payment(self, job):
         moved_bytes = job.carried_bytes + job.given_bytes
         assert job.paid_bytes <= moved_bytes, "it paid for bytes that no link carried"
-        if job.award:
+        if job.award and job.terms.by_megabit:
+            row = job.award.row
+            rounding = 2 * len(row.lots)  # each lot's cost is two terms, both rounded down
+            most = (row.price + rounding) * job.paid_bytes / job.award.size_bytes
+            assert job.paid <= most, "a price exceeds its bid"
+        elif job.award:
             lots = job.award.jobs.values()
             beyond = sum(max(0, x.cost(x.paid_bytes) - x.cost(x.named_bytes)) for x in lots)
             paid = sum(lot.paid for lot in lots)
             assert paid <= job.award.row.price + beyond, "a price exceeds its bid"
-        worth = job.cost(job.paid_bytes) + job.premium if job.paid_bytes else 0
-        assert job.paid <= worth, "it paid more money than the bytes were sold for"
+        assert job.paid <= job.worth(job.paid_bytes), "it paid more money than the bytes were sold for"
         assert job.paid >= job.cost(job.paid_bytes), "it paid less than the bytes cost"
         if not job.terms:
             assert isinstance(self._event, events.Delivered), "it paid for a copy that never came"
@@ -232,35 +264,87 @@ class Auditor:
         owed = self._earned_at_start.get((device.id, client), 0) + carried - repaid
         assert not carried or owed <= limit * messages.MICRO, "the credit limit is passed"
 
-    def _on_enqueue(self, device, action):
-        loaded, delivered = action.loaded, self._event
-        if device.id in self.live and not action.size_bytes:
-            self.skipped[device.id].add(loaded.segment.index)
+    def _on_ended(self, device, event):
+        """Takes note of the pieces that a job has brought, and of what it has cost so far."""
+        job = self._jobs.get((device.id, event.job))
+        link = job.helper if job else device.id
+        for body in event.bodies:
+            for piece in pieces_in(body.data):
+                self._bringers[device.id, piece].append((link, job))
+        if job is None:
             return
-        assert isinstance(delivered, events.Delivered), "a segment was enqueued that had not come"
-        assert f"/{loaded.segment.index}-{loaded.level}/" in delivered.bodies[0].url
-        video, index = device.player.video, loaded.segment.index
-        ((_, data),) = loaded.pieces  # the virtual origin sends a URL as its content
-        token, name, size_bytes = data.decode().split("/")[3:]
-        right = (f"{index}-{loaded.level}", video.sizes_bytes[index][loaded.level])
-        assert (name, int(size_bytes)) == right, "it plays another video's bytes"
-        signers = [video.url] if video.url else self._world.devices
-        assert token.partition("@")[0] in signers, "it plays another video's bytes"
-        assert (device.player, index) not in self._enqueued, "a segment was enqueued twice"
-        self._enqueued.add((device.player, index))
-        if action.helper == device.id:
-            assert action.price == 0
-            return
-        job = self._jobs[device.id, delivered.job]
-        assert job.helper == action.helper
-        assert action.shared == (job.terms is None)
-        if action.shared:
-            assert action.price == job.premium
-            self.copies += 1
-        self.peer_segments += 1
 
         def check_paid():
-            paid = job.paid, job.paid_bytes
-            assert paid == (action.price, int(size_bytes)), "a segment was not paid for in full"
+            assert job.paid_bytes >= event.carried_bytes, "a lot was not paid for in full"
 
-        self._world.clock.after(0, check_paid)  # its `Record` is the last of these actions
+        if job.terms or isinstance(event, events.Delivered):
+            self._after_actions.append(check_paid)
+
+    def _on_enqueue(self, device, action):
+        loaded, ended = action.loaded, self._event
+        index = loaded.segment.index
+        if device.id in self.live and not action.size_bytes:
+            self.skipped[device.id].add(index)
+            return
+        assert isinstance(ended, _ENDINGS), "a segment was enqueued that had not come"
+        assert f"/{index}-{loaded.level}/" in ended.bodies[0].url
+        assert (device.player, index) not in self._enqueued, "a segment was enqueued twice"
+        self._enqueued.add((device.player, index))
+
+        ((_, data),) = loaded.pieces
+        pieces = pieces_in(data)
+        size_bytes = device.player.video.sizes_bytes[index][loaded.level]
+        for piece in pieces:
+            self._check_source(device, piece, f"{index}-{loaded.level}", size_bytes)
+        _check_cover(pieces, size_bytes)
+        assert action.size_bytes == size_bytes, "the shares do not add up"
+        sizes_bytes = [share.size_bytes for share in action.shares]
+        assert sizes_bytes == sorted(sizes_bytes, reverse=True), "the largest share is not first"
+        assert len({share.link for share in action.shares}) == len(action.shares)
+
+        last = self._jobs.get((device.id, ended.job))
+        assert action.shared == bool(last and last.terms is None)
+        if action.shared:
+            assert action.shares == (actions.Share(last.helper, size_bytes, last.premium),)
+            self.copies += 1
+        else:
+            for share in action.shares:
+                self._after_actions.append(partial(self._check_share, device, share, pieces))
+        self.peer_segments += any(share.link != device.id for share in action.shares)
+        self.divided_segments += sum(map(bool, sizes_bytes)) > 1
+
+    def _check_source(self, device, piece, name, size_bytes):
+        token, *named = piece.url.split("/")[3:]
+        assert named == [name, str(size_bytes)], "it plays another video's bytes"
+        url = device.player.video.url
+        signers = [url] if url else self._world.devices
+        assert token.partition("@")[0] in signers, "it plays another video's bytes"
+        assert self._bringers[device.id, piece], "it plays bytes that never came"
+
+    def _check_share(self, device, share, pieces):
+        """A link is credited only with what it brought, and with what it was paid."""
+        brought_bytes, least_price = 0, 0
+        for piece in set(pieces):
+            bringers = self._bringers[device.id, piece]
+            if any(link == share.link for link, _ in bringers):
+                brought_bytes += piece.stop - piece.start
+            link, job = bringers[0]
+            if len(bringers) == 1 and job and link == share.link:
+                least_price += job.cost(piece.stop - piece.start)
+        assert share.size_bytes <= brought_bytes, "a share names bytes that its link did not bring"
+        assert share.price >= least_price, "a share costs more than it says"
+
+        name = pieces[0].url.split("/")[4]
+        jobs = self._trade[device.id, share.link]
+        paid = sum(job.paid for job in jobs if f"/{name}/" in job.url)
+        assert share.price <= paid, "a share names a price that was not paid"
+
+
+def _check_cover(pieces, size_bytes):
+    """Pieces may overlap, as when a lot was hedged, but they leave no gap."""
+    assert len({piece.edition for piece in pieces}) == 1, "it joined two editions"
+    reached = 0
+    for piece in pieces:
+        assert piece.start <= reached, "a segment has a gap"
+        reached = max(reached, piece.stop)
+    assert reached == size_bytes, "a segment is not whole"

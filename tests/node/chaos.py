@@ -46,6 +46,10 @@ class Origin:
     broadcast: Broadcast | None = None
     late_s: float = 0.0  # after a live segment is listed, in which it is not there
     missing: int | None = None  # a live segment that never is
+    gives_ranges: bool = True
+    gives_validator: bool = True
+    by_link: bool = False  # each link gets its own edition of a file, of the same size
+    revised_at: float = math.inf  # when every file is replaced by another edition
 
     def answer(self, link, part, now):
         if link not in self.served:
@@ -63,7 +67,16 @@ class Origin:
                 now - self.late_s
             ):
                 return Answer(refusal=Fault.NOT_FOUND)
-        return Answer(self.cold_s if "/1-" in part.resource.urls[0] else 0)
+        return Answer(
+            delay_s=self.cold_s if "/1-" in part.resource.urls[0] else 0,
+            edition=self._edition(link, now),
+            gives_ranges=self.gives_ranges,
+            gives_validator=self.gives_validator,
+        )
+
+    def _edition(self, link, now):
+        edition = "old" if now < self.revised_at else "new"
+        return f"{edition}-{link}" if self.by_link else edition
 
 
 class Chaos:
@@ -88,6 +101,7 @@ class Chaos:
                 world.clock.at(random.uniform(0, 4), partial(self._play, device))
         world.origin = self._answer
         self._plan_faults()
+        self._give_habits(Random(f"habits {seed}"))
         self._go_live(Random(seed))
         self._share(Random(-seed - 1))
 
@@ -118,6 +132,17 @@ class Chaos:
             if not (device := self.world.devices[name]).player.ended
         ]
         return min(graces_s)
+
+    def _give_habits(self, random):
+        """Makes some of the origins unfit for ranges, with dice of its own."""
+        for name, origin in self._origins.items():
+            self._origins[name] = replace(
+                origin,
+                gives_ranges=random.random() > 0.15,
+                gives_validator=random.random() > 0.15,
+                by_link=random.random() < 0.15,
+                revised_at=random.choice([math.inf, math.inf, random.uniform(0, FAULTS_END_S)]),
+            )
 
     def _go_live(self, random):
         """Sends some of the videos live. It has its own dice, so a seed's faults stay the same."""

@@ -1,5 +1,7 @@
 """A small simulated group, with a log of all that happens and a way to make a device misbehave."""
 
+from typing import NamedTuple
+
 from cmvsd.node.contract import actions
 from cmvsd.node.contract.records import Account
 from cmvsd.node.contract.settings import Settings
@@ -12,6 +14,20 @@ LADDER_MBPS = (0.3, 0.8, 2.0)
 
 def film(seconds=60, segment_s=2.0):
     return Video.constant(LADDER_MBPS, segment_s, round(seconds / segment_s))
+
+
+class Piece(NamedTuple):
+    """What a label of the virtual origin says."""
+
+    url: str
+    edition: str
+    start: int
+    stop: int
+
+
+def pieces_in(data):
+    labels = (line.split(" ") for line in data.decode().splitlines())
+    return [Piece(url, edition, int(start), int(stop)) for url, edition, start, stop in labels]
 
 
 class Group(World):

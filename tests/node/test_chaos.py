@@ -3,11 +3,12 @@ import zlib
 from dataclasses import replace
 
 import pytest
-from cmvsd.node.buying.video import admission, schedule
 
-from cmvsd.node.buying import catalogue, payments
+from cmvsd.node.buying.lots import draft, payments, ranges, schedule
+from cmvsd.node.buying.origins import admission
 from cmvsd.node.common import books, pricing
 from cmvsd.node.selling import grants
+from cmvsd.node.sharing import catalogue
 from tests.node.chaos import Chaos, failure
 
 
@@ -25,10 +26,35 @@ def test_a_seed_replays_exactly():
     first, second = ([d.player and d.player.played for d in r.world.devices.values()] for r in runs)
     assert first == second
     assert runs[0].auditor.peer_segments > 0
+    assert runs[0].auditor.divided_segments > 0
 
 
 def pay_a_byte_more(self, helper, bill):
-    self.on_broken(bill.job, bill.size_bytes + 1)
+    self.on_broken(bill.job, bill.size_bytes + 1, 0)
+
+
+def overcharge_by_the_megabit(self, size_bytes, charge=pricing.Tariff.charge):
+    return charge(self, size_bytes) + self.terms.by_megabit * self.premium * size_bytes
+
+
+def learn_of_one_edition(self, job, extent, learn=ranges.PartRanges.learn):
+    return learn(self, job, replace(extent, validator=extent.validator and "any"))
+
+
+def overlook_inner_gaps(taken, size_bytes, gaps=ranges._gaps):
+    return [gap for gap in gaps(taken, size_bytes) if gap.stop == size_bytes]
+
+
+def overlook_the_last_byte(taken, size_bytes, gaps=ranges._gaps):
+    return gaps(taken, size_bytes - 1)
+
+
+def misreport(**changes):
+    def shares(self, honest=draft.Draft.shares):
+        first, *others = honest(self)
+        return (replace(first, **changes), *others)
+
+    return shares
 
 
 def add_with_another(self, grant, add=grants.Grants.add):
@@ -41,6 +67,7 @@ def add_with_another(self, grant, add=grants.Grants.add):
     ("owner", "name", "broken", "complaint"),
     [
         (pricing.Tariff, "charge", lambda self, size: size and self.ceiling + 1, "exceeds its bid"),
+        (pricing.Tariff, "charge", overcharge_by_the_megabit, "exceeds its bid"),
         (pricing.Tariff, "charge", lambda self, size: self.terms.cost(size + 999), "more money"),
         (payments.Payments, "on_bill", pay_a_byte_more, "bytes that no link carried"),
         (payments.Payments, "on_delivered", lambda *_: 0, "not paid for in full"),
@@ -50,6 +77,13 @@ def add_with_another(self, grant, add=grants.Grants.add):
         (books.Books, "send_receipt", lambda *_: None, "disagree"),
         (admission.Admission, "on_refused", lambda *_: True, "a link could play it"),
         (schedule.Schedule, "follow", lambda *_: None, "did not finish"),
+        (ranges.PartRanges, "learn", learn_of_one_edition, "joined two editions"),
+        (ranges, "_gaps", overlook_inner_gaps, "has a gap"),
+        (ranges, "_gaps", overlook_the_last_byte, "is not whole"),
+        (draft.Draft, "shares", misreport(size_bytes=1), "do not add up"),
+        (draft.Draft, "shares", misreport(link="stranger"), "its link did not bring"),
+        (draft.Draft, "shares", misreport(price=0), "costs more than it says"),
+        (draft.Draft, "shares", misreport(price=10**9), "a price that was not paid"),
     ],
 )
 def test_the_audit_catches_a_broken_node(monkeypatch, owner, name, broken, complaint):

@@ -16,8 +16,10 @@ from cmvsd.daemon.viewing import Viewing, ViewingAction
 from cmvsd.media.presentation import Body, Role
 from cmvsd.node.contract import actions, events
 from cmvsd.node.contract.messages import Fault
+from cmvsd.node.contract.ranges import Extent
 from cmvsd.node.contract.records import Stored
 from cmvsd.node.node import Node
+from cmvsd.sim.video import join_labels
 
 ROUND_TRIP_S = 0.05
 RATE_BPS = 8e6
@@ -49,7 +51,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
 
 class Viewer:
-    """`origin.get(url)` returns a Body, or None for a 404."""
+    """`origin.get(url)` returns a Body, or None for a 404. Every file is sent whole."""
 
     def __init__(self, loop, origin, settings, state_dir):
         self.origin = origin
@@ -62,7 +64,8 @@ class Viewer:
         config = with_values(
             Config(DeviceConfig(state_dir=state_dir)), {"player.output": "none"} | settings
         )
-        self._driver = Driver(Node("me", config.node_settings(), Stored(), 1), self._perform)
+        node = Node("me", config.node_settings(), Stored(), 1, unpack=join_labels)
+        self._driver = Driver(node, self._perform)
         self.viewing = Viewing("me", config, self._driver.emit)
         self._driver.emit(events.UplinkChanged(up=True))
 
@@ -104,9 +107,9 @@ class Viewer:
         self.asked += [(part.role, part.resource.urls[0]) for part in fetch.parts]
         bodies = tuple(self.origin.get(part.resource.urls[0]) for part in fetch.parts)
         if self.reachable and all(bodies):
-            size_bytes = 50_000 if any(part.role is Role.VIDEO for part in fetch.parts) else 1000
+            sizes_bytes = [50_000 if part.role is Role.VIDEO else 1000 for part in fetch.parts]
             self._fetches[fetch.job] = self._loop.call_later(
-                8 * size_bytes / RATE_BPS, self._deliver, fetch.job, size_bytes, bodies
+                8 * sum(sizes_bytes) / RATE_BPS, self._deliver, fetch.job, sizes_bytes, bodies
             )
             return
         del self._fetches[fetch.job]
@@ -115,11 +118,12 @@ class Viewer:
             events.DeliveryFailed(fetch.job, events.Failure(fault, f"It is {fault.name}."))
         )
 
-    def _deliver(self, job, size_bytes, bodies):
+    def _deliver(self, job, sizes_bytes, bodies):
         del self._fetches[job]
-        self._carried_bytes[job] = size_bytes
+        self._carried_bytes[job] = size_bytes = sum(sizes_bytes)
+        extents = tuple(Extent(0, size, size) for size in sizes_bytes)
         self._driver.emit(events.CarryProgressed("me", job, size_bytes, size_bytes))
-        self._driver.emit(events.Delivered(job, size_bytes, bodies, size_bytes))
+        self._driver.emit(events.Delivered(job, size_bytes, bodies, size_bytes, extents=extents))
 
 
 @contextlib.asynccontextmanager

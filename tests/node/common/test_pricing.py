@@ -10,6 +10,7 @@ from cmvsd.node.common.pricing import (
     lot_tariffs,
     marginal_scores,
     row_cost,
+    size_weights,
     weighted_results,
 )
 from cmvsd.node.contract.messages import BidRow, Lot, Terms
@@ -92,3 +93,52 @@ def test_under_any_weights_no_misreport_gains_and_a_released_winner_can_check(bi
 
     rounding = 2 * k
     assert payoff(lie[: len(truth)]) <= payoff(truth) + rounding
+
+
+BY_MEGABIT = Terms(1, 8000, 500, 2000, 0, 0, by_megabit=True)
+lot_sizes = st.integers(10**4, 10**6)
+per_mb = st.integers(0, 10**6)
+
+
+def row_of(size_bytes, price_per_mb):
+    return BidRow((Lot(1, size_bytes),), price_per_mb * size_bytes // 10**6)
+
+
+def charge_by_the_megabit(bids, size_bytes):
+    """Returns what the bidder "0" pays for so many bytes, or None if it does not win."""
+    scores = {bidder: marginal_scores(BY_MEGABIT, (row,)) for bidder, row in bids.items()}
+    weights = size_weights({bidder: (row,) for bidder, row in bids.items()})
+    result = weighted_results(1, scores, weights, 1).get("0")
+    if result is None:
+        return None
+    (tariff,) = lot_tariffs(BY_MEGABIT, bids["0"], result.damage)
+    return tariff.charge(size_bytes)
+
+
+@settings(seeded, max_examples=300)
+@given(
+    st.lists(st.tuples(lot_sizes, per_mb), min_size=1, max_size=3),
+    st.tuples(lot_sizes, per_mb),
+    st.sampled_from([0.1, 0.5, 0.9, 1.1, 2, 10]),
+    st.one_of(st.none(), per_mb),
+)
+def test_by_the_megabit_understating_or_overstating_a_lot_gains_nothing(rivals, own, times, lie):
+    """The liar names another size, and perhaps another price, and takes the same bytes."""
+    size_bytes, value_per_mb = own
+    bids = {str(n): row_of(*rival) for n, rival in enumerate(rivals, 1)}
+    truth = row_of(size_bytes, value_per_mb)
+    false = row_of(round(times * size_bytes), value_per_mb if lie is None else lie)
+
+    def payoff(row):
+        charge = charge_by_the_megabit({"0": row} | bids, size_bytes)
+        return 0 if charge is None else truth.price - charge
+
+    smallest_bytes = min(row.lots[0].size_bytes for row in (truth, false, *bids.values()))
+    rounding = 6 * size_bytes / smallest_bytes
+    assert payoff(false) <= payoff(truth) + rounding
+
+
+def test_by_the_megabit_a_small_lot_in_need_beats_a_large_one_that_bids_more_in_all():
+    bids = {"0": row_of(100_000, 50_000), "sated": row_of(1_000_000, 30_000)}
+    assert bids["0"].price < bids["sated"].price
+    assert charge_by_the_megabit(bids, 100_000) == row_of(100_000, 30_000).price

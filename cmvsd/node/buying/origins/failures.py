@@ -73,7 +73,8 @@ class Failures:
         more_to_try = absent and len(tried) < len(segment.ladder)  # another level is another file
         if absent and report.fresh and report.link in witnesses:
             evidence.searching_until = self._context.now + FRESH_S
-        evidence.barred_until = self._context.now + backoff_s(0 if more_to_try else evidence.count)
+        if not more_to_try:  # a wait would have the link ask for that level of the next segment
+            evidence.barred_until = self._context.now + backoff_s(evidence.count)
         evidence.count += 1
         failure.failed_at = self._context.now
         if report.link in witnesses or not failure.reason:
