@@ -72,8 +72,9 @@ class Appraisal:
         self._links = (offer, *outlook.elsewhere)
         self.plan = plan_for(offer, outlook, valuation.theta)
         # A viewer that fears a stall outbids others' bitrate, whatever its lasting share may be.
-        equal_mbps = sum(link.rate_mbps for link in self._links) / (1 + len(outlook.rivals))
-        self._pool_mbps = max(self.plan.share_mbps, equal_mbps)
+        total_mbps = sum(link.rate_mbps for link in self._links)
+        equal_mbps = total_mbps / (1 + len(outlook.rivals))
+        self._pool_mbps = min(max(self.plan.share_mbps, equal_mbps), total_mbps)
 
     def best_lot(self) -> Lot | None:
         """Returns the earliest bytes that this link can bring in time, if there are any."""

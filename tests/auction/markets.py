@@ -29,6 +29,7 @@ def outlook(buffer_s, *, own=None, others=(), before=None, duration_s=4.0, viewe
     )
     plain = Outlook(
         wants=wants,
+        ladder=changes.get("wants", wants)[0].ladder,
         buffer_s=buffer_s,
         bought_s=buffer_s,
         max_buffer_s=60.0,
@@ -36,8 +37,8 @@ def outlook(buffer_s, *, own=None, others=(), before=None, duration_s=4.0, viewe
         own_offer=False,
         own=own,
         others=tuple(others),
-        rivals=(Rival(0.0, 1.0, changes.get("turn_s", duration_s)),) * (viewers - 1),
-        turn_s=duration_s,
+        rivals=(Rival(0.0, 1.0, duration_s),) * (viewers - 1),
+        sole_link=own is None and not others,
     )
     return replace(plain, **changes)
 
@@ -45,4 +46,5 @@ def outlook(buffer_s, *, own=None, others=(), before=None, duration_s=4.0, viewe
 def score(offer, state, row):
     """Eq. 19."""
     wants = {want.index: want for want in state.wants}
-    return row.value - sum(offer.cost(wants[p.index].sizes_bytes[p.level]) for p in row.picks)
+    sizes = (p.size_bytes or wants[p.index].sizes_bytes[p.level] for p in row.picks)
+    return row.value - sum(map(offer.cost, sizes))

@@ -3,8 +3,8 @@
 import pytest
 
 from cmvsd.auction.lookahead import Lookahead
-from cmvsd.auction.market import Pick
 from cmvsd.auction.plan import plan_for
+from cmvsd.auction.turns import MIN_LOT_BYTES, MIN_TURN_S, TURN_SHARE
 from cmvsd.auction.worth import STALL_WORTH
 from tests.auction.markets import LADDER, outlook, own_link, peer_link, score, want
 
@@ -17,14 +17,20 @@ def pick(offer, buffer_s, **state):
     return bid(offer, buffer_s, **state)[0].picks[0]
 
 
-def first_score(offer, buffer_s, **state):
-    return score(offer, outlook(buffer_s, **state), bid(offer, buffer_s, **state)[0])
+def margin(offer, buffer_s, **state):
+    """The score for a megabit, by which bids are ranked."""
+    row = bid(offer, buffer_s, **state)[0]
+    return score(offer, outlook(buffer_s, **state), row) / (row.picks[0].size_bytes * 8e-6)
+
+
+def place(chosen):
+    return chosen.index, chosen.level
 
 
 @pytest.mark.parametrize("rate_mbps", [0.01, 0.1, 0.3])
 @pytest.mark.parametrize("viewers", [1, 5])
 def test_with_no_other_way_it_takes_the_next_segment_at_the_lowest_level(rate_mbps, viewers):
-    assert pick(peer_link(rate_mbps), 0, viewers=viewers) == Pick(10, 0)
+    assert place(pick(peer_link(rate_mbps), 0, viewers=viewers)) == (10, 0)
 
 
 def test_at_its_target_buffer_it_plans_on_its_share_of_the_pool():
@@ -64,33 +70,65 @@ def test_between_two_levels_it_keeps_the_one_that_it_has(level):
     assert pick(peer_link(1.5), 32, before=LADDER[level]).level == level
 
 
-def test_a_gap_is_filled_nearer_the_level_of_its_neighbours():
-    alone, gap = want(10, 20), want(10, 20, before=LADDER[1], after=LADDER[1])
-    assert pick(peer_link(1.7), 20, wants=(gap,)).level == 1
-    assert pick(peer_link(1.7), 20, wants=(alone,)).level > 1
+@pytest.mark.parametrize("rate_mbps", [0.5, 2, 5])
+@pytest.mark.parametrize(("buffer_s", "turn_s"), [(0, MIN_TURN_S), (8, TURN_SHARE * 8)])
+def test_a_lot_takes_one_turn_on_any_link(rate_mbps, buffer_s, turn_s):
+    link, large = peer_link(rate_mbps), (want(10, buffer_s, ladder=(20.0,)),)
+    chosen = pick(link, buffer_s, wants=large, others=[peer_link(3)])
+    assert link.transfer_s(chosen.size_bytes) == pytest.approx(turn_s, abs=1e-3)
 
 
-def test_a_slow_link_is_given_a_later_segment_that_it_can_bring_in_time():
-    slow = peer_link(0.3)
-    chosen = pick(slow, 4, others=[peer_link(3)], before=LADDER[1])
-    due_s = 4 + 4 * (chosen.index - 10)
-    assert chosen.index > 10
-    assert slow.transfer_s(want(0, 0).sizes_bytes[chosen.level]) < due_s
+def test_a_lot_is_no_longer_than_its_links_owner_can_spare():
+    link = peer_link(2, turn_s=0.5)
+    assert link.transfer_s(pick(link, 30, viewers=2).size_bytes) == pytest.approx(0.5)
 
 
-def test_a_link_too_slow_for_anything_gets_no_bid():
-    assert bid(peer_link(0.01), 4, others=[peer_link(3)]) == ()
+@pytest.mark.parametrize(("buffer_s", "state"), [(50, {"others": [peer_link(2)]}), (2, {})])
+def test_with_a_full_buffer_or_a_sole_link_a_lot_is_a_whole_segment(buffer_s, state):
+    chosen = pick(peer_link(2), buffer_s, **state)
+    assert chosen.size_bytes == want(10, 0).sizes_bytes[chosen.level]
+
+
+def test_a_slow_link_takes_a_little_of_the_next_segment_at_the_level_that_all_can_bring():
+    chosen = pick(peer_link(0.128), 30, others=[peer_link(1.8)], before=LADDER[3])
+    assert place(chosen) == (10, 3)
+    assert chosen.size_bytes < want(10, 0).sizes_bytes[3] / 5
+
+
+def test_a_link_too_slow_for_the_next_segment_takes_the_first_that_it_can_bring_in_time():
+    slow = peer_link(0.03)
+    chosen = pick(slow, 2, others=[peer_link(3)])
+    assert (chosen.index, chosen.size_bytes) == (11, MIN_LOT_BYTES)
+
+
+def test_where_segments_go_whole_a_slow_link_takes_a_far_one_and_lowers_no_level():
+    wants = tuple(want(10 + i, 20 + 4 * i, before=1.85, divisible=False) for i in range(10))
+    slow = peer_link(0.25)
+    chosen = pick(slow, 20, wants=wants, others=[peer_link(2)])
+    assert LADDER[chosen.level] == 1.85
+    assert 20 < slow.transfer_s(chosen.size_bytes) < wants[chosen.index - 10].due_s
+
+
+def test_a_link_too_slow_for_anything_gets_no_bid_until_the_others_have_long_sold_nothing():
+    state = {"others": [peer_link(3)]}
+    assert bid(peer_link(0.01), 0, wants=(want(10, 0),), **state) == ()
+    assert bid(peer_link(0.01), 0, wants=(want(10, 0, neglected_s=20),), **state) != ()
 
 
 def test_the_emptier_buffer_outbids_the_fuller():
-    scores = [first_score(peer_link(2), buffer_s, viewers=3) for buffer_s in (2, 10, 30)]
-    assert scores[0] > scores[1] > scores[2]
+    margins = [margin(peer_link(2), buffer_s, viewers=3) for buffer_s in (2, 10, 30)]
+    assert margins[0] > margins[1] > margins[2]
 
 
 def test_long_segments_do_not_outbid_an_emptier_buffer_of_short_ones():
-    shared = {"viewers": 2, "turn_s": 6.0}
-    long = first_score(peer_link(4), 30, duration_s=10.0, **shared)
-    assert first_score(peer_link(4), 20, duration_s=2.0, **shared) > long
+    long = margin(peer_link(4), 30, duration_s=10.0, viewers=2)
+    assert margin(peer_link(4), 20, duration_s=2.0, viewers=2) > long
+
+
+def test_between_equals_a_link_goes_to_its_owner():
+    state = {"viewers": 2, "before": 1.85}
+    owner = margin(own_link(2), 30, own_offer=True, others=[peer_link(2)], **state)
+    assert owner > 1.02 * margin(peer_link(2), 30, own=own_link(2), **state)
 
 
 def test_no_peer_is_paid_for_what_the_own_link_brings_in_time():
@@ -113,30 +151,18 @@ def test_a_dear_link_is_used_at_a_lower_level_unless_desire_is_higher():
 
 def test_no_price_keeps_a_viewer_from_its_own_only_link_but_a_peer_can_ask_too_much():
     ruinous = STALL_WORTH * 1000
-    assert pick(own_link(2, cost_per_mb=ruinous), 0, own_offer=True) == Pick(10, 0)
+    assert place(pick(own_link(2, cost_per_mb=ruinous), 0, own_offer=True)) == (10, 0)
     assert bid(peer_link(2, cost_per_mb=ruinous), 0) == ()
 
 
-def test_a_late_segment_is_rescued_at_a_level_that_comes_in_time():
-    late = (want(10, 3, before=LADDER[4], rival_s=30),)
-    rescuer = peer_link(1.5)
-    chosen = pick(rescuer, 3, wants=late, bought_s=30)
-    assert rescuer.transfer_s(late[0].sizes_bytes[chosen.level]) < 3
-
-
-def test_a_rescue_that_would_come_no_sooner_gets_no_bid():
-    assert bid(peer_link(0.2), 3, wants=(want(10, 3, rival_s=4),)) == ()
-
-
-def test_k_segments_are_bid_for_in_order():
-    rows = bid(peer_link(3, k=3), 20)
-    assert [[p.index for p in row.picks] for row in rows] == [[10], [10, 11], [10, 11, 12]]
-
-
-def test_a_batch_leaves_the_link_free_in_time_for_a_segment_that_is_staked_elsewhere():
-    offer = peer_link(3, k=4)
-    assert len(bid(offer, 8, staked=(want(9, due_s=40),))) == 4
-    assert len(bid(offer, 8, staked=(want(9, due_s=4),))) == 1
+def test_k_lots_are_bid_for_in_order_and_a_segment_keeps_its_level():
+    rows = bid(peer_link(3, k=4), 4, others=[peer_link(3)])
+    assert [len(row.picks) for row in rows] == [1, 2, 3, 4]
+    picks = rows[-1].picks
+    assert [each.index for each in picks] == sorted(each.index for each in picks)
+    first_bytes = sum(each.size_bytes for each in picks if each.index == 10)
+    assert picks[1].index == 10
+    assert first_bytes <= want(10, 0).sizes_bytes[picks[0].level]
 
 
 def test_more_links_do_not_lower_the_target_for_they_may_fade_together():
@@ -152,16 +178,6 @@ def test_a_buffer_that_is_spent_as_the_video_ends_does_not_raise_the_worth():
     assert worth(6, remaining_s=26) == pytest.approx(worth(30, remaining_s=1000))
 
 
-@pytest.mark.parametrize("rival_s", [20, 200])
-def test_a_rescue_is_worth_no_more_than_a_stall_as_long_as_its_segment(rival_s):
-    late = (want(10, 0, rival_s=rival_s),)
-    assert STALL_WORTH * 2 < first_score(peer_link(0.1), 0, wants=late) <= STALL_WORTH * 4
-
-
-def test_a_slow_link_that_is_needed_takes_a_far_segment_rather_than_none():
-    ladder = (2.2, 5.0, 9.2, 12.0)
-    wants = tuple(want(10 + i, 34 + 2 * i, ladder, 2.0, before=12.0) for i in range(13))
-    state = {"wants": wants, "duration_s": 2.0, "remaining_s": 60, "others": [peer_link(3)] * 3}
-    chosen = pick(peer_link(1), 34, **state)
-    assert chosen.index > 10
-    assert ladder[chosen.level] >= 9.2
+def test_a_stall_adds_no_more_to_a_lot_than_the_time_that_it_plays_is_worth():
+    stalled = margin(peer_link(0.1), 0, wants=(want(10, 0, ladder=(0.3,)),))
+    assert STALL_WORTH / 0.3 < stalled < 2 * STALL_WORTH / 0.3

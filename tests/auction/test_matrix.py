@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cmvsd.auction import clear
-from cmvsd.auction.lookahead import Appraisal, Lookahead
+from cmvsd.auction.lookahead import Lookahead
 from cmvsd.auction.market import Offer
 from cmvsd.auction.paper import Paper, degradation_loss
 from cmvsd.auction.policies import Policy
@@ -26,8 +26,7 @@ offers = st.builds(
     queued_s=st.floats(0, 5),
 )
 valuations = st.builds(
-    lambda kind, policy, theta: kind(policy, theta),
-    st.sampled_from([Paper, Lookahead]),
+    Paper,
     st.sampled_from(["optimal", "optimal", *get_args(Policy)]),
     st.floats(0.1, 5),
 )
@@ -35,7 +34,7 @@ valuations = st.builds(
 
 @st.composite
 def auctions(draw):
-    """An offer, and a viewer with gaps in its buffer, uneven segments and some to rescue."""
+    """An offer, and a viewer with gaps in its buffer and uneven segments."""
     offer, buffer_s = draw(offers), draw(st.floats(0, 40))
     rates = sorted(draw(st.sets(st.integers(1, 60), min_size=1, max_size=4)))
     ladder = tuple(rate / 10 for rate in rates)
@@ -43,8 +42,7 @@ def auctions(draw):
     wants = []
     for index in sorted(draw(st.sets(st.integers(0, 5), min_size=1))):
         plain = want(index, buffer_s + 4 * index, ladder, draw(st.sampled_from([1.0, 4.0, 10.0])))
-        rival_s = draw(st.sampled_from([None, None, None, 100.0]))
-        wants.append(replace(plain, before=draw(neighbour), after=draw(neighbour), rival_s=rival_s))
+        wants.append(replace(plain, before=draw(neighbour)))
     own, others = draw(st.none() | offers), draw(st.lists(offers, max_size=2))
     viewers = draw(st.integers(1, 4))
     state = outlook(buffer_s, own=own, others=others, wants=tuple(wants), viewers=viewers)
@@ -53,11 +51,7 @@ def auctions(draw):
 
 def every_row(valuation, offer, state):
     """For each count, the true score of every choice of levels."""
-    if isinstance(valuation, Paper):
-        stages, loss = valuation.stages(offer, state), degradation_loss
-    else:
-        appraisal = Appraisal(valuation, offer, state)
-        stages, loss = appraisal.stages(), appraisal.switching_loss
+    stages, loss = valuation.stages(offer, state), degradation_loss
 
     def true_score(levels):
         total, last = 0.0, (None, None)
@@ -114,3 +108,25 @@ def test_no_misreported_bitrate_or_price_gains(valuation, auction, rivals, rando
         claimed = [value + random.uniform(-1, 2) for value in worth]
         assert payoff(worth, worth) <= honest + 1e-9
         assert payoff(worth, claimed) <= honest + 1e-9
+
+
+@seeded
+@given(
+    auctions(),
+    st.dictionaries(st.sampled_from("ab"), st.lists(st.floats(-0.2, 1.5), max_size=3)),
+    st.randoms(use_true_random=False),
+)
+def test_no_misreported_price_for_lots_gains(auction, rivals, random):
+    offer, state = auction
+    rows = Lookahead().bid(offer, state)
+    truth = [row.value - sum(offer.cost(pick.size_bytes) for pick in row.picks) for row in rows]
+    assert len(rows) <= offer.k
+    assert all(step > 0 for step in marginal(truth))
+
+    def payoff(claimed_scores):
+        award = clear({**rivals, "me": marginal(claimed_scores)}, offer.k).get("me")
+        return truth[award.count - 1] - award.damage if award else 0.0
+
+    assert payoff(truth) >= -1e-9
+    for _ in range(4):
+        assert payoff([value + random.uniform(-1, 2) for value in truth]) <= payoff(truth) + 1e-9

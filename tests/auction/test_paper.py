@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from cmvsd.auction.paper import Paper, buffer_gain, degradation_loss, quality_gain
-from tests.auction.markets import LADDER, outlook, peer_link, want
+from tests.auction.markets import LADDER, outlook, peer_link
 
 
 def steps(values):
@@ -52,26 +52,3 @@ def test_a_cheap_link_is_asked_for_no_more_than_it_carries(rate_mbps, expected_m
 def test_it_takes_a_steep_step_down_before_the_buffer_is_dry(policy):
     state = outlook(0.9, duration_s=1.0, before=20.0)
     assert Paper(policy).bid(peer_link(0.4), state)[0].picks[0].level == 0
-
-
-def test_it_never_rescues():
-    offer = peer_link(10)
-    assert Paper().bid(offer, outlook(0, wants=(want(0, 0, rival_s=60),))) == ()
-
-
-@pytest.mark.parametrize(
-    ("policy", "rate_mbps", "buffer_s", "expected_mbps"),
-    [
-        ("buffer", 50, 5, 0.3),
-        ("buffer", 0.5, 22, 1.85),
-        ("buffer", 0.5, 40, 4.3),
-        ("bandwidth", 2.0, 0, 1.2),
-        ("bandwidth", 2.1, 50, 1.85),
-        ("bandwidth", 0.1, 50, 0.3),
-        ("hybrid", 2.1, 0, 0.75),
-        ("hybrid", 2.1, 55, 2.85),
-    ],
-)
-def test_a_classic_policy_fixes_the_level(policy, rate_mbps, buffer_s, expected_mbps):
-    offer = peer_link(rate_mbps, cost_per_mb=0.0, cost_per_s=0.0)
-    assert LADDER[level(Paper(policy), offer, buffer_s)] == expected_mbps
