@@ -184,8 +184,8 @@ def test_a_page_bound_to_an_address_is_opened_once_for_each_link_after_the_pictu
     viewer.play(netlab.origin.add_folder("site", folder, "a.html", habits))
 
     def is_pooled():
-        served = [r for r in netlab.origin.log() if r.status == 200 and "chunk-" in r.path]
-        counts = Counter(request.client for request in served)
+        served = [r for r in netlab.origin.log() if r.status in (200, 206) and "chunk-" in r.path]
+        counts = Counter(client for client, _ in {(r.client, r.path) for r in served})
         return all(counts[helper.host.uplink_address] >= 6 for helper in helpers)
 
     wait_until(is_pooled, 90, netlab.describe)

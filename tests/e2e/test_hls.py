@@ -43,7 +43,7 @@ def test_each_link_opens_playlists_that_are_signed_for_one_address(netlab, tmp_p
     linkless.post("resume")
     linkless.wait_for_state("ended")
     opener = netlab.origin.log()[0].client
-    served = [r for r in netlab.origin.log() if r.status == 200 and r.client != opener]
+    served = [r for r in netlab.origin.log() if r.status in (200, 206) and r.client != opener]
     assert {"m3u8", "ts"} <= {request.path.rpartition(".")[2] for request in served}
 
 

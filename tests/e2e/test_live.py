@@ -113,4 +113,5 @@ def test_urls_that_are_signed_for_one_link_and_expire_still_pool(netlab, form):
     print(status["playback"], status["warnings"])
     assert (round(status["playback"]["position_s"]), status["playback"]["stalls"]) == (44, 0)
     assert status["playback"]["segments_from_peers"] >= 20
-    assert len({request.client for request in netlab.origin.log() if request.status == 200}) == 2
+    served = [request for request in netlab.origin.log() if request.status in (200, 206)]
+    assert len({request.client for request in served}) == 2
