@@ -3,14 +3,14 @@
 from cmvsd.net.channel import frames, wire
 from cmvsd.node.contract import messages as m
 
-TERMS = m.Terms(2, 21_000, 555, 3500, 80, 0)
+TERMS = m.Terms(2, 21_000, 555, 3500, 80, 0, 400, True)
 HOLDINGS = m.Holdings(5, 4000, 60_000, (m.Holding(6, 900, 1, 12),))
 LOT = m.Lot(1000, 250_000)
 ROWS = (m.BidRow((LOT,), 9), m.BidRow((LOT, LOT), 17))
 
 # Each with its array as docs/internals/protocol.md defines it, written out so that no change goes
 # unnoticed.
-_TERMS = [2, 21_000, 555, 3500, 80, 0]
+_TERMS = [2, 21_000, 555, 3500, 80, 0, 400, True]
 _LOT = [1000, 250_000]
 SAMPLES = [
     (

@@ -43,7 +43,7 @@ def test_the_largest_chunk_fits_in_a_frame():
         [50, 1],  # an unknown kind
         [0, None, None, 1, False, 0, 0, None],
         [0, None, 99, False, False, 0, 0, None],
-        [1, 7, [1, 0, 0, 0, 0, 0], 150],  # a rate of zero would be divided by
+        [1, 7, [1, 0, 0, 0, 0, 0, 400, True], 150],  # a rate of zero would be divided by
         [2, 1, []],
         [2, 1, [[[[1, 1], [1, 1]], 5]]],  # two lots in the first row
         [5, 7, 0, 31, MAX_GRANT_BYTES + 1],

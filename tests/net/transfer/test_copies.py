@@ -10,6 +10,7 @@ from cmvsd.net.transfer import taker
 from cmvsd.node.contract.actions import Abort, Expect, Forget, Give
 from cmvsd.node.contract.events import Delivered, DeliveryFailed, Given
 from cmvsd.node.contract.messages import Fault, Pass
+from cmvsd.node.contract.ranges import Extent
 from tests.net.requester.origin import INIT, segment
 from tests.net.stations import part, until
 
@@ -40,7 +41,8 @@ async def test_a_copy_reaches_its_client_byte_for_byte(pair):
     client.network.perform(Expect(holder.id, 1, parts, size_bytes))
     holder.network.perform(Give(client.id, 1, bodies))
     assert await holder.event(Given) == Given(client.id, 1, size_bytes, True)
-    assert client.seen(Delivered) == [Delivered(1, size_bytes, bodies, size_bytes)]
+    whole = tuple(Extent(0, len(body.data), len(body.data)) for body in bodies)
+    assert client.seen(Delivered) == [Delivered(1, size_bytes, bodies, size_bytes, extents=whole)]
 
 
 async def test_copies_in_a_row_share_one_connection_until_one_is_refused(pair, monkeypatch):
