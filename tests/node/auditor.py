@@ -243,7 +243,9 @@ class Auditor:
             beyond = sum(max(0, x.cost(x.paid_bytes) - x.cost(x.named_bytes)) for x in lots)
             paid = sum(lot.paid for lot in lots)
             assert paid <= job.award.row.price + beyond, "a price exceeds its bid"
-        assert job.paid <= job.worth(job.paid_bytes), "it paid more money than the bytes were sold for"
+        assert job.paid <= job.worth(job.paid_bytes), (
+            "it paid more money than the bytes were sold for"
+        )
         assert job.paid >= job.cost(job.paid_bytes), "it paid less than the bytes cost"
         if not job.terms:
             assert isinstance(self._event, events.Delivered), "it paid for a copy that never came"

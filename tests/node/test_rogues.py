@@ -31,14 +31,20 @@ def rogue(group):
     return group.join("rogue", 10.0, price_per_gb=0)
 
 
-def test_one_that_promises_and_does_not_deliver(group, rogue):
+def test_one_that_promises_and_does_not_deliver_stalls_nothing_and_earns_nothing(group, rogue):
     def soon(progress):
         return messages.Progress(tuple(messages.Estimate(each.job, 100) for each in progress.jobs))
 
     group.corrupt_messages("rogue", messages.Progress, soon)
     group.corrupt_messages("rogue", messages.Failed, lambda _: None)
     group.origin = lambda device, _: Answer(1000.0 if device is rogue else 0.0)
-    assert plays_on(group, "did not deliver").paid == 0
+    group.wait(1)
+    group.join("honest", 1.5)
+    player = group.devices["viewer"].play(film(80))
+    assert group.play_out(120)
+    assert group.asked_of("rogue")
+    assert (player.waits_s[0] < 2, player.stall_s) == (True, 0)
+    assert group.account("viewer", "rogue").paid == 0
 
 
 def test_one_that_forges_tls_is_set_aside_after_one_download(group, rogue):
@@ -199,7 +205,7 @@ def test_nothing_is_carried_without_an_award(group):
 def test_repeated_messages_change_nothing(group):
     group.wifi.delays = lambda *_: [0.005, 0.006, 0.9]
     group.join("helper", 5.0)
-    player = group.join("viewer").play(film(30))
+    player = group.join("viewer").play(Video.constant([2.0], 2.0, 15))
     assert group.play_out(45)
     group.wait(5)
     assert len(group.did("helper", actions.Carry)) == 15

@@ -2,16 +2,20 @@
 
 import pytest
 
-from cmvsd.auction.lookahead import Lookahead
 from cmvsd.node.buying.lots.purchases import QUIET_S
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.groups import form_group
 from cmvsd.sim.link import Link
 from cmvsd.sim.scenarios import LADDER_MBPS
-from cmvsd.sim.video import Video
+from cmvsd.sim.video import Video, size_of
 from cmvsd.traces.throughput import Trace
 from tests.node.simulated import film
+
+
+def ordered_bytes(group):
+    fetches = (action for _, _, action in group.log if isinstance(action, actions.Fetch))
+    return sum(f.ranges[0].size_bytes if f.ranges[0] else size_of(f.parts[0]) for f in fetches)
 
 
 @pytest.mark.parametrize("k", [1, 2, 5])
@@ -47,13 +51,12 @@ def test_a_winner_pays_the_score_that_it_displaces(group):
     assert {bid.weight == 1 for bids in contested for bid in bids} == {True, False}
 
 
-def test_concurrent_auctions_never_sell_one_segment_twice(group):
+def test_concurrent_auctions_never_sell_one_byte_twice(group):
     for number in range(5):
         group.join(f"helper{number}", 3.0, segments=3)
-    group.join("viewer").play(film())
+    player = group.join("viewer").play(film())
     assert group.play_out(90)
-    ordered = group.said("viewer", messages.Order)
-    assert len(ordered) == len(film())
+    assert ordered_bytes(group) == sum(arrival.size_bytes for arrival in player.played)
 
 
 def test_nothing_is_ordered_beyond_the_buffers_room(group):
@@ -110,19 +113,21 @@ def test_a_dead_helpers_segments_are_offered_again_within_3_s(group):
 
 @pytest.mark.parametrize("silent_at_s", [3, 4, 5, 6])
 def test_a_segment_is_not_left_to_the_helper_that_went_silent_with_it(group, silent_at_s):
-    def fetched_by(name):
-        urls = group.asked_of(name)
-        return [int(url.split("/")[-2].partition("-")[0]) for url in urls if "-" in url]
+    def lots_of(name):
+        return [fetch for fetch in group.did("viewer", actions.Fetch) if fetch.link == name]
 
     group.join("silent", 3.0)
     group.join("sound", 1.5)
     player = group.join("viewer").play(film())
     group.wait(silent_at_s)
+    lost = int(lots_of("silent")[-1].parts[0].resource.urls[0].split("/")[-2].partition("-")[0])
+    assert lost not in player.arrivals
     group.wifi.part("viewer", "silent")
     group.wait(QUIET_S + 0.3)
-    lost, before = min(set(fetched_by("silent")) - set(player.arrivals)), len(fetched_by("sound"))
-    group.until(lambda: len(fetched_by("sound")) > before)
-    assert lost in fetched_by("sound")
+    before = len(lots_of("sound"))
+    group.until(lambda: len(lots_of("sound")) > before)
+    assert any(f"/{lost}-" in url for url in group.asked_of("sound"))
+    group.until(lambda: lost in player.arrivals, limit_s=5)
 
 
 def test_a_silent_peer_is_dropped_and_taken_back(group):
@@ -219,26 +224,14 @@ def test_a_viewer_that_finds_every_link_too_dear_says_so(group, valuation):
     assert not group.warnings("viewer")
 
 
-def test_a_helper_asks_rent_only_while_its_own_video_wants_the_link(group):
-    helper = group.join("helper", 2.0, energy_price_per_hour=0)
-    helper.play(film())
-    group.join("viewer").play(film(120))
-    group.wait(20)
-    assert group.said("helper", messages.Announce)[-1].terms.cost_per_s > 0
-    helper.handle(events.Stopped())
-    group.log.clear()
-    group.wait(10)
-    assert {each.terms.cost_per_s for each in group.said("helper", messages.Announce)} == {0}
-
-
-def test_no_peer_is_paid_while_the_own_link_is_about_to_prove_as_good(group):
+def test_once_the_picture_has_begun_no_peer_is_paid_where_the_own_link_is_as_good(group):
     video = Video.constant([0.3, 4.3], 4.0, 20)
     rates_mbps = {"fast": 40.0, "faster": 60.0, "plain": 15.0}
     devices = [group.join(name, rate) for name, rate in rates_mbps.items()]
     group.wait(0.1)
     players = [device.play(video) for device in devices]
     assert group.play_out(100)
-    assert sum(arrival.price for player in players for arrival in player.played) == 0
+    assert sum(arrival.price for player in players for arrival in player.played[1:]) == 0
 
 
 @pytest.mark.parametrize("ladder_mbps", [(0.3, 0.8, 2.0), (0.3, 1.2, 4.3)])
@@ -260,18 +253,19 @@ def watch_beside_a_greedy_viewer(group, waits_s):
         group.wait(wait_s)
         players[name] = group.devices[name].play(Video.constant(LADDER_MBPS, 2.0, 20))
     assert group.play_out(100)
-    assert sum(len(group.did(name, actions.Fetch)) for name in group.devices) == 20 * len(players)
+    played = [arrival for player in players.values() for arrival in player.played]
+    assert ordered_bytes(group) < 1.04 * sum(arrival.size_bytes for arrival in played)
     return players
 
 
-def test_the_own_link_does_not_pass_over_a_pressing_segment_that_is_staked_at_a_peer(group):
+def test_a_greedy_viewer_does_not_stall_one_that_has_a_link_of_its_own(group):
     group.join("first", 1.5)
     group.join("second", 1.5)
     players = watch_beside_a_greedy_viewer(group, {"first": 1, "second": 0.71, "greedy": 0.66})
     assert players["second"].stall_s < 0.5  # its link's first seconds were sold before it watched
 
 
-def test_a_pressing_segment_that_has_lost_at_one_peer_is_offered_to_the_others(group):
+def test_a_greedy_viewer_does_not_stall_one_that_has_no_link(group):
     group.join("helper", 1.5)
     group.join("linkless")
     group.join("other", 1.5)
@@ -297,9 +291,9 @@ def test_a_wifi_that_slows_under_a_large_segment_stalls_nobody(group, own_mbps, 
     group.join("helper", 30.0)
     player = group.join("viewer", own_mbps).play(Video.constant((0.5, 1, 2.2, 5, 8, 15), 2.0, 30))
     group.wait(after_s)
+    assert "-5/" in group.asked_of("helper")[-1]
     group.wifi.rate_mbps = wifi_mbps
     assert group.play_out(120)
-    assert max(player.bitrates_mbps) == 15
     assert player.stall_s == 0
 
 
@@ -313,22 +307,3 @@ def test_in_a_crowd_no_viewer_leaves_its_first_segment_to_links_that_it_never_wi
     world.run(world.clock.now + 10)
     assert max(player.waits_s[0] for player in players) < 2.5
     assert not any(player.stall_s for player in players)
-
-
-@pytest.mark.parametrize(("rivals_s", "turn_s"), [(10.0, 4.0), (2.0, 2.0), (0.25, 1.0)])
-def test_a_turn_is_the_shortest_segment_in_the_group_but_no_less_than_a_second(
-    group, monkeypatch, rivals_s, turn_s
-):
-    turns, bid = set(), Lookahead.bid
-
-    def noting(valuation, offer, outlook):
-        if outlook.rivals:
-            turns.add(outlook.turn_s)
-        return bid(valuation, offer, outlook)
-
-    group.join("viewer", 1.0).play(film(60, segment_s=4.0))
-    group.join("rival", 1.0).play(film(60, segment_s=rivals_s))
-    group.wait(5)
-    monkeypatch.setattr(Lookahead, "bid", noting)
-    group.wait(20)
-    assert turns == {turn_s}

@@ -183,7 +183,9 @@ def test_a_viewer_behind_slow_wifi_is_no_worse_off_than_alone(group):
 def test_a_viewer_that_has_only_given_copies_has_learnt_how_fast_they_cross(group):
     first, _ = watch(group, 30.0, None, apart_s=10)
     assert not copies(first)
-    assert group.devices["v0"].node._viewer.video.schedule.companions.wifi_mbps > 2 * PRIOR_WIFI_MBPS
+    assert (
+        group.devices["v0"].node._viewer.video.schedule.companions.wifi_mbps > 2 * PRIOR_WIFI_MBPS
+    )
 
 
 def test_a_copy_that_is_promised_for_ever_is_not_waited_for(group):

@@ -20,6 +20,13 @@ class Claim:
     range: ByteRange | None  # None for all of it
     size_bytes: int  # expected
 
+    def overlaps(self, other: "Claim") -> bool:
+        if self.of is not other.of:
+            return False
+        if self.range is None or other.range is None:
+            return True
+        return self.range.start < other.range.stop and other.range.start < self.range.stop
+
 
 @dataclass(slots=True, eq=False)
 class Draft:

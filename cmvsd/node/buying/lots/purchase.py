@@ -41,11 +41,16 @@ class Purchase:
     arrives_at: float = 0.0  # by the helper's latest word
     quiet: bool = False  # the helper has said nothing of it for too long
     waiting: bool = False  # for the origin
+    answered: bool = False  # the origin has begun to send each of its parts
 
     @property
     def shared(self) -> bool:
         """Whether it is a copy of what the helper holds."""
         return self.fetch is None
+
+    def overlaps(self, other: "Purchase") -> bool:
+        """Whether the two have asked for any of the same bytes."""
+        return any(ours.overlaps(theirs) for ours in self.claims for theirs in other.claims)
 
     def remaining_s(self, now: float) -> float:
         """Until it arrives. A helper far behind its promise is no longer taken at its word."""

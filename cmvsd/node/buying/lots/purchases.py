@@ -87,6 +87,11 @@ class Purchases:
     def on_extents(self, purchase: Purchase, extents: Sequence[Extent | None]) -> bool:
         """Take in what has come so far. Returns False if ranges of it cannot be joined."""
         purchase.received_bytes = sum(extent.size_bytes for extent in extents if extent)
+        if extents and all(extents) and not purchase.answered:
+            if purchase.waiting or purchase.state is State.HEDGED:
+                self._excuse_wait(purchase)
+            purchase.answered, purchase.waiting = True, False
+            self._settle_hedges(purchase)
         size_bytes, joinable = 0, True
         for claim, extent in zip(purchase.claims, extents, strict=False):
             before_bytes = claim.of.size_bytes
@@ -165,6 +170,34 @@ class Purchases:
             context.wake_at(quiet_at)
             context.wake_at(lost_at)
         return lost
+
+    def _excuse_wait(self, lot: Purchase) -> None:
+        """Move a lot's promise by its wait for the origin, or it would be taken back at once.
+
+        Its link has taken on other lots meanwhile, and those that flow now slow each other.
+        """
+        now = self._context.now
+        takes_s = lot.promised_at - lot.starts_at
+        lot.starts_at = max(lot.starts_at, now)
+        lot.promised_at = lot.starts_at + takes_s
+        for other in self.open.values():
+            if other.helper == lot.helper and other.answered:
+                lot.promised_at += max(0.0, other.promised_at - now)
+                other.promised_at += takes_s
+        lot.arrives_at = lot.promised_at
+
+    def _settle_hedges(self, winner: Purchase) -> None:
+        """Of two lots for the same bytes, the first to be answered goes on, and the other not."""
+        was_hedged = winner.state is State.HEDGED
+        if was_hedged:
+            winner.state = State.OPEN
+            for claim in winner.claims:
+                claim.of.reclaim(winner.job, claim.range)
+            self.revision += 1
+        for other in list(self.open.values()):
+            racing = other.state is State.HEDGED or (was_hedged and not other.answered)
+            if racing and other.overlaps(winner):
+                self.cancel(other)
 
     def _add(self, purchase: Purchase) -> None:
         purchase.heard_at, purchase.arrives_at = purchase.ordered_at, purchase.promised_at

@@ -66,6 +66,10 @@ class PartRanges:
         self._claims[job] = taken
         return taken, taken.size_bytes
 
+    def reclaim(self, job: int, taken: ByteRange | None) -> None:
+        """Give a job back the bytes that it was released from. None stands for the whole part."""
+        self._claims[job] = taken or _WHOLE
+
     def release(self, job: int) -> None:
         """What this job has not brought is wanted again."""
         self._claims.pop(job, None)

@@ -107,6 +107,17 @@ def test_an_origin_that_is_unfit_for_ranges_is_played_right_and_pooled(habit):
     assert not group.warnings("viewer")
 
 
+@pytest.mark.parametrize("gives_ranges", [True, False])
+def test_of_two_links_that_wait_for_the_same_bytes_only_the_first_answered_goes_on(gives_ranges):
+    def origin(*_):
+        return Answer(delay_s=1.5, gives_ranges=gives_ranges)
+
+    video = Video.constant([1.6], 2.0, 6)
+    group, player = watch(video, 1.5, 1.5, origin=origin)
+    assert_whole_and_of_one_edition(group, video)
+    assert waste(group, player) < 0.1
+
+
 def test_a_file_that_is_replaced_in_mid_segment_is_played_in_one_edition(group):
     group.origin = lambda *_: Answer(edition="old" if group.clock.now < 3 else "new")
     group.join("helper", 2.0)
