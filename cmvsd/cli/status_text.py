@@ -58,14 +58,11 @@ def _video(playback: Json) -> list[str]:
             f"{playback['mean_bitrate_mbps'] or 0:.2f} Mbps on average, started in "
             f"{playback['startup_s']:.1f} s, stalled for {playback['stall_s']:.1f} s"
         )
-    lines.append(
-        f"{playback['segments_own']} segments over its own link, "
-        f"{playback['segments_from_peers']} from peers"
-    )
+    lines.append(_sources(playback))
     if copies := playback.get("segments_shared"):  # an older daemon has no such field
         saved_bytes = playback["bytes_saved"]
         lines.append(
-            f"{copies} of those copied from its other viewers, which saved "
+            f"{copies} segments copied from its other viewers, which saved "
             f"{layout.size(saved_bytes)} ({saved_bytes / playback['bytes_received']:.0%})"
         )
     if offered := playback.get("subtitle_languages"):  # an older daemon has no such field
@@ -76,6 +73,18 @@ def _video(playback: Json) -> list[str]:
     if dropped := playback.get("dropped_frames"):  # an older daemon has no such field
         lines.append(f"{dropped} pictures dropped")
     return _labelled("Video", lines)
+
+
+def _sources(playback: Json) -> str:
+    own, from_peers = playback["segments_own"], playback["segments_from_peers"]
+    if "bytes_from_peers" not in playback:  # an older daemon takes each segment from one link
+        return f"{own} segments over its own link, {from_peers} from peers"
+    peers_bytes = playback["bytes_from_peers"]
+    own_bytes = playback["bytes_received"] - peers_bytes
+    return (
+        f"{own + from_peers} segments: {layout.size(own_bytes)} over its own link, "
+        f"{layout.size(peers_bytes)} from peers"
+    )
 
 
 def _peers(peers: list[Json]) -> list[str]:

@@ -1,7 +1,6 @@
 """One running device."""
 
 import asyncio
-import json
 import logging
 import secrets
 from collections.abc import Mapping
@@ -12,7 +11,7 @@ from cmvsd.config.schema import Config
 from cmvsd.daemon import commands, reports
 from cmvsd.daemon.driver import Driver
 from cmvsd.daemon.history import History, Json
-from cmvsd.daemon.peer_reports import PeerReports
+from cmvsd.daemon.peer_reports import PeerReports, encode_report
 from cmvsd.daemon.settlement import debt_of
 from cmvsd.daemon.viewing import Viewing, ViewingAction
 from cmvsd.doctor.logged_errors import LoggedErrors
@@ -150,7 +149,7 @@ class Daemon:
         if name == "report":
             report = self._public_report()
             report["status"]["playback"]["title"] = None  # what is watched is the owner's business
-            return json.dumps(report, separators=(",", ":")).encode()
+            return encode_report(report)
         if name != "control" or not self.config.api.allow_remote_control:
             raise CmvsdError(
                 f"{self.config.device.name} takes no commands from other devices. "

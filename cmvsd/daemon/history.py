@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Any
 
-from cmvsd.node.contract.actions import AuctionHeld, Enqueue
+from cmvsd.node.contract.actions import AuctionHeld, Enqueue, Share
 from cmvsd.node.contract.messages import MICRO
 
 SPAN_S = 120.0
@@ -38,6 +38,7 @@ class History:
                 "helper": enqueued.helper,
                 "price": enqueued.price / MICRO,
                 "shared": enqueued.shared,
+                "shares": [_share_json(share) for share in enqueued.shares],
             }
             self._segments.append((now, entry))
 
@@ -60,6 +61,7 @@ class History:
             {
                 "bidder": bid.bidder,
                 "bitrates_mbps": bid.bitrates_mbps,
+                "size_bytes": bid.size_bytes,
                 "price": bid.price / MICRO,
                 "cost": bid.cost / MICRO,
                 "weight": round(bid.weight, 4),
@@ -72,6 +74,10 @@ class History:
 
     def _interest(self, auction: AuctionHeld) -> int:
         return (len(auction.bids) > 1) + any(bid.bidder != self._id for bid in auction.bids)
+
+
+def _share_json(share: Share) -> Json:
+    return {"helper": share.link, "size_bytes": share.size_bytes, "price": share.price / MICRO}
 
 
 def _aged(entries: deque[tuple[float, Json]], now: float) -> list[Json]:

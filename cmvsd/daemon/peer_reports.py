@@ -2,11 +2,13 @@
 
 import asyncio
 import json
+from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
 from cmvsd.daemon.history import MAX_SAMPLES, MAX_SEGMENTS, Json
 from cmvsd.errors import CmvsdError
+from cmvsd.net.channel.frames import MAX_CALL_BYTES
 from cmvsd.node.contract.messages import MAX_PEERS
 from cmvsd.text import printable
 
@@ -14,6 +16,7 @@ FRESH_S = 0.4  # however many pages are open, a peer is asked no more often than
 WAIT_S = 0.3  # a slow peer shows its previous report, and holds up nobody else's
 STALE_S = 10.0
 MAX_WARNINGS = 16
+MAX_SHARES = MAX_PEERS + 1  # of one segment: each peer's link, and the viewer's own
 
 # What is kept of a peer's report. A type stands for a value of it or null, and a list for at most
 # that many entries of its shape.
@@ -44,6 +47,7 @@ _SHAPE: Json = {
             **dict.fromkeys(("stall_s", "stalls", "bitrate_mbps", "mean_bitrate_mbps"), float),
             **dict.fromkeys(("segments_own", "segments_from_peers", "bytes_received"), float),
             **dict.fromkeys(("segments_shared", "bytes_saved", "paid", "dropped_frames"), float),
+            "bytes_from_peers": float,
         },
         "auctions": {"held": float, "won": float},
         "warnings": [{"code": str, "message": str}, MAX_WARNINGS],
@@ -59,11 +63,29 @@ _SHAPE: Json = {
                 "shared": bool,
                 **dict.fromkeys(("age_s", "index", "duration_s", "bitrate_mbps"), float),
                 **dict.fromkeys(("size_bytes", "price"), float),
+                "shares": [{"helper": str, "size_bytes": float, "price": float}, MAX_SHARES],
             },
             MAX_SEGMENTS,
         ],
     },
 }
+
+
+def encode_report(report: Json) -> bytes:
+    """Encodes a report for a peer, without its oldest segments if one call cannot hold them all."""
+    body = _compact(report)
+    excess_bytes = len(body) - MAX_CALL_BYTES
+    if excess_bytes <= 0:
+        return body
+    segments = deque(report["history"]["segments"])
+    while segments and excess_bytes > 0:
+        excess_bytes -= len(_compact(segments.popleft()))
+    history = report["history"] | {"segments": list(segments)}
+    return _compact(report | {"history": history})
+
+
+def _compact(value: Json) -> bytes:
+    return json.dumps(value, separators=(",", ":")).encode()
 
 
 def conform(value: Any, shape: Any = _SHAPE) -> Any:

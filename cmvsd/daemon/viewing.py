@@ -3,11 +3,12 @@
 import asyncio
 import logging
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from urllib.parse import urlsplit
 
 from cmvsd.config.schema import Config
 from cmvsd.daemon.decoding import Decoding
+from cmvsd.daemon.intake import Intake, caption_of
 from cmvsd.daemon.opener import Opener
 from cmvsd.daemon.recent import Recent
 from cmvsd.daemon.seeking import index_after_step, index_for
@@ -22,12 +23,11 @@ from cmvsd.node.contract.credentials import Access
 from cmvsd.playback.feed.faults import missing_segment
 from cmvsd.playback.output import Key, PictureCount
 from cmvsd.playback.player import Player
-from cmvsd.text import one_line, printable, redact_urls
+from cmvsd.text import printable, redact_urls
 
 log = logging.getLogger(__name__)
 
 ANSWER_S = 20.0  # for which `play` waits to report a bad manifest; opening goes on after it
-CAPTION_NAME_LENGTH = 24
 KEY_SEEK_S, KEY_VOLUME_PERCENT = 10.0, 5  # as in VLC
 
 ViewingAction = (
@@ -39,18 +39,6 @@ ViewingAction = (
     | actions.Rejoin
     | actions.VideoFailed
 )
-
-
-@dataclass(slots=True)
-class Intake:
-    """Of the current video, or the last."""
-
-    segments_own: int = 0
-    segments_from_peers: int = 0
-    segments_shared: int = 0  # of those from peers: copies, for which no download was made
-    bytes_received: int = 0
-    bytes_saved: int = 0  # of those received: in copies
-    paid: int = 0  # microcredits, for segments
 
 
 class Viewing:
@@ -150,21 +138,15 @@ class Viewing:
 
     def perform(self, action: ViewingAction) -> None:
         match action:
-            case actions.Enqueue(loaded, _, shared):
-                helper, size_bytes, price = action.helper, action.size_bytes, action.price
+            case actions.Enqueue(loaded):
                 if self._captioned:
-                    loaded = replace(loaded, caption=self._caption(helper, shared))
+                    loaded = replace(loaded, caption=caption_of(action, self._id, self._name_of))
                 self.player.add(loaded)
                 self._decoding.on_bought(loaded)
                 if role := loaded.missing:
                     self._gaps[role] = missing_segment(role, loaded.segment.start_s)
                 if loaded.pieces:
-                    self.intake.segments_own += helper == self._id
-                    self.intake.segments_from_peers += helper != self._id
-                    self.intake.segments_shared += shared
-                    self.intake.bytes_received += size_bytes
-                    self.intake.bytes_saved += size_bytes if shared else 0
-                    self.intake.paid += price
+                    self.intake.add(action, self._id)
             case actions.DocumentFetched() | actions.DocumentFailed() if self._opener:
                 self._opener.answer(action)
             case actions.Reopen(link) if self._opener:
@@ -201,12 +183,6 @@ class Viewing:
                 self._go_to(start)
             self.recent.begin(url, self.title, self.player.report())
             self.subtitles.open(opener, self.player.report().position_s)
-
-    def _caption(self, helper: str, shared: bool) -> str:
-        if helper == self._id:
-            return "Own link"
-        name = one_line(self._name_of(helper), CAPTION_NAME_LENGTH)
-        return f"Copy from {name}" if shared else f"Via {name}"
 
     def _go_to(self, index: int) -> None:
         self._emit(events.Sought(index, self.player.seek(index)))

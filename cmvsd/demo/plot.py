@@ -1,7 +1,7 @@
 """A recording drawn as the paper's Figs. 6 and 7. Needs the `plot` extra."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from cmvsd.demo.recording import Recording, Track
+from cmvsd.demo.recording import Delivery, Recording, Track
 
 _MARKERS = "os^DPv<>Xp*hd"
 _LINK_COLOUR, _STALL_COLOUR = "0.55", "#f5b7bb"
@@ -51,7 +51,7 @@ def _figure(recording: Recording) -> Figure:
     for number, name in enumerate(names):
         colour, marker = _style(number)
         keys.append(Line2D([], [], color=colour, marker=marker, ls="", label=f"fetched by {name}"))
-    if any(delivery.shared for delivery in recording.trades()):
+    if any(delivery.shared for delivery in recording.deliveries()):
         keys.append(Line2D([], [], color="k", alpha=_COPY_ALPHA, marker="o", ls="", label="a copy"))
     figure.legend(handles=keys, loc="outside lower center", ncols=min(6, len(keys)), frameon=False)
     return figure
@@ -80,8 +80,24 @@ def _draw(axes: Axes, track: Track, names: Sequence[str], title: str) -> None:
             times, rates = [d.t_s for d in some], [d.bitrate_mbps for d in some]
             alpha = _COPY_ALPHA if shared else 1
             axes.plot(times, rates, marker, color=colour, markersize=4.5, alpha=alpha)
-            if not shared:
-                axes.vlines(times, 0, rates, color=colour, linewidth=0.9)
+        pieces = [piece for delivery in track.deliveries for piece in _stem(delivery, helper)]
+        if pieces:
+            at_s, bottoms_mbps, tops_mbps = zip(*pieces, strict=True)
+            axes.vlines(at_s, bottoms_mbps, tops_mbps, color=colour, linewidth=1.2)
+
+
+def _stem(delivery: Delivery, helper: str) -> Iterator[tuple[float, float, float]]:
+    """Yields the time, bottom and top of a helper's piece of a stem, which is divided by bytes."""
+    if delivery.shared:
+        return
+    top_mbps = delivery.bitrate_mbps
+    for share in delivery.shares:
+        if not share.size_bytes:
+            continue
+        bottom_mbps = top_mbps - delivery.bitrate_mbps * share.size_bytes / delivery.size_bytes
+        if share.helper == helper:
+            yield delivery.t_s, bottom_mbps, top_mbps
+        top_mbps = bottom_mbps
 
 
 def _style(number: int) -> tuple[str, str]:

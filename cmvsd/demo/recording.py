@@ -9,7 +9,6 @@ from cmvsd.demo.daemon_process import Json
 from cmvsd.demo.scenario import Cue
 
 FORMAT_VERSION = 1
-_SEGMENT_FACTS = ("index", "bitrate_mbps", "size_bytes", "price", "shared")
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,15 +20,38 @@ class Sample:
 
 
 @dataclass(frozen=True, slots=True)
+class Share:
+    """What one device has brought of a segment, and was paid for it."""
+
+    helper: str
+    size_bytes: int
+    price: float  # credits
+
+
+@dataclass(frozen=True, slots=True)
 class Delivery:
     t_s: float
     viewer: str
-    helper: str
+    helper: str  # who brought the most of it
     index: int
     bitrate_mbps: float
     size_bytes: int
     price: float  # credits
-    shared: bool = False  # it is the helper's copy, so no download was made for it
+    shared: bool  # it is the helper's copy, so no download was made for it
+    shares: tuple[Share, ...]  # the largest first
+
+    @property
+    def trades(self) -> list[Share]:
+        """The shares that came through peers."""
+        return [share for share in self.shares if share.helper != self.viewer]
+
+    @property
+    def bytes_from_peers(self) -> int:
+        return sum(share.size_bytes for share in self.trades)
+
+    @property
+    def paid(self) -> float:
+        return sum(share.price for share in self.trades)
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,13 +109,29 @@ class Track:
             self._known[key] += 1
             if self._known[key] > known[key]:
                 at_s = round(max(0.0, t_s - segment["age_s"]), 2)
-                facts = (segment[name] for name in _SEGMENT_FACTS)
-                new.append(Delivery(at_s, self.name, names.get(segment["helper"], "?"), *facts))
+                new.append(self._delivery(at_s, segment, names))
         self.deliveries += new
         return new
 
     def add_absence(self, t_s: float) -> None:
         self.samples.append(Sample(t_s, 0.0, "away", 0.0))
+
+    def _delivery(self, at_s: float, segment: Json, names: Mapping[str, str]) -> Delivery:
+        shares = tuple(
+            Share(names.get(share["helper"], "?"), share["size_bytes"], share["price"])
+            for share in segment["shares"]
+        )
+        return Delivery(
+            t_s=at_s,
+            viewer=self.name,
+            helper=shares[0].helper,
+            index=segment["index"],
+            bitrate_mbps=segment["bitrate_mbps"],
+            size_bytes=segment["size_bytes"],
+            price=segment["price"],
+            shared=segment["shared"],
+            shares=shares,
+        )
 
     def _follow(self, playback: Json, elapsed_s: float) -> None:
         last, self._playback = self._playback, playback
@@ -125,14 +163,24 @@ class Recording:
     cues: list[Cue] = field(default_factory=list)  # those that have happened
     duration_s: float = 0.0
 
-    def trades(self) -> list[Delivery]:
-        """The segments that came through a peer."""
-        tracks = self.together.values()
-        return [d for track in tracks for d in track.deliveries if d.helper != d.viewer]
+    def deliveries(self) -> list[Delivery]:
+        """Returns the segments of all the viewers that cooperate."""
+        return [delivery for track in self.together.values() for delivery in track.deliveries]
+
+    def given_bytes(self, name: str) -> int:
+        return sum(share.size_bytes for share in self._sold_by(name))
+
+    def taken_bytes(self, name: str) -> int:
+        return sum(delivery.bytes_from_peers for delivery in self.together[name].deliveries)
 
     def earned(self, name: str) -> float:
-        """In credits, less what the device paid."""
-        return sum(d.price * ((d.helper == name) - (d.viewer == name)) for d in self.trades())
+        """Returns the credits that the device was paid, less those that it paid."""
+        paid = sum(delivery.paid for delivery in self.together[name].deliveries)
+        return sum(share.price for share in self._sold_by(name)) - paid
+
+    def _sold_by(self, name: str) -> list[Share]:
+        trades = (share for delivery in self.deliveries() for share in delivery.trades)
+        return [share for share in trades if share.helper == name]
 
     def json_lines(self) -> Iterator[str]:
         events: list[Json] = [

@@ -87,8 +87,8 @@ class TerminalView:
             _mbps(playback["bitrate_mbps"]) if playing else playback["state"],
             f"{playback['buffer_s']:.0f} s",
             f"{playback['stall_s']:.1f} s",
-            str(playback["segments_own"]),
-            str(playback["segments_from_peers"]),
+            _megabytes(playback["bytes_received"] - playback["bytes_from_peers"]),
+            _megabytes(playback["bytes_from_peers"]),
             f"{self._runner.recording.earned(daemon.role.name):+.3f}",
         ]
 
@@ -97,16 +97,29 @@ class TerminalView:
         verb, to = ("copied", "to") if delivery.shared else ("fetched", "for")
         what = f" {verb} segment {delivery.index} at {_mbps(delivery.bitrate_mbps)} {to} "
         whom: list[str | Text] = ["itself"]
-        if delivery.helper != delivery.viewer:
-            whom = [_name(recording, delivery.viewer), f", who paid {delivery.price:.3f} credits"]
+        if delivery.trades:
+            whom = [_name(recording, delivery.viewer), f", who paid {delivery.paid:.3f} credits"]
         when = (f"{_clock(delivery.t_s):>5}  ", "dim")
-        return Text.assemble(when, _name(recording, delivery.helper), what, *whom)
+        return Text.assemble(when, _bringers(recording, delivery), what, *whom)
+
+
+def _bringers(recording: Recording, delivery: Delivery) -> Text:
+    """Names who brought a segment, each with its part of the bytes if there were several."""
+    shares = [share for share in delivery.shares if share.size_bytes]
+    if len(shares) <= 1:
+        return _name(recording, delivery.helper)
+    parts = [
+        Text.assemble(
+            _name(recording, share.helper), f" ({share.size_bytes / delivery.size_bytes:.0%})"
+        )
+        for share in shares
+    ]
+    return Text.assemble(Text(", ").join(parts[:-1]), " and ", parts[-1])
 
 
 def summary(recording: Recording) -> RenderableType:
     alone_columns = ("Alone", "Stalled") if recording.alone else ()
     table = _table("Device", "Bitrate", "Stalled", *alone_columns, "Gave", "Took", "Credits")
-    trades = recording.trades()
     for name, track in recording.together.items():
         viewing = []
         for run in (track, recording.alone.get(name))[: 1 + bool(recording.alone)]:
@@ -117,16 +130,16 @@ def summary(recording: Recording) -> RenderableType:
         table.add_row(
             _name(recording, name),
             *viewing,
-            f"{sum(d.size_bytes for d in trades if d.helper == name) / 1e6:.1f} MB",
-            f"{sum(d.size_bytes for d in trades if d.viewer == name) / 1e6:.1f} MB",
+            _megabytes(recording.given_bytes(name)),
+            _megabytes(recording.taken_bytes(name)),
             f"{recording.earned(name):+.3f}",
         )
-    deliveries = [d for track in recording.together.values() for d in track.deliveries]
+    deliveries = recording.deliveries()
     return Group(
         "",
         Text(f"{recording.title}, after {_clock(recording.duration_s)}", "bold"),
         table,
-        Text(f"{len(trades)} of {len(deliveries)} segments came through a peer."),
+        _help(deliveries),
         *_saving(deliveries),
         Text(
             "Alone: a second daemon for each viewer, on an equal link, at the same time."
@@ -137,11 +150,21 @@ def summary(recording: Recording) -> RenderableType:
     )
 
 
+def _help(deliveries: Sequence[Delivery]) -> Text:
+    helped = [delivery for delivery in deliveries if delivery.bytes_from_peers]
+    text = f"{len(helped)} of {len(deliveries)} segments came through a peer"
+    if helped:
+        peers_bytes = sum(delivery.bytes_from_peers for delivery in helped)
+        all_bytes = sum(delivery.size_bytes for delivery in deliveries)
+        text += f", in whole or in part: {peers_bytes / all_bytes:.0%} of the data"
+    return Text(f"{text}.")
+
+
 def _saving(deliveries: Sequence[Delivery]) -> Iterator[Text]:
     if copies := [delivery for delivery in deliveries if delivery.shared]:
         saved_bytes, all_bytes = (sum(d.size_bytes for d in some) for some in (copies, deliveries))
         yield Text(
-            f"{len(copies)} of those were copies, which saved {saved_bytes / 1e6:.1f} MB: "
+            f"{len(copies)} of those were copies, which saved {_megabytes(saved_bytes)}: "
             f"{saved_bytes / all_bytes:.0%} of the data."
         )
 
@@ -161,6 +184,10 @@ def _name(recording: Recording, name: str) -> Text:
 
 def _mbps(rate_mbps: float, decimals: int = 1) -> str:
     return f"{rate_mbps:.{decimals}f} Mbps"
+
+
+def _megabytes(size_bytes: int) -> str:
+    return f"{size_bytes / 1e6:.1f} MB"
 
 
 def _clock(t_s: float) -> str:

@@ -100,6 +100,33 @@ def test_a_debt_is_shown_and_settled_on_both_devices(lab, device):
     assert output(hall, "ledger", "--csv") == while_running
 
 
+def test_status_metrics_and_ledger_agree_on_segments_that_came_over_several_links(lab):
+    viewer, *helpers = (lab.device(name, 1) for name in ("viewer", "kitchen", "hall"))
+    lab.start()
+    viewer.play(lab.origin.add_synthetic("film", duration_s=4, segment_s=2, ladder_mbps=(2.4,)))
+    status = viewer.wait_for_state("ended")
+    figures, segments = status["playback"], viewer.get("report")["history"]["segments"]
+    assert any(len(segment["shares"]) > 1 for segment in segments)
+    assert figures["segments_own"] + figures["segments_from_peers"] == len(segments) == 2
+
+    shares = [share for segment in segments for share in segment["shares"]]
+    own_bytes = sum(share["size_bytes"] for share in shares if share["helper"] == viewer.id)
+    peers_bytes = sum(share["size_bytes"] for share in shares) - own_bytes
+    assert figures["bytes_from_peers"] == peers_bytes
+    line = f"2 segments: {own_bytes / 1e6:.1f} MB over its own link, {peers_bytes / 1e6:.1f} MB"
+    assert f"{line} from peers" in output(viewer, "status")
+    metrics = viewer.request("GET", "/metrics")[2].decode()
+    assert f"cmvsd_playback_peer_bytes_total {peers_bytes}\n" in metrics
+
+    accounts = {row["id"]: row for row in json.loads(output(viewer, "ledger", "--json"))["peers"]}
+    for helper in helpers:
+        theirs = [share for share in shares if share["helper"] == helper.id]
+        assert (
+            0 < sum(share["size_bytes"] for share in theirs) <= accounts[helper.id]["bytes_taken"]
+        )
+        assert 0 < round(sum(share["price"] for share in theirs), 6) <= accounts[helper.id]["paid"]
+
+
 def test_a_second_daemon_is_refused_and_harms_nothing(device):
     device.start()
     done = device.cli("run")

@@ -49,22 +49,16 @@ async def test_a_seek_before_the_manifest_comes_is_told_to_wait(opening):
         viewing.seek(10)
 
 
-@pytest.mark.parametrize(
-    ("shown", "helper", "shared", "caption"),
-    [
-        (False, "pi", False, ""),
-        (True, "me", False, "Own link"),
-        (True, "pi", False, "Via The hall\ufffd"),
-        (True, "pi", True, "Copy from The hall\ufffd"),
-    ],
-)
-async def test_a_caption_says_who_brought_the_segment(tmp_path, shown, helper, shared, caption):
+@pytest.mark.parametrize(("shown", "caption"), [(False, ""), (True, "Own link + The hall\ufffd")])
+async def test_a_segment_is_counted_and_if_asked_for_captioned(tmp_path, shown, caption):
     settings = {"player.output": "none", "player.show_helper": shown}
     config = with_values(Config(DeviceConfig(state_dir=tmp_path)), settings)
     viewing = Viewing("me", config, lambda _: None, {"pi": "The\nhall\0"}.get)
     added = []
     viewing.player.add = added.append
     viewing.play("http://origin.invalid/film.mpd", {})
-    viewing.perform(actions.Enqueue(EvenPresentation(1).loaded(0), helper, 1, 0, shared))
+    shares = (actions.Share("me", 7, 0), actions.Share("pi", 3, 5))
+    viewing.perform(actions.Enqueue(EvenPresentation(1).loaded(0), shares))
     await viewing.close()
     assert [loaded.caption for loaded in added] == [caption]
+    assert (viewing.intake.bytes_received, viewing.intake.bytes_from_peers) == (10, 3)

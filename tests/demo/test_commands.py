@@ -108,7 +108,7 @@ def test_by_default_a_device_with_no_link_plays_through_two_others(cmvsd, port, 
     assert attic["playback"]["segments_from_peers"] > 0
     assert attic["playback"]["segments_own"] == attic["playback"]["segments_shared"] == 0
     assert kitchen["uplink"]["bytes_for_peers"] > 0
-    assert re.search(r"kitchen fetched segment \d+ at [\d.]+ Mbps for attic, who paid [\d.]+", said)
+    assert re.search(r"kitchen.* fetched segment \d+ at [\d.]+ Mbps for attic, who paid \d", said)
     assert not list(tmp_path.glob("cmvsd-demo-*"))
 
 

@@ -1,6 +1,8 @@
+import json
+
 import pytest
 
-from cmvsd.demo.recording import Track, Viewed
+from cmvsd.demo.recording import Recording, Track, Viewed
 
 
 def report(state="playing", segments=(), **figures):
@@ -8,6 +10,10 @@ def report(state="playing", segments=(), **figures):
     playback |= {"state": state, "startup_s": 1.0, "bytes_received": 0} | figures
     uplink = {"up": True, "rate_mbps": 3.0, "limit_mbps": None}
     common = {"helper": "id", "bitrate_mbps": 1.0, "size_bytes": 9, "price": 0.5, "age_s": 0.25}
+    common["shares"] = [
+        {"helper": "id", "size_bytes": 6, "price": 0.5},
+        {"helper": "own id", "size_bytes": 3, "price": 0.0},
+    ]
     history = {"segments": [common | {"index": index, "shared": False} for index in segments]}
     return {"status": {"playback": playback, "uplink": uplink}, "history": history}
 
@@ -20,6 +26,18 @@ def test_each_delivery_is_recorded_once_though_reports_overlap():
         (0.75, 0), (0.75, 1), (1.75, 2), (3.75, 1),
     ]  # fmt: skip
     assert {delivery.helper for delivery in track.deliveries} == {"helper"}
+
+
+def test_a_segment_event_lists_each_share_by_name():
+    track = Track("viewer")
+    track.add(1, report(segments=[0]), {"id": "helper", "own id": "viewer"})
+    events = map(json.loads, Recording("title", {"viewer": track}, {}).json_lines())
+    (event,) = (event for event in events if event["event"] == "segment")
+    assert (event["helper"], event["size_bytes"], event["price"]) == ("helper", 9, 0.5)
+    assert event["shares"] == [
+        {"helper": "helper", "size_bytes": 6, "price": 0.5},
+        {"helper": "viewer", "size_bytes": 3, "price": 0.0},
+    ]
 
 
 def test_totals_run_on_across_videos():

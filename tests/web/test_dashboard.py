@@ -176,6 +176,67 @@ def test_copies_show_as_data_saved_and_not_as_traffic_of_a_link(lab, browser):
     assert page.complaints() == []
 
 
+def test_each_link_is_shown_with_its_share_and_each_bid_with_its_size(lab, browser):
+    page = Page(browser, lab.device("host", 5).start())
+    answer = page.device.get("group")
+    own, host = answer["devices"][0], page.device.id
+    shares = [
+        {"helper": host, "size_bytes": 500_000, "price": 0},
+        {"helper": "hall", "size_bytes": 300_000, "price": 0.03},
+        {"helper": "attic", "size_bytes": 200_000, "price": 0.0004},
+        {"helper": "shed", "size_bytes": 0, "price": 0.02},
+    ]
+    segment = {"age_s": 1, "index": 0, "bitrate_mbps": 4, "size_bytes": 1_000_000, "helper": host}
+    own["history"]["segments"] = [segment | {"price": 0.0504, "shared": False, "shares": shares}]
+    own["status"]["playback"] |= {"state": "playing", "bitrate_mbps": 4}
+    small = {"bidder": "hall", "size_bytes": 100_000, "price": 0.05, "cost": 0.01, "weight": 1}
+    large = {"bidder": "attic", "size_bytes": 400_000, "price": 0.12, "cost": 0.04, "weight": 0.25}
+    bids = [large | {"won": False, "payment": 0}, small | {"won": True, "payment": 0.03}]
+    own["auction"] = {"age_s": 0, "k": 1, "bids": [bid | {"bitrates_mbps": [1]} for bid in bids]}
+    for name in ("hall", "attic", "shed"):
+        status = {"device": {"id": name, "name": name}, "uplink": {"up": True, "rate_mbps": 1}}
+        answer["devices"].append(conform({"status": status}) | {"age_s": 0})
+    browser.execute_script(
+        """const [answer] = arguments;
+        window.fetch = async () => ({ ok: true, json: async () => structuredClone(answer) });""",
+        answer,
+    )
+
+    def words(selector):
+        return " ".join(page.text(selector).split())
+
+    def each(selector, expression):
+        script = f"return [...document.querySelectorAll(arguments[0])].map((e) => {expression})"
+        return browser.execute_script(script, selector)
+
+    page.wait_for("#carried", "0.5 MB came through peers: 50%")
+    page.wait_for('[aria-label="The screen of host"]', "own link +")
+    assert each(".source [title]", "e.title") == ["hall", "attic"]
+    assert words("#trades ul") == (
+        "hall for host 300 kB 0.030 attic for host 200 kB 0.0004 shed for host 0 kB 0.020"
+    )
+    ribbons = dict(each(".ribbon", "[e.dataset.key, parseFloat(e.firstChild.style.strokeWidth)]"))
+    widths = {key.split()[0]: width / ribbons[f"{host} {host}"] for key, width in ribbons.items()}
+    assert widths == pytest.approx({host: 1, "hall": 0.6, "attic": 0.4}, abs=0.01)
+    pieces = each("path.stem", "e.getTotalLength()")
+    assert [piece / sum(pieces) for piece in pieces] == pytest.approx([0.5, 0.3, 0.2], abs=0.02)
+
+    page.wait_for("#auction", "wins 100 kB from")
+    assert "bids 0.120 for 400 kB, counts 25%" in words("#auction")
+    winner, loser = each(".bar .score", "Number(e.style.getPropertyValue('--share'))")
+    assert winner == pytest.approx(2 * loser), "the bars compare as the bids were ranked"
+    assert page.complaints() == []
+
+    own["status"]["peers"] = [{"id": name, "name": name} for name in ("hall", "attic", "shed")]
+    browser.get(f"{page.url}remote")
+    script = """const [report, done] = arguments;
+        import("/static/remote-help.js").then(({ showHelp }) => {
+          showHelp(report);
+          done(document.getElementById("help").textContent);
+        });"""
+    assert browser.execute_async_script(script, own).startswith("hall and attic are helping.")
+
+
 def test_the_controls_work_by_keyboard_and_only_with_consent(lab, browser):
     url = lab.origin.add_synthetic("film", duration_s=600, segment_s=2, ladder_mbps=(0.05,))
     host = lab.device("host", 5, {"api": {"token": "correct-horse"}})
@@ -224,7 +285,8 @@ def test_peers_that_come_go_and_talk_nonsense_neither_break_nor_grow_the_page(la
     page = Page(browser, lab.device("host", 5).start())
     answer = page.device.get("group")
     hollow = {"status": {"peers": [{}], "warnings": [{}]}}
-    stranger = conform(hollow | {"history": {"samples": [{}], "segments": [{}]}}) | {"age_s": 0}
+    history = {"samples": [{}], "segments": [{}, {"shares": [{}, {"size_bytes": 1}]}]}
+    stranger = conform(hollow | {"history": history}) | {"age_s": 0}
     answer["devices"].append(stranger)
     browser.execute_script(
         """const [answer] = arguments;

@@ -1,7 +1,7 @@
 // This device's latest auction, in words and bars. Other devices' bids stay with them.
 
 import { byId, html, show } from "./dom.js";
-import { counted, credits, listed, rate, sum } from "./format.js";
+import { fineBytes, fineCredits, listed, sum } from "./format.js";
 import { colour, named } from "./marks.js";
 
 const MAX_BARS = 3;
@@ -22,7 +22,7 @@ export function showAuction({ auction, self, find }) {
   const bids = auction.bids
     .map((bid) => ({ ...bid, device: find(bid.bidder), score: bid.price - bid.cost }))
     .sort((a, b) => b.won - a.won || b.weight * b.score - a.weight * a.score);
-  const longest = Math.max(...bids.map((bid) => Math.max(bid.price, bid.cost))) || 1;
+  const longest = Math.max(...bids.map((bid) => bid.weight * Math.max(bid.price, bid.cost))) || 1;
   show(
     byId("auction"),
     title,
@@ -46,44 +46,37 @@ export function showAuction({ auction, self, find }) {
 function explain(bids, k, self) {
   const winners = bids.filter((bid) => bid.won);
   const sold = sum(winners, (bid) => bid.bitrates_mbps.length);
-  const score = bids.some(isWeighted) ? "bid less cost, weighted by debt" : "bid less cost";
+  const weighted = bids.some(isWeighted) ? ", weighted by size and debt" : "";
+  const score = `bid less cost${weighted}`;
   const why = bids.length === 1 ? "as the only bidder" : `with the best score (${score})`;
   if (winners.length > 1) {
     return [
-      [
-        listed(winners.map((bid) => named(bid.device))),
-        ` share ${sold} of the ${k} segments that `,
-      ],
-      [named(self), " offered. Each pays the cost, plus the score that it pushed out."],
+      [listed(winners.map((bid) => named(bid.device))), ` share ${sold} of the ${k} lots that `],
+      [named(self), " offered. Each pays the cost, plus the score it had to beat."],
     ];
   }
-  const [{ device, payment, cost }] = winners;
+  const [{ device, payment, cost, size_bytes }] = winners;
+  const size = fineBytes(size_bytes);
   if (device === self)
-    return [
-      named(self),
-      ` keeps its link for ${counted(sold, "segment")}, ${why}. No money moves.`,
-    ];
-  const price =
-    payment > cost
-      ? `the cost plus the ${k > 1 ? "scores it beat" : "next best score"}`
-      : "just the cost";
+    return [named(self), ` keeps its link for ${size}, ${why}. No money moves.`];
+  const price = payment > cost ? "the cost plus the score to beat" : "just the cost";
   return [
-    [named(device), ` wins ${counted(sold, "segment")} from `, named(self), ` ${why}. It pays `],
-    [html("b", {}, credits(payment)), ` credits, ${price}.`],
+    [named(device), ` wins ${size} from `, named(self), ` ${why}. It pays `],
+    [html("b", {}, fineCredits(payment)), ` credits, ${price}.`],
   ];
 }
 
+/** Bars are drawn as the bids counted, so that a small lot compares with a large one. */
 function bar(bid, longest) {
-  const share = (amount) => Math.max(0, amount / longest).toFixed(3);
+  const share = (amount) => Math.max(0, (bid.weight * amount) / longest).toFixed(3);
   const damage = bid.won ? bid.payment - bid.cost : 0;
-  const count = bid.bitrates_mbps.length;
-  const lots = `${count > 1 ? `${count} \u00d7 ` : ""}${rate(sum(bid.bitrates_mbps, (r) => r) / count)} Mbps`;
+  const offer = `bids ${fineCredits(bid.price)} for ${fineBytes(bid.size_bytes)}`;
   const weight = isWeighted(bid) ? `, counts ${Math.ceil(bid.weight * 100)}%` : "";
   return html(
     "li",
     { class: bid.won ? "won" : "lost", "--device": colour(bid.device) },
     named(bid.device),
-    html("span", { class: "lots" }, `bids ${credits(bid.price)} for ${lots}${weight}`),
+    html("span", { class: "lots" }, offer + weight),
     html("b", {}, bid.won ? "won" : "lost"),
     html(
       "div",

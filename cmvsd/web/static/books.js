@@ -1,7 +1,7 @@
 // Data given and taken, balances with the peers in range, and the latest trades.
 
 import { byId, html, show } from "./dom.js";
-import { bytes, credits, rate, sum } from "./format.js";
+import { bytes, credits, fineBytes, fineCredits, sum } from "./format.js";
 import { named } from "./marks.js";
 
 const MAX_TRADES = 10;
@@ -39,10 +39,11 @@ export function showBalances({ devices }) {
 export function showTrades({ devices, find }) {
   const trades = devices
     .flatMap((viewer) => viewer.segments.map((segment) => ({ ...segment, viewer })))
+    .flatMap((segment) => segment.shares.map((share) => ({ ...segment, ...share })))
     .filter(({ helper, viewer }) => helper !== viewer.id)
     .sort((a, b) => a.age_s - b.age_s)
     .slice(0, MAX_TRADES);
-  const items = trades.map(({ helper, viewer, bitrate_mbps, price, shared }) =>
+  const items = trades.map(({ helper, viewer, size_bytes, price, shared }) =>
     html(
       "li",
       {},
@@ -53,8 +54,8 @@ export function showTrades({ devices, find }) {
         html("span", { class: "quiet" }, shared ? "copy to" : "for"),
         named(viewer),
       ),
-      html("span", { class: "quiet" }, `${rate(bitrate_mbps)} Mbps`),
-      html("b", {}, credits(price)),
+      html("span", { class: "quiet" }, fineBytes(size_bytes)),
+      html("b", {}, fineCredits(price)),
     ),
   );
   show(

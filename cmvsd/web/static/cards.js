@@ -100,9 +100,10 @@ function source(device) {
   const marks = (some) => some.map((each) => html("span", { title: each.name }, mark(each)));
   const { helpers, givers, playback } = device;
   if (givers.length) return [`${bytes(playback.bytes_saved)} saved, thanks to `, marks(givers)];
-  if (helpers.length > 2) return ["via ", marks(helpers)];
-  if (helpers.length) return ["via ", listed(helpers.map(named))];
-  return device.sources.length ? "via its own link" : "nothing arriving";
+  const usesOwnLink = device.sources.some(({ helper }) => helper === device);
+  if (!helpers.length) return usesOwnLink ? "via its own link" : "nothing arriving";
+  if (usesOwnLink) return ["own link + ", helpers.length > 1 ? marks(helpers) : named(helpers[0])];
+  return ["via ", helpers.length > 2 ? marks(helpers) : listed(helpers.map(named))];
 }
 
 function dress(card, device, state, part) {

@@ -1,12 +1,14 @@
-// Ribbons from links to screens, as wide as their rate, and a mark on them for each segment.
-// A copy uses no link, so it follows a thin arc from one screen to another.
+// Ribbons from links to screens, as wide as their rate, and a mark for each link's share of a
+// segment. A copy uses no link, so it follows a thin arc from one screen to another.
 
 import { byId, svg, syncChildren } from "./dom.js";
 import { sum } from "./format.js";
+import { brought } from "./group.js";
 import { colour, shape } from "./marks.js";
 
 const TRAVEL_MS = 2000;
 const MAX_PACKETS = 80;
+const MIN_AREA = 0.2; // of a whole segment's mark, so that a small share can still be seen
 const calm = matchMedia("(prefers-reduced-motion: reduce)");
 
 let drawn = null; // the last report's segments, by viewer and index
@@ -81,27 +83,34 @@ function arcs(rows, width, rowHeight) {
 }
 
 function sendPackets(group, ribbons, radius) {
-  const layer = byId("packets");
   const before = drawn;
   drawn = new Set();
   for (const viewer of group.devices) {
     for (const segment of viewer.segments.filter(({ age_s }) => age_s < 4)) {
       const key = `${viewer.id} ${segment.index}`;
       drawn.add(key);
-      const way = `${segment.helper} ${viewer.id}${segment.shared ? " copy" : ""}`;
-      const ribbon = ribbons.find(({ id }) => id === way);
-      const fresh = before && !before.has(key);
-      if (!fresh || !ribbon || calm.matches || layer.childElementCount >= MAX_PACKETS) continue;
-      const packet = svg("g", { class: "packet" }, shape(ribbon.helper, 0, 0, radius));
-      packet.style.offsetPath = `path("${ribbon.path}")`;
-      layer.append(packet);
-      // Reports come in batches; the delay gives segments back their true spacing.
-      const delay = Math.max(0, 1 - segment.age_s) * 1000;
-      packet.animate(
-        { offsetDistance: ["0%", "100%"], opacity: [1, 1] },
-        { duration: TRAVEL_MS, delay },
-      );
-      setTimeout(() => packet.remove(), TRAVEL_MS + delay);
+      if (!before || before.has(key) || calm.matches) continue;
+      for (const share of brought(segment)) {
+        const way = `${share.helper} ${viewer.id}${segment.shared ? " copy" : ""}`;
+        const ribbon = ribbons.find(({ id }) => id === way);
+        const area = Math.min(1, Math.max(MIN_AREA, share.size_bytes / segment.size_bytes));
+        if (ribbon) sendPacket(ribbon, radius * Math.sqrt(area), segment.age_s);
+      }
     }
   }
+}
+
+function sendPacket(ribbon, radius, ageS) {
+  const layer = byId("packets");
+  if (layer.childElementCount >= MAX_PACKETS) return;
+  const packet = svg("g", { class: "packet" }, shape(ribbon.helper, 0, 0, radius));
+  packet.style.offsetPath = `path("${ribbon.path}")`;
+  layer.append(packet);
+  // Reports come in batches; the delay gives segments back their true spacing.
+  const delay = Math.max(0, 1 - ageS) * 1000;
+  packet.animate(
+    { offsetDistance: ["0%", "100%"], opacity: [1, 1] },
+    { duration: TRAVEL_MS, delay },
+  );
+  setTimeout(() => packet.remove(), TRAVEL_MS + delay);
 }

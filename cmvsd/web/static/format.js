@@ -22,11 +22,19 @@ export function bytes(count) {
   return `${(count / 1e6).toFixed(count >= 5e4 && count < 9.95e6 ? 1 : 0)} MB`;
 }
 
+/** For a lot or a share of a segment, which is often far under a megabyte. */
+export const fineBytes = (count) =>
+  count < 999_500 ? `${(count / 1e3).toFixed(0)} kB` : bytes(count);
+
 export function credits(amount, most = 3) {
   const size = Math.abs(amount);
   const decimals = size < 10 ? 3 : size < 1000 ? 2 : 0;
   return (amount < 0 ? "\u2212" : "") + size.toFixed(Math.min(most, decimals));
 }
+
+/** For the price of a lot, which three decimals may round to nothing. */
+export const fineCredits = (amount) =>
+  amount > 0 && amount < 0.00995 ? amount.toFixed(4) : credits(amount);
 
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 

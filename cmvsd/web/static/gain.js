@@ -3,7 +3,7 @@
 
 import { byId, html, show } from "./dom.js";
 import { bytes, mean, percent, rate, seconds, sum } from "./format.js";
-import { savedBy } from "./group.js";
+import { bytesFromPeers, savedBy } from "./group.js";
 
 export function showGain({ stage, devices }) {
   const twins = stage?.twins ?? [];
@@ -40,11 +40,9 @@ function measured(twins) {
 }
 
 function carried(devices) {
-  const segments = devices.flatMap(({ id, segments }) =>
-    segments.map(({ helper, size_bytes }) => ({ size_bytes, own: helper === id })),
-  );
+  const segments = devices.flatMap((device) => device.segments);
   if (!segments.length) return html("p", { class: "quiet" }, "Shown once a video plays.");
-  const size = sum(segments, (s) => (s.own ? 0 : s.size_bytes));
+  const size = sum(devices, (viewer) => sum(viewer.segments, (s) => bytesFromPeers(s, viewer)));
   const share = percent(size / sum(segments, (s) => s.size_bytes) || 0);
   return [
     fact("carried", bytes(size), ` came through peers: ${share} of the last two minutes' data`),

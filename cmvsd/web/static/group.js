@@ -65,12 +65,24 @@ function readDevice({ status, controllable, history, age_s: reportAge }, slot, s
     peers: status.peers,
     warnings: status.warnings,
     samples: history.samples.map((sample) => ({ ...aged(sample), rate_mbps: linkRate(sample) })),
-    segments: history.segments.map(aged),
+    segments: history.segments.map((segment) => ({ ...aged(segment), shares: sharesOf(segment) })),
   };
 }
 
 /** Any field of a peer's report may be null. */
 const zeroed = (fields) => Object.fromEntries(Object.entries(fields).map(([k, v]) => [k, v ?? 0]));
+
+/** An older peer lists no shares, since it takes each segment from one link. */
+function sharesOf({ shares, helper, size_bytes, price }) {
+  return (shares?.length ? shares : [{ helper, size_bytes, price }]).map(zeroed);
+}
+
+/** The shares that brought bytes. A link is also paid for bytes that another brought first. */
+export const brought = ({ shares }) => shares.filter((share) => share.size_bytes > 0);
+
+/** The bytes of a segment that did not come over its viewer's own link. */
+export const bytesFromPeers = (segment, viewer) =>
+  sum(brought(segment), (share) => (share.helper === viewer.id ? 0 : share.size_bytes));
 
 /** The estimate lags behind a cap that has just fallen. */
 const linkRate = ({ rate_mbps, limit_mbps }) =>
@@ -90,10 +102,10 @@ export function savedBy(devices) {
 
 /** From whom these segments have come lately, fastest first. */
 function sourcesOf(segments, find) {
-  const recent = segments.filter((segment) => segment.age_s < FLOW_WINDOW_S);
-  return [...new Set(recent.map((segment) => find(segment.helper)))]
+  const recent = segments.filter((segment) => segment.age_s < FLOW_WINDOW_S).flatMap(brought);
+  return [...new Set(recent.map((share) => find(share.helper)))]
     .map((helper) => {
-      const theirs = recent.filter((segment) => find(segment.helper) === helper);
+      const theirs = recent.filter((share) => find(share.helper) === helper);
       return { helper, mbps: (sum(theirs, (s) => s.size_bytes) * 8e-6) / FLOW_WINDOW_S };
     })
     .sort((a, b) => b.mbps - a.mbps);

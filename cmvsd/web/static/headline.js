@@ -25,7 +25,7 @@ export function showHeadline(group) {
   show(
     byId("caption"),
     stage?.caption ||
-      "Devices auction their mobile links to each other, one video segment at a time.",
+      "Devices auction time on their mobile links, and one segment can use them all.",
   );
   document.title = `${self.name} \u00b7 cmvsd`;
 }

@@ -17,7 +17,8 @@ function whoHelps({ status: { peers, playback, cooperating }, history }) {
   if (!cooperating) return "Cooperation is off.";
   if (!peers.length) return "No other device is in range.";
   const lately = history.segments.filter((segment) => segment.age_s < LATELY_S);
-  const helpers = peers.filter((peer) => lately.some((segment) => segment.helper === peer.id));
+  const shares = lately.flatMap(({ shares }) => shares).filter((share) => share.size_bytes > 0);
+  const helpers = peers.filter((peer) => shares.some((share) => share.helper === peer.id));
   if (!helpers.length || !FETCHING.has(playback.state)) return "Nobody is helping now.";
   const names = listed(helpers.map(({ name }) => html("bdi", {}, name)));
   return [names, helpers.length === 1 ? " is helping." : " are helping."];

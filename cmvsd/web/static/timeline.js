@@ -1,7 +1,8 @@
 // The paper's Figs. 6 and 7: a link's rate as a curve, and a stem for each segment received.
 
 import { byId, html, show, svg, syncChildren } from "./dom.js";
-import { counted } from "./format.js";
+import { counted, sum } from "./format.js";
+import { brought, bytesFromPeers } from "./group.js";
 import { colour, named, shape } from "./marks.js";
 
 const SPANS_S = [30, 45, 60, 90, 120];
@@ -87,11 +88,14 @@ function draw(chart, device, find, { spanS, topMbps }) {
   const radius = Math.min(em * (roomy ? 0.42 : 0.3), Math.max(3, (right - left) / spanS));
   const downloads = segments.filter(({ shared }) => !shared);
   const copies = segments.filter(({ shared }) => shared);
-  const stems = downloads.map(({ age_s, bitrate_mbps, helper }) =>
-    svg("path", {
-      class: "stem",
-      d: `M${x(age_s).toFixed(1)} ${bottom}V${y(bitrate_mbps).toFixed(1)}`,
-      "--device": colour(find(helper)),
+  const stems = downloads.flatMap((segment) =>
+    stemPieces(segment).map(({ helper, from, to }) => {
+      const height = (part) => (bottom + part * (y(segment.bitrate_mbps) - bottom)).toFixed(1);
+      return svg("path", {
+        class: "stem",
+        d: `M${x(segment.age_s).toFixed(1)} ${height(from)}V${height(to)}`,
+        "--device": colour(find(helper)),
+      });
     }),
   );
   const head = (s) => shape(find(s.helper), x(s.age_s), y(s.bitrate_mbps), radius);
@@ -104,12 +108,23 @@ function draw(chart, device, find, { spanS, topMbps }) {
     svg("g", { class: "copy" }, ...copies.map(head)),
     ...downloads.map(head),
   );
-  const fromPeers = segments.filter(({ helper }) => helper !== device.id).length;
+  const fromPeers = segments.filter((segment) => bytesFromPeers(segment, device) > 0).length;
   const copied = copies.length ? `, ${copies.length} of them copies` : "";
   chart.setAttribute(
     "aria-label",
-    `${device.name} received ${counted(segments.length, "segment")} in the last ${spanS} s, ${fromPeers} from peers${copied}`,
+    `${device.name} received ${counted(segments.length, "segment")} in the last ${spanS} s, ${fromPeers} with help from peers${copied}`,
   );
+}
+
+/** Divides a stem, from 0 to 1, by the bytes that each link brought. The largest is at the top. */
+function stemPieces(segment) {
+  const shares = brought(segment);
+  const partOf = (some) => sum(some, (s) => s.size_bytes) / sum(shares, (s) => s.size_bytes);
+  return shares.map(({ helper }, i) => ({
+    helper,
+    from: partOf(shares.slice(i + 1)),
+    to: partOf(shares.slice(i)),
+  }));
 }
 
 const label = (x, y, anchor, text) => svg("text", { x, y, "text-anchor": anchor }, text);
