@@ -10,7 +10,7 @@ from typing import Annotated
 from cmvsd.node.contract.limits import Within
 from cmvsd.node.contract.messages import Carried, Detail, Fault, Id
 
-PROTOCOL_VERSION = 3
+PROTOCOL_VERSION = 2
 MAX_CALL_BYTES = 128 * 1024  # a call shares its connection with bids, and must not hold them up
 MAX_CHUNK_BYTES = 256 * 1024
 MAX_OPENING_BYTES = 4096  # of a Hello, an Open or a Push
