@@ -64,7 +64,7 @@ class Auditor:
     """Sees every event, action and download, and believes none of the node's own bookkeeping."""
 
     def __init__(self, world):
-        self.peer_segments = self.divided_segments = self.copies = 0
+        self.peer_segments = self.copies = 0
         self.paid_at = 0.0  # when anybody last paid
         self.live = set()  # the viewers of live streams
         self.skipped = defaultdict(set)
@@ -313,7 +313,6 @@ class Auditor:
             for share in action.shares:
                 self._after_actions.append(partial(self._check_share, device, share, pieces))
         self.peer_segments += any(share.link != device.id for share in action.shares)
-        self.divided_segments += sum(map(bool, sizes_bytes)) > 1
 
     def _check_source(self, device, piece, name, size_bytes):
         token, *named = piece.url.split("/")[3:]

@@ -85,7 +85,7 @@ class Chaos:
         self.random = random = world.random
         self.auditor = Auditor(world)
         self.videos = {}
-        self._origins = {}
+        self.origins = {}
         count = min(random.randint(2, 12), random.randint(2, 14))
         # One device can always carry everybody, or finishing could not be demanded.
         world.add("d0", Link.steady(1.0 + count * 0.6), Settings(segments=random.randint(1, 4)))
@@ -97,7 +97,7 @@ class Chaos:
                 segment_s = random.choice([1.0, 2.0, 4.0])
                 length = round(random.uniform(8, 20) / segment_s)
                 self.videos[device.id] = self._video(segment_s, length)
-                self._origins[device.id] = self._origin(device)
+                self.origins[device.id] = self._origin(device)
                 world.clock.at(random.uniform(0, 4), partial(self._play, device))
         world.origin = self._answer
         self._plan_faults()
@@ -135,8 +135,8 @@ class Chaos:
 
     def _give_habits(self, random):
         """Makes some of the origins unfit for ranges, with dice of its own."""
-        for name, origin in self._origins.items():
-            self._origins[name] = replace(
+        for name, origin in self.origins.items():
+            self.origins[name] = replace(
                 origin,
                 gives_ranges=random.random() > 0.15,
                 gives_validator=random.random() > 0.15,
@@ -152,8 +152,8 @@ class Chaos:
                 video = self.videos[name] = replace(video, sizes_bytes=video.sizes_bytes * 2)
                 began_at = -random.uniform(1, 3.5) * video.segment_s
                 broadcast = Broadcast(video, began_at, listed=random.choice([3, 6, 30]))
-                self._origins[name] = replace(
-                    self._origins[name],
+                self.origins[name] = replace(
+                    self.origins[name],
                     broadcast=broadcast,
                     late_s=random.choice([0, 0, 0.7, 3.0]),
                     missing=random.choice([None, None, random.randrange(len(video))]),
@@ -167,10 +167,10 @@ class Chaos:
             url = random.choice(["film?1", "film?1", "film?2"])
             first = firsts.setdefault(url, name)
             video = self.videos[name] = replace(self.videos[first], url=url)
-            origin = self._origins[first]
-            self._origins[name] = replace(
+            origin = self.origins[first]
+            self.origins[name] = replace(
                 origin,
-                served=self._origins[name].served,
+                served=self.origins[name].served,
                 bound=False,
                 lifetime_s=math.inf,
                 broadcast=origin.broadcast and replace(origin.broadcast, video=video),
@@ -179,7 +179,7 @@ class Chaos:
 
     def _check_live(self, name, played):
         """It goes only forward, and passes over a segment only for a reason."""
-        origin, auditor = self._origins[name], self.auditor
+        origin, auditor = self.origins[name], self.auditor
         video = origin.broadcast.video
         assert played, "nothing was played"
         for before, index in itertools.pairwise([*played, len(video)]):
@@ -243,12 +243,12 @@ class Chaos:
 
     def _answer(self, device, download):
         self.auditor.on_download(device, download)
-        origin = self._origins[download.client]
+        origin = self.origins[download.client]
         return origin.answer(device.id, download.parts[0], self.world.clock.now)
 
     def _play(self, device):
         if device.running and device.id in self.videos:
-            broadcast = self._origins[device.id].broadcast
+            broadcast = self.origins[device.id].broadcast
             device.play(broadcast or self.videos[device.id], self._opener(device))
             device.handle(events.DocumentWanted(0, sized_part(Role.MANIFEST, "manifest", 3000)))
 

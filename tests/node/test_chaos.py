@@ -9,7 +9,7 @@ from cmvsd.node.buying.origins import admission
 from cmvsd.node.common import books, pricing
 from cmvsd.node.selling import grants
 from cmvsd.node.sharing import catalogue
-from tests.node.chaos import Chaos, failure
+from tests.node.chaos import FAULTS_END_S, Chaos, failure
 
 
 @pytest.mark.parametrize("first", range(0, 100, 25))
@@ -26,7 +26,14 @@ def test_a_seed_replays_exactly():
     first, second = ([d.player and d.player.played for d in r.world.devices.values()] for r in runs)
     assert first == second
     assert runs[0].auditor.peer_segments > 0
-    assert runs[0].auditor.divided_segments > 0
+
+
+def test_the_origins_have_every_habit():
+    origins = [origin for seed in range(25) for origin in Chaos(seed).origins.values()]
+    assert {origin.gives_ranges for origin in origins} == {True, False}
+    assert {origin.gives_validator for origin in origins} == {True, False}
+    assert {origin.by_link for origin in origins} == {True, False}
+    assert {origin.revised_at < FAULTS_END_S for origin in origins} == {True, False}
 
 
 def pay_a_byte_more(self, helper, bill):

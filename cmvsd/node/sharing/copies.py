@@ -231,7 +231,7 @@ class Copies:
         return [draft for draft in drafts if not draft.shared]
 
     def _ready_s(self, draft: Draft) -> float:
-        """Returns when a draft should be complete. It shares the links with the others under way."""
+        """Returns when a draft should be complete. It shares the links with all other drafts."""
         lots = self._purchases.of(draft)
         ordered_s = max((lot.remaining_s(self._context.now) for lot in lots), default=0.0)
         under_way = len(self._downloads()) + len(self._companions.awaited)

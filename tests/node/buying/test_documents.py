@@ -54,7 +54,8 @@ def test_a_page_opens_through_a_helper_with_the_default_settings(group):
     assert group.balance("helper", "viewer") > 0
 
 
-def test_a_long_index_is_not_bought_twice(group):
+def test_a_long_index_that_cannot_be_divided_is_not_bought_twice(group):
+    group.origin = lambda *_: Answer(gives_validator=False)
     for name in ("one", "two"):
         group.join(name, 2.0)
     viewer = group.join("viewer")
@@ -63,4 +64,4 @@ def test_a_long_index_is_not_bought_twice(group):
     ranged = replace(index.resource, byte_range=(0, 2_999_999))
     viewer.handle(events.DocumentWanted(7, replace(index, resource=ranged, file_bytes=10**9)))
     group.until(lambda: group.did("viewer", actions.DocumentFetched))
-    assert len(group.said("viewer", messages.Errand)) == 1
+    assert sum(not any(fetch.ranges) for fetch in group.did("viewer", actions.Fetch)) == 1

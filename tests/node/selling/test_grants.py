@@ -111,12 +111,12 @@ def test_a_link_that_nobody_else_wants_serves_errands_beyond_the_standing_grant(
     assert not group.said("helper", messages.Failed)
 
 
-def test_a_winner_that_overstates_its_lots_pays_the_whole_premium(group):
-    helper = group.join("helper", 1.5)
+def test_by_the_lot_a_winner_that_overstates_its_lots_pays_the_whole_premium(group):
+    helper = group.join("helper", 1.5, valuation="paper")
     helper.play(film(120))
     honest_video = Video.constant([1.0], 4.0, 30)
     stated_bytes = (3 * honest_video.sizes_bytes[0][0],)
-    viewer = group.join("viewer", quality_desire=20.0)
+    viewer = group.join("viewer", quality_desire=20.0, valuation="paper")
     player = viewer.play(replace(honest_video, stated_bytes=stated_bytes))
     group.wait(60)
     terms = {each.auction: each.terms for each in group.said("helper", messages.Announce)}
@@ -129,6 +129,31 @@ def test_a_winner_that_overstates_its_lots_pays_the_whole_premium(group):
     ]
     assert any(premiums)
     assert premiums == [damages[auction] for auction in done]
+
+
+@pytest.mark.parametrize("times", [0.5, 1, 3])
+def test_by_the_megabit_a_winner_pays_its_rivals_price_whatever_size_it_names(group, times):
+    def misstated(bid):
+        (row,) = bid.rows
+        lot = replace(row.lots[0], size_bytes=round(times * row.lots[0].size_bytes))
+        return replace(bid, rows=(messages.BidRow((lot,), round(times * row.price)),))
+
+    group.join("helper", 1.5, **AT_ONE_PRICE).play(film(120))
+    viewer = group.join("viewer", quality_desire=20.0)
+    group.corrupt_messages("viewer", messages.Bid, misstated)
+    viewer.play(film(120))
+    group.wait(15)
+    auctions = (held.bids for held in group.did("helper", actions.AuctionHeld))
+    contested = [sorted(bids, key=lambda bid: bid.won) for bids in auctions if len(bids) == 2]
+    won = [(rival, winner) for rival, winner in contested if winner.bidder == "viewer"]
+    assert won
+    for rival, winner in won:
+        # A weight is the bidder's standing, times the smallest lot's size over its own.
+        standing = winner.weight * winner.size_bytes / min(winner.size_bytes, rival.size_bytes)
+        rivals_per_byte = (rival.price - rival.cost) / rival.size_bytes
+        paid_per_byte = (winner.payment - winner.cost) / winner.size_bytes
+        assert standing <= 1 + 1e-9
+        assert paid_per_byte * standing == pytest.approx(rivals_per_byte, abs=1e-3)
 
 
 @pytest.mark.parametrize("own", [False, True])

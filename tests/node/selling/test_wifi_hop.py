@@ -12,6 +12,7 @@ from cmvsd.node.common.pricing import copy_tariff
 from cmvsd.node.contract.settings import Settings
 from cmvsd.node.selling.grant import Grant
 from cmvsd.node.selling.wifi_hop import WifiHops
+from cmvsd.sim.video import join_labels
 
 MEGABIT_BYTES = 125_000
 DOWNLOAD_S = 0.05
@@ -19,7 +20,7 @@ DOWNLOAD_S = 0.05
 
 class Helper:
     def __init__(self):
-        self.context = Context("helper", Settings(), boot=0)
+        self.context = Context("helper", Settings(), boot=0, unpack=join_labels)
         self.context.peers["viewer"] = Peer("viewer", "viewer")
         self.jobs = {}
         self.hops = WifiHops(self.context, self.jobs.values())

@@ -247,4 +247,7 @@ def test_an_outsized_segment_is_not_thrown_away_for_a_dip_long_before_it_is_due(
     dip_ends_at = group.clock.now + 3
     group.corrupt_messages(fetching()[0].id, messages.Progress, late_at_first)
     assert group.play_out(60)
-    assert (len(fetching()), player.stall_s) == (1, 0)
+    assert player.stall_s == 0
+    assert len({url for h in helpers for url in group.asked_of(h.id) if "/12-" in url}) == 1
+    fetched_bytes = sum(helper.uplink.fetched_bytes for helper in helpers)
+    assert fetched_bytes < 1.01 * sum(arrival.size_bytes for arrival in player.played)
