@@ -255,7 +255,8 @@ class Device:
     def _on_progress(self, job: int) -> None:
         download = self._downloads.get(job)
         if download and self._reaches(download.fetch.link):
-            progressed = events.FetchProgressed(job, download.extents(download.crossed_bytes))
+            download.seen_bytes = download.crossed_bytes
+            progressed = events.FetchProgressed(job, download.extents(download.seen_bytes))
             self._later(self._latency_s(download.fetch.link), partial(self.handle, progressed))
 
     def _on_ended(self, job: int, fault: Fault | None) -> None:
@@ -274,6 +275,8 @@ class Device:
             return
         uplink = self._world.devices[download.fetch.link].uplink
         crossed_bytes = uplink.crossed_bytes(download) if uplink else 0
+        if fault is not None and not self._reaches(download.fetch.link):
+            crossed_bytes = download.seen_bytes  # nothing has crossed since the two were parted
         extents = download.extents(crossed_bytes)
         if fault is not None:  # as in the daemon, only what can be joined is handed over
             spoilt = fault not in PATH_FAULTS or download.spoilt

@@ -76,6 +76,7 @@ class Download:
     refusal: Fault | None = None
     reported_bytes: float = 0.0
     size_bytes: float = 0.0
+    seen_bytes: int = 0  # that its client had at the last report which reached it
     lost_bytes: float = 0.0  # that had yet to cross the WiFi when it was dropped
     flushing: bool = False  # all of it has come, and some has yet to cross the WiFi
     spoilt: bool = False  # none of it can be used

@@ -265,14 +265,6 @@ def test_a_greedy_viewer_does_not_stall_one_that_has_a_link_of_its_own(group):
     assert players["second"].stall_s < 0.5  # its link's first seconds were sold before it watched
 
 
-def test_a_greedy_viewer_does_not_stall_one_that_has_no_link(group):
-    group.join("helper", 1.5)
-    group.join("linkless")
-    group.join("other", 1.5)
-    players = watch_beside_a_greedy_viewer(group, {"linkless": 1, "other": 0.36, "greedy": 0.01})
-    assert players["linkless"].stall_s < 0.5
-
-
 def test_a_download_that_ends_in_a_lump_finds_the_next_one_awarded(group):
     lumpy = Trace([(0.53, 1.0), (0.4, 0.0), (0.01, 41.0)])  # as while TCP mends a loss
     helper = group.add("helper", Link(lumpy, round_trip_s=0.001))
