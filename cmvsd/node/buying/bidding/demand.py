@@ -14,6 +14,7 @@ from cmvsd.node.contract.messages import MAX_MS
 
 RECONSIDER_S = 0.4  # how often links that were passed over are weighed again
 RECONSIDER_SLACK_S = 0.2
+WARN_S = STRANDED_S / 2  # before the own link is taken at any price, which would hide the cause
 _TOO_DEAR = (
     "The video waits, because every link asks more for the next segment than it is worth. "
     "Raise viewer.quality_desire here, or ask a link's owner to lower sharing.price_per_gb or "
@@ -48,6 +49,9 @@ class Demand:
         self._reconsider_at = self._context.now + RECONSIDER_S
         links = [link for link in offers.links if self._is_worth_asking(link, schedule, offers)]
         self._changes_at = offers.forecast.changes_at
+        for link in offers.links:
+            if link is not self._context.own:
+                self._suppliers.expect_invitation(link)
         if not links:
             self._warn_if_too_dear(schedule, offers)
         return links
@@ -67,9 +71,9 @@ class Demand:
 
     def _warn_if_too_dear(self, schedule: Schedule, offers: Offers) -> None:
         missing = schedule.first_missing()
-        if missing is None or self._purchases.open or schedule.neglected_s(missing) < STRANDED_S:
+        if missing is None or self._purchases.open or schedule.neglected_s(missing) < WARN_S:
             return
         tried_all = 0 < len(offers.links) == len(self._suppliers.willing())
         asked = any(link.asked for link in offers.links)
         if tried_all and not asked and not schedule.failures.concern(missing.segment.index):
-            self._context.warn("no-link", "segment price", _TOO_DEAR, STRANDED_S)
+            self._context.warn("no-link", "segment price", _TOO_DEAR, 2 * STRANDED_S)

@@ -48,7 +48,7 @@ class Forecast:
         """`offers` has the links to count on. Returns None if nothing is wanted from this one."""
         schedule, own_id = self._schedule, self._context.id
         wants = tuple(self._for_link(want, link) for want in self.wants if self._suits(want, link))
-        if not sole_link and (awaited := self._awaited_index()) is not None:
+        if not (sole_link or rivals) and (awaited := self._awaited_index()) is not None:
             wants = tuple(want for want in wants if want.index == awaited)
         if not wants:
             return None
@@ -86,6 +86,7 @@ class Forecast:
         """Returns the segment that the picture waits for, if all links can work on it.
 
         They then begin no other. It would slow that one, and keep them from taking over a late lot.
+        Among rivals a link that is left free would only be sold.
         """
         slot = self._schedule.first_missing()
         if not (

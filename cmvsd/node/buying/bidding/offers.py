@@ -13,6 +13,7 @@ from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import row_cost
 from cmvsd.node.contract.messages import MAX_KBPS, MAX_PRICE, MICRO, BidRow, Lot, Terms
+from cmvsd.node.selling.link_estimate import FLOOR_MBPS
 
 VALUATIONS: dict[str, type[Lookahead | Paper]] = {"lookahead": Lookahead, "paper": Paper}
 MAX_RIVAL_SEGMENT_S = 15.0  # so that no peer's word on its segments can sway this viewer's plan far
@@ -38,7 +39,9 @@ class Offers:
 
     @cached_property
     def by_link(self) -> dict[str, Offer]:
-        return {link.id: self._suppliers.offer(link) for link in self.links}
+        """The links that do sell, as far as they are believed."""
+        selling = (link for link in self.links if not self._suppliers.sells_nothing(link))
+        return {link.id: self._suppliers.offer(link) for link in selling}
 
     def bid(self, helper: Peer, terms: Terms) -> tuple[Choice, ...]:
         """Returns the truthful bid (Propositions 1 and 2), or nothing if no row could win."""
@@ -71,7 +74,8 @@ class Offers:
         """Of all links, in equal parts with its rivals, and with its companions too if so told."""
         places = {} if with_companions else self.forecast.companions.places
         rivals = sum(p.watching and p.id not in places for p in self._watchers())
-        return sum(offer.rate_mbps for offer in self.by_link.values()) / (1 + rivals)
+        total_mbps = sum(offer.rate_mbps for offer in self.by_link.values())
+        return max(total_mbps, FLOOR_MBPS) / (1 + rivals)
 
     def _watchers(self) -> list[Peer]:
         if not self._context.settings.cooperating:
@@ -83,7 +87,7 @@ class Offers:
         return VALUATIONS[settings.valuation](settings.bitrate_policy, settings.quality_desire)
 
     def _outlook(self, helper: str) -> Outlook | None:
-        if not self.forecast.wants or helper not in self.by_link:
+        if not self.forecast.wants or all(link.id != helper for link in self.links):
             return None
         sole_link = len(self.links) == 1
         return self.forecast.outlook(helper, self._dependable, self._rivals, sole_link=sole_link)

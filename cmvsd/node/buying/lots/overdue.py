@@ -62,6 +62,8 @@ class Overdue:
     def _is_late(self, lot: Purchase, due_s: float) -> bool:
         context = self._context
         patience_s = SLIP_S + PATIENCE_SHARE * due_s
+        if not _is_divisible(lot):  # all that has come of it would be lost
+            patience_s += PATIENCE_SHARE * (lot.promised_at - lot.starts_at)
         context.wake_at(lot.starts_at + patience_s)
         context.wake_at(lot.promised_at + patience_s)
         if not (lot.quiet or context.is_due(lot.starts_at + patience_s)):
@@ -77,9 +79,13 @@ class Overdue:
         return max(lot.remaining_s(now), missing_mbit / lot.pace_mbps(now), now - lot.promised_at)
 
 
+def _is_divisible(lot: Purchase) -> bool:
+    return any(claim.of.divisible for claim in lot.claims)
+
+
 def _elsewhere_s(lot: Purchase, others: list[Offer]) -> float:
     """Returns how soon these links could bring what the lot lacks."""
-    if not any(claim.of.divisible for claim in lot.claims):
+    if not _is_divisible(lot):
         return min(arrival_s(link, lot.size_bytes) for link in others)
     missing_mbit = max(0, lot.size_bytes - lot.received_bytes) * 8e-6
     free_s = min(arrival_s(link, 0) for link in others)

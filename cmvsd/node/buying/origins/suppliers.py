@@ -1,13 +1,14 @@
 """The links that this device can buy from, its own among them."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from cmvsd.auction.market import Offer
 from cmvsd.node.buying.origins.admission import Admission
 from cmvsd.node.common.context import Context, to_ms
-from cmvsd.node.common.peers import Peer
+from cmvsd.node.common.peers import MAX_REMEMBERED, Peer
 from cmvsd.node.common.penalties import LONGEST_REST_S, Penalties, backoff_s
+from cmvsd.node.common.recent import Recent
 from cmvsd.node.contract.credentials import Access
 from cmvsd.node.contract.events import Failure
 from cmvsd.node.contract.messages import PATH_FAULTS, Fault, Terms
@@ -18,10 +19,21 @@ from cmvsd.node.selling.terms import TermsOfSale
 # The rate that a doubted link is believed to have doubles in this time for each lot in a row that
 # was taken back from it.
 DOUBT_S, LONGEST_DOUBT_S = 1.0, 4.0
+REDEEMED = 4.0  # and each delivery multiplies it by this
+UNSOLD_S = 1.0  # for which a link that is free may leave this device's demand unanswered
 FORBIDDEN_REST_S = 30.0  # its owner may change the config meanwhile
 LONGEST_RETRY_AFTER_S = 120.0
 
 UNREACHED = (Fault.LINK, Fault.DNS, Fault.TLS)
+
+
+@dataclass(slots=True)
+class _Invitation:
+    """One that a link owes this device."""
+
+    after_auction: int
+    expected_at: float
+    missed: bool = False
 
 
 class Suppliers:
@@ -36,6 +48,7 @@ class Suppliers:
         self._terms_of_sale = terms_of_sale
         self._grants = grants
         self._penalties = penalties
+        self._invitations: Recent[str, _Invitation] = Recent(MAX_REMEMBERED)
 
     def willing(self) -> list[Peer]:
         """Those that would fetch for this device, its own link first, resting or not."""
@@ -72,6 +85,21 @@ class Suppliers:
         believed_mbps = link.proven_mbps * 2**doublings
         return offer.slowed_to(believed_mbps) if believed_mbps < offer.rate_mbps else offer
 
+    def expect_invitation(self, link: Peer) -> None:
+        """Note whether a peer that was asked announces its link when it says that it is free."""
+        now, owed = self._context.now, self._invitations.get(link.id)
+        if owed is None or owed.after_auction != link.last_auction:
+            owed = self._invitations[link.id] = _Invitation(link.last_auction, now)
+        queued_s = self.terms(link).queued_ms / 1000
+        if queued_s or not link.asked:
+            owed.expected_at = now + queued_s
+        owed.missed |= now > owed.expected_at + UNSOLD_S
+
+    def sells_nothing(self, link: Peer) -> bool:
+        """One that quotes well and never sells must not be planned on."""
+        owed = self._invitations.get(link.id)
+        return owed is not None and owed.missed and owed.after_auction == link.last_auction
+
     def doubt(self, helper: str, proven_mbps: float) -> None:
         """A lot was taken back from it. On its own word, it would win the same bytes again."""
         if link := self._context.peers.get(helper):
@@ -99,6 +127,7 @@ class Suppliers:
         self._context.withdraw("download-failing", helper)
         if link := self._context.peers.get(helper):
             link.failures = link.taken_back = 0
+            link.proven_mbps *= REDEEMED
 
     def forget_failures(self) -> None:
         """Another video may have another origin."""
