@@ -62,4 +62,4 @@ class Purchase:
     def pace_mbps(self, now: float) -> float:
         """Returns its rate so far. Progress shows late, and TLS hides that of a first record."""
         elapsed_s = max(now - self.starts_at - PROGRESS_S, PROGRESS_S)
-        return (self.received_bytes or MIN_LOT_BYTES) * 8e-6 / elapsed_s
+        return max(self.received_bytes, MIN_LOT_BYTES) * 8e-6 / elapsed_s
