@@ -50,7 +50,8 @@ def record(viewer):
 
 def playing(viewer):
     """The segment on the screen, and its number."""
-    loaded = next(e for e in viewer.enqueued if e.segment.end_s > viewer.playback.position_s)
+    ahead = (e for e in viewer.enqueued if e.segment.end_s > viewer.playback.position_s)
+    loaded = min(ahead, key=lambda each: each.segment.index)
     return loaded.segment, re.search(rb"-([0-9]+)\.", dict(loaded.pieces)[Role.VIDEO])[1].decode()
 
 
