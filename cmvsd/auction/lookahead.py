@@ -88,7 +88,7 @@ class Appraisal:
             # What no link can bring before it is due is in time if it comes about as soon as any.
             deadline_s = max(want.due_s - GUARD_S, soonest_s + SLIP_S + want.neglected_s)
             if arrival_s(self._offer, size_bytes) <= deadline_s:
-                worth = self._megabit_worth(want, want.ladder[level], soonest_s)
+                worth = self._megabit_worth(want, left_bytes, soonest_s)
                 return Lot(want, level, size_bytes, worth * size_bytes * 8e-6)
             passed_bytes += left_bytes
         return None
@@ -129,10 +129,11 @@ class Appraisal:
             return left_bytes
         return lot_bytes(self._offer, left_bytes, self._outlook.buffer_s)
 
-    def _megabit_worth(self, want: Want, bitrate_mbps: float, soonest_s: float) -> float:
-        """A megabit that is late stalls the picture for as long as it would have played."""
+    def _megabit_worth(self, want: Want, left_bytes: int, soonest_s: float) -> float:
+        """A segment's whole playing time hangs on the megabits that are left of it."""
         time_in_hand_s = max(want.due_s - GUARD_S, soonest_s)
-        urgency = STALL_WORTH / bitrate_mbps * (soonest_s / time_in_hand_s) ** URGENCY_POWER
+        at_stake = STALL_WORTH * want.duration_s / (left_bytes * 8e-6)
+        urgency = at_stake * (soonest_s / time_in_hand_s) ** URGENCY_POWER
         price = self._offer.price_per_mbit
         if price > self.plan.limit:  # cheaper links suffice, so only a stall justifies this one
             return urgency

@@ -11,6 +11,7 @@ TARGET_FILL = 0.7  # or this share of a buffer that is too small for that
 END_SLOPE = 0.2  # or, towards the end, this share of what is left to buy
 HORIZON = 2.0  # the time over which it does so, as a multiple of the target
 SATED_PACE = 1.4  # of the top level, that a viewer plans on whose share is enough for it
+MIN_SURPLUS_S = 20.0  # a smaller buffer fills by chance, which would only make the level swing
 _BISECTIONS = 12
 
 
@@ -54,7 +55,8 @@ def _hunger(bought_s: float, room_s: float, segment_s: float) -> float:
     It fills a segment at a time, so one more must not swing a small buffer's share to the whole.
     """
     span_s = max((1 - TARGET_FILL) * room_s, min(2 * segment_s, TARGET_S / 2))
-    return 1 - max(0.0, min(bought_s, room_s) - TARGET_FILL * room_s) / span_s
+    surplus_s = min(bought_s, room_s) - max(TARGET_FILL * room_s, MIN_SURPLUS_S)
+    return 1 - max(0.0, surplus_s) / span_s
 
 
 def _share(offer: Offer, outlook: Outlook, theta: float, hunger: float) -> tuple[float, float]:

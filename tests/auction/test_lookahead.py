@@ -125,6 +125,14 @@ def test_long_segments_do_not_outbid_an_emptier_buffer_of_short_ones():
     assert margin(peer_link(4), 20, duration_s=2.0, viewers=2) > long
 
 
+def test_the_last_bytes_of_a_segment_are_worth_all_of_its_playing_time():
+    def value(left_bytes):
+        rest = (want(10, 0, ladder=(1.0,), sizes_bytes=(left_bytes,)),)
+        return bid(peer_link(1), 0, wants=rest)[0].value
+
+    assert value(30_000) == pytest.approx(STALL_WORTH * 4, rel=0.05)
+
+
 def test_between_equals_a_link_goes_to_its_owner():
     state = {"viewers": 2, "before": 1.85}
     owner = margin(own_link(2), 30, own_offer=True, others=[peer_link(2)], **state)

@@ -20,7 +20,7 @@ from cmvsd.node.selling.terms import TermsOfSale
 # was taken back from it.
 DOUBT_S, LONGEST_DOUBT_S = 1.0, 4.0
 REDEEMED = 4.0  # and each delivery multiplies it by this
-UNSOLD_S = 1.0  # for which a link that is free may leave this device's demand unanswered
+UNSOLD_S = 3.0  # that a free link may leave demand unanswered; a busy one says so within 2 s
 FORBIDDEN_REST_S = 30.0  # its owner may change the config meanwhile
 LONGEST_RETRY_AFTER_S = 120.0
 
