@@ -15,7 +15,7 @@ SLIP_S = 0.5  # by which a lot may be late. At 0.3 s, healthy links were taken f
 
 def lot_bytes(link: Offer, left_bytes: int, buffer_s: float) -> int:
     """Returns how many of the bytes that are left this link should take."""
-    turn_s = max(MIN_TURN_S, TURN_SHARE * buffer_s)
+    turn_s = max(MIN_TURN_S, TURN_SHARE * buffer_s / link.k)  # K lots share that time
     size_bytes = round(min(turn_s, link.turn_s) * link.rate_mbps * 125_000)
     size_bytes = max(size_bytes, MIN_LOT_BYTES)
     if left_bytes <= (1 + TAIL_SHARE) * size_bytes:

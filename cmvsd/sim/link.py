@@ -33,6 +33,7 @@ class Link:
     offset_s: float = 0.0
     round_trip_s: float = ROUND_TRIP_S  # from a request to its first byte
     payload: float = 0.95  # the share of the trace's rate that is left after headers
+    cold_starts: bool = True  # a new connection takes its handshakes
 
     @classmethod
     def steady(cls, rate_mbps: float, round_trip_s: float = ROUND_TRIP_S) -> "Link":
@@ -229,7 +230,7 @@ class Uplink:
         download.first_byte_s = now + self.link.round_trip_s + answer.delay_s
         download.reported_s = now
         download.on_answer(answer)
-        if now > self._warm_until.get(download.client, -math.inf):
+        if self.link.cold_starts and now > self._warm_until.get(download.client, -math.inf):
             download.first_byte_s += COLD_ROUND_TRIPS * self.link.round_trip_s
             download.first_byte_s = self.link.finish_s(download.first_byte_s, COLD_BYTES)
         self._warm_until[download.client] = now + KEEP_ALIVE_S
@@ -239,8 +240,10 @@ class Uplink:
         self._arm()
 
     def _report_wait(self, key: tuple[str, int]) -> None:
+        """The link is free if the request has not come, or the origin is slow. Silence is not."""
         download = self._requests.get(key)
-        if key in self._grants and (download is None or download.first_byte_s > self._clock.now):
+        slow_origin = download and download.answer and download.answer.delay_s > WAITING_S
+        if key in self._grants and (download is None or (slow_origin and not download.size_bytes)):
             self._emit(CarryProgressed(*key, 0, waiting=True))
 
     def _drop(self, download: Download) -> None:

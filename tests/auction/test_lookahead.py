@@ -57,12 +57,12 @@ def test_a_full_buffer_shows_that_rivals_leave_capacity_unused():
     assert pick(peer_link(5), 56, viewers=5).level == len(LADDER) - 1
 
 
-def test_one_more_segment_does_not_swing_a_small_buffers_share():
+def test_a_small_buffer_that_fills_does_not_swing_the_share():
     def share_mbps(buffer_s):
         state = outlook(buffer_s, viewers=3, max_buffer_s=16.0)
         return plan_for(peer_link(3.0), state, theta=1.0).share_mbps
 
-    assert share_mbps(8.0) < share_mbps(12.0) < 1.5 * share_mbps(8.0)
+    assert share_mbps(8.0) == share_mbps(12.0) == pytest.approx(1.0, abs=0.01)
 
 
 @pytest.mark.parametrize("level", [2, 3])

@@ -12,7 +12,7 @@ from cmvsd.node.contract.events import CarryEnded
 from cmvsd.node.contract.messages import Fault
 from cmvsd.sim.air import RESUME_BYTES, SOCKET_BYTES, Air
 from cmvsd.sim.clock import Clock
-from cmvsd.sim.link import Answer, Download, Link, Uplink
+from cmvsd.sim.link import COLD_BYTES, COLD_ROUND_TRIPS, Answer, Download, Link, Uplink
 from cmvsd.sim.video import sized_part
 from cmvsd.sim.wifi import Wifi
 from cmvsd.traces.throughput import Trace
@@ -21,9 +21,9 @@ MEGABIT = 125_000
 
 
 class Bench:
-    def __init__(self, *steps, clock=None):
+    def __init__(self, *steps, clock=None, cold_starts=False):
         self.clock, self.reports, self.ends = clock or Clock(), {}, {}
-        link = Link(Trace(steps), round_trip_s=0.1, payload=1.0)
+        link = Link(Trace(steps), round_trip_s=0.1, payload=1.0, cold_starts=cold_starts)
         self.uplink = Uplink(self.clock, link, self._on_event, lambda _: Answer())
         self.counts_bytes = {}
 
@@ -58,6 +58,26 @@ def test_a_download_takes_a_round_trip_and_follows_the_trace():
     *regular_s, last_s = bench.reports
     assert min(b - a for a, b in pairwise(regular_s)) == pytest.approx(0.25)
     assert last_s == pytest.approx(3.6)
+
+
+def test_a_connection_is_cold_at_first_and_after_a_cancellation():
+    bench = Bench((60, 1), cold_starts=True)
+    handshakes_s = COLD_ROUND_TRIPS * 0.1 + COLD_BYTES / MEGABIT
+    for job, start_s in enumerate((0, 5, 10, 15)):
+        bench.clock.at(start_s, partial(bench.fetch, job, mbit=1))
+    bench.clock.at(10.5, partial(bench.uplink.abort, "me", 2))
+    bench.clock.run(60)
+    assert bench.ends[0] == (1.1 + handshakes_s, None)
+    assert bench.ends[1] == (6.1, None)
+    assert bench.ends[3] == (16.1 + handshakes_s, None)
+
+
+def test_a_dead_link_does_not_pass_for_a_slow_origin():
+    bench = Bench((30, 0), (60, 1), cold_starts=True)
+    bench.uplink.grant(Carry("me", 1, MEGABIT))
+    bench.fetch(1, mbit=1, granted_mbit=0)
+    bench.clock.run(20)
+    assert not any(report.waiting for report in bench.reports.values())
 
 
 def test_concurrent_downloads_share_the_link():
