@@ -95,7 +95,7 @@ class Watching:
             slot.draft = None
 
     def on_delivered(self, purchase: Purchase, cookies: tuple[Cookie, ...]) -> None:
-        if not purchase.shared:
+        if self._slot_of(purchase) and not purchase.shared:  # it may be of the last video
             self.schedule.admission.on_delivered(purchase.helper, purchase.ordered_at, cookies)
 
     def on_failed(self, purchase: Purchase, failure: Failure) -> None:
