@@ -20,7 +20,14 @@ from cmvsd.node.contract.actions import Action, Disconnect, Send
 from cmvsd.node.contract.records import Stored
 from cmvsd.node.contract.settings import Settings
 from cmvsd.node.heartbeats import Heartbeats
-from cmvsd.node.report import NO_LINK, NO_LINK_ALONE, NodeReport, PeerReport, refusal_notice
+from cmvsd.node.report import (
+    NO_LINK,
+    NO_LINK_ALONE,
+    NO_LINK_REFUSED,
+    NodeReport,
+    PeerReport,
+    refusal_notice,
+)
 from cmvsd.node.selling.auctioneer import Auctioneer
 from cmvsd.node.selling.grants import Grants
 from cmvsd.node.selling.invoices import Invoices
@@ -87,10 +94,14 @@ class Node:
         others = [peer for peer in self._context.peers.values() if peer is not self._context.own]
         notices: list[Notice] = self._context.notices() + self._viewer.notices()
         cooperating = self._context.settings.cooperating
+        refusals = list(filter(None, map(refusal_notice, others)))
         if self._viewer.watching and cooperating:
-            notices += filter(None, map(refusal_notice, others))
+            notices += refusals
         if now - self._linkless_since > NO_LINK_GRACE_S:
-            notices.append(NO_LINK if cooperating else NO_LINK_ALONE)
+            if not cooperating:
+                notices.append(NO_LINK_ALONE)
+            else:
+                notices.append(NO_LINK_REFUSED if refusals else NO_LINK)
         up = self._grants.up
         return NodeReport(
             uplink_up=up,

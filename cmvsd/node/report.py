@@ -22,6 +22,11 @@ NO_LINK = Notice(
     "Nothing can be fetched: this device has no working uplink, and no peer offers one. "
     "Connect a modem or start a helper; `cmvsd doctor` checks both.",
 )
+NO_LINK_REFUSED = Notice(
+    "no-link",
+    "Nothing can be fetched: this device has no working uplink, and its peers do not help. "
+    "Connect a modem, or see the warning that says why they refuse.",
+)
 NO_LINK_ALONE = Notice(
     "no-link",
     "Nothing can be fetched: this device has no working uplink, and cooperation is off. "

@@ -25,13 +25,16 @@ def status_error(response: aiohttp.ClientResponse) -> FetchError:
         return FetchError(
             Fault.NOT_FOUND, f"{host} does not have this file (HTTP {status}). Check the URL."
         )
+    if status == 401:
+        detail = f"{host} asks for a login (HTTP 401). Check the one in the URL or in --header."
+        return FetchError(Fault.DENIED, detail)
     if status in (408, 425, 429) or status >= 500:
         detail = f"{host} is busy or out of order (HTTP {status}). Try again later."
         kind = ThrottledError if status in (429, 503) else FetchError
         return kind(Fault.BUSY, detail, _retry_after_s(response))
     return FetchError(
         Fault.DENIED,
-        f"{host} refused the request (HTTP {status}). The link may have expired, serve only some "
+        f"{host} refused the request (HTTP {status}). The URL may have expired, serve only some "
         "addresses, or need a --header.",
         instead=Role.PAGE if _may_be_a_page(response) else None,
     )
