@@ -123,6 +123,11 @@ def test_a_viewer_waits_for_the_one_helper_that_the_origin_serves():
     assert failure(740) is None
 
 
+@pytest.mark.parametrize("seed", [60, 75])
+def test_a_viewer_does_not_waver_for_ever_between_its_own_lots_and_a_copy(seed):
+    assert failure(seed) is None
+
+
 def test_a_copy_on_its_way_counts_towards_the_credit_limit():
     assert failure(573) is None
 

@@ -152,9 +152,13 @@ class Copies:
             if not (best := self._best(slot, offered, offers, free_s)):
                 continue
             offer, copy = best
-            if not self._gives_way(slot, offer, copy):
+            at_once = not (busy or offer.holding.ready_ms)
+            # A draft's own lots make the links look busy, and so the copy look good. Without this
+            # limit, the viewer would give the draft up and begin it again without end.
+            may_give_way = at_once or not slot.gave_way
+            if slot.draft and not (may_give_way and self._gives_way(slot, slot.draft, offer, copy)):
                 continue
-            if not (busy or offer.holding.ready_ms):
+            if at_once:
                 self._order(slot, offer, copy)
                 busy = True
             else:
@@ -187,11 +191,8 @@ class Copies:
                 return offer, copy
         return None
 
-    def _gives_way(self, slot: Slot, offer: Offered, copy: Copy) -> bool:
+    def _gives_way(self, slot: Slot, draft: Draft, offer: Offered, copy: Copy) -> bool:
         """Gives up this viewer's own draft of the segment, if the copy makes it needless."""
-        draft = slot.draft
-        if draft is None:
-            return True
         ready_s = self._ready_s(draft)
         if offer.holding.ready_ms and ready_s < math.inf:
             # Of two that began together, the higher level goes on, or else the lower id. By id
@@ -201,7 +202,7 @@ class Copies:
         else:
             needless = ready_s > copy.arrival_s + RACE_S
         if needless:
-            slot.draft = None
+            slot.draft, slot.gave_way = None, True
         return needless
 
     def _order(self, slot: Slot, offer: Offered, copy: Copy) -> None:

@@ -21,6 +21,7 @@ class Slot:
     size_ratio: float | None = None  # once a download of it has shown how large it really is
     below: int = MAX_LEVELS  # it has stepped down from this level, so only lower ones are tried
     whole: bool = False  # the origin has refused some of it, so one link tries it at a time
+    gave_way: bool = False  # a draft of it was given up for a neighbour's copy
     served_at: float = 0.0  # when a lot of it last ended
     names: tuple[int, ...] = ()  # for each level, once another viewer has this video
     promises: dict[str, float] = field(default_factory=dict)  # of a copy: the first, by holder
