@@ -51,9 +51,9 @@ RUNS = [
 SCHEMES = [pytest.param(False, id="http"), pytest.param(True, id="https", marks=pytest.mark.slow)]
 
 
-def gather(lab, max_buffer_s=60):
+def gather(lab, **settings):
     """Two idle helpers, and a viewer of each kind."""
-    viewer = {"viewer": {"max_buffer_s": max_buffer_s}}
+    viewer = {"viewer": settings}
     helpers = [lab.device(name, 4) for name in ("helper", "other")]
     viewers = [
         lab.device("alone", 2, viewer | {"group": {"cooperate": False}}),
@@ -93,7 +93,8 @@ def test_what_plays_alone_plays_in_a_group_and_with_no_uplink(netlab, case, tls,
     netlab.tls, habits = tls, CASES[case]
     if not habits.lifetime_s:
         habits = replace(habits, lifetime_s=length.lifetime_s)
-    _, viewers = gather(netlab, length.max_buffer_s)
+    exposed = bool(habits.headers) and not tls  # a helper can read them, so its owner must agree
+    _, viewers = gather(netlab, max_buffer_s=length.max_buffer_s, share_login=exposed)
     played = watch(netlab, viewers, habits, habits.headers, duration_s=length.video_s)
     assert [playback["segments_from_peers"] > 2 for playback in played] == [False, True, True]
     if length is FULL:
