@@ -45,15 +45,6 @@ class LinkEstimate:
         self._pending_bytes = 0
         self._pending_s = 0.0
 
-    @property
-    def is_untried(self) -> bool:
-        """It has had no download large enough to tell its rate, and has none in hand."""
-        return not self._busy and not self._recent.weight
-
-    def is_on_trial(self, now: float) -> bool:
-        """Its first download is under way, and will tell its rate in a moment."""
-        return self._busy and not self._recent.weight and not self.silent_s(now)
-
     def set_busy(self, busy: bool, now: float) -> None:
         if busy == self._busy:
             return
