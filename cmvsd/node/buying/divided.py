@@ -22,8 +22,7 @@ class Divided:
 
     def body(self, context: Context) -> Body:
         """Joins and checks the complete document. Raises MediaError."""
-        pieces = [(piece.extent.start, piece.body.data) for piece in self.ranges.pieces]
-        data = context.unpack(self.ranges.part, pieces, b"")
+        data = context.unpack(self.ranges.part, self.ranges.chunks(), b"")
         return replace(self.ranges.pieces[0].body, data=data)
 
 

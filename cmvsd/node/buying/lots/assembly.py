@@ -119,8 +119,7 @@ class Assembly:
         part = ranges.pieces[0].part
         if draft.shared:
             part = replace(part, cipher=None)
-        pieces = [(piece.extent.start, piece.body.data) for piece in ranges.pieces]
-        return self._context.unpack(part, pieces, key)
+        return self._context.unpack(part, ranges.chunks(), key)
 
     def _keep(self, part: Part, data: bytes) -> None:
         if part.role not in _KEPT_ROLES or (part.role is Role.KEY and not self._keeps_keys):

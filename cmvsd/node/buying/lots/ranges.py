@@ -115,6 +115,10 @@ class PartRanges:
     def is_claimed_by(self, job: int) -> bool:
         return job in self._claims
 
+    def chunks(self) -> list[tuple[int, bytes]]:
+        """Returns the data of each piece, with its offset in the part."""
+        return [(piece.extent.start, piece.body.data) for piece in self.pieces]
+
     def bytes_by_link(self) -> Iterable[tuple[str, int]]:
         """Yields what each piece adds to those before it."""
         reached = 0
