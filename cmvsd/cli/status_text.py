@@ -49,9 +49,9 @@ def _video(playback: Json) -> list[str]:
         return ["Video     idle"]
     position = layout.clock(playback["position_s"])
     lines = [f"{printable(state)} at {position}, {playback['buffer_s']:.0f} s buffered"]
-    if playback.get("live"):  # an older daemon does not say
+    if playback["live"]:
         lines[0] += f"; live, {playback['latency_s']:.0f} s behind"
-    if title := playback.get("title"):
+    if title := playback["title"]:
         lines.insert(0, printable(title, 70))
     if playback["startup_s"]:
         lines.append(
@@ -59,30 +59,28 @@ def _video(playback: Json) -> list[str]:
             f"{playback['startup_s']:.1f} s, stalled for {playback['stall_s']:.1f} s"
         )
     lines.append(_sources(playback))
-    if copies := playback.get("segments_shared"):  # an older daemon has no such field
+    if copies := playback["segments_shared"]:
         saved_bytes = playback["bytes_saved"]
         lines.append(
             f"{copies} segments copied from its other viewers, which saved "
             f"{layout.size(saved_bytes)} ({saved_bytes / playback['bytes_received']:.0%})"
         )
-    if offered := playback.get("subtitle_languages"):  # an older daemon has no such field
+    if offered := playback["subtitle_languages"]:
         subtitles = f"subtitles {playback['subtitles'] or 'off'}; on offer: {', '.join(offered)}"
         lines.append(printable(subtitles, 70))
-    if (volume := playback.get("volume_percent", 100)) < 100:  # an older daemon has none
+    if (volume := playback["volume_percent"]) < 100:
         lines.append(f"volume {volume}%")
-    if dropped := playback.get("dropped_frames"):  # an older daemon has no such field
+    if dropped := playback["dropped_frames"]:
         lines.append(f"{dropped} pictures dropped")
     return _labelled("Video", lines)
 
 
 def _sources(playback: Json) -> str:
-    own, from_peers = playback["segments_own"], playback["segments_from_peers"]
-    if "bytes_from_peers" not in playback:  # an older daemon takes each segment from one link
-        return f"{own} segments over its own link, {from_peers} from peers"
+    segments = playback["segments_own"] + playback["segments_from_peers"]
     peers_bytes = playback["bytes_from_peers"]
     own_bytes = playback["bytes_received"] - peers_bytes
     return (
-        f"{own + from_peers} segments: {layout.size(own_bytes)} over its own link, "
+        f"{segments} segments: {layout.size(own_bytes)} over its own link, "
         f"{layout.size(peers_bytes)} from peers"
     )
 

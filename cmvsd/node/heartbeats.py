@@ -12,6 +12,7 @@ from cmvsd.node.viewer import Viewer
 
 # Slow, to spare WiFi and the CPU. A helper with a job in hand reports on it far more often.
 HEARTBEAT_S = 2.0
+FRESH_S = 1.5  # a peer that had a heartbeat so lately needs no regular one
 DEAD_S = 7.0
 RATE_NEWS = 2.0  # a link that proves so many times as fast says so at once, as after its first job
 BEATS_PER_RECEIPT = 5  # a receipt is repeated in case the last was lost
@@ -42,6 +43,7 @@ class Heartbeats:
             self._terms_of_sale.terms(peer, self._grants.backlog_s()) if refusal is None else None
         )
         peer.told_mbps = self._grants.link.rate_mbps(self._context.now)
+        peer.told_at = self._context.now
         video = self._viewer.video
         segment_ms = to_ms(video.schedule.segment_s) if video else 0
         holdings = video.copies.holdings(peer) if video else None
@@ -92,7 +94,8 @@ class Heartbeats:
         for peer in others:
             differs = peer in concerned or self._terms_of_sale.refusal(peer) != peer.told
             outgrown = peer.watching and rate_mbps > RATE_NEWS * peer.told_mbps
-            if due or changed or differs or outgrown:
+            regular = due and context.now - peer.told_at > FRESH_S
+            if regular or changed or differs or outgrown:
                 self.send(peer)
             if due and self._beats % BEATS_PER_RECEIPT == 0:
                 self._books.send_receipt(peer.id)

@@ -1,5 +1,6 @@
 """Keys pressed in a real daemon's window, under a window manager on a virtual screen."""
 
+import contextlib
 import shutil
 import subprocess
 
@@ -15,6 +16,18 @@ SCREEN = "640x480"
 
 def xdotool(*words):
     return subprocess.run(["xdotool", *words], capture_output=True, text=True).stdout
+
+
+def window_size():
+    return xdotool("getactivewindow", "getwindowgeometry").partition("Geometry: ")[2].strip()
+
+
+def wait_for_fullscreen(wanted, timeout_s=30):
+    def has_changed():
+        size = window_size()
+        return size and (size == SCREEN) == wanted
+
+    wait_until(has_changed, timeout_s, window_size)
 
 
 @pytest.fixture
@@ -37,13 +50,13 @@ def test_keys_pause_seek_set_the_volume_fill_the_screen_and_stop(lab, fullscreen
         xdotool("key", key)
         return device.wait_until(lambda s: expected.items() <= s["playback"].items())["playback"]
 
-    def wait_for_fullscreen(wanted):
-        def size():
-            return (
-                xdotool("getactivewindow", "getwindowgeometry").partition("Geometry: ")[2].strip()
-            )
-
-        wait_until(lambda: size() and (size() == SCREEN) == wanted, 30, size)
+    def press_for_fullscreen(key, wanted):
+        """VLC reads no keys while it opens an output for a new stream, so one may be missed."""
+        for _ in range(2):
+            press(key)
+            with contextlib.suppress(AssertionError):
+                return wait_for_fullscreen(wanted, 15)
+        return wait_for_fullscreen(wanted)
 
     arguments = ["--aout=dummy", "--width=320", "--height=180"]
     arguments += ["--fullscreen", "--vout=xcb_x11"] * fullscreen
@@ -64,8 +77,9 @@ def test_keys_pause_seek_set_the_volume_fill_the_screen_and_stop(lab, fullscreen
     press("Down", volume_percent=95)
     press("Up", volume_percent=100)
     press("space", state="playing")
+    device.wait_until(lambda status: status["playback"]["position_s"] > 21)
     for key, wanted in ("f", not fullscreen), ("f", fullscreen), ("Escape", False):
-        press(key)
-        wait_for_fullscreen(wanted)
+        press_for_fullscreen(key, wanted)
+    device.post("pause")  # so that no new stream begins
     press("q", state="idle")
     wait_until(lambda: not xdotool("search", "--name", "cmvsd"), 30)

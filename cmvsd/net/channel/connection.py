@@ -108,11 +108,13 @@ class Connection:
         self.received_bytes += _LENGTH_BYTES + length
         return wire.decode(data)
 
-    def send(self, message: Message | Frame) -> None:
-        if not self._writer.is_closing():
-            data = wire.encode(message)
-            self._writer.write(len(data).to_bytes(_LENGTH_BYTES) + data)
-            self.sent_bytes += _LENGTH_BYTES + len(data)
+    def send(self, *messages: Message | Frame) -> None:
+        if self._writer.is_closing():
+            return
+        encoded = map(wire.encode, messages)
+        data = b"".join(len(each).to_bytes(_LENGTH_BYTES) + each for each in encoded)
+        self._writer.write(data)
+        self.sent_bytes += len(data)
 
     async def drain(self) -> None:
         await self._writer.drain()

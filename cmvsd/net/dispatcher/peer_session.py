@@ -39,6 +39,7 @@ class PeerSession:
         self.address: Address = (connection.host, hello.port)
         self.dialled = dialled  # by this device
         self._connection = connection
+        self._outbox: list[Message | Call | Reply] = []
         self._serials = itertools.count()
         self._awaited: dict[int, asyncio.Future[Reply | None]] = {}
         self._answering = Tasks()
@@ -71,9 +72,10 @@ class PeerSession:
         await self._answering.close()
 
     def send(self, message: Message | Call | Reply) -> None:
-        self._connection.send(message)
-        if self._connection.backlog_bytes > MAX_BACKLOG_BYTES:
-            self.abort()
+        """Messages of one moment leave together, since a packet's headers outweigh a message."""
+        if not self._outbox:
+            asyncio.get_running_loop().call_soon(self._flush)
+        self._outbox.append(message)
 
     async def call(self, name: str, body: bytes) -> bytes:
         if len(body) > MAX_CALL_BYTES or not 1 <= len(name) <= 64:
@@ -91,6 +93,7 @@ class PeerSession:
         return await self._ask(_PING, b"", timeout_s) is not None
 
     def close(self) -> None:
+        self._flush()
         self._connection.close()
         for serial in list(self._awaited):
             self._settle(serial, None)
@@ -98,6 +101,14 @@ class PeerSession:
     def abort(self) -> None:
         self._connection.abort()
         self.close()
+
+    def _flush(self) -> None:
+        messages, self._outbox = self._outbox, []
+        if not messages:
+            return
+        self._connection.send(*messages)
+        if self._connection.backlog_bytes > MAX_BACKLOG_BYTES:
+            self.abort()
 
     async def _ask(self, name: str, body: bytes, timeout_s: float) -> Reply | None:
         if self._connection.closed:

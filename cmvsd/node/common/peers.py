@@ -42,6 +42,7 @@ class Peer:
     interested: bool = False
     told: Refusal | None = None  # the refusal in the last heartbeat to it
     told_mbps: float = 0.0  # and the rate
+    told_at: float = -math.inf
     no_shows: int = 0  # awards in a row that it left unclaimed
     unmet_bytes: int = 0  # its last bid needed this much of the monthly cap, in vain
     unmet_price: int = 0  # or this much credit

@@ -72,10 +72,7 @@ function readDevice({ status, controllable, history, age_s: reportAge }, slot, s
 /** Any field of a peer's report may be null. */
 const zeroed = (fields) => Object.fromEntries(Object.entries(fields).map(([k, v]) => [k, v ?? 0]));
 
-/** An older peer lists no shares, since it takes each segment from one link. */
-function sharesOf({ shares, helper, size_bytes, price }) {
-  return (shares?.length ? shares : [{ helper, size_bytes, price }]).map(zeroed);
-}
+const sharesOf = ({ shares }) => (shares ?? []).map(zeroed);
 
 /** The shares that brought bytes. A link is also paid for bytes that another brought first. */
 export const brought = ({ shares }) => shares.filter((share) => share.size_bytes > 0);

@@ -207,6 +207,7 @@ async def test_a_peer_that_reads_nothing_is_dropped_before_it_fills_the_memory(s
     await puppet.greet(a)
     for _ in range(20 * peer_session.MAX_BACKLOG_BYTES // 100_000):
         a.network.perform(Send(puppet.id, Failed(1, Fault.LINK, "x" * 100_000)))
+        await asyncio.sleep(0)
     await a.event(PeerLeft)
 
 

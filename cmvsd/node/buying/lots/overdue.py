@@ -75,8 +75,12 @@ class Overdue:
         now = self._context.now
         if lot.shared:  # a copy shows no progress
             return lot.remaining_s(now)
-        missing_mbit = max(0, lot.size_bytes - lot.received_bytes) * 8e-6
-        return max(lot.remaining_s(now), missing_mbit / lot.pace_mbps(now), now - lot.promised_at)
+        at_pace_s = _missing_mbit(lot) / lot.pace_mbps(now)
+        return max(lot.remaining_s(now), at_pace_s, now - lot.promised_at)
+
+
+def _missing_mbit(lot: Purchase) -> float:
+    return max(0, lot.size_bytes - lot.received_bytes) * 8e-6
 
 
 def _is_divisible(lot: Purchase) -> bool:
@@ -87,6 +91,5 @@ def _elsewhere_s(lot: Purchase, others: list[Offer]) -> float:
     """Returns how soon these links could bring what the lot lacks."""
     if not _is_divisible(lot):
         return min(arrival_s(link, lot.size_bytes) for link in others)
-    missing_mbit = max(0, lot.size_bytes - lot.received_bytes) * 8e-6
     free_s = min(arrival_s(link, 0) for link in others)
-    return free_s + missing_mbit / sum(link.rate_mbps for link in others)
+    return free_s + _missing_mbit(lot) / sum(link.rate_mbps for link in others)
