@@ -51,7 +51,7 @@ test-media: .venv/.dev  ## Odd media, subtitles, plain files, one shared video a
 	$(BIN)/pytest -n 5 --dist worksteal -m 'slow or not slow' tests/playback/vlc/test_kinds.py \
 		tests/playback/vlc/test_shared_media.py tests/playback/feed/test_every_frame.py
 	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py tests/e2e/test_slow_decoder.py \
-		tests/e2e/test_files_and_pages.py tests/e2e/test_same_video.py
+		tests/e2e/test_files_and_pages.py tests/e2e/test_same_video.py tests/playback/vlc/test_shared_reports.py
 
 test-hls: .venv/.dev  ## Every form of HLS, from ffmpeg and from shaka-packager, in real VLC; needs npm
 	@scripts/system-packages.sh runtime test

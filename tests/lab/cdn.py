@@ -1,6 +1,7 @@
 """An origin with a CDN's habits, which each video chooses for itself."""
 
 import asyncio
+import contextlib
 import json
 import os
 import time
@@ -14,6 +15,7 @@ from cmvsd.demo.origin import Origin, Served, send_file
 
 TOKEN = "t0ken"  # every token begins with this, so that a test can look for one
 COOKIE = "c00kie"  # and a session's cookie with this
+_CHUNK_BYTES = 2048
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Habits:
     gives_validator: bool = True
     editions: dict = field(default_factory=dict)  # by address, the video that is served instead
     base_url: str | None = None  # that the manifest points to
+    states_no_length: bool = False  # each answer is chunked, and ignores Range
+    endless_s: float | None = None  # such an answer is paced over this long, and then stays open
 
 
 @dataclass(slots=True)
@@ -77,6 +81,8 @@ class Cdn(Origin):
                 return self._sign(request, habits, video, file.read().decode())
             if path.endswith("-00004.m4s"):
                 await asyncio.sleep(habits.cold_s)
+            if habits.states_no_length or habits.endless_s:
+                return await _send_chunked(request, file.read(), served, habits.endless_s)
             if habits.ignores_range:
                 headers = {k: v for k, v in request.headers.items() if k != "Range"}
                 request = request.clone(headers=headers)
@@ -125,6 +131,22 @@ class Cdn(Origin):
             return web.Response(text=manifest, headers={"Set-Cookie": f"session={token}; Path=/"})
         base = f"<Period><BaseURL>{habits.base_url or token}/</BaseURL>"
         return web.Response(text=manifest.replace("<Period>", base))
+
+
+async def _send_chunked(request, data, served, endless_s):
+    response = web.StreamResponse()
+    await response.prepare(request)
+    began = time.monotonic()
+    with contextlib.suppress(ConnectionError):
+        for at in range(0, len(data), _CHUNK_BYTES):
+            if endless_s:
+                await asyncio.sleep(began + endless_s * at / len(data) - time.monotonic())
+            chunk = data[at : at + _CHUNK_BYTES]
+            await response.write(chunk)
+            served.size_bytes += len(chunk)
+        if endless_s:
+            await asyncio.Event().wait()  # until the client hangs up
+    return response
 
 
 def _shortened(request, file_bytes, most_bytes):

@@ -1,6 +1,7 @@
 """Presentations that were made to play wrongly, where this machine has them, in real libvlc.
 
-A corner of the picture flashes, and a tone beeps, at the same four times.
+A corner of the picture flashes, and a tone beeps, at the same four times. The files are sought
+in the folder `shared` beside the checkout, or in the one that CMVSD_TEST_SHARED names.
 """
 
 import itertools
@@ -14,7 +15,8 @@ import pytest
 
 from tests.playback.screen import PATIENT_ARGS
 
-MEDIA = Path(__file__).parents[4] / "shared" / "media"
+SHARED = Path(os.environ.get("CMVSD_TEST_SHARED", Path(__file__).parents[4] / "shared"))
+MEDIA = SHARED / "media"
 NAMES = sorted(path.parent.name for path in MEDIA.glob("*/manifest.mpd"))
 BEEPS_S, BEEP_HZ = (1.0, 2.5, 5.0, 7.0), 800
 TWICE_S = (1.0, 2.5, 5.0, 6.5)  # where the second Period repeats the first
