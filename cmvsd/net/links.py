@@ -4,6 +4,7 @@ Behind it is this device's own uplink, or a tunnel through a peer's. Segments, m
 servers and yt-dlp all go this way.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -53,6 +54,12 @@ class Tunnel(Protocol):
         The answer to what was last sent has at least `answer_bytes`, or with None an unknown
         length. All the job's answers together have `job_bytes`, if that is known.
         """
+
+    def hold(self, on_spent: Callable[[], None]) -> None:
+        """Let the answer outlast its grant. When that is used up, call this and await a renewal."""
+
+    def renew(self, job: int) -> None:
+        """Go on with this job's grant, once those before it are used up."""
 
     async def receive(self) -> bytes:
         """The origin's next bytes, or none at the end. Raises FetchError."""

@@ -121,6 +121,23 @@ class Verdict:
     accepted: bool
 
 
+@dataclass(frozen=True, slots=True)
+class Hold:
+    """Keeps a tunnel open when its grant is used up. See `Tunnel.hold`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Renew:
+    """Names the job on which a held tunnel draws next."""
+
+    job: Id
+
+
+@dataclass(frozen=True, slots=True)
+class Spent:
+    """Follows the last bytes of a held tunnel's grant."""
+
+
 Opening = Hello | Open | Push  # a connection's first frame, which says what it is for
 Frame = (
     Hello
@@ -136,4 +153,7 @@ Frame = (
     | Chunk
     | End
     | Verdict
+    | Hold
+    | Renew
+    | Spent
 )

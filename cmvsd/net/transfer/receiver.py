@@ -1,10 +1,21 @@
 """A viewer's end of a tunnel through a helper, and its count of what each job has moved."""
 
+from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 
 from cmvsd.net.channel.connection import Connection
-from cmvsd.net.channel.frames import MAX_CHUNK_BYTES, Down, Expected, Open, Shut, Up
+from cmvsd.net.channel.frames import (
+    MAX_CHUNK_BYTES,
+    Down,
+    Expected,
+    Hold,
+    Open,
+    Renew,
+    Shut,
+    Spent,
+    Up,
+)
 from cmvsd.net.channel.wire import WireError
 from cmvsd.net.links import FetchError, Target, Tunnel, wifi_error
 from cmvsd.node.contract.messages import MAX_GRANT_BYTES
@@ -39,6 +50,8 @@ class Receiver:
         self._counts = counts
         self._job = 0
         self._unanswered_bytes = 0  # only an answer shows that the helper has passed them on
+        self._on_spent: Callable[[], None] | None = None  # if it is held
+        self._renewals: deque[int] = deque()
 
     def send(self, job: int, data: bytes) -> None:
         if job != self._job:
@@ -50,11 +63,23 @@ class Receiver:
     def expect(self, answer_bytes: int | None, job_bytes: int | None) -> None:
         self._connection.send(Expected(_on_wire(answer_bytes), _on_wire(job_bytes)))
 
+    def hold(self, on_spent: Callable[[], None]) -> None:
+        self._on_spent = on_spent
+        self._connection.send(Hold())
+
+    def renew(self, job: int) -> None:
+        self._renewals.append(job)
+        self._connection.send(Renew(job))
+
     async def receive(self) -> bytes:
-        try:
-            frame = await self._connection.receive()
-        except (OSError, WireError):
-            raise wifi_error() from None
+        frame = await self._next_frame()
+        if isinstance(frame, Spent) and self._on_spent:
+            self._on_spent()
+            frame = await self._next_frame()
+            if isinstance(frame, Down):
+                if not self._renewals:
+                    raise wifi_error()
+                self._job = self._renewals.popleft()
         match frame:
             case Down(data):
                 if self._job in self._counts:
@@ -69,6 +94,12 @@ class Receiver:
 
     def close(self) -> None:
         self._connection.abort()
+
+    async def _next_frame(self) -> object:
+        try:
+            return await self._connection.receive()
+        except (OSError, WireError):
+            raise wifi_error() from None
 
 
 def _on_wire(size_bytes: int | None) -> int | None:

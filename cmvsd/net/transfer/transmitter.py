@@ -5,7 +5,7 @@ import time
 from collections import Counter
 
 from cmvsd.net.channel.connection import IDLE_S, Connection
-from cmvsd.net.channel.frames import Down, Expected, Open, Shut, Up
+from cmvsd.net.channel.frames import Down, Expected, Hold, Open, Renew, Shut, Spent, Up
 from cmvsd.net.channel.wire import WireError
 from cmvsd.net.links import FetchError, Target
 from cmvsd.net.tasks import until_either
@@ -93,6 +93,12 @@ async def _pass_up(
             case Expected(answer_bytes, job_bytes):
                 _spend(allowance, MIN_FRAME_BYTES)
                 line.expect(answer_bytes, job_bytes)
+            case Hold():
+                _spend(allowance, MIN_FRAME_BYTES)
+                line.hold(lambda: connection.send(Spent()))
+            case Renew(job):
+                _spend(allowance, MIN_FRAME_BYTES)
+                line.renew(job)
             case _:
                 raise WireError("sent a message that does not belong in a tunnel")
 

@@ -53,6 +53,8 @@ class Line:
         self._expected_bytes: int | None = 0  # of that answer
         self._answered_at = self._active_at = time.monotonic()
         self._low_water_bytes = 1
+        self._on_spent: Callable[[], None] | None = None  # if it is held
+        self._spent = asyncio.Event()  # it is held, and between two grants
         self._wakeup = asyncio.Event()
         self._loop = asyncio.get_running_loop()
         self.writer = asyncio.create_task(self._write())  # it ends when the line closes
@@ -79,8 +81,15 @@ class Line:
             self._grant.total_bytes = job_bytes
             self._grant.report()
 
+    def hold(self, on_spent: Callable[[], None]) -> None:
+        self._on_spent = on_spent
+
+    def renew(self, job: int) -> None:
+        self._outbox.put_nowait((job, b""))
+
     async def receive(self) -> bytes:
         while not self.closed:
+            self._leave_spent_grant()
             await self._wait()
             if data := self._read():
                 await self._shape(len(data))
@@ -107,12 +116,29 @@ class Line:
         try:
             while not self.closed:
                 job, data = await self._outbox.get()
-                self._active_at = time.monotonic()
-                await self._send(await self._draw_on(job), data)
+                if data:
+                    self._active_at = time.monotonic()
+                    await self._send(await self._draw_on(job), data)
+                else:
+                    await self._go_on_with(job)
         except FetchError as error:
             self.close(error)
         except OSError:
             self.close(broken_error(self.host))
+
+    def _leave_spent_grant(self) -> None:
+        if self._on_spent and self._grant and self._grant.room_bytes <= 0:
+            self._grant.lines.discard(self)
+            self._grant, self._awaits_grant = None, True
+            self._spent.set()
+            self._on_spent()
+
+    async def _go_on_with(self, job: int) -> None:
+        await self._spent.wait()
+        grant = await self._draw_on(job)
+        grant.total_bytes = 0  # the origin sets the pace, so the link has no size to plan on
+        self._spent.clear()
+        self._wakeup.set()
 
     async def _draw_on(self, job: int) -> Grant:
         if self._grant and self._grant.order.job == job and not self._grant.ended:
@@ -152,7 +178,7 @@ class Line:
             timeout_s = _PATIENCE_S
         timer = self._loop.call_later(timeout_s, self._wakeup.set)
         self._wakeup.clear()
-        sock = self.dialled.sock if self.dialled else None
+        sock = self.dialled.sock if self.dialled and not self._spent.is_set() else None
         if sock:
             if batch_bytes != self._low_water_bytes:
                 self._low_water_bytes = batch_bytes
@@ -189,7 +215,7 @@ class Line:
 
     def _read(self) -> bytes:
         """What has come, if anything. It closes the line at its end, or at that of its grant."""
-        if self.closed or self.dialled is None:
+        if self.closed or self.dialled is None or self._spent.is_set():
             return b""
         grant = self._grant if self._grant and not self._grant.ended else None
         most_bytes = (

@@ -48,6 +48,9 @@ SAMPLES = [
     (frames.Chunk(b"data"), [74, b"data"]),
     (frames.End(), [75]),
     (frames.Verdict(False), [76, False]),
+    (frames.Hold(), [77]),
+    (frames.Renew(32), [78, 32]),
+    (frames.Spent(), [79]),
 ]
 SEEDS = [wire.encode(message) for message, _ in SAMPLES]
 
