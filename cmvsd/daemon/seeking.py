@@ -1,11 +1,21 @@
 """The segment to which a seek leads."""
 
 from cmvsd.errors import CmvsdError
-from cmvsd.media.presentation import Presentation
+from cmvsd.media.presentation import Presentation, Segment
 
 
 def index_for(presentation: Presentation, position_s: float, now_s: float) -> int:
-    """The one that holds this position. Raises CmvsdError if there is none."""
+    """Returns the segment that holds this position, or the one after a gap that does.
+
+    Raises CmvsdError if there is none.
+    """
+    index = _index_at(presentation, position_s, now_s)
+    if index < _last(presentation) and _has_run_out(presentation.segment(index), position_s):
+        return index + 1
+    return index
+
+
+def _index_at(presentation: Presentation, position_s: float, now_s: float) -> int:
     window = presentation.window
     if window is None and position_s > presentation.duration_s:
         raise CmvsdError(
@@ -24,13 +34,20 @@ def index_for(presentation: Presentation, position_s: float, now_s: float) -> in
 def index_after_step(presentation: Presentation, step_s: float, now_s: float) -> int | None:
     """The one that starts nearest the step's end, of those that lie in its direction, if any."""
     target_s = max(now_s + step_s, 0.0)
-    index = index_for(presentation, min(target_s, presentation.duration_s), now_s)
+    index = _index_at(presentation, min(target_s, presentation.duration_s), now_s)
     segment = presentation.segment(index)
     nearer_end = target_s - segment.start_s > segment.end_s - target_s
     if step_s > 0:
         index = min(index + (nearer_end or segment.start_s <= now_s), _last(presentation))
         return index if presentation.segment(index).start_s > now_s else None
     return index + (nearer_end and segment.end_s < now_s and index < _last(presentation))
+
+
+def _has_run_out(segment: Segment, position_s: float) -> bool:
+    """Tells whether the position is in a gap of all tracks, which the segment before holds."""
+    if segment.span is None:
+        return False
+    return all(span.end_s <= position_s for span in (segment.span, *segment.audio_spans))
 
 
 def _last(presentation: Presentation) -> int:

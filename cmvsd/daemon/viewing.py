@@ -63,6 +63,7 @@ class Viewing:
         self.volume = Volume(config.device.state_dir, self.player.outputs.set_volume)
         self.recent = Recent(config.device.state_dir)
         self._captioned = False
+        self._language: str | None = None  # of the current video's sound
         self._decoding = Decoding(config.device.state_dir, config.player, emit)
         self._gaps: dict[Role, Notice] = {}  # each track's latest in this video
         self.intake = Intake()
@@ -92,6 +93,7 @@ class Viewing:
         self.intake, self._gaps, self.title = Intake(), {}, None
         self._decoding.begin_video(self._config.player)
         self._captioned = self._config.player.show_helper
+        self._language = self._config.viewer.language
         self.player.prepare()
         self._logged_state = "starting"
         log.info("Opening %s", shown_url(url))
@@ -139,6 +141,7 @@ class Viewing:
     def perform(self, action: ViewingAction) -> None:
         match action:
             case actions.Enqueue(loaded):
+                loaded = replace(loaded, language=self._language)
                 if self._captioned:
                     loaded = replace(loaded, caption=caption_of(action, self._id, self._name_of))
                 self.player.add(loaded)

@@ -136,6 +136,7 @@ class LoadedSegment:
     pieces: tuple[tuple[Role, bytes], ...]  # as `Presentation.parts` lists them
     missing: Role | None = None  # the origin lacks a piece in this role, which is left empty
     caption: str = ""  # for a corner of the picture, while this segment is on the screen
+    language: str | None = None  # of the sound to play, where the pieces hold several
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,9 @@
 import pytest
 
-from cmvsd.daemon.seeking import index_after_step
+from cmvsd.daemon.seeking import index_after_step, index_for
 from cmvsd.media.presentation import Window
+from tests.media.hls.test_opening import GAP, media
+from tests.media.making import opened
 from tests.playback.fakes import EvenPresentation
 
 
@@ -33,3 +35,9 @@ def test_a_step_stays_between_a_live_streams_oldest_segment_and_its_delay(now_s,
     stream = Seekable(10)
     stream.final, stream.window = False, Window(3, 7, 6, 2)
     assert index_after_step(stream, step_s, now_s) == index
+
+
+@pytest.mark.parametrize(("position_s", "start_s"), [(1.9, 0), (2, 6), (5, 6), (7, 6)])
+def test_a_seek_into_a_gap_goes_on_after_it(position_s, start_s):
+    video = opened(media("v", 2, GAP, 2, GAP, 2, 2))
+    assert video.segment(index_for(video, position_s, 0)).start_s == start_s

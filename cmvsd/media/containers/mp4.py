@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from cmvsd.media.containers.boxes import Box, broken, fields, find, find_all, iter_boxes, require
 from cmvsd.media.containers.mp4_tracks import MEDIA_HANDLERS, Movie, read_movie
-from cmvsd.media.containers.samples import Sample, check_count
+from cmvsd.media.containers.samples import LeftOut, Sample, check_count
 
 NOT_A_KEY_FRAME = 0x10000  # among a sample's flags
 _DURATION_IS_EMPTY, BASE_IS_MOOF = 0x10000, 0x20000  # among those of `tfhd`
@@ -39,6 +39,7 @@ class _Run(NamedTuple):
     stated_base: int | None  # if there is one, positions are in a file that may begin earlier
     rows: list[dict[str, int]]
     pause: int = 0  # a time with no samples
+    skipped: int = 0  # samples that have no rows, as their track is not played
 
 
 class FragmentTimes(NamedTuple):
@@ -53,7 +54,7 @@ def read_fragment_times(moof: bytes, movie: Movie, track: int, clock: int) -> Fr
     """None if it has no frame of this track. One that states no time begins at `clock`."""
     first, count = None, 0
     for run in _read_fragment(moof, require(moof, "moof"), movie):
-        check_count(count := count + len(run.rows))
+        check_count(count := count + len(run.rows) + run.skipped)
         if run.track == track:
             clock = clock if run.time is None else run.time
             if run.rows and not first:
@@ -92,6 +93,11 @@ def read_samples(
     return samples
 
 
+def read_left_out(init: bytes, data: bytes) -> tuple[LeftOut, ...]:
+    """Returns the tracks that `read_samples` passes over, because their codec is not known."""
+    return read_movie(data if find(data, "moov") else init).left_out
+
+
 def _read_runs(data: bytes, movie: Movie) -> Iterator[_Run]:
     """With their positions in `data`."""
     boxes = list(iter_boxes(data))
@@ -100,7 +106,7 @@ def _read_runs(data: bytes, movie: Movie) -> Iterator[_Run]:
     for moof in (box for box in boxes if box.kind == b"moof"):
         runs = []
         for run in _read_fragment(data, moof, movie):
-            count += len(run.rows)
+            count += len(run.rows) + run.skipped
             check_count(count)
             runs.append(run)
         yield from _locate(runs, moof, mdats)
@@ -126,8 +132,14 @@ def _read_fragment(data: bytes, moof: Box, movie: Movie) -> Iterator[_Run]:
         for trun in find_all(data, traf, b"trun"):
             offset, rows = _read_rows(data, trun, defaults)
             start = at if offset is None else base + offset
-            at = start + sum(row["size"] for row in rows)
-            yield _Run(number, time, start, at, stated_base, rows)
+            if number in movie.tracks:
+                kept = list(rows)
+                at = start + sum(row["size"] for row in kept)
+                yield _Run(number, time, start, at, stated_base, kept)
+            else:  # uncompressed sound may have a row for each of its 48,000 samples a second
+                sizes = [row["size"] for row in rows]
+                at = start + sum(sizes)
+                yield _Run(number, time, start, at, stated_base, [], skipped=len(sizes))
             time = None
 
 
@@ -163,7 +175,7 @@ def _is_inside(run: _Run, mdats: list[Box]) -> bool:
 
 def _read_rows(
     data: bytes, trun: Box, defaults: dict[str, int]
-) -> tuple[int | None, list[dict[str, int]]]:
+) -> tuple[int | None, Iterator[dict[str, int]]]:
     """A run's data offset, and the fields of each of its samples."""
     flags, count = fields(data, trun, "II")
     check_count(count)
@@ -176,10 +188,10 @@ def _read_rows(
         raise broken("its 'trun' box is too short for its frames")
     values = struct.iter_unpack(">" + layout, data[start:end]) if names else [()] * count
     overrides: Iterator[dict[str, int]] = itertools.chain([first], itertools.repeat({}))
-    return first.get("offset"), [
+    return first.get("offset"), (
         defaults | dict(zip(names, row, strict=True)) | override
         for row, override in zip(values, overrides, strict=False)
-    ]
+    )
 
 
 def _present(table: tuple[tuple[int, str, str], ...], flags: int) -> tuple[list[str], str]:

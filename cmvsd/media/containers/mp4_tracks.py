@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cmvsd.media.codecs import Codec
 from cmvsd.media.containers.boxes import Box, broken, children, fields, find, find_all, require
 from cmvsd.media.containers.mp4_formats import read_format
-from cmvsd.media.containers.samples import Format, Orientation
+from cmvsd.media.containers.samples import Format, LeftOut, Orientation, UnknownCodecError
 
 MEDIA_HANDLERS = (b"vide", b"soun")
 
@@ -24,8 +24,9 @@ class Mp4Track:
 class Movie:
     """Both tables are by track number."""
 
-    tracks: dict[int, Mp4Track]  # the first with a picture and the first with sound
+    tracks: dict[int, Mp4Track]  # the first picture and the first sound that can be played
     stated_defaults: dict[int, dict[str, int]]  # of every track, as one may locate the next's data
+    left_out: tuple[LeftOut, ...] = ()  # the picture or the sound, if no track of it can be played
 
     def defaults(self, number: int) -> dict[str, int]:
         return self.stated_defaults.get(number, _NO_DEFAULTS)
@@ -40,13 +41,20 @@ def read_movie(init: bytes, handlers: tuple[bytes, ...] = MEDIA_HANDLERS) -> Mov
         defaults[number] = dict(zip(_NO_DEFAULTS, values, strict=True))
     tracks = {}
     wanted = set(handlers)
+    unknown: dict[bytes, str] = {}
     for trak in find_all(init, moov, b"trak"):
         handler = require(init, "mdia/hdlr", trak).body + 8
         if (kind := init[handler : handler + 4]) in wanted:
-            wanted.remove(kind)
             number = track_number(init, trak)
-            tracks[number] = _read_track(init, moov, trak, text=kind not in MEDIA_HANDLERS)
-    return Movie(tracks, defaults)
+            try:
+                tracks[number] = _read_track(init, moov, trak, text=kind not in MEDIA_HANDLERS)
+                wanted.remove(kind)
+            except UnknownCodecError as error:
+                unknown.setdefault(kind, error.name)
+    left_out = [LeftOut(kind == b"vide", name) for kind, name in unknown.items() if kind in wanted]
+    if left_out and not tracks:
+        raise UnknownCodecError(left_out[0].name)
+    return Movie(tracks, defaults, tuple(left_out))
 
 
 def track_number(init: bytes, trak: Box) -> int:

@@ -58,6 +58,19 @@ class Sample(NamedTuple):
         return Sample(self.dts_s + by_s, self.pts_s + by_s, *self[2:])
 
 
+class LeftOut(NamedTuple):
+    """A track that cannot be played, and that the others play without."""
+
+    video: bool
+    name: str  # of its codec
+
+
+class UnknownCodecError(MediaError):
+    def __init__(self, name: str) -> None:
+        super().__init__(str(unplayable(f"its codec {name} is not supported")))
+        self.name = name
+
+
 def unplayable(reason: str) -> MediaError:
     return MediaError(f"The video cannot be played: {reason}. Try another video.")
 
@@ -65,7 +78,7 @@ def unplayable(reason: str) -> MediaError:
 def unknown_codec(name: bytes) -> MediaError:
     if name in (b"encv", b"enca"):
         return unplayable("it is encrypted (DRM)")
-    return unplayable(f"its codec '{printable(name.decode('latin-1'), 32)}' is not supported")
+    return UnknownCodecError(f"'{printable(name.decode('latin-1'), 32)}'")
 
 
 def check_count(count: int) -> None:

@@ -37,6 +37,7 @@ class Session:
         self._waiting: deque[Stream | int] = deque()  # a number is a segment to be skipped
         self._progress: Progress | None = None
         self._broken_in_a_row = 0
+        self._sound_device_failed = False
         self._overlay = Overlay(vlc)
         self._captions = Captions(vlc)
 
@@ -153,14 +154,21 @@ class Session:
             if progress.lacks_picture():
                 self._warn(warnings.NO_PICTURE)
             if progress.lacks_sound():
-                self._warn(warnings.NO_SOUND)
-                progress.drop_sound()
+                self._explain_silence(progress)
+
+    def _explain_silence(self, progress: Progress) -> None:
+        if self._sound_device_failed:
+            self._warn(warnings.NO_SOUND)
+            progress.drop_sound()
+        else:  # the track is kept, since it may yet recover
+            self._warn(warnings.SOUND_UNDECODED)
 
     def _count(self, progress: Progress, *, last: bool = False) -> None:
         if count := progress.count(last=last):
             self._report(Report("counted", self._serial, count=count))
 
     def _on_log(self, event: Event) -> None:
+        self._sound_device_failed |= warnings.blames_sound_device(event.text)
         if notice := warnings.notice_for(event.text):
             self._warn(notice)
         if event.kind == "log" and not warnings.is_expected(event.text):

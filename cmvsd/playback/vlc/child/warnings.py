@@ -13,6 +13,11 @@ NO_SOUND = Notice(
     "VLC cannot open a sound device, so the video plays in silence. Add cmvsd's user to the group "
     "audio, or choose a device with `--aout=alsa` and `--alsa-audio-device=` in `player.vlc_args`.",
 )
+SOUND_UNDECODED = Notice(
+    "sound-unplayable",
+    "VLC cannot decode this video's sound, so it is silent. The sound is damaged, or in a form "
+    "that VLC does not know. Try another video.",
+)
 NO_DECODER = Notice(
     "no-decoder",
     "VLC has no decoder for this video's picture or sound. Install the package vlc-plugin-base, "
@@ -32,6 +37,9 @@ _SIGNS = {
     "Unidentified codec": NO_DECODER,
 }
 
+# What VLC's core says when it has decoded sound and no output takes it.
+_NO_SOUND_DEVICE = ("module not functional", "no suitable audio output module")
+
 _EXPECTED = (
     "Timestamp conversion failed",  # for the fillers, which are dated to be thrown away
     "Could not convert timestamp",
@@ -45,6 +53,10 @@ _EXPECTED = (
 
 def is_expected(line: str) -> bool:
     return line.startswith(_EXPECTED)
+
+
+def blames_sound_device(line: str) -> bool:
+    return line.startswith(_NO_SOUND_DEVICE)
 
 
 def notice_for(line: str) -> Notice | None:
