@@ -49,6 +49,7 @@ test-kills: .venv/.dev  ## Kills two trading daemons 100 times, and checks their
 test-media: .venv/.dev  ## Odd media, subtitles, plain files, one shared video and a slow decoder at full length, and 150 random remuxes
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -n 5 --dist worksteal -m 'slow or not slow' tests/playback/vlc/test_kinds.py \
+		tests/playback/vlc/test_broadcasts.py \
 		tests/playback/vlc/test_shared_media.py tests/playback/feed/test_every_frame.py
 	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py tests/e2e/test_slow_decoder.py \
 		tests/e2e/test_files_and_pages.py tests/e2e/test_same_video.py tests/playback/vlc/test_shared_reports.py
@@ -57,7 +58,7 @@ test-hls: .venv/.dev  ## Every form of HLS, from ffmpeg and from shaka-packager,
 	@scripts/system-packages.sh runtime test
 	npm install --silent --no-audit --no-fund --ignore-scripts --prefix .venv/shaka shaka-packager@3.4.2
 	SHAKA_PACKAGER=$(CURDIR)/.venv/shaka/node_modules/shaka-packager/bin/packager-linux-$(if $(filter aarch64,$(shell uname -m)),arm64,x64) \
-		$(BIN)/pytest -n 2 --dist worksteal -m 'slow or not slow' tests/playback/feed/test_floating.py \
+		$(BIN)/pytest -n 2 --dist worksteal -m 'slow or not slow' tests/playback/feed/test_hls_unpacking.py \
 		tests/playback/vlc/test_playlists.py tests/e2e/test_hls.py
 
 test-origins: .venv/.dev  ## Real daemons against a CDN's habits, at full length over http and https; needs root

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Codec(StrEnum):
-    """The values are Matroska's codec ids."""
+    """The values are Matroska's codec ids, as far as it has any."""
 
     H264 = "V_MPEG4/ISO/AVC"
     HEVC = "V_MPEGH/ISO/HEVC"
@@ -22,6 +22,9 @@ class Codec(StrEnum):
     OPUS = "A_OPUS"
     VORBIS = "A_VORBIS"
     FLAC = "A_FLAC"
+    # Whatever else VLC plays from MPEG-TS. The config is the stream type, and then descriptors.
+    PASSED_VIDEO = "V_MPEGTS"
+    PASSED_SOUND = "A_MPEGTS"
     TEXT = "S_TEXT"  # subtitles of any format, which never reach a muxer
 
 

@@ -49,9 +49,9 @@ PICTURE = Format(
 SOUND = Format(Codec.AAC, b"\x11\x90", rate_hz=48_000, channels=2)
 
 
-def transport_stream(pictures, sounds=()):
+def transport_stream(pictures, sounds=(), formats=(PICTURE, SOUND)):
     """Written by the product's own muxer, whose clock starts at an hour."""
-    muxer = TransportMuxer([PICTURE, SOUND], 0.0)
+    muxer = TransportMuxer(formats, 0.0)
     return b"".join([*muxer.begin(), *map(muxer.write, [*pictures, *sounds])])
 
 
@@ -60,17 +60,26 @@ def picture(time_s, unit=b"\x65\x88"):
     return Sample(time_s, time_s, 0.04, unit[0] == 0x65, data, PICTURE)
 
 
+def frame(time_s, form):
+    return Sample(time_s, time_s, 0.02, True, memoryview(b"sounds"), form)
+
+
 def tag(ticks):
     body = b"com.apple.streaming.transportStreamTimestamp\0" + ticks.to_bytes(8)
     return b"ID3\4\0\0\0\0\0" + bytes([10 + len(body)]) + b"PRIV\0\0\0\x35\0\0" + body
 
 
 ADTS = bytes.fromhex("fff14c80 01bffc") + b"sounds"
+MPEG2 = Format(Codec.PASSED_VIDEO, b"\x02")
+OPUS = Format(Codec.PASSED_SOUND, b"\x06\x05\x04Opus\x7f\x02\x80\x02")
+_LISTED_CHANNELS = bytes.fromhex("fff14c00 01fffc a099088004001880")
+_SHORT = transport_stream([picture(0.0), picture(0.04, b"\x41\x9a")], [frame(0.0, SOUND)] * 2)
 STREAMS = [
-    transport_stream(
-        [picture(0.0), picture(0.04, b"\x41\x9a")],
-        [Sample(0.0, 0.0, 0.02, True, memoryview(b"sounds"), SOUND)] * 2,
-    ),
+    _SHORT,
+    b"junk" + _SHORT + _SHORT[:100] + _SHORT,
+    # Codecs that pass through, and a program map that changes.
+    transport_stream([frame(0.0, MPEG2)], [frame(0.0, SOUND), frame(0.1, OPUS)], (MPEG2, SOUND)),
+    _LISTED_CHANNELS * 4,
     tag(90_000) + ADTS * 4,
     (bytes.fromhex("0b77 0007 3486") + bytes(10)) * 4,
     (bytes.fromhex("fff31400") + bytes(20)) * 4,
@@ -89,6 +98,8 @@ def remux(data):
                 index, span.start_s, 2.0, ladder, (1, 1), audio, index // 3, False, span, (span,)
             )
             with contextlib.suppress(MediaError):
-                streams.append(remuxer.add(LoadedSegment(segment, index // 2, pieces)))
+                streams.append(
+                    remuxer.add(LoadedSegment(segment, index // 2, pieces, language="qaa"))
+                )
         remuxer.finish()
         assert all(stream.finished for stream in streams if stream)

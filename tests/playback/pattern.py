@@ -96,7 +96,8 @@ def encode(outputs, duration_s, first_frame=0):
 class Video:
     """A clip, opened by the product's own parser."""
 
-    def __init__(self, folder, manifest=MANIFEST):
+    def __init__(self, folder, manifest=MANIFEST, language=None):
+        self._language = language
         files = (path for path in folder.rglob("*") if path.is_file())
         self._origin = Origin({str(path.relative_to(folder)): path.read_bytes() for path in files})
         self.presentation = self._origin.open(FOLDER + manifest)
@@ -107,4 +108,6 @@ class Video:
     def loaded(self, index, level=0, *, entry=False):
         parts = self.presentation.parts(index, level, entry=entry or index == 0)
         pieces = tuple((part.role, self._origin.fetch(part).data) for part in parts)
-        return LoadedSegment(self.presentation.segment(index), level, pieces)
+        return LoadedSegment(
+            self.presentation.segment(index), level, pieces, language=self._language
+        )

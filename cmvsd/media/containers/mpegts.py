@@ -1,4 +1,4 @@
-"""An MPEG transport stream (ISO/IEC 13818-1) of H.264 or HEVC whose picture may change.
+"""An MPEG transport stream (ISO/IEC 13818-1) whose picture and sound may change.
 
 VLC reads by the clock references (PCR), which have packets of their own here. So where a frame is
 put among them decides when the decoder gets it, whatever the frame's own timestamps say.
@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from cmvsd.media.codecs import Codec
 from cmvsd.media.containers import framing
 from cmvsd.media.containers.samples import Format, Sample
+from cmvsd.media.containers.streams.packets import crc
 
 _STREAM_TYPES = {
     Codec.H264: 0x1B,
@@ -21,6 +22,7 @@ _STREAM_TYPES = {
     Codec.OPUS: 0x06,
 }
 _PAT, _PMT, _CLOCK, _VIDEO, _AUDIO = 0, 0x20, 0x21, 0x22, 0x23  # packet ids
+_LANGUAGE_DESCRIPTORS = (b"\x0a\x04qaa\0", b"\x0a\x04qab\0")  # codes for local use
 _PAYLOAD_BYTES = 184
 _MAX_PES_BYTES = 65_000
 _TICKS_PER_S = 90_000
@@ -31,6 +33,8 @@ _PADDING = (b"\x47\x1f\xff\x10" + b"\xff" * _PAYLOAD_BYTES) * 50
 
 
 def fits(form: Format) -> bool:
+    if form.passes_through:
+        return True
     if form.codec is Codec.AAC:
         return framing.adts_header(form.config) is not None
     if form.codec is Codec.OPUS:
@@ -43,23 +47,38 @@ class TransportMuxer:
 
     def __init__(self, formats: Sequence[Format], origin_s: float) -> None:
         self.origin_s = origin_s
-        self._formats = formats
+        self._picture = next((form for form in formats if form.video), None)
+        self._sound = next((form for form in formats if not form.video), None)
+        self._version = 0  # of the program map
         self._counters = dict.fromkeys((_PAT, _PMT, _VIDEO, _AUDIO), 0)
 
     def carries(self, form: Format) -> bool:
-        return fits(form) and _fixed(form) in map(_fixed, self._formats)
+        if not fits(form):
+            return False
+        if form.video:
+            return self._picture is not None and decoder_settings(form) == decoder_settings(
+                self._picture
+            )
+        return self._sound is not None
 
     def begin(self) -> list[bytes]:
         programs = struct.pack(">HH", 1, 0xE000 | _PMT)
-        streams = b"".join(map(_stream_entry, self._formats))
         return [
             self._packets(_PAT, _table(0, programs)),
-            self._packets(_PMT, _table(2, struct.pack(">HH", 0xE000 | _CLOCK, 0xF000) + streams)),
+            self._program_map(),
             self._clock(self.origin_s),
         ]
 
     def write(self, sample: Sample) -> bytes:
-        return self._frame(sample, framing.frame(sample))
+        form, announcement = sample.format, b""
+        if (
+            self._sound
+            and not form.video
+            and decoder_settings(form) != decoder_settings(self._sound)
+        ):
+            self._sound, self._version = form, self._version + 1
+            announcement = self._program_map()
+        return announcement + self._frame(sample, framing.frame(sample))
 
     def tick(self, time_s: float, *, heeded: bool) -> list[bytes]:
         """VLC reads on when it is time for this. Unless `heeded`, it first reads one more frame."""
@@ -67,6 +86,15 @@ class TransportMuxer:
 
     def flush(self) -> list[bytes]:
         return []
+
+    def _program_map(self) -> bytes:
+        """VLC plays out a track whose language changes, and then begins it with a new decoder."""
+        body = struct.pack(">HH", 0xE000 | _CLOCK, 0xF000)
+        if self._picture:
+            body += _stream_entry(self._picture, b"")
+        if self._sound:
+            body += _stream_entry(self._sound, _LANGUAGE_DESCRIPTORS[self._version % 2])
+        return self._packets(_PMT, _table(2, body, self._version))
 
     def _clock(self, time_s: float) -> bytes:
         reference = (self._ticks(time_s) << 15 | 0x7E00).to_bytes(6, "big")
@@ -106,34 +134,31 @@ class TransportMuxer:
         return b"".join(packets)
 
 
-def _fixed(form: Format) -> object:
-    """What VLC takes from a track's first frame. It would play later sound at the wrong pitch."""
+def decoder_settings(form: Format) -> object:
+    """Returns what VLC takes from a track's first frame."""
+    if form.passes_through:
+        return form
     adts = form.codec is Codec.AAC and framing.adts_header(form.config)
     return form.codec, adts or (form.rate_hz, form.channels)
 
 
-def _stream_entry(form: Format) -> bytes:
-    descriptors = b""
+def _stream_entry(form: Format, descriptors: bytes) -> bytes:
+    if form.passes_through:
+        stream_type = form.config[0]
+        descriptors += form.config[1:]
+    else:
+        stream_type = _STREAM_TYPES[form.codec]
     if form.codec is Codec.OPUS:
-        descriptors = b"\x05\x04Opus\x7f\x02\x80" + bytes([form.channels])
+        descriptors += b"\x05\x04Opus\x7f\x02\x80" + bytes([form.channels])
     pid = 0xE000 | (_VIDEO if form.video else _AUDIO)
-    entry = struct.pack(">BHH", _STREAM_TYPES[form.codec], pid, 0xF000 | len(descriptors))
+    entry = struct.pack(">BHH", stream_type, pid, 0xF000 | len(descriptors))
     return entry + descriptors
 
 
-def _table(kind: int, body: bytes) -> bytes:
-    section = struct.pack(">BHHBBB", kind, 0xB000 | len(body) + 9, 1, 0xC1, 0, 0) + body
-    return (b"\0" + section + _crc(section).to_bytes(4, "big")).ljust(_PAYLOAD_BYTES, b"\xff")
-
-
-def _crc(data: bytes) -> int:
-    """CRC-32/MPEG-2, whose bits run the other way from zlib's."""
-    crc = 0xFFFFFFFF
-    for byte in data:
-        crc ^= byte << 24
-        for _ in range(8):
-            crc = crc << 1 ^ (0x104C11DB7 if crc >> 31 else 0)
-    return crc
+def _table(kind: int, body: bytes, version: int = 0) -> bytes:
+    current = 0xC1 | version % 32 << 1
+    section = struct.pack(">BHHBBB", kind, 0xB000 | len(body) + 9, 1, current, 0, 0) + body
+    return (b"\0" + section + crc(section)).ljust(_PAYLOAD_BYTES, b"\xff")
 
 
 def _stamp(prefix: int, ticks: int) -> bytes:

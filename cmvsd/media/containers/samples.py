@@ -39,6 +39,10 @@ class Format:
     def video(self) -> bool:
         return self.codec.startswith("V_")
 
+    @property
+    def passes_through(self) -> bool:
+        return self.codec in (Codec.PASSED_VIDEO, Codec.PASSED_SOUND)
+
 
 class Sample(NamedTuple):
     """One frame. A track's samples are listed in decoding order."""
@@ -67,7 +71,7 @@ class LeftOut(NamedTuple):
 
 class UnknownCodecError(MediaError):
     def __init__(self, name: str) -> None:
-        super().__init__(str(unplayable(f"its codec {name} is not supported")))
+        super().__init__(str(unplayable(f"it is in {name}, which is not supported")))
         self.name = name
 
 
@@ -78,7 +82,7 @@ def unplayable(reason: str) -> MediaError:
 def unknown_codec(name: bytes) -> MediaError:
     if name in (b"encv", b"enca"):
         return unplayable("it is encrypted (DRM)")
-    return UnknownCodecError(f"'{printable(name.decode('latin-1'), 32)}'")
+    return UnknownCodecError(f"the codec '{printable(name.decode('latin-1'), 32)}'")
 
 
 def check_count(count: int) -> None:

@@ -75,6 +75,8 @@ def _format(track: dict[int, memoryview]) -> Format:
         codec = Codec(name.decode("latin-1"))
     except ValueError:
         raise unknown_codec(name) from None
+    if Format(codec).passes_through:
+        raise unknown_codec(name)
     width, height = _number(track, Id.PIXEL_WIDTH), _number(track, Id.PIXEL_HEIGHT)
     return Format(
         codec,

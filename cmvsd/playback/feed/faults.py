@@ -1,6 +1,8 @@
 """Warnings about media that cannot be played as it was meant to be."""
 
 from cmvsd.errors import Notice
+from cmvsd.media.containers.samples import LeftOut
+from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Role
 
 PICTURES_LATE = Notice(
@@ -34,11 +36,21 @@ def sound_changed(at_s: float) -> Notice:
     )
 
 
-def sound_unplayable(name: str) -> Notice:
+def sound_broken(at_s: float, error: MediaError) -> Notice:
+    return Notice("sound-unplayable", f"The sound at {at_s:.0f} s is left out. {error}")
+
+
+def left_out(track: LeftOut) -> Notice:
+    if track.video:
+        return Notice(
+            "picture-unplayable",
+            f"This video's picture is in {track.name}, which cmvsd cannot play, so there is only "
+            "its sound. Package it with H.264.",
+        )
     return Notice(
         "sound-unplayable",
-        f"This video's sound is {name} in MPEG-TS, which cmvsd does not read, so it is silent. "
-        "Package it with AAC, or in fragmented MP4.",
+        f"This video's sound is in {track.name}, which cmvsd cannot play, so it is silent. "
+        "Package it with AAC.",
     )
 
 

@@ -8,13 +8,15 @@ import itertools
 import math
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from cmvsd.errors import Notice
 from cmvsd.media.codecs import Codec
-from cmvsd.media.containers.samples import Format, Sample
+from cmvsd.media.containers import mpegts
+from cmvsd.media.containers.samples import Format, LeftOut, Sample
 from cmvsd.media.presentation import LoadedSegment, Segment
 from cmvsd.playback.feed import faults
-from cmvsd.playback.feed.floating import FloatingUnpacker
+from cmvsd.playback.feed.hls_unpacking import HlsUnpacker
 from cmvsd.playback.feed.placement import TOLERANCE_S
 from cmvsd.playback.feed.stream import Scene, Stream
 from cmvsd.playback.feed.unpacking import MAX_VOID_S, Frames, Unpacker
@@ -37,10 +39,11 @@ class Remuxer:
         self._position_s = position_s
         self._threads = threads
         self._warn = warn
-        self._unpackers = Unpacker(warn), FloatingUnpacker(warn)
+        self._unpackers = Unpacker(warn), HlsUnpacker(warn)
         self._stream: Stream | None = None
         self._sounds: deque[Sample] = deque()
         self._sound_end_s = -math.inf
+        self._last_sound: Format | None = None  # of the last one that was queued
         self._end_s = 0.0  # of the last segment
         if earlier is not None:
             self._queue_sounds(self._unpacker_for(earlier).sound_of(earlier))
@@ -53,6 +56,7 @@ class Remuxer:
         segment, unpacker = loaded.segment, self._unpacker_for(loaded)
         new_period = unpacker.period not in (None, segment.period)
         frames = unpacker.unpack(loaded)
+        frames = replace(frames, sounds=self._sounds_to_play(frames))
         if self._stream:
             self._stream.include_late(frames.late)
         pictures = _pictures_to_play(segment, frames)
@@ -97,9 +101,19 @@ class Remuxer:
             self._stream.finish(self._sounds, self._end_s - _EPSILON_S)
         self._stream = None
 
-    def _unpacker_for(self, loaded: LoadedSegment) -> Unpacker | FloatingUnpacker:
-        anchored, floating = self._unpackers
-        return floating if loaded.segment.ladder[0].floating else anchored
+    def _unpacker_for(self, loaded: LoadedSegment) -> Unpacker | HlsUnpacker:
+        usual, hls = self._unpackers
+        return hls if loaded.segment.ladder[0].floating else usual
+
+    def _sounds_to_play(self, frames: Frames) -> list[Sample]:
+        """What passes through needs MPEG-TS, which cannot carry every other track."""
+        sounds = _without_strays(frames.sounds)
+        formats = {sample.format for sample in frames.pictures[:1] + sounds}
+        passes = any(form.passes_through for form in formats)
+        if passes and frames.pictures and not all(map(mpegts.fits, formats)):
+            self._warn(faults.left_out(LeftOut(False, "a codec that does not suit its picture's")))
+            return []
+        return sounds
 
     def _continues(
         self, segment: Segment, frames: Frames, sound: Format | None, new_period: bool, sparse: bool
@@ -113,8 +127,16 @@ class Remuxer:
             and not (new_period and stream.has_picture and not pictures)
             and all(map(stream.carries, {picture.format for picture in pictures}))
             and (sound is None or stream.carries(sound))
+            and not self._opens_with_other_sound(frames)
             and stream.suits(sparse)
         )
+
+    def _opens_with_other_sound(self, frames: Frames) -> bool:
+        """A stream follows such a change only where it must, since VLC drops a few frames at it."""
+        if not frames.sounds or self._last_sound is None:
+            return False
+        settings = mpegts.decoder_settings
+        return settings(frames.sounds[0].format) != settings(self._last_sound)
 
     def _begin(
         self,
@@ -127,7 +149,11 @@ class Remuxer:
         while self._sounds and self._sounds[0].end_s <= start_s + _EPSILON_S:
             self._sounds.popleft()
         firsts = pictures[:1]
-        firsts += itertools.islice((s for s in self._sounds if s.format == sound), 1)
+        opening = [*firsts, *itertools.islice(self._sounds, 1)]
+        if sound and mpegts.fits(sound) and all(mpegts.fits(each.format) for each in opening):
+            firsts = opening  # MPEG-TS follows the sound's changes
+        else:
+            firsts += itertools.islice((s for s in self._sounds if s.format == sound), 1)
         return Stream(firsts, start_s, threads, sparse) if firsts else None
 
     def _queue_sounds(self, sounds: list[Sample]) -> None:
@@ -135,7 +161,7 @@ class Remuxer:
             # Sound that comes before the end of what is queued is a repeat.
             if sample.data and sample.pts_s + sample.duration_s / 2 >= self._sound_end_s:
                 self._sounds.append(sample)
-                self._sound_end_s = sample.end_s
+                self._sound_end_s, self._last_sound = sample.end_s, sample.format
 
     def _cut_sounds(self) -> None:
         """A Period's sound ends with it. Only a running stream can still have some to play."""
@@ -144,7 +170,7 @@ class Remuxer:
             self._sounds.pop()
 
     def _drop_foreign_sounds(self, stream: Stream) -> None:
-        """A stream has one format of sound, and ends only with a segment."""
+        """A stream ends only with a segment, and Matroska has one format of sound throughout."""
         due = []
         while self._sounds and self._sounds[0].pts_s < self._end_s:
             due.append(self._sounds.popleft())
@@ -160,6 +186,16 @@ def _pictures_to_play(segment: Segment, frames: Frames) -> list[Sample]:
         return frames.pictures
     end_s = frames.end_s - _EPSILON_S
     return list(itertools.takewhile(lambda picture: picture.pts_s < end_s, frames.pictures))
+
+
+def _without_strays(sounds: list[Sample]) -> list[Sample]:
+    """A moment in another format, amid other sound, is damage. Following it would cost more."""
+    runs = [list(run) for _, run in itertools.groupby(sounds, lambda sample: sample.format)]
+    kept = []
+    for place, run in enumerate(runs):
+        if place in (0, len(runs) - 1) or run[-1].end_s - run[0].pts_s > TOLERANCE_S:
+            kept += run
+    return kept
 
 
 def _main_format(sounds: Iterable[Sample], frames: Frames) -> Format | None:

@@ -25,6 +25,7 @@ _USUAL_REORDER = 2  # encoders declare this much, whether or not a given segment
 _PARSER_DEPTH = 2  # in MPEG-TS a picture ends only with the next; and one to spare
 _SAME_ASPECT = 0.03  # levels differ by this much through the rounding of their sizes
 _SQUARE = 0.01
+_ASSUMED_SIZE = (720, 480)  # of a picture that passes through, which is mostly SD television
 _ONE_THREAD = (":avcodec-threads=1", ":dav1d-thread-frames=1")
 
 
@@ -53,7 +54,10 @@ class Stream:
         else:
             self._muxer = MatroskaMuxer(firsts, min(sample.pts_s for sample in firsts))
         self.vlc_options: tuple[str, ...] = self._muxer.vlc_options
-        self._unthreaded = sparse and not self._transport
+        # Fillers are made of key frames, which cannot be told among pictures that pass through.
+        self._passes_pictures = any(form.video and form.passes_through for form in formats)
+        self._has_fillers = self._transport and not self._passes_pictures
+        self._unthreaded = sparse and not self._has_fillers
         self._threads = 1 if self._unthreaded else threads
         if self._unthreaded:
             self.vlc_options += _ONE_THREAD
@@ -68,7 +72,7 @@ class Stream:
         self.has_picture = self._look is not None
         self.mirrored = self._look is not None and self._look.orientation.mirrored
         self.aspect: tuple[int, int] | None = None  # where VLC must be told, as MPEG-TS cannot say
-        self._pictures = PictureQueue(0, can_hide=self._transport)
+        self._pictures = PictureQueue(0, can_hide=self._has_fillers)
         self._clock_s = self.origin_s
         self._chunks = self._muxer.begin()
         self._segments: deque[Scene] = deque()
@@ -81,14 +85,16 @@ class Stream:
 
     @property
     def picture_size(self) -> tuple[int, int]:
+        if self._passes_pictures:
+            return _ASSUMED_SIZE
         return self._look.size if self._look else (0, 0)
 
     def carries(self, form: Format) -> bool:
         return self._muxer.carries(form) and (not form.video or self._looks_alike(form))
 
     def suits(self, sparse: bool) -> bool:
-        """Matroska has no fillers, so pictures that are far apart must not wait among threads."""
-        return not sparse or self._transport or self._unthreaded
+        """Without fillers, pictures that are far apart must not wait among threads."""
+        return not sparse or self._has_fillers or self._unthreaded
 
     def include(self, scene: Scene, pictures: list[Sample], track: Track) -> None:
         self._segments.append(scene)
@@ -156,7 +162,8 @@ class Stream:
             self._chunks.append(self._muxer.write(sounds.popleft()))
         # VLC ends a stream when its last picture is merely next in line, so that is a filler.
         date_s = max(self._pictures.last_shown_s, end_s) + _NEVER_REACHED_S
-        if self._pictures.fillers and date_s < self._clock_s + HORIZON_S + _NEVER_REACHED_S:
+        reachable = date_s < self._clock_s + HORIZON_S + _NEVER_REACHED_S
+        if self._pictures.fillers and reachable and not self._passes_pictures:
             filler = self._pictures.fillers[0]._replace(dts_s=self._clock_s, pts_s=date_s)
             self._chunks.append(self._muxer.write(filler))
             if hidden := framing.hidden(filler):  # before 3.0.24, VLC does not drain the decoder

@@ -45,6 +45,7 @@ class Unpacker:
             self._warn(
                 faults.empty_segment("picture" if segment.audio else "media", listed.start_s)
             )
+        self._report_left_out(loaded, track)
         pictures = self._picture.place([s for s in main if s.format.video], listed, track.nominal)
         if segment.audio:
             sounds = self._place_sounds(loaded, segment.audio, audio)
@@ -67,6 +68,13 @@ class Unpacker:
         pieces = _read(loaded, segment.audio, Role.AUDIO_INIT, Role.AUDIO)
         self._enter(segment.period)
         return self._place_sounds(loaded, segment.audio, pieces) if segment.audio else []
+
+    def _report_left_out(self, loaded: LoadedSegment, track: Track) -> None:
+        init = b"".join(data for role, data in loaded.pieces if role is Role.VIDEO_INIT)
+        data = b"".join(data for role, data in loaded.pieces if role is Role.VIDEO)
+        if data and track.container == "mp4" and not loaded.segment.audio:
+            for each in mp4.read_left_out(init, data):
+                self._warn(faults.left_out(each))
 
     def _enter(self, period: int) -> None:
         if period != self.period:

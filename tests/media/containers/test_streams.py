@@ -3,6 +3,7 @@
 import pytest
 
 from cmvsd.media.checks.decryption import Decrypter
+from cmvsd.media.containers.streams.packets import MAX_JUNK_BYTES
 from cmvsd.media.containers.streams.reader import Carry, read_contents
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Role
@@ -27,7 +28,9 @@ def test_the_seeds_are_media_and_survive_being_cut_short(data):
     [
         (b"\xff\xd8\xff" + bytes(9000) + TS, True),
         (TS[100:-100], True),
-        (b"\xff\xd8\xff" + bytes(20_000) + TS, False),
+        (bytes(range(256)) * 200 + TS, True),
+        (TS[:1500] + TS[1600:] + b"stray" * 999 + TS, True),
+        (bytes(MAX_JUNK_BYTES + 1) + TS, False),
         (b"G" * 5000, False),
         (TS + PAGE, False),
         (tag(0) + PAGE, False),
@@ -65,6 +68,12 @@ def test_packed_audio_is_timed_by_its_tags_wherever_they_are():
 def test_a_range_without_tables_is_read_by_its_packets():
     samples = read_contents(b"", TS[2 * 188 :], Carry()).samples
     assert [sample.format.size for sample in samples] == [(128, 96)] * 9
+
+
+def test_a_damaged_time_does_not_move_the_pictures_after_it():
+    data = transport_stream([picture(time_s) for time_s in (0, 0.04, 7, 0.12, 0.16)])
+    samples = read_contents(b"", data, Carry()).samples
+    assert [sample.dts_s - 3600 for sample in samples] == pytest.approx([0, 0.04, 0.12, 0.16])
 
 
 def test_the_clock_may_wrap_between_a_pictures_two_times():

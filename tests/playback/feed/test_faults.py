@@ -45,11 +45,12 @@ def test_a_warning_names_the_cause(tmp_path, script, code, cause):
     assert cause in found[code]
 
 
-def test_sound_that_changes_inside_a_segment_is_warned_of(tmp_path):
-    usual = segments(tmp_path / "usual", Script())
+@pytest.mark.parametrize(("sound", "codes"), [("aac", []), ("flac", ["sound-changed"])])
+def test_a_change_of_sound_that_cannot_be_followed_is_warned_of(tmp_path, sound, codes):
+    usual = segments(tmp_path / "usual", Script(sound=sound))
     other = segments(tmp_path / "other", Script(sound="aac -ar 24000 -ac 1"))[1]
     pictures = tuple(
         piece for piece in usual[1].pieces if piece[0] in (Role.VIDEO_INIT, Role.VIDEO)
     )
     sound = tuple(piece for piece in other.pieces if piece[0] in (Role.AUDIO_INIT, Role.AUDIO))
-    assert list(warnings([usual[0], replace(other, pieces=pictures + sound)])) == ["sound-changed"]
+    assert list(warnings([usual[0], replace(other, pieces=pictures + sound)])) == codes

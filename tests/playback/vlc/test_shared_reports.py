@@ -110,6 +110,6 @@ def check_flashes_and_beeps(screen, expected):
     if "flashes" in expected:
         assert flashes == pytest.approx(screen.beeps(), abs=EDGE_S)
     if pitch_hz := expected.get("hz", BEEP_HZ):
-        pitches_hz = screen.pitches_hz()[1:]  # the first block may still be fading in
-        assert pitches_hz
-        assert pitches_hz == pytest.approx([pitch_hz] * len(pitches_hz), rel=0.04)
+        # A block in which a beep fades in or out seems lower than it is.
+        right = [each == pytest.approx(pitch_hz, rel=0.04) for each in screen.pitches_hz()]
+        assert sum(right) > 0.8 * len(right)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from cmvsd.media.codecs import Codec
 from cmvsd.media.containers.samples import Format, unplayable
+from cmvsd.media.containers.streams.bits import Bits
 
 MAX_UNITS = 4_000  # in one picture
 MAX_SETS = 31  # of one kind; what avcC has room for
@@ -47,11 +48,11 @@ def _format(codec: Codec, sets: tuple[tuple[bytes, ...], ...]) -> Format:
     sps = sets[-2][0].replace(b"\0\0\3", b"\0\0")
     lists = [b"".join(len(unit).to_bytes(2, "big") + unit for unit in group) for group in sets]
     if codec is Codec.H264:
-        size = _h264_size(_Bits(sps[1:]))
+        size = _h264_size(Bits(sps[1:]))
         config = b"\1" + sps[1:4] + bytes([0xFF, 0xE0 | len(sets[0])]) + lists[0]
         config += bytes([len(sets[1])]) + lists[1]
     else:
-        size = _hevc_size(_Bits(sps[2:]))
+        size = _hevc_size(Bits(sps[2:]))
         config = b"\1" + sps[3:15] + b"\xf0\0\xfc\xfd\xf8\xf8\0\0\x0f\3"
         for kind, group, listed in zip(_SET_TYPES[codec], sets, lists, strict=True):
             config += bytes([kind, 0, len(group)]) + listed
@@ -60,26 +61,7 @@ def _format(codec: Codec, sets: tuple[tuple[bytes, ...], ...]) -> Format:
     return Format(codec, config, size, size)
 
 
-class _Bits:
-    def __init__(self, data: bytes) -> None:
-        self._value, self._left = int.from_bytes(data, "big"), 8 * len(data)
-
-    def take(self, count: int) -> int:
-        self._left -= count
-        if self._left < 0:
-            raise unplayable("its decoder settings are broken")
-        taken, self._value = divmod(self._value, 1 << self._left)
-        return taken
-
-    def golomb(self) -> int:
-        return self.take(2 * (self._left - self._value.bit_length()) + 1) - 1
-
-    def skip_golombs(self, count: int) -> None:
-        for _ in range(count):
-            self.golomb()
-
-
-def _h264_size(bits: _Bits) -> tuple[int, int]:
+def _h264_size(bits: Bits) -> tuple[int, int]:
     """ITU-T H.264, 7.3.2.1.1."""
     profile, chroma = bits.take(24) >> 16, 1
     bits.golomb()
@@ -106,7 +88,7 @@ def _h264_size(bits: _Bits) -> tuple[int, int]:
     return _cropped(bits, width, height * fields, chroma, fields)
 
 
-def _skip_scaling_list(bits: _Bits, count: int) -> None:
+def _skip_scaling_list(bits: Bits, count: int) -> None:
     scale = 8
     for _ in range(count):
         code = bits.golomb()
@@ -114,7 +96,7 @@ def _skip_scaling_list(bits: _Bits, count: int) -> None:
             return
 
 
-def _hevc_size(bits: _Bits) -> tuple[int, int]:
+def _hevc_size(bits: Bits) -> tuple[int, int]:
     """ITU-T H.265, 7.3.2.2.1."""
     layers = bits.take(8) >> 1 & 7
     bits.take(96)
@@ -127,7 +109,7 @@ def _hevc_size(bits: _Bits) -> tuple[int, int]:
     return _cropped(bits, width, height, chroma, 1)
 
 
-def _cropped(bits: _Bits, width: int, height: int, chroma: int, fields: int) -> tuple[int, int]:
+def _cropped(bits: Bits, width: int, height: int, chroma: int, fields: int) -> tuple[int, int]:
     if bits.take(1):
         width -= (bits.golomb() + bits.golomb()) * (2 if chroma in (1, 2) else 1)
         height -= (bits.golomb() + bits.golomb()) * (2 if chroma == 1 else 1) * fields

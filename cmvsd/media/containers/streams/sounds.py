@@ -7,13 +7,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from cmvsd.media.codecs import Codec
-from cmvsd.media.containers.samples import Format, Sample, check_count, unplayable
+from cmvsd.media.containers.samples import Format, Sample, check_count
+from cmvsd.media.containers.streams import aac_layout
+from cmvsd.media.containers.streams.pes import CLOCK_HZ, WRAP_TICKS
 
-CLOCK_HZ = 90_000
-WRAP_TICKS = 2**33
 HEADER_BYTES = 10  # tell a frame's size, or a tag's
 MAX_TAG_BYTES = 2**20
-MAX_FALSE_STARTS = 20_000  # and tags, in one piece
+MAX_FALSE_STARTS = 20_000  # and tags, in one piece; the rest of it is then given up
 
 _CANDIDATE = re.compile(rb"\xff[\xe0-\xff]|\x0b\x77|ID3")
 _TIMESTAMP = b"com.apple.streaming.transportStreamTimestamp\0"
@@ -41,6 +41,7 @@ class Rest(NamedTuple):
 
     data: bytes = b""  # the start of a frame
     time_s: float | None = None  # of the next frame, if any time has been stated
+    layout: bytes = b""  # AAC's last program config element
 
 
 def read_sounds(
@@ -50,7 +51,7 @@ def read_sounds(
     pending = deque((offset + len(before.data), time_s) for offset, time_s in stamps)
     data, time_s, timed = before.data + data, before.time_s or 0.0, before.time_s is not None
     view, samples = memoryview(data), list[Sample]()
-    at, in_step, detours = 0, bool(before.data), 0
+    at, in_step, detours, layout = 0, bool(before.data), 0, before.layout
     while at + HEADER_BYTES <= len(data):
         header = read_header(data[at : at + HEADER_BYTES])
         end = at + (header.size_bytes if header else 0)
@@ -67,19 +68,20 @@ def read_sounds(
         elif header.duration_s:
             while pending and pending[0][0] <= at:
                 time_s, timed = pending.popleft()[1], True
-            frame = view[at + header.skip_bytes : end]
-            samples.append(Sample(time_s, time_s, header.duration_s, True, frame, header.format))
+            frame, form = view[at + header.skip_bytes : end], header.format
+            if aac_layout.lacks_layout(form):
+                layout = aac_layout.element_in(frame, layout)
+                form = aac_layout.with_layout(form, layout)
+            samples.append(Sample(time_s, time_s, header.duration_s, True, frame, form))
             check_count(len(samples))
             time_s += header.duration_s
         elif samples:
             start = at - len(samples[-1].data)
             samples[-1] = samples[-1]._replace(data=view[start:end])
-        if detours > MAX_FALSE_STARTS:
-            raise unplayable("its sound is broken")
-        at = end
+        at = end if detours <= MAX_FALSE_STARTS else len(data)
     if pending and pending[0][0] <= at:
         time_s, timed = pending[0][1], True
-    return samples, Rest(data[at:], time_s if timed else None)
+    return samples, Rest(data[at:], time_s if timed else None, layout)
 
 
 def _is_boundary(data: bytes, at: int) -> bool:

@@ -1,30 +1,29 @@
 """Telling MPEG-TS and packed audio from anything else, as they stream past a `Verifier`."""
 
 from cmvsd.media.containers.streams import packets
-from cmvsd.media.containers.streams.packets import PACKET_BYTES, SYNC
 from cmvsd.media.containers.streams.sounds import HEADER_BYTES, MAX_TAG_BYTES, read_header
 from cmvsd.media.errors import MediaError
 
-MAX_BAD_PACKETS = 8  # in a segment; a recorded broadcast may have some
+MAX_TRAILING_BYTES = 16 * 2**10  # after a transport stream's last packets
 TELLING_FRAMES = 3
 MAX_LEADING_TAGS = 16
 MAX_FRAMES = 500_000
 
 
 class TransportWalker:
-    def __init__(self, start: int) -> None:
-        self._next = start  # where in the next chunk a packet begins
-        self._bad = 0
+    """A broadcast may be damaged or cut anywhere, but it does not end in something else."""
+
+    def __init__(self) -> None:
+        self._tail = b""
 
     def feed(self, chunk: bytes) -> None:
-        firsts = chunk[self._next :: PACKET_BYTES]
-        self._next += len(firsts) * PACKET_BYTES - len(chunk)
-        self._bad += len(firsts) - firsts.count(SYNC)
-        if self._bad > MAX_BAD_PACKETS:
-            raise _broken("MPEG-TS", "a packet")
+        self._tail = (self._tail + chunk[-MAX_TRAILING_BYTES:])[-MAX_TRAILING_BYTES:]
 
     def finish(self) -> None:
-        """It may be cut anywhere."""
+        if len(self._tail) < MAX_TRAILING_BYTES:
+            return
+        if packets.first_packet(self._tail, whole=True) is None:
+            raise _broken("MPEG-TS", "a packet")
 
 
 class SoundWalker:
@@ -52,17 +51,18 @@ Walker = TransportWalker | SoundWalker
 
 def walker_for(head: bytes, whole: bool) -> Walker | None:
     """For a file that begins with `head`, or that is `head` if it is `whole`."""
-    if (start := packets.first_packet(head, whole)) is not None:
-        return TransportWalker(start)
     frames, at = _leading_frames(head)
     if frames == TELLING_FRAMES or (whole and frames and at == len(head)):
         return SoundWalker()
-    return None
+    may_be_sound = not whole and at + HEADER_BYTES > len(head)
+    if may_be_sound or packets.first_packet(head, whole) is None:
+        return None
+    return TransportWalker()
 
 
 def telling_bytes(head: bytes) -> int:
     """How much of it `walker_for` may need."""
-    return max(packets.telling_bytes(head), _leading_frames(head)[1] + HEADER_BYTES)
+    return max(packets.TELLING_BYTES, _leading_frames(head)[1] + HEADER_BYTES)
 
 
 def _leading_frames(head: bytes) -> tuple[int, int]:

@@ -125,6 +125,7 @@ class Session:
             if isinstance(following, int):
                 self._report(Report("dry", self._serial, following))
             else:
+                self._sound_device_failed = False
                 self._progress = Progress(self._vlc, following)
         if self._progress:
             if not self._progress.stream.finished and time.monotonic() >= self._progress.dry_at():

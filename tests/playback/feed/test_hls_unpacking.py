@@ -9,7 +9,7 @@ from cmvsd.playback.feed.remuxer import Remuxer
 from tests.media.making import URL
 from tests.playback.feed.test_every_frame import read_back
 from tests.playback.pattern import FPS, MANIFEST, Video
-from tests.playback.playlists import BY_FFMPEG, SECONDS, cases, edit, packaged
+from tests.playback.playlists import SECONDS, cases, edit, packaged
 
 pytestmark = [pytest.mark.usefixtures("ffmpeg"), pytest.mark.lengthy]
 
@@ -98,9 +98,12 @@ def test_rounded_lengths_do_not_move_the_frames(tmp_path):
     assert pictures == [(n, pytest.approx(n / FPS, abs=0.002)) for n in range(SECONDS * FPS)]
 
 
-def test_a_sound_that_cannot_be_read_is_named_and_the_picture_plays(tmp_path):
-    folder = tmp_path / "clip"
-    BY_FFMPEG["ts"](folder, audio="-c:a libopus")
+@pytest.mark.parametrize(("form", "init"), [("fmp4", "init_*"), ("fmp4-sound-apart", "init_2*")])
+def test_an_unknown_sound_in_mp4_is_named_and_the_picture_plays(tmp_path, form, init):
+    folder = packaged(form, tmp_path / "clip")
+    for path in folder.glob(init):
+        path.write_bytes(path.read_bytes().replace(b"mp4a", b"ipcm"))
     ((pictures, sounds_s),), notices = remuxed(folder)
     assert (len(pictures), sounds_s) == (SECONDS * FPS, [])
-    assert "Opus in MPEG-TS" in notices[0].message
+    assert {notice.code for notice in notices} == {"sound-unplayable"}
+    assert "'ipcm'" in notices[0].message
