@@ -97,7 +97,7 @@ async def test_only_the_chosen_helper_may_push_and_only_once(station, puppet):
 @pytest.mark.parametrize(
     "frames",
     [
-        [Chunk(b"junk" * 200)],
+        [Chunk(b"junk" * 200), End()],
         [Chunk(segment()[:-1]), End()],
         [Pass(1)],
         [Chunk(segment(50_001))],  # longer than its range
