@@ -95,4 +95,4 @@ def _own_checks(config: Config, host: str | None) -> Iterator[Finding]:
         yield from asyncio.run(check_peers(config.group, links.wifi))
     yield check_clock(read_clock(), config.sharing.monthly_cap_mb is not None)
     yield from check_player(config.player, of_service=config.source == SYSTEM_CONFIG)
-    yield check_pages(date.today())
+    yield check_pages(date.today(), of_service=config.source == SYSTEM_CONFIG)

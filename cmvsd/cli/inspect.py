@@ -67,6 +67,7 @@ def command(
         found = from_url(config, url, Access.granted(url, headers), preferences, learnt)
     else:
         found = from_path(Path(source), preferences, learnt)
+    preferences = learnt.refine(preferences)
     if isinstance(found, Body):
         summary = describe(found.data, base_url or found.url, preferences)
     else:

@@ -33,17 +33,16 @@ Examples:
     "--from",
     "start",
     metavar="TIME",
-    default="0",
     help="Start here, such as 90 or 1:30. A live stream is joined as usual.",
 )
-def play(config_path: Path | None, url: str, headers: dict[str, str], start: str) -> None:
+def play(config_path: Path | None, url: str, headers: dict[str, str], start: str | None) -> None:
     """Play the video at URL, in place of any other.
 
     URL may lead to a DASH manifest or an HLS playlist, on demand or live; to an MP4 or WebM file;
     or, with yt-dlp installed, to a web page. Its content tells which. DRM is not supported.
     For subtitles, see `cmvsd subtitles`.
     """
-    sign, position_s = _read_time(start, "90 or 1:30")
+    sign, position_s = ("", None) if start is None else _read_time(start, "90 or 1:30")
     if sign == "-":
         raise UsageError("--from counts from the video's start. Write 90 or 1:30.")
     client = Client.for_config(config_path)

@@ -27,7 +27,7 @@ TUNING_KEYS = {
 class Play:
     url: str
     headers: Mapping[str, str]
-    position_s: float = 0.0
+    position_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +74,7 @@ def parse_command(name: str, arguments: Mapping[str, object]) -> Command:
             if not isinstance(url := arguments.get("url"), str):
                 raise UsageError('play needs a "url": the address of a video, as text.')
             given = arguments.get("position_s") is not None
-            position_s = _number(arguments, "position_s", MAX_POSITION_S) if given else 0.0
+            position_s = _number(arguments, "position_s", MAX_POSITION_S) if given else None
             return Play(url, _headers(arguments.get("headers")), position_s)
         case "seek":
             return Seek(_number(arguments, "position_s", MAX_POSITION_S))

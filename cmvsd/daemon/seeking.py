@@ -1,7 +1,7 @@
 """The segment to which a seek leads."""
 
 from cmvsd.errors import CmvsdError
-from cmvsd.media.presentation import Presentation, Segment
+from cmvsd.media.presentation import Presentation, Segment, start_of
 
 
 def index_for(presentation: Presentation, position_s: float, now_s: float) -> int:
@@ -29,6 +29,18 @@ def _index_at(presentation: Presentation, position_s: float, now_s: float) -> in
             "Play on from the buffer, or seek to a later place."
         )
     return min(presentation.index_at(position_s), _last(presentation))
+
+
+def index_to_start(presentation: Presentation, asked_s: float | None, hint_s: float | None) -> int:
+    """Returns the first segment to play. Raises CmvsdError for a position beyond the end.
+
+    The owner's position counts on demand only. It outranks the hint of the link or its playlist.
+    """
+    if asked_s is not None and presentation.window is None:
+        return index_for(presentation, asked_s, 0.0)
+    if hint_s is not None and hint_s < presentation.duration_s:
+        return min(presentation.index_at(hint_s), _last(presentation))
+    return start_of(presentation)
 
 
 def index_after_step(presentation: Presentation, step_s: float, now_s: float) -> int | None:

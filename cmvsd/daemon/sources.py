@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from cmvsd.errors import CmvsdError
-from cmvsd.media.errors import NotAManifestError
+from cmvsd.media.errors import NotAManifestError, NotBegunError
 from cmvsd.media.presentation import Role
 from cmvsd.media.source import Source
 from cmvsd.node.contract.credentials import Access
@@ -13,19 +13,38 @@ T = TypeVar("T")
 
 
 async def as_what_it_is(source: Source, read: Callable[[], Awaitable[T]]) -> T:
-    """`read` once more if the URL is not a manifest's. Raises CmvsdError."""
+    """Call `read`, and once more if the URL is not a manifest's. Raises CmvsdError."""
     try:
-        return await read()
+        return await _with_fallbacks(source, read)
     except NotAManifestError as error:
         if source.settled or error.instead is None:
             raise
         source.role, first = error.instead, error
     try:
-        return await read()
-    except CmvsdError as error:
-        if source.role is Role.PAGE and not source.settled:  # it may be a carrier's
+        return await _with_fallbacks(source, read)
+    except NotAManifestError as error:
+        if source.role is Role.PAGE and not source.settled:  # it is no page of a video either
             raise CmvsdError(f"{first} {error}") from None
         raise
+
+
+async def _with_fallbacks(source: Source, read: Callable[[], Awaitable[T]]) -> T:
+    """Try a page's selections in turn. If none opens, the error is that of the best."""
+    errors: list[CmvsdError] = []
+    while True:
+        source.has_fallback = False
+        try:
+            result = await read()
+        except NotBegunError:
+            raise
+        except CmvsdError as error:
+            errors.append(error)
+            if source.proven or not source.has_fallback:
+                raise errors[0] from None
+            source.attempt += 1
+        else:
+            source.proven = True
+            return result
 
 
 def with_page_headers(access: Access, source: Source) -> Access:

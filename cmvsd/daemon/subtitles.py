@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from cmvsd.daemon.opener import Opener, Unreached
 from cmvsd.daemon.parsing import read_subtitles
@@ -171,7 +171,8 @@ class _Supply:
         pieces: list[SubtitlePiece] = []
         for track in choose(_tracks(self._opener), self._language):
             if track.span.meets(around):
-                pieces += await self._opener.read_aside(track.pieces(around))
+                found = await self._opener.read_aside(track.pieces(around))
+                pieces += (replace(piece, language=track.language) for piece in found)
         pieces.sort(key=lambda piece: max(piece.listed.start_s - now_s, now_s - piece.listed.end_s))
         listed = {piece.key: piece for piece in pieces}
         for key in self._loads.keys() - listed.keys():
@@ -193,7 +194,8 @@ class _Supply:
         async with self._turns:
             piece = load.piece
             try:
-                init, data = await self._init_of(piece), await self._fetch(piece.resource)
+                init = await self._init_of(piece)
+                data = piece.data or await self._fetch(piece.resource)
             except CmvsdError as error:
                 if piece.optional and not isinstance(error, Unreached):
                     return

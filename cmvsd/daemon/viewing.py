@@ -11,12 +11,12 @@ from cmvsd.daemon.decoding import Decoding
 from cmvsd.daemon.intake import Intake, caption_of
 from cmvsd.daemon.opener import Opener
 from cmvsd.daemon.recent import Recent
-from cmvsd.daemon.seeking import index_after_step, index_for
+from cmvsd.daemon.seeking import index_after_step, index_for, index_to_start
 from cmvsd.daemon.subtitles import Subtitles
 from cmvsd.daemon.volume import Volume
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.errors import MediaError
-from cmvsd.media.presentation import LoadedSegment, Presentation, Role
+from cmvsd.media.presentation import LoadedSegment, Presentation, Role, start_of
 from cmvsd.media.urls import check_url, shown_url
 from cmvsd.node.contract import actions, events
 from cmvsd.node.contract.credentials import Access
@@ -79,7 +79,7 @@ class Viewing:
         self.player.configure(config.player.output, config.player.vlc_args)
         self.subtitles.configure(config.viewer.subtitles, config.viewer.subtitle_delay_s)
 
-    def play(self, url: str, headers: Mapping[str, str], position_s: float = 0.0) -> None:
+    def play(self, url: str, headers: Mapping[str, str], position_s: float | None = None) -> None:
         """Replace whatever is playing. What is not a URL at all leaves that as it was."""
         try:
             url = check_url(url)
@@ -150,6 +150,9 @@ class Viewing:
                     self._gaps[role] = missing_segment(role, loaded.segment.start_s)
                 if loaded.pieces:
                     self.intake.add(action, self._id)
+                if loaded.pieces and self._opener:
+                    track = loaded.segment.ladder[loaded.level]
+                    self._opener.source.bought_mbps = track.bitrate_mbps
             case actions.DocumentFetched() | actions.DocumentFailed() if self._opener:
                 self._opener.answer(action)
             case actions.Reopen(link) if self._opener:
@@ -168,11 +171,12 @@ class Viewing:
         await self.volume.file.flush()
         await self.recent.file.flush()
 
-    async def _open(self, opener: Opener, url: str, personal: bool, position_s: float) -> None:
+    async def _open(
+        self, opener: Opener, url: str, personal: bool, position_s: float | None
+    ) -> None:
         try:
             opened = await opener.open()
-            live = opened.presentation.window is not None
-            start = 0 if live else index_for(opened.presentation, position_s, 0.0)
+            start = index_to_start(opened.presentation, position_s, opener.source.start_s)
         except CmvsdError as error:
             self._fail(str(error))
             return
@@ -182,7 +186,7 @@ class Viewing:
         if self.player.report().state != "failed":
             self._emit(replace(opened, url="" if personal else url))
             # In the same turn of the loop, so that no download of the beginning has started.
-            if start:
+            if start != start_of(opened.presentation):
                 self._go_to(start)
             self.recent.begin(url, self.title, self.player.report())
             self.subtitles.open(opener, self.player.report().position_s)

@@ -10,7 +10,7 @@ from cmvsd.media.containers.sidx import Timelines, read_mp4_index
 from cmvsd.media.errors import broken, drm_error
 from cmvsd.media.presentation import Presentation, Resource, SubtitleTrack
 from cmvsd.media.reading import Reading, together, within_budget
-from cmvsd.media.subtitles.tracks import period_tracks
+from cmvsd.media.subtitles.tracks import period_tracks, with_spares
 from cmvsd.media.tracks.manifest import Encoding, Manifest, Period
 from cmvsd.media.tracks.on_demand import OnDemand
 from cmvsd.media.tracks.period import PlayedPeriod, aligned
@@ -30,7 +30,7 @@ def assemble(
     indexes: Indexes,
     spare_subtitles: tuple[SubtitleTrack, ...],
 ) -> Reading[Presentation]:
-    """`spare_subtitles` are offered if the manifest has none."""
+    """`spare_subtitles` are offered in the languages that the manifest lacks."""
     periods = playable_periods(manifest)
     choices = [choose(period, preferences) for period in periods]
     tracks = [track for choice in choices for track in (*choice.ladder, choice.audio) if track]
@@ -52,7 +52,8 @@ def assemble(
         for period, result in played
         for track in period_tracks(period.text, result.bounds, manifest.url, preferences)
     ]
-    return OnDemand([result for _, result in played], notes, subtitles or spare_subtitles)
+    subtitles = with_spares(subtitles, spare_subtitles)
+    return OnDemand([result for _, result in played], notes, subtitles)
 
 
 def playable_periods(manifest: Manifest) -> list[Period]:

@@ -27,6 +27,7 @@ class Preferences:
     live_delay_s: float | None = None
     board: Ceiling = field(default_factory=Ceiling)
     learnt: Ceiling = field(default_factory=Ceiling)  # for a level that cannot switch
+    original_language: str = ""  # of the video; it plays if `language` is not set or not offered
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +86,12 @@ def _distance(track: Encoding, preferences: Preferences) -> int:
     return languages.distance(preferences.language, track.language) if preferences.language else 0
 
 
-def _aside(track: Encoding) -> bool:
+def _is_dubbed(track: Encoding, preferences: Preferences) -> bool:
+    original = preferences.original_language
+    return bool(original) and languages.distance(original, track.language) != languages.EXACT
+
+
+def _is_side_track(track: Encoding) -> bool:
     return "description" in track.roles or bool(
         track.roles & _SIDE_ROLES and "main" not in track.roles
     )
@@ -94,7 +100,7 @@ def _aside(track: Encoding) -> bool:
 def _ladder(
     tracks: list[Encoding], preferences: Preferences, notes: list[str]
 ) -> tuple[Encoding, ...]:
-    tracks = [track for track in tracks if not _aside(track)] or tracks
+    tracks = [track for track in tracks if not _is_side_track(track)] or tracks
     if preferences.max_height:
         lowest = min(track.height for track in tracks)
         if lowest > preferences.max_height:
@@ -108,7 +114,8 @@ def _ladder(
 
     def merit(track: Encoding) -> tuple[int, ...]:
         spoken = _distance(track, preferences) if track.muxed else languages.OTHER_LANGUAGE
-        return spoken, track.container != "mp4", track.hdr, _codec(track).rank
+        dubbed = _is_dubbed(track, preferences)
+        return spoken, dubbed, track.container != "mp4", track.hdr, _codec(track).rank
 
     def content(track: Encoding) -> tuple[object, ...]:
         return merit(track), _codec(track), track.muxed, track.viewpoint, track.language
@@ -149,11 +156,13 @@ def _audio(
     def merit(track: Encoding) -> tuple[int, ...]:
         distance = _distance(track, preferences)
         foreign = distance == languages.OTHER_LANGUAGE
-        return foreign, _aside(track), distance, "main" not in track.roles
+        dubbed = _is_dubbed(track, preferences)
+        return foreign, _is_side_track(track), distance, dubbed, "main" not in track.roles
 
     # The language is settled first, so that a better codec never changes it.
     first = min(tracks, key=merit)
-    spoken = [t for t in tracks if t.language == first.language and _aside(t) == _aside(first)]
+    kind = first.language, _is_side_track(first)
+    spoken = [track for track in tracks if (track.language, _is_side_track(track)) == kind]
     best = min(spoken, key=lambda track: (track.container != container, _codec(track).rank))
     same = [t for t in spoken if (t.container, _codec(t)) == (best.container, _codec(best))]
     chosen = _best_within(same, AUDIO_BPS)

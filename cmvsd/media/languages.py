@@ -24,6 +24,11 @@ def distance(wanted: str, offered: str) -> int:
     return SAME_LANGUAGE if ours[0] == theirs[0] else OTHER_LANGUAGE
 
 
+def primary(tag: str) -> str:
+    """Returns "pt" for "pt-BR" and for "por"."""
+    return _subtags(tag)[0]
+
+
 def _subtags(tag: str) -> list[str]:
     language, *rest = tag.strip().lower().replace("_", "-").split("-")
     return [_TWO_LETTERS.get(language, language), *rest]

@@ -14,15 +14,15 @@ from cmvsd.media.hls.periods import played_periods
 from cmvsd.media.hls.subtitles import playlist_tracks
 from cmvsd.media.live.follower import Follower
 from cmvsd.media.pages.description import read_page
-from cmvsd.media.pages.selection import select
+from cmvsd.media.pages.selection import selections
 from cmvsd.media.presentation import Body, Part, Presentation, Resource, Role
 from cmvsd.media.reading import Reading, together, within_budget
 from cmvsd.media.sniff import Kind, identify
 from cmvsd.media.source import Source
-from cmvsd.media.subtitles.tracks import subtitle_file
+from cmvsd.media.subtitles.tracks import with_spares
 from cmvsd.media.tracks.manifest import Manifest
 from cmvsd.media.tracks.on_demand import OnDemand
-from cmvsd.media.urls import check_url
+from cmvsd.media.urls import check_url, start_in_fragment
 
 MAX_LOCATIONS = 4  # manifests in a row that only point to another
 
@@ -42,6 +42,8 @@ def open_presentation(
     """
     source, follower = source or Source(), follower or Follower(lambda: 0.0)
     found = yield from read_source(url, preferences, source)
+    preferences = source.refine(preferences)
+    follower.original_language = source.original_language
     if isinstance(found, Manifest):
         manifest, date_s = found, None
     elif is_playlist(found.data):
@@ -51,6 +53,7 @@ def open_presentation(
     del found
     source.title = source.title or manifest.title
     if manifest.live or follower.after:
+        source.start_s = None  # a link's time does not count from the window's start
         follower.take(manifest, date_s)
         return (yield from follower.state(preferences))
     indexes = {} if indexes is None else indexes
@@ -60,24 +63,32 @@ def open_presentation(
 def read_source(url: str, preferences: Preferences, source: Source) -> Reading[Body | Manifest]:
     """The manifest that a URL or its page leads to, or the one that plain files amount to."""
     url = check_url(url)
+    source.start_s = start_in_fragment(url)
     if source.role is Role.INDEX:
         return (yield from within_budget(_read_files(url, (url,), source)))
     (body,) = yield (Part(source.role, Resource((url,))),)
     source.settled = True
     if source.role is Role.PAGE:
-        page = read_page(body.data)
-        selection = select(page, preferences)
-        source.title, source.formats = page.title, selection.formats
-        source.subtitles = tuple(
-            subtitle_file(files[0]["url"], language) for language, files in page.subtitles.items()
-        )
-        if selection.form == "files":
-            return (yield from within_budget(_read_files(url, selection.urls, source)))
-        if selection.form == "playlists":
-            body = Body(selection.master_playlist(), selection.urls[0])
-        else:
-            body = yield from _fetch(selection.urls[0])
+        return (yield from _read_page(url, body, preferences, source))
     return body
+
+
+def _read_page(
+    url: str, body: Body, preferences: Preferences, source: Source
+) -> Reading[Body | Manifest]:
+    page = read_page(body.data)
+    offered = selections(page, preferences)
+    selection, *fallbacks = offered[min(source.attempt, len(offered) - 1) :]
+    source.title, source.formats = page.title, selection.formats
+    source.has_fallback = bool(fallbacks)
+    source.original_language = page.original_language
+    source.start_s = page.start_time or source.start_s
+    source.subtitles = page.subtitle_tracks()
+    if selection.form == "files":
+        return (yield from within_budget(_read_files(url, selection.urls, source)))
+    if selection.form == "manifest":
+        return (yield from _fetch(selection.urls[0]))
+    return Body(selection.written_manifest(), selection.urls[0])
 
 
 def _read_files(url: str, urls: Sequence[str], source: Source) -> Reading[Manifest]:
@@ -116,11 +127,14 @@ def _open_playlist(
     playlists = yield from load_playlists(body, preferences)
     source.title = source.title or (playlists.master.title if playlists.master else "")
     if playlists.live or follower.after:
-        follower.take(live_manifest(playlists, body.url), None)
+        source.start_s = playlists.start_s
+        follower.take(live_manifest(playlists, body.url, lambda: source.bought_mbps), None)
         return (yield from follower.state(preferences))
+    if source.start_s is None:
+        source.start_s = playlists.start_s
     periods = played_periods(playlists)
     subtitles = playlist_tracks(playlists, [period.bounds for period in periods])
-    return OnDemand(periods, playlists.notes, subtitles or source.subtitles)
+    return OnDemand(periods, playlists.notes, with_spares(subtitles, source.subtitles))
 
 
 def is_playlist(data: bytes) -> bool:

@@ -69,7 +69,7 @@ class Body:
 
     data: bytes
     url: str  # after redirects
-    date_s: int | None = None  # of a manifest: the server's Date header, in seconds since 1970
+    date_s: int | None = None  # of a manifest or the time: the server's, in seconds since 1970
     failure: str = ""  # of a `SparePart`
     file_bytes: int = 0  # of the whole file, if this is a range and the origin has said
 
@@ -150,6 +150,8 @@ class SubtitlePiece:
     init: Resource | None = None
     optional: bool = False  # as in `Segment`
     key: Hashable = None  # tells it from the others, though each manifest gives it another URL
+    language: str = ""  # its track's, which tells the code page of text that is not Unicode
+    data: bytes | None = None  # its content, where there is nothing to fetch
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,7 +5,7 @@ from enum import Enum
 
 from cmvsd.media.errors import MediaError, NotAManifestError
 from cmvsd.media.presentation import Role
-from cmvsd.text import marked_encoding
+from cmvsd.text import decode_text
 
 HEAD_BYTES = 16 * 2**10  # room for a licence in a comment above the root element
 
@@ -44,7 +44,8 @@ _MAGIC = (
     ((b"RIFF", b"OggS", b"FLV\x01", b"ID3", b"fLaC", b"\0\0\x01\xba"), Kind.OTHER_MEDIA),
     (b"\x1f\x8b", Kind.GZIP),
 )
-_INSTEAD = {Kind.MP4: Role.INDEX, Kind.WEBM: Role.INDEX, Kind.HTML: Role.PAGE}
+_PAGES = (Kind.HTML, Kind.XML, Kind.JSON, Kind.EMPTY)  # yt-dlp may know the URL
+_INSTEAD = {Kind.MP4: Role.INDEX, Kind.WEBM: Role.INDEX} | dict.fromkeys(_PAGES, Role.PAGE)
 _CONVERT = "cmvsd plays plain files only as MP4 or WebM. Convert it with `ffmpeg -i FILE NEW.mp4`."
 _REMEDIES = {
     Kind.TS: _CONVERT,
@@ -67,7 +68,7 @@ def identify(head: bytes) -> Kind:
             return kind
     if head[: 3 * _TS_PACKET_BYTES : _TS_PACKET_BYTES] == b"GGG":
         return Kind.TS
-    return _identify_text(head.decode(marked_encoding(head) or "utf-8", "ignore").lstrip())
+    return _identify_text(decode_text(head, errors="ignore").lstrip())
 
 
 def is_mp4(head: bytes) -> bool:
@@ -76,9 +77,7 @@ def is_mp4(head: bytes) -> bool:
 
 def is_subtitles(head: bytes) -> bool:
     """WebVTT, TTML or SubRip. A WebVTT segment whose header is kept apart begins with a cue."""
-    text = (
-        head[:HEAD_BYTES].decode(marked_encoding(head) or "utf-8", "ignore").lstrip("\ufeff \t\r\n")
-    )
+    text = decode_text(head[:HEAD_BYTES], errors="ignore").lstrip("\ufeff \t\n")
     prologue = _PROLOGUE.match(text)
     return bool(_FIRST_CUE.match(text) or _TTML_ROOT.match(text, prologue.end() if prologue else 0))
 

@@ -1,8 +1,9 @@
 """What has been learnt about the URL that the owner gave, kept for opening it again."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+from cmvsd.media.choice import Preferences
 from cmvsd.media.pages.description import PageFormat
 from cmvsd.media.presentation import Role, SubtitleTrack
 
@@ -18,5 +19,15 @@ class Source:
     settled: bool = False  # it has been delivered in that role
     title: str = ""
     formats: tuple[PageFormat, ...] = ()  # those of a page that are played, with their headers
-    subtitles: tuple[SubtitleTrack, ...] = ()  # a page's, for a video that has none of its own
+    subtitles: tuple[SubtitleTrack, ...] = ()  # a page's, for the languages that its video lacks
     files: "KnownFiles" = field(default_factory=dict)
+    original_language: str = ""  # of a page's video that is also dubbed
+    start_s: float | None = None  # where the link, its page or its playlist says to begin
+    bought_mbps: float = 0.0  # the level of the latest segment
+    attempt: int = 0  # how many of a page's selections have been passed over, as they did not open
+    has_fallback: bool = False  # the page that was just read has one more
+    proven: bool = False  # the video has opened, so its selection stands
+
+    def refine(self, preferences: Preferences) -> Preferences:
+        """Returns them with what the page has told of its video."""
+        return replace(preferences, original_language=self.original_language)

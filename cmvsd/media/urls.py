@@ -11,10 +11,13 @@ from cmvsd.text import printable, redact_urls
 # RFC 3986, appendix B. Each part keeps its delimiter, since an empty query differs from none.
 _PARTS = re.compile(r"([A-Za-z][A-Za-z0-9+.-]*:)?(//[^/?#]*)?([^?#]*)(\?[^#]*)?")
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]{0,15}://")
+_START = re.compile(r"(?:^|&)t=(?:npt:)?((?:[0-9]{1,6}:){0,2}[0-9]{1,9}(?:\.[0-9]*)?)(?:[,&]|$)")
+# Any other character is percent-encoded as it is sent, a wide space and a joiner too (RFC 3987).
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 
 def check_url(url: str) -> str:
-    """The URL as it is to be requested, if it is one that cmvsd may request."""
+    """Returns the URL, if cmvsd may request it. Its fragment stays, since a page may need it."""
     url = url.strip()
     if len(url) > MAX_URL_LENGTH:
         raise MediaError(f"The URL is over {MAX_URL_LENGTH} characters long. Use a shorter one.")
@@ -22,8 +25,17 @@ def check_url(url: str) -> str:
         raise MediaError(
             f"'{shown_url(url)}' {fault}. Give the http:// or https:// URL of a video."
         )
-    scheme, _, rest = url.partition("#")[0].partition(":")
+    scheme, _, rest = url.partition(":")
     return f"{scheme.lower()}:{rest}"
+
+
+def start_in_fragment(url: str) -> float | None:
+    """Returns the seconds of "#t=90" or "#t=1:30" (Media Fragments URI 1.0, 4.2.1)."""
+    start = _START.search(url.partition("#")[2])
+    if start is None:
+        return None
+    figures = reversed(start[1].split(":"))
+    return sum((float(figure) * 60.0**place for place, figure in enumerate(figures)), 0.0)
 
 
 def shown_url(url: str) -> str:
@@ -35,7 +47,7 @@ def shown_url(url: str) -> str:
 
 
 def _fault(url: str) -> str | None:
-    if not url.isprintable():
+    if _CONTROL.search(url):
         return "holds a control character"
     try:
         parts = urlsplit(url)
@@ -44,7 +56,8 @@ def _fault(url: str) -> str | None:
         return "has a malformed host or port"
     if parts.scheme not in ("http", "https"):
         return "is not a web address"
-    if not parts.hostname or port == 0 or " " in parts.netloc or "\\" in parts.netloc:
+    odd_host = not parts.netloc.isprintable() or " " in parts.netloc or "\\" in parts.netloc
+    if not parts.hostname or port == 0 or odd_host:
         return "has a malformed host or port"
     return None
 

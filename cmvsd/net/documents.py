@@ -54,7 +54,7 @@ class DocumentFetcher:
         except TimeoutError as error:
             raise transport_error(error, "The server") from None
         except FetchError as error:
-            if error.instead and part.role is Role.MANIFEST:
+            if error.instead and part.role in (Role.MANIFEST, Role.PAGE):
                 raise NotAManifestError(str(error), error.instead) from None
             raise
         finally:

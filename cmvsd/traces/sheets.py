@@ -75,10 +75,7 @@ def read_sheet(path: Path, kind: str, max_bytes: int) -> str:
         raise UsageError(f"Cannot read the {name}: {error.strerror}. Check its path.") from None
     if len(data) > max_bytes:
         raise UsageError(f"The {name} is larger than {max_bytes >> 20} MiB. Give a shorter one.")
-    try:
-        text = decode_text(data)
-    except UnicodeDecodeError:  # a legacy code page, and digits read alike in all of those
-        text = decode_text(data.decode("latin-1").encode())
+    text = decode_text(data, errors="replace")  # digits read alike in every legacy code page
     if "\0" in text:
         raise UsageError(f"The {name} is not a text file. Unpack it, or export it as CSV.")
     return text

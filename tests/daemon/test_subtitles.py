@@ -9,9 +9,10 @@ from cmvsd.daemon.opener import Opener
 from cmvsd.daemon.subtitles import Subtitles
 from cmvsd.errors import CmvsdError
 from cmvsd.media.choice import Preferences
+from cmvsd.media.subtitles.tracks import subtitle_file
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched
 from cmvsd.node.contract.credentials import Access
-from tests.media.making import FOLDER, URL, Origin, element, level, mpd, template, video
+from tests.media.making import FOLDER, URL, Origin, base_url, element, level, mpd, template, video
 from tests.media.subtitles.writing import webvtt
 
 
@@ -98,3 +99,24 @@ async def test_a_reload_overrules_a_command_only_if_it_changes_the_language(rig)
     rig.subtitles.configure("de", 1.5)
     assert (rig.subtitles.language, rig.held()) == (None, set())
     assert rig.warnings() == ["subtitles-missing"]
+
+
+LINE = "Поезд уходит в шесть"
+SUBRIP = f"1\r\n00:00:01,000 --> 00:00:02,000\r\n{LINE}\r\n"
+
+
+async def test_a_file_is_read_in_the_code_page_of_its_tracks_language(rig):
+    text = element("AdaptationSet", level("t", base_url("a.srt")), lang="rus", mimeType="text/vtt")
+    rig.origin.files |= {"video.mpd": mpd(video(), text), "a.srt": SUBRIP.encode("cp1251")}
+    await rig.opener.open()
+    rig.subtitles.select("ru")
+    await until(rig.held)
+    assert rig.held() == {LINE}
+
+
+async def test_subtitles_that_a_page_gave_as_text_are_shown_with_no_request(rig):
+    rig.opener.source.subtitles = (subtitle_file("", "ru", SUBRIP.encode()),)
+    await rig.opener.open()
+    rig.subtitles.select("ru")
+    await until(rig.held)
+    assert (rig.held(), set(rig.asked)) == ({LINE}, {"video.mpd"})

@@ -1,5 +1,6 @@
 from datetime import date
 
+import psutil
 import pytest
 
 from cmvsd.doctor import pages
@@ -24,7 +25,29 @@ def test_the_age_of_yt_dlp_is_shown(tmp_path, monkeypatch, version, level, words
 
 
 def test_its_absence_is_a_note_that_says_how_to_install_it(monkeypatch):
-    monkeypatch.setattr(pages, "find_program", lambda: None)
+    monkeypatch.setattr(pages, "find_program", lambda path: None)
     finding = pages.check_pages(date(2026, 6, 1))
     assert finding.level == "note"
     assert "pipx install" in finding.message
+
+
+@pytest.mark.realtime
+@pytest.mark.parametrize(
+    ("version", "board_mib", "level", "words"),
+    [
+        ("v20.19.2", 2048, "note", "node-20.19.2 is too old for yt-dlp"),
+        ("v99.0.0", 2048, "ok", "runs JavaScript with node-99.0.0"),
+        ("v99.0.0", 416, "ok", "also need QuickJS, which it does not find"),
+    ],
+)
+def test_real_yt_dlp_says_which_runtime_will_do(
+    tmp_path, monkeypatch, version, board_mib, level, words
+):
+    (tmp_path / "node").write_text(f"#!/bin/sh\necho {version}\n")
+    (tmp_path / "node").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    memory = psutil.virtual_memory()._replace(total=board_mib * 2**20)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: memory)
+    finding = pages.check_pages(pages.OLDEST)
+    assert words in finding.message
+    assert finding.level == level

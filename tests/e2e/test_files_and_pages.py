@@ -1,5 +1,6 @@
 """Plain files and web pages, through real daemons, yt-dlp and VLC."""
 
+import itertools
 import json
 import os
 import shutil
@@ -7,6 +8,7 @@ import sys
 import time
 from collections import Counter
 from pathlib import Path
+from urllib.parse import urljoin
 
 import pytest
 
@@ -18,7 +20,7 @@ from tests.lab.clips import synthetic_clip
 from tests.lab.device import ApiError
 from tests.lab.waiting import wait_until
 from tests.media.files.plain_files import APART, LAYOUTS, SECONDS, plain_file
-from tests.playback.pattern import BEEP_FRAMES, FPS
+from tests.playback.pattern import BEEP_FRAMES, FPS, WIDTHS, dash_clip
 from tests.playback.screen import PATIENT_ARGS, Screen, why_no_vlc
 
 INFINITE = float("inf")
@@ -229,3 +231,30 @@ def test_a_carriers_portal_is_still_explained(lab):
     lab.start()
     with pytest.raises(ApiError, match=r"HTML page.*SIM has credit.*finds no video"):
         viewer.play(url)
+
+
+@pytest.mark.slow
+def test_fragments_that_each_describe_themselves_play_in_vlc(lab, screen, tmp_path):
+    """YouTube serves a stream so that has just ended. A script gives yt-dlp's account of it."""
+    clip, folder = dash_clip(SECONDS, widths=WIDTHS[:1]), tmp_path / "site"
+    folder.mkdir()
+    for track, number in itertools.product((0, 1), range(SECONDS)):
+        parts = clip / f"init-stream{track}.m4s", clip / f"chunk-stream{track}-{number + 1:05}.m4s"
+        (folder / f"{track}-{number}.m4s").write_bytes(b"".join(x.read_bytes() for x in parts))
+    (folder / "a.html").write_text(PAGE)
+    url = lab.origin.add_folder("site", folder, "a.html")
+    formats = [
+        {"protocol": "http_dash_segments", "ext": "mp4", "target_duration": 1}
+        | {"vcodec": vcodec, "acodec": acodec}
+        | {"fragments": [{"url": urljoin(url, f"{track}-{n}.m4s")} for n in range(SECONDS)]}
+        for track, (vcodec, acodec) in enumerate([("avc1", "none"), ("none", "mp4a.40.2")])
+    ]
+    (tmp_path / "yt-dlp").write_text(f"#!/bin/sh\necho '{json.dumps({'formats': formats})}'\n")
+    (tmp_path / "yt-dlp").chmod(0o755)
+    lab.device("helper", INFINITE)
+    viewer = watching(lab, screen)
+    viewer.environment["PATH"] = f"{tmp_path}:{os.environ['PATH']}"
+    lab.start()
+    viewer.play(url)
+    viewer.wait_for_state("ended")
+    check_played(screen)

@@ -7,9 +7,10 @@ from cmvsd.media.choice import Preferences
 from cmvsd.media.containers import mp4, webm
 from cmvsd.media.errors import MediaError
 from cmvsd.media.pages.description import encode_page, read_page
-from cmvsd.media.pages.selection import select
+from cmvsd.media.pages.selection import selections
 from cmvsd.media.presentation import MAX_PARTS, MAX_SEGMENT_BYTES, Role
 from cmvsd.media.source import Source
+from cmvsd.media.summary import describe
 from cmvsd.media.urls import check_url
 from tests.media.files.plain_files import LAYOUTS, plain_file
 from tests.media.making import FOLDER, Origin
@@ -43,9 +44,12 @@ def page(data):
         found = read_page(data)
         assert found.title.isprintable()
         assert read_page(encode_page(found)) == found
-        selection = select(found, Preferences(max_height=720, language="en"))
-        assert all(map(check_url, selection.urls))
-        assert selection.master_playlist().count(b"\n") <= 2 * len(selection.formats)
+        for selection in selections(found, Preferences(max_height=720, language="en")):
+            assert all(map(check_url, selection.urls))
+            if selection.form == "playlists":
+                assert selection.written_manifest().count(b"\n") <= 2 * len(selection.formats)
+            elif selection.form == "fragments":
+                describe(selection.written_manifest(), FOLDER, Preferences())
 
 
 def page_seeds():
@@ -54,9 +58,11 @@ def page_seeds():
     formats = [sound, picture | {"height": 360, "http_headers": {"a": "b"}}, picture]
     ways = [{"protocol": "https"}, {"protocol": "m3u8"}]
     ways.append({"protocol": "http_dash_segments", "manifest_url": "http://a.test/m"})
+    fragments = [{"url": f"http://a.test/{n}", "duration": 2} for n in range(5)]
+    ways.append({"protocol": "http_dash_segments", "fragments": fragments})
     pages = [{"title": "A", "formats": [each | way for each in formats]} for way in ways]
     pages[0]["subtitles"] = {"en": [{"ext": "vtt", "url": "http://a.test/s"}]}
-    return [json.dumps(each).encode() for each in (*pages, {"entries": pages[:1]})]
+    return [json.dumps(each).encode() for each in pages]
 
 
 TARGETS = {"files": (files, file_seeds), "page": (page, page_seeds)}

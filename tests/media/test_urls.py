@@ -34,7 +34,9 @@ def test_a_base_with_no_path_is_the_root():
 
 
 def test_a_pasted_url_is_tidied():
-    assert check_url(" HTTPS://[::1]:8443/A b.mpd?x=1#t=3\n") == "https://[::1]:8443/A b.mpd?x=1"
+    assert (
+        check_url(" HTTPS://[::1]:8443/A b.mpd?x=1#t=3\n") == "https://[::1]:8443/A b.mpd?x=1#t=3"
+    )
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,6 @@ A media segment of no bytes passes: packagers write one where a track has nothin
 from cmvsd.media.containers.ebml import Id
 from cmvsd.media.containers.streams import walking
 from cmvsd.media.containers.walking import WEBM_TOP_LEVEL, Mp4Walker, Walker, WebmWalker
-from cmvsd.media.dates import read_date
 from cmvsd.media.errors import MediaError, oversized, undecryptable
 from cmvsd.media.presentation import (
     AES_BYTES,
@@ -24,7 +23,6 @@ from cmvsd.media.sniff import HEAD_BYTES, Kind, identify, is_mp4, is_subtitles, 
 # Boxes of unknown kinds may come first. One of a known kind must follow.
 MAX_PRIVATE_BOXES = 16
 MAX_PRIVATE_BYTES = 256 * 2**10
-MAX_TIME_BYTES = 64
 
 _NAMING_BYTES = 512  # enough to say what a wrong part is
 _NAMES = {
@@ -51,7 +49,7 @@ class Verifier:
             self._limit_bytes = MAX_SUBTITLE_BYTES
         self._size_bytes = 0
         self._head = b""  # held until it is recognised
-        self._recognised = False
+        self._recognised = role is Role.TIME  # any answer has a date, whatever its body
         self._walker: Walker | walking.Walker | None = None
 
     def feed(self, chunk: bytes) -> None:
@@ -91,8 +89,8 @@ class Verifier:
         elif self._role is Role.SUBTITLES:
             if not self._recognise_subtitles(head, final):
                 return
-        elif self._role in (Role.TIME, Role.KEY):  # short enough to be judged whole
-            self._check_short(head, final)
+        elif self._role is Role.KEY:  # short enough to be judged whole
+            self._check_key(head, final)
             if not final:
                 return
         elif walker := self._walker_for(head) or self._stream_walker_for(head, final):
@@ -107,12 +105,9 @@ class Verifier:
         self._recognised = True
         self._head = b""
 
-    def _check_short(self, head: bytes, final: bool) -> None:
-        if self._role is Role.TIME:
-            if len(head) > MAX_TIME_BYTES or (final and read_date(head.decode("latin-1")) is None):
-                raise self._wrong(identify(head))
-        # A key looks like nothing, so only its length can tell.
-        elif len(head) > AES_BYTES or (final and len(head) < AES_BYTES):
+    def _check_key(self, head: bytes, final: bool) -> None:
+        """A key looks like nothing, so only its length can tell."""
+        if len(head) > AES_BYTES or (final and len(head) < AES_BYTES):
             what = Kind.HTML.value if identify(head) is Kind.HTML else "data of another length"
             raise MediaError(
                 f"The server sent {what} in place of the video's key of {AES_BYTES} bytes. "

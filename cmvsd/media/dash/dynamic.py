@@ -114,8 +114,8 @@ def read_updates(
     ]
     servers = [
         address
-        for scheme, value in timings
-        if scheme in ("http-iso", "http-xsdate")
+        for scheme, value in sorted(timings, key=lambda timing: timing[0] == "http-head")
+        if scheme in ("http-iso", "http-xsdate", "http-head")  # which tells only whole seconds
         for reference in value.split()[:MAX_URLS]
         for address in _urls(url, reference)
     ]
@@ -127,6 +127,7 @@ def read_updates(
         time_urls=tuple(dict.fromkeys(servers))[:MAX_URLS],
         time_s=next((read_date(value) for scheme, value in timings if scheme == "direct"), None),
         published_s=read_date(root.get("publishTime")),
+        began_s=read_date(root.get("availabilityStartTime")),
     )
 
 

@@ -67,7 +67,7 @@ def parse_mpd(data: bytes, url: str) -> Manifest:
                 reach = Reach(key, start_s, duration_s, not result, bounds_s, before, memory)
                 period = _period(element, fresh, duration_s, reach)
                 if live and bounds_s:
-                    period = replace(period, expired_s=bounds_s[0])
+                    period = replace(period, expired_s=bounds_s[0], available_s=bounds_s[1])
                 last = bool(ends) and element is periods[-1]
                 result.append(replace(period, name=name, start_s=start_s, last=last))
         return tuple(result)

@@ -10,11 +10,12 @@ import re
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
+from cmvsd.media.charsets import declared_code_page
 from cmvsd.media.dash.series import PLAIN_ENTRIES, find_first, read_series
 from cmvsd.media.errors import MediaError, broken
 from cmvsd.media.presentation import MAX_URL_LENGTH
 from cmvsd.media.sniff import Kind, not_a_manifest
-from cmvsd.text import DECLARED_ENCODING, marked_encoding, printable
+from cmvsd.text import decode_text, printable
 
 MAX_ELEMENTS = 100_000  # besides S and SegmentURL; a film with 100 advertisements has 5,000
 MAX_DEPTH = 64  # the schema goes 8 deep
@@ -54,28 +55,19 @@ def read_document(data: bytes) -> Element:
 
 
 def _decode(data: bytes) -> str:
-    """A byte-order mark outranks the declaration, which editors leave as it was when they save."""
-    declared = DECLARED_ENCODING.match(data)
-    name = declared[1].decode() if declared else "utf-8"
+    """Where nothing names its code page, a title may lose a letter, and such a URL is refused."""
+    code_page = declared_code_page(data)
+    if code_page is None:
+        return decode_text(data, errors="replace")
     try:
-        if marked := marked_encoding(data):
-            return data.decode(name := marked)
-        if data.isascii() and not name.lower().startswith("iso-2022"):
-            return data.decode()
-        codec = codecs.lookup(name).name
-        if codec in _NOT_CHARSETS:
-            raise LookupError(name)
-        if not codec.startswith("utf"):
-            return data.decode(codec)
-        try:
-            return data.decode()
-        except UnicodeDecodeError:
-            # A legacy code page that nothing names. A title may lose a letter by that, and a URL
-            # that does is refused where it is used.
-            return data.decode(errors="replace")
+        if codecs.lookup(code_page).name in _NOT_CHARSETS:
+            raise LookupError(code_page)
+        return data.decode(code_page)
     except (LookupError, UnicodeError):
+        if data.isascii():  # which reads alike in whatever the name was meant to be
+            return data.decode()
         raise MediaError(
-            f"The manifest cannot be read as {printable(name, 40)} text. Save it as UTF-8."
+            f"The manifest cannot be read as {printable(code_page, 40)} text. Save it as UTF-8."
         ) from None
 
 

@@ -42,6 +42,23 @@ class Playlists:
     def live(self) -> bool:
         return not any(level.playlist.ended for level in self.ladder)
 
+    @property
+    def start_offset_s(self) -> float | None:
+        """Returns that of EXT-X-START, where the master playlist's outranks a level's."""
+        if self.master and self.master.start_offset_s is not None:
+            return self.master.start_offset_s
+        return self.ladder[0].playlist.start_offset_s
+
+    @property
+    def start_s(self) -> float | None:
+        """Returns the position to begin at. One before a live stream's end is its delay instead."""
+        offset_s = self.start_offset_s
+        if offset_s is None or offset_s >= 0:
+            return offset_s
+        if self.live:
+            return None
+        return max(self.ladder[0].playlist.duration_s + offset_s, 0.0)
+
 
 def load_playlists(body: Body, preferences: Preferences) -> Reading[Playlists]:
     """Raises MediaError if there is no level that plays."""

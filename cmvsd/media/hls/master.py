@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cmvsd.media.ceiling import frame_rate
 from cmvsd.media.codecs import contents
-from cmvsd.media.hls.syntax import Variables, absolute, attributes, broken, decimal
+from cmvsd.media.hls.syntax import Variables, absolute, attributes, broken, decimal, start_offset
 from cmvsd.media.presentation import MAX_TITLE_LENGTH
 from cmvsd.text import one_line
 
@@ -30,6 +30,7 @@ class Variant:
     hdr: bool = False
     audio: str = ""  # the group of its renditions
     subtitles: str = ""
+    language: str = ""  # of the sound inside it, where there is a variant for each
 
     @property
     def sound_only(self) -> bool:
@@ -59,12 +60,13 @@ class MasterPlaylist:
     subtitles: tuple[Alternative, ...]
     variables: Variables  # for its media playlists to import
     title: str = ""
+    start_offset_s: float | None = None  # as in a media playlist
 
 
 def read_master(lines: list[str], url: str, variables: Variables) -> MasterPlaylist:
     variants: list[Variant] = []
     alternatives: list[Alternative] = []
-    pending, title = None, ""
+    pending, title, start_offset_s = None, "", None
     for line in lines:
         if line.startswith("#EXT-X-STREAM-INF:"):
             pending = line
@@ -72,6 +74,8 @@ def read_master(lines: list[str], url: str, variables: Variables) -> MasterPlayl
             alternatives.append(_alternative(attributes(line), url))
         elif line.startswith("#EXT-X-SESSION-DATA:") and _TITLE in line and not title:
             title = one_line(attributes(line).get("VALUE", ""), MAX_TITLE_LENGTH)
+        elif line.startswith("#EXT-X-START:"):
+            start_offset_s = start_offset(line)
         elif line[0] != "#" and pending:
             variants.append(_variant(attributes(pending), absolute(url, line)))
             pending = None
@@ -86,6 +90,7 @@ def read_master(lines: list[str], url: str, variables: Variables) -> MasterPlayl
         tuple(each for each in alternatives if each.kind == "SUBTITLES"),
         variables,
         title,
+        start_offset_s,
     )
 
 
@@ -105,6 +110,7 @@ def _variant(values: dict[str, str], url: str) -> Variant:
         hdr=values.get("VIDEO-RANGE", "SDR") != "SDR",
         audio=values.get("AUDIO", ""),
         subtitles=values.get("SUBTITLES", ""),
+        language=values.get("YT-EXT-AUDIO-CONTENT-ID", "").partition(".")[0],  # as "en-US.4"
     )
 
 

@@ -8,7 +8,15 @@ from urllib.parse import unquote_to_bytes
 from cmvsd.media.errors import MediaError
 from cmvsd.media.hls.master import MasterPlaylist, read_master
 from cmvsd.media.hls.playlist import TICKS_PER_S, Key, Map, MediaPlaylist
-from cmvsd.media.hls.syntax import Variables, attributes, broken, decimal, integer, read_lines
+from cmvsd.media.hls.syntax import (
+    Variables,
+    attributes,
+    broken,
+    decimal,
+    integer,
+    read_lines,
+    start_offset,
+)
 from cmvsd.media.presentation import AES_BYTES
 from cmvsd.media.tracks.segments import ByteRange
 from cmvsd.text import printable
@@ -125,8 +133,8 @@ class _Reader:
                 playlist.target_duration_s = decimal(value, name, 0, 10**9)
             case "SERVER-CONTROL" if text := attributes(line).get("HOLD-BACK"):
                 playlist.hold_back_s = decimal(text, "HOLD-BACK", 0, 10**9)
-            case "START" if text := attributes(line).get("TIME-OFFSET"):
-                playlist.start_offset_s = decimal(text, "TIME-OFFSET", -(10**9), 10**9)
+            case "START":
+                playlist.start_offset_s = start_offset(line)
             case "PLAYLIST-TYPE":
                 playlist.ended |= value.strip().upper() == "VOD"
             case "ENDLIST":

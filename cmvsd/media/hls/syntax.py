@@ -4,10 +4,11 @@ import re
 from collections.abc import Mapping
 from urllib.parse import unquote, urlsplit
 
+from cmvsd.media.charsets import decode_any_text
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_URL_LENGTH
 from cmvsd.media.urls import resolve
-from cmvsd.text import decode_any_text, printable
+from cmvsd.text import printable
 
 MAX_LINES = 1_000_000
 MAX_VARIABLES = 256
@@ -19,6 +20,8 @@ Variables = Mapping[str, str]
 
 # Lenient about spaces. The look-behind keeps a long run of letters from being tried at each one.
 _ATTRIBUTE = re.compile(r'(?<![\w-])([\w-]++)\s*+=\s*+(?:"([^"]*+)"|([^,]*+))')
+# A segment's title is not read. Packagers copy it from tags, in whatever encoding those have.
+_ODD_TITLE = re.compile(rb"(#EXTINF:[^,\r\n]{0,99}+,)[^\r\n\x80-\xff]{0,999}+[\x80-\xff][^\r\n]*+")
 _REFERENCE = re.compile(r"\{\$([\w-]{1,256})\}")
 
 
@@ -29,7 +32,7 @@ def broken(reason: str) -> MediaError:
 def read_lines(data: bytes, url: str, imported: Variables) -> tuple[list[str], Variables]:
     """The lines that are not blank, with variables replaced; and those variables."""
     # Not `splitlines`: a title may hold U+0085 or U+2028.
-    text = decode_any_text(data).lstrip("\ufeff \t\n")
+    text = decode_any_text(_ODD_TITLE.sub(rb"\1", data)).lstrip("\ufeff \t\n")
     if not text.startswith("#EXTM3U"):
         raise broken("it does not begin with #EXTM3U")
     lines = list(filter(None, map(str.strip, text.rstrip("\0\x1a").split("\n", 2 * MAX_LINES))))
@@ -101,6 +104,14 @@ def decimal(text: str, what: str, low: float, high: float) -> float:
     except ValueError:
         pass
     raise broken(f"its {what} '{printable(text, 40)}' is not a number from {low:,} to {high:,}")
+
+
+def start_offset(line: str) -> float | None:
+    """Returns the seconds of an EXT-X-START (4.3.5.2), unless it is malformed."""
+    try:
+        return decimal(attributes(line).get("TIME-OFFSET", ""), "TIME-OFFSET", -(10**9), 10**9)
+    except MediaError:
+        return None
 
 
 def absolute(base: str, reference: str) -> str:

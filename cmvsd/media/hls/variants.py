@@ -60,8 +60,11 @@ def select(master: MasterPlaylist, preferences: Preferences) -> Choice:
         sounds = _renditions(master, master.variants)
         offered = tuple(filter(playlist_urls, sounds)) or _levels(master.variants)
         return choose(Period(None, (), offered, False), preferences)
-    renditions = _renditions(master, variants)
-    choice = choose(Period(None, _levels(variants), renditions, False), preferences)
+    levels = _levels(variants)
+    ladder = choose(Period(None, levels, (), False), preferences).ladder
+    urls = {url for level in ladder for url in playlist_urls(level)}
+    renditions = _renditions(master, [each for each in variants if each.url in urls])
+    choice = choose(Period(None, levels, renditions, False), preferences)
     if choice.audio and playlist_urls(choice.audio):
         return choice
     # The sound is in the segments, but only in those of variants that name no other place for it.
@@ -116,6 +119,8 @@ def _levels(variants: Sequence[Variant]) -> tuple[Encoding, ...]:
             height=variant.height,
             frame_rate=variant.frame_rate,
             hdr=variant.hdr,
+            language=variant.language,
+            muxed=bool(variant.language) and not variant.audio,
         )
         for variant, urls in mirrors.items()
     ]
@@ -128,7 +133,7 @@ def _in_order(levels: list[Encoding]) -> tuple[Encoding, ...]:
     taller: dict[object, Encoding] = {}  # for each codec: the best of the next greater height
     current: dict[object, Encoding] = {}
     for level in sorted(levels, key=lambda level: (-level.height, -level.bandwidth)):
-        kind = main_codec(level.codecs)[1], level.hdr
+        kind = main_codec(level.codecs)[1], level.hdr, level.language
         if kind in current and current[kind].height > level.height:
             taller[kind] = current.pop(kind)
         above, checked = taller.get(kind), level
@@ -141,23 +146,38 @@ def _in_order(levels: list[Encoding]) -> tuple[Encoding, ...]:
 
 
 def _renditions(master: MasterPlaylist, variants: Sequence[Variant]) -> tuple[Encoding, ...]:
-    """Those that go with some variant. The same one in another group is a backup."""
+    """Returns those that go with these variants (4.3.4.2), the best variant's group first.
+
+    One sound serves all levels, and a group for the lowest may be far poorer than the others. The
+    same rendition in another group is a backup.
+    """
+    top_bps: dict[str, int] = {}
+    for variant in variants:
+        top_bps[variant.audio] = max(variant.bandwidth, top_bps.get(variant.audio, 0))
     codecs = {each.audio: _sound_codec(each) for each in reversed(variants)}
-    inside = {each.url for each in variants if not each.sound_only}
+    inside = {each.url for each in master.variants if not each.sound_only}
     mirrors: dict[tuple[Alternative, str], list[str]] = {}
-    for each in sorted(master.audio, key=lambda each: not each.default):
-        if each.group in codecs:
-            apart = each.url is not None and each.url not in inside
-            alike = replace(each, url="" if apart else None, group=""), codecs[each.group]
-            mirrors.setdefault(alike, []).extend([each.url] if each.url and apart else [])
+    named = [each for each in master.audio if each.group in top_bps]
+    for each in sorted(named, key=lambda each: (-top_bps[each.group], not each.default)):
+        apart = each.url is not None and each.url not in inside
+        alike = replace(each, url="" if apart else None, group=""), codecs[each.group]
+        mirrors.setdefault(alike, []).extend([each.url] if each.url and apart else [])
     return tuple(
         replace(
             track("audio", urls, CHANNEL_BPS * (each.channels or 2), codec),
             language=each.language,
-            roles=frozenset(
-                ["main"] * each.default + ["description"] * (_DESCRIBES in each.characteristics)
-            ),
+            roles=_roles(each),
             group=place,
         )
         for place, ((each, codec), urls) in enumerate(mirrors.items())
     )
+
+
+def _roles(rendition: Alternative) -> frozenset[str]:
+    roles = set()
+    if rendition.default:
+        roles.add("main")
+    # YouTube marks an audio description in its name.
+    if _DESCRIBES in rendition.characteristics or "descriptive" in rendition.name.lower():
+        roles.add("description")
+    return frozenset(roles)

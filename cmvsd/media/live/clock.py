@@ -41,9 +41,9 @@ def from_manifest(
 
 
 def ask_time(urls: tuple[str, ...]) -> Reading[float | None]:
-    """A time server that fails is answered for with an empty body."""
+    """Returns the date in a time server's body, or else that of its header, or else None."""
     (body,) = yield (Part(Role.TIME, Resource(urls)),)
-    return read_date(body.data.decode("ascii", "replace"))
+    return read_date(body.data.decode("ascii", "replace")) or body.date_s
 
 
 def no_clock() -> MediaError:

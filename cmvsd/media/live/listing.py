@@ -80,6 +80,13 @@ def _end_s(track: Segments) -> Fraction:
     return track.end_s(len(track) - 1)
 
 
+def _available_until_s(track: Segments, period: Period) -> Fraction:
+    """Returns the end of the last segment that is whole. A timeline may list later ones."""
+    if track.nominal or _end_s(track) <= period.available_s:
+        return _end_s(track)
+    return track.start_s(track.timeline.first_ending_after(track.tick(period.available_s)))
+
+
 def _lag_s(track: Segments) -> Fraction:
     return MAX_LAG_SEGMENTS * Fraction(track.timeline.longest, track.timescale)
 
@@ -130,8 +137,12 @@ def _bounded(
     video = ladder[0].segments
     from_s = max(period.expired_s, *(level.segments.start_s(0) - ALIGNMENT_S for level in ladder))
     to_s = min(_end_s(level.segments) for level in ladder) + ALIGNMENT_S
-    if audio and not closed and _end_s(audio.segments) > to_s - _lag_s(audio.segments):
-        to_s = min(to_s, _end_s(audio.segments) + SOUND_LEAD_S)
+    if period.available_s < _end_s(video) and not video.nominal:
+        to_s, closed = min(to_s, period.available_s), False
+    if audio and not closed:
+        sound_s = _available_until_s(audio.segments, period)
+        if sound_s > to_s - _lag_s(audio.segments):
+            to_s = min(to_s, sound_s + SOUND_LEAD_S)
     timeline = video.timeline
     first = max(
         timeline.count_before(video.tick(from_s)), timeline.first_ending_after(video.origin)

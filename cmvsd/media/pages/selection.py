@@ -1,75 +1,116 @@
 """Which of a page's formats become the ladder and its sound."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from cmvsd.media import languages
 from cmvsd.media.choice import AUDIO_BPS, FIXED_VIDEO_BPS, Preferences
 from cmvsd.media.codecs import Profile, main_codec
 from cmvsd.media.errors import MediaError
-from cmvsd.media.pages.description import FILE_PROTOCOLS, HLS_PROTOCOLS, Page, PageFormat
+from cmvsd.media.pages.description import (
+    DASH_PROTOCOLS,
+    FILE_PROTOCOLS,
+    HLS_PROTOCOLS,
+    Page,
+    PageFormat,
+)
+from cmvsd.media.pages.manifests import master_playlist, mpd
 
 MAX_FILES = 5  # of the picture; each one's index comes over a metered link before the first frame
+MAX_SELECTIONS = 3  # each that is tried takes a run of yt-dlp
 
 _MP4 = ("mp4", "m4a", "m4v", "mov")
 _OTHER_MEDIA = ("flv", "ogg", "ogv", "oga", "mp3", "avi", "wmv", "wav", "flac", "aac", "ts", "mpg")
-_KBPS_PER_LINE = 3  # a guess where a format states its height alone
 
-Form = Literal["manifest", "playlists", "files"]
+# A manifest that lists them all; media playlists that none lists; numbered fragments; plain files.
+Form = Literal["manifest", "playlists", "fragments", "files"]
+
+_FORMS: dict[Form, tuple[str, ...]] = {  # of formats with no manifest, the best first
+    "playlists": HLS_PROTOCOLS,
+    "fragments": DASH_PROTOCOLS,
+    "files": FILE_PROTOCOLS,
+}
 
 
 @dataclass(frozen=True, slots=True)
 class Selection:
-    form: Form  # a manifest that lists them all; media playlists that none lists; or plain files
+    form: Form
     formats: tuple[PageFormat, ...]
 
     @property
     def urls(self) -> tuple[str, ...]:
         if self.form == "manifest":
-            return (self.formats[-1].manifest_url or self.formats[-1].url,)
-        return tuple(each.url for each in self.formats)
+            return (self.formats[-1].urls[0],)
+        return tuple(each.urls[0] for each in self.formats)
 
-    def master_playlist(self) -> bytes:
-        """The one that the site would have written for its media playlists."""
-        lines = ["#EXTM3U"]
-        sound = next((each for each in self.formats if each.vcodec == "none"), None)
-        if sound:
-            lines.append(f'#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="a",URI="{_quoted(sound)}"')
-        for each in (each for each in self.formats if each is not sound):
-            size = f",RESOLUTION={each.width}x{each.height}" if each.width and each.height else ""
-            group = ',AUDIO="a"' if sound else ""
-            lines += f"#EXT-X-STREAM-INF:BANDWIDTH={_kbps(each) * 1000}{size}{group}", each.url
-        return "\n".join(lines).encode()
+    def written_manifest(self) -> bytes:
+        """Returns the one that the site would have written for its playlists or fragments."""
+        write = master_playlist if self.form == "playlists" else mpd
+        return write(self.formats).encode()
 
 
-def select(page: Page, preferences: Preferences) -> Selection:
-    """A manifest comes first, since its levels are made to be switched between."""
+def selections(page: Page, preferences: Preferences) -> list[Selection]:
+    """Returns the best, and then what to try if that does not open. Raises MediaError."""
     formats = [each for each in page.formats if _is_playable(each)]
-    pictures = [each for each in formats if each.vcodec != "none"]
-    leading = pictures or formats
-    if not leading:
+    if not formats:
         raise MediaError(
             "The page offers its video only in containers or codecs that cmvsd does not play. "
             "Try one that has H.264 in MP4."
         )
-    listed = [each for each in leading if each.manifest_url]
-    if listed:
+    has_picture = _has_picture(formats)
+    found: list[Selection] = []
+    while formats and _has_picture(formats) == has_picture and len(found) < MAX_SELECTIONS:
+        found.append(_select(formats, preferences))
+        formats = _without(formats, found[-1])
+    return found
+
+
+def available_at(page: Page) -> int:
+    """Returns when the best selection may be fetched, whichever heights a viewer takes of it."""
+    chosen = selections(page, Preferences())[0].formats
+    kinds = {(each.protocol, each.manifest_url) for each in chosen}
+    return max(x.available_at for x in page.formats if (x.protocol, x.manifest_url) in kinds)
+
+
+def _select(formats: list[PageFormat], preferences: Preferences) -> Selection:
+    """A manifest comes first, since its levels are made to be switched between."""
+    leading = [each for each in formats if each.vcodec != "none"] or formats
+    if listed := [each for each in leading if each.manifest_url]:
         url = min(reversed(listed), key=_rank).manifest_url
         return Selection("manifest", tuple(each for each in formats if each.manifest_url == url))
-    hls = any(each.protocol in HLS_PROTOCOLS for each in leading)
-    protocols = HLS_PROTOCOLS if hls else FILE_PROTOCOLS
-    formats = [each for each in formats if each.protocol in protocols and not each.manifest_url]
+    form = next(form for form in _FORMS if any(x.protocol in _FORMS[form] for x in leading))
+    formats = [each for each in formats if each.protocol in _FORMS[form] and not each.manifest_url]
     sounds = [each for each in formats if each.vcodec == "none"]
     ladder = _ladder([each for each in formats if each.vcodec != "none"], bool(sounds), preferences)
     if sounds and (not ladder or ladder[0].acodec == "none"):
         ladder.append(_sound(sounds, preferences))
-    if hls:
-        return Selection("playlists" if len(ladder) > 1 else "manifest", tuple(ladder))
-    return Selection("files", tuple(ladder))
+    if form == "playlists" and len(ladder) == 1:
+        form = "manifest"
+    return Selection(form, tuple(ladder))
+
+
+def _without(formats: list[PageFormat], failed: Selection) -> list[PageFormat]:
+    """Returns what is left to try.
+
+    A site may give its manifest to yt-dlp alone, so the formats in it are tried by themselves. Of
+    files, yt-dlp's favourite goes: that is an upload as it came, where the others are the site's.
+    """
+    if url := failed.formats[0].manifest_url:
+        unlisted = (replace(x, manifest_url="") if x.manifest_url == url else x for x in formats)
+        return [each for each in unlisted if _is_playable(each)]
+    leading = [each for each in failed.formats if each.vcodec != "none"] or failed.formats
+    favourite = max(leading, key=formats.index)
+    return [each for each in formats if each is not favourite]
+
+
+def _has_picture(formats: list[PageFormat]) -> bool:
+    return any(each.vcodec != "none" for each in formats)
 
 
 def _is_playable(each: PageFormat) -> bool:
+    if each.protocol in DASH_PROTOCOLS and not each.manifest_url and not each.series:
+        return False
     known = each.protocol not in FILE_PROTOCOLS or each.ext not in _OTHER_MEDIA
     return known and _codec(each).decodable
 
@@ -84,10 +125,6 @@ def _rank(each: PageFormat) -> tuple[int, bool]:
     return _codec(each).rank, each.ext not in _MP4
 
 
-def _kbps(each: PageFormat) -> int:
-    return each.tbr or each.height * _KBPS_PER_LINE or FIXED_VIDEO_BPS // 1000
-
-
 def _ladder(pictures: list[PageFormat], sound: bool, preferences: Preferences) -> list[PageFormat]:
     """`sound` says that it is on offer by itself."""
     if not pictures:
@@ -99,7 +136,7 @@ def _ladder(pictures: list[PageFormat], sound: bool, preferences: Preferences) -
         group = groups.setdefault((_rank(each), each.acodec == "none"), {})
         group[each.height or each.tbr or each.url] = each
     best = min(groups, key=lambda key: (key[1] and not sound, key[0], -len(groups[key])))
-    ladder = sorted(groups[best].values(), key=_kbps)
+    ladder = sorted(groups[best].values(), key=lambda each: each.kbps)
     if not (_codec(ladder[0]).switches and ladder[0].ext != "webm"):
         return [_best_within(ladder, FIXED_VIDEO_BPS)]
     if len(ladder) > MAX_FILES:
@@ -117,9 +154,9 @@ def _sound(sounds: list[PageFormat], preferences: Preferences) -> PageFormat:
 
 
 def _best_within(formats: Sequence[PageFormat], limit_bps: int) -> PageFormat:
-    within = [each for each in formats if _kbps(each) * 1000 <= limit_bps]
-    return max(within, key=_kbps) if within else min(formats, key=_kbps)
-
-
-def _quoted(each: PageFormat) -> str:
-    return each.url.replace('"', "%22")
+    within = [each for each in formats if each.kbps * 1000 <= limit_bps]
+    return (
+        max(within, key=lambda each: each.kbps)
+        if within
+        else min(formats, key=lambda each: each.kbps)
+    )

@@ -27,14 +27,38 @@ ALWAYS = Span(-math.inf, math.inf)
 _TAG = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8}){0,4}")
 
 
-def subtitle_file(url: str, language: str) -> SubtitleTrack:
+def subtitle_file(
+    url: str, language: str, data: bytes | None = None, *, by_machine: bool = False
+) -> SubtitleTrack:
     """One file for the whole video, as a web page has them. Its times are positions."""
 
     def pieces(_: Span) -> Reading[list[SubtitlePiece]]:
         yield from ()
-        return [SubtitlePiece(usable(Resource((url,))), ALWAYS, key=url)]
+        resource = Resource(()) if data else usable(Resource((url,)))
+        return [SubtitlePiece(resource, ALWAYS, key=url, data=data)]
 
-    return SubtitleTrack(language_tag(language), ALWAYS, pieces)
+    captions = rank(forced=False, captions=by_machine)
+    return SubtitleTrack(language_tag(language), ALWAYS, pieces, captions)
+
+
+def with_spares(
+    own: Sequence[SubtitleTrack], spares: Sequence[SubtitleTrack]
+) -> list[SubtitleTrack]:
+    """Returns a manifest's tracks, and those of its page that would not show beside one of them.
+
+    Of two for the whole video only one is chosen, but a Period's track is chosen besides.
+    """
+    in_periods = {track.language for track in own if track.span != ALWAYS}
+
+    def is_doubled(spare: SubtitleTrack) -> bool:
+        distances = (languages.distance(spare.language, each) for each in in_periods)
+        return UNNAMED in in_periods or any(d != languages.OTHER_LANGUAGE for d in distances)
+
+    # A manifest may hold only the captions by machine, so what people wrote for the page leads.
+    usable_spares = [spare for spare in spares if not is_doubled(spare)]
+    leading = [spare for spare in usable_spares if not spare.rank]
+    trailing = [spare for spare in usable_spares if spare.rank]
+    return [*leading, *own, *trailing]
 
 
 def period_tracks(

@@ -48,6 +48,7 @@ class Period:
     name: str = ""
     start_s: Fraction = Fraction()  # on the stream's own clock
     expired_s: Fraction = Fraction(-(2**62))  # from its start: segments that begin earlier are gone
+    available_s: Fraction = Fraction(2**62)  # and those that end later are yet to come
     last: bool = False  # the stream is to end with it
     notes: tuple[str, ...] = ()
 
@@ -75,6 +76,7 @@ class Updates:
     time_urls: tuple[str, ...] = ()
     time_s: float | None = None  # that it states as the present
     published_s: float | None = None
+    began_s: float | None = None  # at which the stream's own clock was 0
     # Those that no Period lists, given the Periods' bounds, the clock's shift and the memory.
     subtitles: Callable[[Sequence[Bounds], Fraction, Memory], list[SubtitleTrack]] | None = None
     reload: Callable[[], Reading["Manifest"]] | None = None  # where `url` is not all there is to it

@@ -9,6 +9,7 @@ from yarl import URL
 
 from cmvsd.media.errors import MediaError
 from cmvsd.media.pages.description import Page, encode_page, read_page
+from cmvsd.media.pages.selection import available_at
 from cmvsd.media.presentation import Body
 from cmvsd.net.links import FetchError, Link, Tunnel
 from cmvsd.net.pages.jar import read_jar, write_jar
@@ -49,17 +50,17 @@ class Extraction:
 
     async def run(self) -> None:
         """Raises FetchError."""
-        url = str(web_url(self._order.parts[0].resource.urls[0]))
+        address, mark, fragment = self._order.parts[0].resource.urls[0].partition("#")
+        url = str(web_url(address))
         try:
             async with self._turn:
-                page = await self._extract(url)
+                page = await self._extract(url, mark + fragment)
             data = encode_page(page)
-            read_page(data)
+            ready_at = available_at(read_page(data))
         except MediaError as error:
             raise failure(str(error)) from None
         except OSError as error:
             raise failure(f"yt-dlp cannot be run ({error.strerror}). Check /tmp.") from None
-        ready_at = max(each.available_at for each in page.formats)
         await asyncio.sleep(min(max(ready_at - time.time(), 0), MAX_WAIT_S))
         self._bodies = (Body(data, url),)
 
@@ -73,7 +74,7 @@ class Extraction:
         self._size_bytes += size_bytes
         self._check_size()
 
-    async def _extract(self, url: str) -> Page:
+    async def _extract(self, url: str, fragment: str) -> Page:
         access = self._access
         proxy = Proxy(self, self._order.job, discreet=access.discreet)
         shown_url = without_login(url) if access.is_overheard(url) else url
@@ -83,7 +84,7 @@ class Extraction:
             try:
                 async with proxy.listening() as address:
                     options = ["--proxy", address, "--cookies", str(jar), *self._headers()]
-                    output = await run_program([*options, shown_url], Path(folder))
+                    output = await run_program([*options, shown_url + fragment], Path(folder))
             except FetchError as error:
                 if proxy.refusal:
                     raise proxy.refusal from None

@@ -13,7 +13,7 @@ from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import Body, Role
 from cmvsd.net.links import FetchError, wifi_error
 from cmvsd.net.requester.cookies import cookies_set_by
-from cmvsd.net.requester.editions import date_of
+from cmvsd.net.requester.editions import origin_time_s
 from cmvsd.net.requester.faults import (
     ThrottledError,
     ignored_range_error,
@@ -63,7 +63,7 @@ class _Attempt:
 
     def body(self) -> Body:
         piece = self.piece
-        date_s = self.date_s if piece.part.role is Role.MANIFEST else 0
+        date_s = self.date_s if piece.part.role in (Role.MANIFEST, Role.TIME) else 0
         file_bytes = piece.file_bytes if piece.part.resource.byte_range else 0
         return Body(piece.data(), str(self.url), date_s or None, file_bytes=file_bytes)
 
@@ -190,7 +190,7 @@ class Download:
                     self._state(exchange, attempt, 0)
                     return None
                 if response.status not in _REDIRECTS or "Location" not in response.headers:
-                    raise status_error(response)
+                    raise status_error(response, attempt.piece.part.role)
             return web_url(urljoin(str(url), response.headers["Location"]))
         except MediaError as error:
             raise media_error(error) from None
@@ -220,7 +220,7 @@ class Download:
     ) -> None:
         piece, asked_for_range = attempt.piece, attempt.piece.is_range
         extract = piece.begin(response)
-        attempt.date_s = date_of(response)
+        attempt.date_s = origin_time_s(response)
         self._report()
         try:
             self._check_stated(extract, attempt)

@@ -2,6 +2,7 @@
 
 import email.utils
 import re
+import time
 from dataclasses import dataclass
 
 import aiohttp
@@ -12,6 +13,8 @@ _CONTENT_RANGE = re.compile(  # 14.4
 _UNSATISFIED_RANGE = re.compile(r"(?i)\s*bytes[ =]\s*\*/([0-9]{1,18})\s*")
 _MAX_VALIDATOR_LENGTH = 1024
 _MAX_DATE_S = 2**38
+_AGE = re.compile(r"[0-9]{1,10}")
+_FRESH_S = 3  # a date that is cut to the second, and its way here
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,12 +67,25 @@ def edition_marks(response: aiohttp.ClientResponse) -> tuple[str, ...]:
 
 
 def date_of(response: aiohttp.ClientResponse, header: str = "Date") -> int:
-    """In seconds since 1970, or 0. A live stream goes by it, since a Pi has no date of its own."""
+    """Returns it in seconds since 1970, or 0."""
     try:
         date = email.utils.parsedate_tz(response.headers.get(header, "")[:64])
         return min(max(0, email.utils.mktime_tz(date)), _MAX_DATE_S) if date else 0
     except (ValueError, OverflowError):
         return 0
+
+
+def origin_time_s(response: aiohttp.ClientResponse) -> int:
+    """Returns the present by the server's clock, or 0. A Pi has no date of its own to go by.
+
+    A cached answer's Date is old by its Age (RFC 9111, 4.2.3). But some caches write a new Date
+    beside the Age. That shows where the device's clock agrees with it, which no wrong clock does.
+    """
+    date_s = date_of(response)
+    age = _AGE.fullmatch(response.headers.get("Age", "").strip())
+    if not date_s or age is None or abs(time.time() - date_s) <= _FRESH_S:
+        return date_s
+    return date_s + int(age[0])
 
 
 def _is_strong(tag: str) -> bool:

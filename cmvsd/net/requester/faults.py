@@ -13,30 +13,35 @@ from cmvsd.node.contract.messages import Fault
 
 MAX_RETRY_S = 600.0
 _NOT_YET_VALID, _EXPIRED = 9, 10  # OpenSSL's verification results
+_MEDIA_SUFFIXES = (".mpd", ".m3u8", ".m3u", ".mp4", ".m4a", ".mov", ".webm", ".mkv", ".ts", ".mp3")
 
 
 class ThrottledError(FetchError):
     """An answer that servers give to requests that are too many at once, or too close together."""
 
 
-def status_error(response: aiohttp.ClientResponse) -> FetchError:
+def status_error(response: aiohttp.ClientResponse, role: Role) -> FetchError:
     status, host = response.status, response.url.host
-    if status in (404, 410, 416):
-        return FetchError(
-            Fault.NOT_FOUND, f"{host} does not have this file (HTTP {status}). Check the URL."
-        )
     if status == 401:
         detail = f"{host} asks for a login (HTTP 401). Check the one in the URL or in --header."
         return FetchError(Fault.DENIED, detail)
-    if status in (408, 425, 429) or status >= 500:
+    # Sites turn programs away with any status, and yt-dlp passes for a browser or asks their API.
+    may_be_page = role is Role.MANIFEST and response.url.suffix.lower() not in _MEDIA_SUFFIXES
+    instead = Role.PAGE if may_be_page else None
+    # A page that says "too many requests" to the first one means the program, and no pause helps.
+    turned_away = may_be_page and status == 429 and response.content_type == "text/html"
+    if status in (404, 410, 416):
+        detail = f"{host} does not have this file (HTTP {status}). Check the URL."
+        return FetchError(Fault.NOT_FOUND, detail, instead=instead)
+    if (status in (408, 425, 429) or status >= 500) and not turned_away:
         detail = f"{host} is busy or out of order (HTTP {status}). Try again later."
         kind = ThrottledError if status in (429, 503) else FetchError
-        return kind(Fault.BUSY, detail, _retry_after_s(response))
+        return kind(Fault.BUSY, detail, _retry_after_s(response), instead)
     return FetchError(
         Fault.DENIED,
         f"{host} refused the request (HTTP {status}). The URL may have expired, serve only some "
         "addresses, or need a --header.",
-        instead=Role.PAGE if _may_be_a_page(response) else None,
+        instead=instead,
     )
 
 
@@ -73,12 +78,6 @@ def withheld_error(error: FetchError) -> FetchError:
 def media_error(error: MediaError) -> FetchError:
     instead = error.instead if isinstance(error, NotAManifestError) else None
     return FetchError(Fault.NOT_MEDIA, str(error), instead=instead)
-
-
-def _may_be_a_page(response: aiohttp.ClientResponse) -> bool:
-    """Many sites refuse all but browsers, and yt-dlp passes for one."""
-    unnamed = response.url.suffix.lower() in ("", ".html", ".htm", ".php")
-    return response.status == 403 and response.content_type == "text/html" and unnamed
 
 
 def _tls_detail(error: ssl.SSLError, host: str) -> str:

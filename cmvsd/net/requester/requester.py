@@ -18,6 +18,7 @@ from cmvsd.net.requester.stream import Stream
 from cmvsd.node.contract.messages import Fault
 
 KEEP_ALIVE_S = 45.0  # less than a helper's own limit, so that it never closes one as it is used
+MAX_HEADER_BYTES = 64 * 2**10  # of one header; a page's security policy may take over 10 kB
 
 
 @dataclass(slots=True, eq=False)
@@ -56,6 +57,7 @@ class Requester:
             connector=self._connector,
             cookie_jar=aiohttp.DummyCookieJar(),
             auto_decompress=False,
+            max_field_size=MAX_HEADER_BYTES,
             timeout=aiohttp.ClientTimeout(total=None),
             headers={"User-Agent": f"cmvsd/{__version__}"},
         )

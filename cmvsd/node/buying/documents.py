@@ -96,7 +96,8 @@ class Documents:
         tries = request.tries.get(helper, 0) + 1
         final = failure.fault in _FINAL or purchase.aside  # which has no rest between tries
         request.tries[helper] = MAX_TRIES if final else tries
-        instead = failure.instead if request.wanted.part.role is Role.MANIFEST else None
+        is_named_url = request.wanted.part.role in (Role.MANIFEST, Role.PAGE)
+        instead = failure.instead if is_named_url else None
         if (
             not request.reason
             or (own and failure.fault is not Fault.REFUSED)
@@ -108,8 +109,10 @@ class Documents:
         request.own_answered |= own and request.answered
         if (own and failure.fault is Fault.TOO_LARGE) or request.instead is Role.INDEX:
             spent = MAX_TRIES  # it is the same on any link
-        else:  # a page may be one carrier's alone, so every link is asked, but only once
-            spent = MAX_TRIES - 1 if request.instead else 0
+        elif request.instead and failure.fault in _FINAL:
+            spent = MAX_TRIES - 1  # a page may be one carrier's alone, so each link is asked once
+        else:
+            spent = 0
         for link in self._suppliers.willing():
             request.tries[link.id] = max(spent, request.tries.get(link.id, 0))
 

@@ -56,6 +56,8 @@ class Viewer:
     def __init__(self, loop, origin, settings, state_dir):
         self.origin = origin
         self.reachable = True
+        self.rate_bps = RATE_BPS
+        self.size_bytes = lambda part: 50_000 if part.role is Role.VIDEO else 1000
         self.asked = deque(maxlen=2000)  # (role, URL)
         self.enqueued = deque(maxlen=500)  # LoadedSegments, whose pieces hold their URLs
         self._loop = loop
@@ -107,9 +109,9 @@ class Viewer:
         self.asked += [(part.role, part.resource.urls[0]) for part in fetch.parts]
         bodies = tuple(self.origin.get(part.resource.urls[0]) for part in fetch.parts)
         if self.reachable and all(bodies):
-            sizes_bytes = [50_000 if part.role is Role.VIDEO else 1000 for part in fetch.parts]
+            sizes_bytes = [self.size_bytes(part) for part in fetch.parts]
             self._fetches[fetch.job] = self._loop.call_later(
-                8 * sum(sizes_bytes) / RATE_BPS, self._deliver, fetch.job, sizes_bytes, bodies
+                8 * sum(sizes_bytes) / self.rate_bps, self._deliver, fetch.job, sizes_bytes, bodies
             )
             return
         del self._fetches[fetch.job]

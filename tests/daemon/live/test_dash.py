@@ -4,7 +4,7 @@ from asyncio import sleep
 
 import pytest
 
-from cmvsd.media.presentation import Role
+from cmvsd.media.presentation import Body, Role
 from tests.daemon.live.channels import BEGAN_S, Channel, iso, numbers
 from tests.daemon.live.rig import virtual, watching
 from tests.media.making import base_url, element, mpd, s, template, video
@@ -145,3 +145,54 @@ async def test_it_ends_cleanly_where_its_recording_takes_its_place_as_one_file()
         stream.document = lambda *_: mpd(video(base_url("film.mp4")))
         await sleep(10)
         assert (viewer.playback.state, viewer.playback.error) == ("ended", None)
+
+
+class Foreseeing(Channel):
+    """Its timeline lists a minute of segments that are yet to come."""
+
+    def __init__(self, form):
+        super().__init__(form)
+        self.refused = 0
+
+    def get(self, url):
+        body = super().get(url)
+        self.refused += body is None
+        return body
+
+    def document(self, name, listed):
+        return super().document(name, range(listed.start, listed.stop + 30))
+
+
+@pytest.mark.parametrize("form", ["timeline", "time"])
+@virtual
+async def test_segments_that_are_listed_early_are_not_asked_for_before_their_time(form):
+    stream = Foreseeing(form)
+    async with watching(stream) as viewer:
+        await sleep(60)
+        seen = numbers(viewer.names())
+        assert (stream.refused, viewer.playback.stalls, viewer.warnings) == (0, 0, {})
+        assert seen == list(range(seen[0], seen[-1] + 1))
+        assert seen[-1] >= stream.edge() - 2
+
+
+@virtual
+async def test_a_timeline_is_believed_where_the_clock_lies_before_all_of_it():
+    stream = Channel("timeline")
+    stream.date_error_s = -3600
+    await played(stream, 30)
+
+
+@virtual
+async def test_a_time_server_may_give_the_time_in_its_date_header():
+    stream = Channel("number")
+    stream.date_error_s = -3600
+    stream.extra = '<UTCTiming schemeIdUri="urn:mpeg:dash:utc:http-head:2014" value="head"/>'
+    get = stream.get
+
+    def with_time_server(url):
+        return Body(b"", url, int(BEGAN_S + stream.age_s)) if url.endswith("head") else get(url)
+
+    stream.get = with_time_server
+    async with watching(stream) as viewer:
+        await sleep(20)
+        assert numbers(viewer.names())[-1] >= stream.edge() - 2

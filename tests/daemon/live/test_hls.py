@@ -132,3 +132,55 @@ async def test_subtitles_follow_the_window_and_each_is_fetched_once():
         assert fetched[0] <= 48 < stream.edge() - 2 <= fetched[-1]
         assert sum(url.endswith("/en") for _, url in viewer.asked) <= 21
         assert not viewer.warnings
+
+
+@virtual
+async def test_levels_are_known_again_though_a_new_session_states_other_bandwidths():
+    """MediaMTX measures BANDWIDTH for each request, and ends a session after a while."""
+
+    def alter(name, listed, plain):
+        return plain(name, listed).replace("00000,", f"{listed[-1]:05},")
+
+    stream = altered(channel("hls"), alter)
+    stream.token_life_s = 25
+    async with watching(stream) as viewer:
+        await sleep(90)
+        assert viewer.playback.state == "playing"
+        seen = numbers(viewer.names())
+        assert seen == list(range(48, seen[-1] + 1))
+        assert seen[-1] >= stream.edge() - 2
+        assert len({loaded.segment.ladder[1].bitrate_mbps for loaded in viewer.enqueued}) == 1
+
+
+@pytest.mark.lengthy
+@virtual
+async def test_a_long_window_keeps_the_levels_near_the_rate_in_use():
+    rates_mbps = {"v0": 0.5, "v1": 1.2, "v2": 2.5, "v3": 4, "v4": 6.5}
+
+    def alter(name, listed, plain):
+        if name != "manifest":
+            return plain(name, listed).replace(f"{name}-", f"{'folder/' * 20}{name}-")
+        levels = (f"#EXT-X-STREAM-INF:BANDWIDTH={r * 1e6:.0f}\n{v}" for v, r in rates_mbps.items())
+        return "\n".join(["#EXTM3U", *levels])
+
+    def size_bytes(part):
+        level = part.resource.urls[0].rpartition("/")[2][:2]
+        return round(rates_mbps[level] * 2e6 / 8) if part.role is Role.VIDEO else 1000
+
+    def levels_bought():
+        return {name[:2] for name in viewer.names()[-10:]}
+
+    stream = altered(channel("hls", age_s=2000.7, listed=900), alter)
+    get, stream.get = stream.get, lambda url: get(url.replace("folder/", ""))
+    async with watching(stream, live_delay_s=12) as viewer:
+        viewer.size_bytes, viewer.rate_bps = size_bytes, 3.6e6
+        await sleep(60)
+        assert "v2" in levels_bought() <= {"v1", "v2", "v3"}
+        viewer.rate_bps = 20e6
+        await sleep(80)
+        assert levels_bought() == {"v4"}
+        refreshed = [url[-2:] for role, url in viewer.asked if role is Role.MANIFEST]
+        assert set(refreshed[-12:]) == {"v0", "v3", "v4"}
+        seen = numbers(viewer.names())
+        assert seen == list(range(seen[0], seen[-1] + 1))
+        assert (viewer.playback.stalls, viewer.warnings) == (0, {})

@@ -80,7 +80,7 @@ def test_a_bad_part_is_refused_by_name(role, data, cause):
         verify()
 
 
-@pytest.mark.parametrize("role", [role for role in Role if role is not Role.PAGE])
+@pytest.mark.parametrize("role", sorted(set(Role) - {Role.PAGE, Role.TIME}))
 def test_a_page_is_refused_before_its_end(role):
     verifier = Verifier(role)
 

@@ -156,3 +156,8 @@ def test_the_query_goes_to_playlists_keys_and_segments_only_if_asked():
 def test_a_url_that_is_not_http_is_refused_at_opening(entry):
     with pytest.raises(MediaError, match="only well-formed http"):
         opened(a=[2, entry, 2])
+
+
+@pytest.mark.parametrize("odd", ["\u3000", "\u00a0", "\u202f", "\u200d", "\u00ad"])
+def test_a_name_may_hold_a_space_or_a_joiner_from_outside_ascii(odd):
+    assert names(opened(**{f"山{odd}川": [2]})) == [f"山{odd}川0"]

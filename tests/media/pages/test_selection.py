@@ -6,10 +6,11 @@ import pytest
 
 from cmvsd.media.choice import Preferences
 from cmvsd.media.errors import MediaError
-from cmvsd.media.pages.description import read_page
-from cmvsd.media.pages.selection import select
+from cmvsd.media.pages.description import encode_page, read_page
+from cmvsd.media.pages.selection import selections
 from cmvsd.media.presentation import Body, Role
 from cmvsd.media.source import Source
+from cmvsd.media.subtitles.sheets import read_sheet
 from tests.media.files.plain_files import LAYOUTS, plain_file
 from tests.media.making import FOLDER, URL, Origin, element, mpd, video
 
@@ -31,7 +32,7 @@ def described(*formats, **fields):
 
 
 def chosen(*formats, **preferences):
-    selection = select(read_page(described(*formats)), Preferences(**preferences))
+    selection = selections(read_page(described(*formats)), Preferences(**preferences))[0]
     return selection.form, [url.removeprefix(FOLDER) for url in selection.urls]
 
 
@@ -136,3 +137,31 @@ def test_a_master_playlist_may_have_a_title():
     level = "#EXTM3U\n#EXT-X-TARGETDURATION:2\n#EXTINF:2,\na.ts\n#EXT-X-ENDLIST"
     Origin({"m": master, "a.m3u8": level}).open(FOLDER + "m", source := Source())
     assert source.title == "Ein Film, kurz"
+
+
+def fragments(*names):
+    listed = [{"path": name, "duration": 2} for name in names]
+    return picture(
+        "v", 360, protocol="http_dash_segments", fragments=listed, fragment_base_url=FOLDER
+    )
+
+
+def test_fragments_may_follow_an_initialization_and_be_padded():
+    page = described(fragments("init", *(f"$v2-{n:03}.m4s?a&b" for n in range(98, 104))))
+    presentation = Site({"page": page}).open(source=Source(Role.PAGE))
+    assert len(presentation) == 6
+    urls = [part.resource.urls[0] for part in presentation.parts(1, 0)]
+    assert urls == [FOLDER + "init", FOLDER + "$v2-099.m4s?a&b"]
+
+
+def test_fragments_that_follow_no_rule_are_left_for_another_format():
+    assert chosen(offered("file"), fragments("a1", "a7", "a9", "b2")) == ("files", ["file"])
+
+
+def test_subtitles_that_an_extractor_gives_as_text_need_no_request():
+    given = {"fr": [{"ext": "srt", "data": "1\n00:00:01,000 --> 00:00:02,000\nÉté"}]}
+    page = read_page(encode_page(read_page(described(offered("f"), subtitles=given))))
+    with pytest.raises(StopIteration) as done:
+        next(page.subtitle_tracks()[0].pieces(None))
+    (piece,) = done.value.value
+    assert read_sheet(piece, b"", piece.data).cues == ((1, 2, "Été"),)

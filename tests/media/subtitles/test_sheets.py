@@ -38,12 +38,12 @@ def test_a_file_as_an_editor_saves_it_reads_like_a_clean_one(text, encoding, lin
     assert read(data) == CUES
 
 
-def test_a_declared_encoding_is_heeded_and_one_bad_byte_costs_one_letter():
+def test_a_declared_encoding_is_heeded_unless_the_file_is_unicode():
     cues = [(1, 2, "Привет")]
     declared = '<?xml version="1.0" encoding="windows-1251"?>' + ttml(cues)
     assert read(declared.encode("cp1251")) == cues
     assert read(codecs.BOM_UTF8 + declared.encode()) == cues
-    assert read(webvtt(cues).encode().rstrip() + b"\xff") == [(1, 2, "Привет\ufffd")]
+    assert read(declared.encode()) == cues
 
 
 def test_webvtt_is_read_past_its_comments_styles_and_markup():

@@ -119,7 +119,7 @@ async def test_without_yt_dlp_the_error_says_how_to_install_it(station, origin, 
     ("code", "limit", "message"),
     [
         ("time.sleep(99)", ("MAX_RUN_S", 1), "within 1 s"),
-        ("x = b'1' * 60_000_000; time.sleep(99)", ("MAX_MEMORY_BYTES", 40 * 2**20), "of memory"),
+        ("x = b'1' * 60_000_000; time.sleep(99)", ("MOST_MEMORY_BYTES", 40 * 2**20), "of memory"),
         ("print('x' * 2**22)", ("MAX_OUTPUT_BYTES", 2**20), "wrote over 1 MiB"),
         ("sys.exit('yt-dlp: error: no such option: --no-plugin-dirs')", None, "too old"),
         ("sys.exit('ERROR: Gone: http://a.test/s3cret/v?s3cret')", None, "Gone: http://a.test/"),
@@ -162,3 +162,30 @@ async def test_the_proxy_serves_nobody_without_its_password(origin, login):
         assert (await reader.read()).startswith(b"HTTP/1.1 407")
         writer.close()
     assert not origin.connections
+
+
+async def test_the_services_empty_list_of_authorities_is_not_passed_on(
+    station, origin, stand_in, monkeypatch
+):
+    stand_in("sys.exit('ERROR: It trusts ' + os.environ.get('SSL_CERT_FILE', 'the system'))")
+    monkeypatch.setenv("SSL_CERT_FILE", "/dev/null")
+    ended, _ = await (await station(key=None)).fetch(page(origin))
+    assert "It trusts the system" in ended.detail
+    assert "curl-cffi" in program.INSTALL
+
+
+@pytest.mark.parametrize(
+    ("board_mib", "outcome"),
+    [(416, "over 320 MiB of memory"), (906, "Ended with deno node quickjs")],
+)
+async def test_the_memory_that_a_run_may_take_follows_the_boards(
+    station, origin, stand_in, monkeypatch, board_mib, outcome
+):
+    stand_in(
+        "import re; x = b'1' * 360 * 2**20; time.sleep(1)\n"
+        "sys.exit('ERROR: Ended with ' + ' '.join(re.findall(r'runtimes=(\\w+)', input())))"
+    )
+    memory = psutil.virtual_memory()._replace(total=board_mib * 2**20)
+    monkeypatch.setattr(psutil, "virtual_memory", lambda: memory)
+    ended, _ = await (await station(key=None)).fetch(page(origin))
+    assert outcome in ended.detail

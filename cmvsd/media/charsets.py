@@ -1,0 +1,67 @@
+"""Which encoding a site's text is in, where its format allows others than Unicode."""
+
+import contextlib
+import io
+import json
+from collections.abc import Sequence
+from xml.parsers import expat
+
+from cmvsd.media import languages
+
+WESTERN = ("cp1252",)
+
+# What Windows saves text in, by language. Left to choose among all, the detector takes a line of
+# French for Baltic. Where there are two, the language has two scripts or two customs.
+_CODE_PAGES = {
+    language: code_pages
+    for code_pages, written_in in {
+        ("cp1250",): "bs cs hr hu pl ro sk sl sq",
+        ("cp1251",): "be bg kk mk ru uk",
+        ("cp1250", "cp1251"): "sr",
+        ("cp1253",): "el",
+        ("cp1254",): "az tr",
+        ("cp1255",): "he",
+        ("cp1256",): "ar fa ur",
+        ("cp1257",): "et lt lv",
+        ("cp1258",): "vi",
+        ("cp874", "iso8859_11"): "th",  # Bookworm's detector lacks the first
+        ("cp932", "euc_jp"): "ja",
+        ("cp949",): "ko",
+        ("gb18030", "cp950"): "zh",
+    }.items()
+    for language in written_in.split()
+}
+_DECLARATION_BYTES = 256
+
+
+def code_pages_of(language: str) -> Sequence[str]:
+    return _CODE_PAGES.get(languages.primary(language), WESTERN)
+
+
+def decode_any_text(data: bytes, code_pages: Sequence[str] = WESTERN) -> str:
+    """Decode Unicode, or else the likeliest of these code pages, with "\\n" line ends."""
+    from charset_normalizer import from_bytes  # 6 MB, which DASH and plain files do without
+
+    unicode_form = json.detect_encoding(data).removesuffix("-sig").replace("-", "_")
+    matches = from_bytes(
+        data, cp_isolation=[unicode_form, *code_pages], threshold=1e9, preemptive_behaviour=False
+    )
+    # By its ranking alone, short text in valid UTF-8 may lose to a code page.
+    best = min(matches, key=lambda match: match.encoding != unicode_form, default=None)
+    text = data.decode(unicode_form, "replace") if best is None else str(best)
+    return io.StringIO(text, newline=None).read()
+
+
+def declared_code_page(xml: bytes) -> str | None:
+    """Returns the encoding that XML declares, unless that or a byte-order mark says Unicode.
+
+    The parser cannot be left to decode by it. It knows no code page of several bytes a letter, and
+    refuses a declaration that an editor left as it was when it saved the file in another form.
+    """
+    names: list[str | None] = []
+    parser = expat.ParserCreate("iso-8859-1")
+    parser.XmlDeclHandler = lambda _version, name, _standalone: names.append(name)
+    with contextlib.suppress(expat.ExpatError):
+        parser.Parse(xml.lstrip()[:_DECLARATION_BYTES].partition(b">")[0] + b">")
+    name = names[0] if names and xml.lstrip().startswith(b"<?xml") else None
+    return None if name is None or name.lower().startswith("utf") else name
