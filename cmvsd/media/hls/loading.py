@@ -9,6 +9,7 @@ from cmvsd.media.errors import MediaError, drm_error
 from cmvsd.media.hls.master import MasterPlaylist
 from cmvsd.media.hls.parsing import parse_media_playlist, parse_playlist
 from cmvsd.media.hls.playlist import MediaPlaylist
+from cmvsd.media.hls.sound_variants import count_sound_variants
 from cmvsd.media.hls.syntax import broken
 from cmvsd.media.hls.variants import playlist_urls, select, track
 from cmvsd.media.presentation import Body, Part, Resource, Role, SparePart
@@ -86,6 +87,10 @@ def load_playlists(body: Body, preferences: Preferences) -> Reading[Playlists]:
             faults.append(outcome)
     if not playlists.ladder:
         raise faults[0]
+    if not choice.audio:
+        levels = [(level.encoding.bandwidth, level.playlist) for level in playlists.ladder]
+        sound_variants = yield from count_sound_variants(named, levels, query_from)
+        del playlists.ladder[:sound_variants]
     if faults:
         playlists.notes.append(f"{len(faults)} of the levels cannot be played. {faults[0]}")
     if choice.audio:

@@ -139,7 +139,7 @@ def test_if_every_variant_is_protected_the_drm_is_named():
 def test_few_playlists_are_fetched_and_fewer_if_they_are_long(comment_bytes, rounds):
     server = origin(**{name: ["#" + "x" * comment_bytes, 2] for name in "abcdefghijklmnop"})
     film = server.open()
-    assert [len(parts) for parts in server.rounds] == rounds
+    assert [len(parts) for parts in server.rounds if parts[0].role is Role.MANIFEST] == rounds
     assert (names(film), names(film, level=-1)) == (["a0"], ["p0"])
 
 
