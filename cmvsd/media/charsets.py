@@ -28,6 +28,8 @@ _CODE_PAGES = {
         ("cp932", "euc_jp"): "ja",
         ("cp949",): "ko",
         ("gb18030", "cp950"): "zh",
+        ("gb18030",): "zh-cn zh-hans zh-sg",
+        ("cp950",): "zh-hant zh-hk zh-tw",
     }.items()
     for language in written_in.split()
 }
@@ -35,7 +37,8 @@ _DECLARATION_BYTES = 256
 
 
 def code_pages_of(language: str) -> Sequence[str]:
-    return _CODE_PAGES.get(languages.primary(language), WESTERN)
+    subtags = languages.subtags(language)
+    return _CODE_PAGES.get("-".join(subtags[:2])) or _CODE_PAGES.get(subtags[0], WESTERN)
 
 
 def decode_any_text(data: bytes, code_pages: Sequence[str] = WESTERN) -> str:

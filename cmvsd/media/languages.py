@@ -18,17 +18,13 @@ EXACT, SAME_LANGUAGE, OTHER_LANGUAGE = range(3)
 
 def distance(wanted: str, offered: str) -> int:
     """EXACT for "pt-BR" and "por_br", SAME_LANGUAGE for "pt-BR" and "pt", else OTHER_LANGUAGE."""
-    ours, theirs = _subtags(wanted), _subtags(offered)
+    ours, theirs = subtags(wanted), subtags(offered)
     if ours == theirs:
         return EXACT
     return SAME_LANGUAGE if ours[0] == theirs[0] else OTHER_LANGUAGE
 
 
-def primary(tag: str) -> str:
-    """Returns "pt" for "pt-BR" and for "por"."""
-    return _subtags(tag)[0]
-
-
-def _subtags(tag: str) -> list[str]:
+def subtags(tag: str) -> list[str]:
+    """Returns ["pt", "br"] for "pt-BR" and for "por_br"."""
     language, *rest = tag.strip().lower().replace("_", "-").split("-")
     return [_TWO_LETTERS.get(language, language), *rest]
