@@ -13,27 +13,29 @@ from cmvsd.sim.scenarios import DURATION_S, LADDER_MBPS
 
 TCP_SHARE = 1448 / 1514  # the simulator's rates are of payload, and the kernel's count headers
 OUTAGE_S = (50, 220)
+LEAST_MBPS = {"lookahead": 2.0, "paper": 1.8}  # in Fig. 6
 
 
-def weak_links(workspace, segment_s):
+def weak_links(workspace, segment_s, valuation):
     """Fig. 6."""
-    name = f"Fig. 6, {segment_s} s segments"
+    name = f"Fig. 6, {segment_s} s segments, {valuation}"
     with workspace.lab() as lab:
-        url, predicted = _set_up(workspace, lab, "fig6", (3.5, 3.5, 1.2, 1.2), segment_s)
+        links_mbps = (3.5, 3.5, 1.2, 1.2)
+        url, predicted = _set_up(workspace, lab, "fig6", links_mbps, segment_s, valuation)
         helpers, viewers = lab.devices[:2], lab.devices[2:]
         for viewer in viewers:
             viewer.play_own(url)
-        figures = _viewing(name, viewers, predicted, Goal(2.0, at_least=True))
+        figures = _viewing(name, viewers, predicted, Goal(LEAST_MBPS[valuation], at_least=True))
         payoff = min(_payoff(helper, 3.5) for helper in helpers)
     simulated = min(predicted[letter]["profit"].mean for letter in "AB")
     label, goal = f"{name}: the poorer helper's payoff, credits", Goal(0.01, at_least=True)
     return [*figures, Figure(label, payoff, simulated, "simulated", goal)]
 
 
-def outage(workspace, segment_s):
+def outage(workspace, segment_s, valuation):
     """Fig. 7."""
     with workspace.lab() as lab:
-        url, predicted = _set_up(workspace, lab, "fig7", (3.6, 3.6), segment_s)
+        url, predicted = _set_up(workspace, lab, "fig7", (3.6, 3.6), segment_s, valuation)
         began, unlucky = time.monotonic(), lab.devices[1].host
         for viewer in lab.devices:
             viewer.play_own(url)
@@ -41,15 +43,16 @@ def outage(workspace, segment_s):
         unlucky.cut_uplink()
         sleep_until(began + OUTAGE_S[1])
         unlucky.restore_uplink()
-        return _viewing(f"Fig. 7, {segment_s} s segments", lab.devices, predicted)
+        return _viewing(f"Fig. 7, {segment_s} s segments, {valuation}", lab.devices, predicted)
 
 
-def _set_up(workspace, lab, scenario, links_mbps, segment_s):
+def _set_up(workspace, lab, scenario, links_mbps, segment_s, valuation):
     with workspace.setting_up():
-        predicted = scenarios.run(scenario, Settings(), segment_s, DURATION_S).rows
+        video = scenarios.video_of(segment_s, DURATION_S)
+        predicted = scenarios.run_one(scenario, Settings(valuation=valuation), video).rows
         url = workspace.serve(lab, DURATION_S, segment_s, LADDER_MBPS, audio=False)
         for letter, mbps in zip("ABCD", links_mbps, strict=False):
-            lab.device(letter, mbps / TCP_SHARE)
+            lab.device(letter, mbps / TCP_SHARE, {"auction": {"valuation": valuation}})
         lab.start()
     return url, predicted
 
@@ -79,7 +82,8 @@ def _payoff(helper, link_mbps):
 
 
 TRIALS = [
-    *(Trial(weak_links, (segment_s,), cores=0.08) for segment_s in (2, 10)),
-    Trial(outage, (2,)),  # load moves it by more than its margin
-    Trial(outage, (10,), cores=0.05),
+    Trial(weak_links, (2, "lookahead"), cores=0.08),
+    Trial(outage, (2, "lookahead")),  # load moves it by more than its margin
+    *(Trial(weak_links, (10, valuation), cores=0.08) for valuation in LEAST_MBPS),
+    *(Trial(outage, (10, valuation), cores=0.05) for valuation in LEAST_MBPS),
 ]

@@ -13,8 +13,9 @@ from dataclasses import dataclass, replace
 
 from cmvsd.auction.market import Offer, Outlook, Pick, Row, Want
 from cmvsd.auction.plan import plan_for
-from cmvsd.auction.policies import Policy, allowed_levels
+from cmvsd.auction.policies import allowed_levels
 from cmvsd.auction.turns import SLIP_S, lot_bytes
+from cmvsd.auction.valuation import TOO_DEAR, TOO_SLOW, Valuation
 from cmvsd.auction.worth import GUARD_S, SECOND_WORTH, STALL_WORTH, arrival_s, stall_cost
 
 SWITCH = 0.4  # the plan must pass the midpoint of two levels by this share before it switches
@@ -23,22 +24,22 @@ URGENCY_POWER = 4  # by which the fear of a stall fades as the time in hand grow
 LEAST_MARGIN = 1e-4  # for a megabit, so that a link that is needed is bid for even at no gain
 
 
-@dataclass(frozen=True, slots=True)
-class Lookahead:
-    policy: Policy = "optimal"
-    theta: float = 1.0
+class Lookahead(Valuation):
+    steps_down = True
 
     def bid(self, offer: Offer, outlook: Outlook) -> tuple[Row, ...]:
         """Each further lot is valued as if the ones before it were won."""
         if not outlook.own_offer and _is_too_dear(offer, outlook):
-            return ()
+            return TOO_DEAR
         outlook = _without_dear_links(outlook)
         rows: list[Row] = []
         row = Row((), 0.0)
         while len(rows) < offer.k and outlook.wants:
             lot = Appraisal(self, offer, outlook).best_lot()
-            if lot is None or lot.value <= offer.cost(lot.size_bytes):
-                break
+            if lot is None:
+                return tuple(rows) or TOO_SLOW
+            if lot.value <= offer.cost(lot.size_bytes):
+                return tuple(rows) or TOO_DEAR
             row = Row(
                 (*row.picks, Pick(lot.want.index, lot.level, lot.size_bytes)), row.value + lot.value
             )

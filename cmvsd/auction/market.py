@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 MAX_SEGMENTS = 16  # the largest K
 
@@ -104,11 +103,3 @@ class Row:
 
     picks: tuple[Pick, ...]  # kappa lots, in the order of their download
     value: float
-
-
-class Valuation(Protocol):
-    def bid(self, offer: Offer, outlook: Outlook) -> tuple[Row, ...]:
-        """Rows for 1, 2, ... up to at most K lots. None at all is a pass."""
-
-    def spare_s(self, own: Offer, outlook: Outlook) -> float:
-        """How much of its link's time the viewer may sell. Its picture needs the rest."""

@@ -7,18 +7,18 @@ from pathlib import Path
 import click
 from rich.console import Console
 
+from cmvsd.auction.loading import load_valuation
 from cmvsd.cli import layout
 from cmvsd.cli.options import echo_json, json_option, named_config_option
 from cmvsd.cli.outputs import check_plot, check_writable
 from cmvsd.config.document import read_text
 from cmvsd.config.loading import load_config
-from cmvsd.config.schema import KEYS, Config
+from cmvsd.config.schema import Config
 from cmvsd.demo import host, scenario_file
 from cmvsd.demo.launcher import LaunchOptions
 from cmvsd.demo.main import run_demo
 from cmvsd.demo.recording import Recording
 from cmvsd.demo.terminal import summary
-from cmvsd.demo.toml_writer import Sections, merged
 from cmvsd.errors import CmvsdError, UsageError
 
 _output_file = click.Path(dir_okay=False, writable=True, readable=False, path_type=Path)
@@ -29,7 +29,7 @@ _output_file = click.Path(dir_okay=False, writable=True, readable=False, path_ty
     epilog="""\b
 Examples:
   cmvsd demo                                     a good link, a weak one, and none
-  cmvsd demo outage --compare --plot outage.png  the paper's Fig. 7, with and without help
+  cmvsd demo outage --compare --plot outage.png  a dead link, with and without help
   cmvsd demo commute --print > mine.toml         copy a scenario, to change it
   cmvsd demo mine.toml --lan                     let phones open the dashboard
 """,
@@ -96,13 +96,16 @@ def command(
     console = Console(stderr=as_json, markup=False, highlight=False, emoji=False)
     windows = not headless and _can_open_windows(console)
     config = load_config(config_path, need_secrets=False) if config_path else Config()
-    options = LaunchOptions(port, lan, windows, compare, _tuning_in(config), config.player.vlc_args)
+    load_valuation(config.auction.valuation)  # or each daemon would fail at its start
+    tuning = scenario_file.tuning_in(config)
+    options = LaunchOptions(port, lan, windows, compare, tuning, config.player.vlc_args)
     runner = run_demo(scenario, options, console)
 
     fleet = runner.fleet
     if as_json:
         runs = {"devices": fleet.devices} | ({"alone": fleet.twins} if compare else {})
-        echo_json({run: [m.status for m in some if m.status] for run, some in runs.items()})
+        statuses = {run: [m.status for m in some if m.status] for run, some in runs.items()}
+        echo_json(statuses | {"valuation": runner.recording.valuation})
     console.print(summary(runner.recording))
     _save(runner.recording, events, plot, console)
     if runner.crashes:
@@ -126,12 +129,6 @@ def _can_open_windows(console: Console) -> bool:
     else:
         return True
     return False
-
-
-def _tuning_in(config: Config) -> Sections:
-    keys, default = (key for name, key in KEYS.items() if scenario_file.is_tunable(name)), Config()
-    changed = (key for key in keys if key.value_in(config) != key.value_in(default))
-    return merged(*({key.section: {key.name: key.value_in(config)}} for key in changed))
 
 
 def _save(recording: Recording, events: Path | None, plot: Path | None, console: Console) -> None:

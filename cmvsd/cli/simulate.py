@@ -1,26 +1,33 @@
 """`cmvsd simulate`."""
 
+import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import click
 from click.core import ParameterSource
+from click.shell_completion import CompletionItem as Item
 from rich import box
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
+from rich.text import Text
 
 from cmvsd.cli.options import echo_json, json_option, named_config_option
-from cmvsd.cli.outputs import check_plot
+from cmvsd.cli.outputs import check_plot, check_writable
 from cmvsd.config.loading import load_config
+from cmvsd.config.schema import Config
+from cmvsd.config.values import suggestion
+from cmvsd.demo import scenario_file
+from cmvsd.demo.scenario import Scenario
 from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.node.contract.messages import MAX_PEERS
-from cmvsd.node.contract.settings import Settings
-from cmvsd.sim import qoe, same_video, scenarios, welfare
+from cmvsd.sim import acting, qoe, same_video, scenarios, welfare
 from cmvsd.sim.link import ROUND_TRIP_S
-from cmvsd.sim.report import Report
+from cmvsd.sim.records import RecordsFile, Run
+from cmvsd.sim.report import Report, side_by_side
 from cmvsd.sim.sizes import read_sizes
 from cmvsd.sim.study import Study
 from cmvsd.sim.synthetic import generate_traces
@@ -32,6 +39,8 @@ from cmvsd.traces.throughput import read_traces
 GENERATED_TRACES = 200
 
 _GROUPS = {"qoe": 100, "methods": 500, "overhead": 500, "same-video": 100}
+_EXPERIMENTS = (*_GROUPS, *scenarios.SCENARIOS)
+_SCENARIO = "a scenario"
 _STREAMING = ("qoe", "same-video")  # the experiments that play a video of the user's choice
 _ONLY_FOR = {
     **dict.fromkeys(("traces", "devices", "groups", "in_range"), tuple(_GROUPS)),
@@ -39,9 +48,23 @@ _ONLY_FOR = {
     **dict.fromkeys(("round_trip", "wifi", "fade_together"), _STREAMING),
     "apart": ("same-video",),
     "segment": (*_STREAMING, *scenarios.SCENARIOS),
-    "duration": tuple(scenarios.SCENARIOS),
+    "duration": (*scenarios.SCENARIOS, _SCENARIO),
 }
 _PATH = click.Path(path_type=Path, readable=False)
+
+OnRun = Callable[[Run], object] | None
+
+
+class _Experiment(click.types.StringParamType):
+    """Takes any word, since it may name a scenario's file. The choices are for Tab."""
+
+    name = "experiment"
+    choices = _EXPERIMENTS
+
+    def shell_complete(self, _: click.Context, __: click.Parameter, start: str) -> list[Item]:
+        names = dict.fromkeys([*self.choices, *scenario_file.built_in()])
+        found = [Item(name) for name in names if name.startswith(start)]
+        return found or [Item(start, type="file")]
 
 
 @click.command(
@@ -54,10 +77,11 @@ Examples:
   cmvsd simulate qoe --round-trip 300 --wifi 5 --segment 2 --segment 10
   cmvsd simulate same-video --devices 6 --groups 10
   cmvsd simulate methods --json
-  cmvsd simulate fig7 --segment 2
+  cmvsd simulate fig7 --segment 2 --records fig7.jsonl
+  cmvsd simulate mine.toml -c my-valuation.toml
 """,
 )
-@click.argument("experiment", type=click.Choice([*_GROUPS, *scenarios.SCENARIOS]))
+@click.argument("experiment", type=_Experiment(), metavar="EXPERIMENT")
 @click.option("--traces", type=_PATH, metavar="DIR", help="Default: generated 3G traces.")
 @click.option("--sizes", type=_PATH, metavar="FILE", help="qoe: real chunk sizes, as a CSV.")
 @click.option("--hide-sizes", is_flag=True, help="qoe: the manifest gives only bitrates.")
@@ -112,10 +136,15 @@ Examples:
 @click.option(
     "--duration",
     type=click.FloatRange(1, 7200),
-    default=scenarios.DURATION_S,
-    help="fig6, fig7: the seconds in the video.",
+    help="fig6, fig7: the seconds in the video, 300 by default. A scenario: when it ends.",
 )
 @click.option("--plot", type=_PATH, metavar="FILE", help="Also draw a PNG, SVG or PDF.")
+@click.option(
+    "--records",
+    type=_PATH,
+    metavar="FILE",
+    help="Save every viewer, segment and auction, as JSON lines.",
+)
 @json_option
 @named_config_option
 def command(
@@ -133,8 +162,9 @@ def command(
     segment: tuple[float, ...],
     uneven: bool,
     apart: float,
-    duration: float,
+    duration: float | None,
     plot: Path | None,
+    records: Path | None,
     as_json: bool,
     config_path: Path | None,
 ) -> None:
@@ -147,24 +177,39 @@ def command(
     overhead    welfare by K and the cost of an auction (Fig. 5)
     fig6        two weak viewers and two idle helpers
     fig7        two viewers, one of whom loses its link
+    FILE.toml   a demo's scenario; a built-in one goes by its name
 
-    The devices have the default settings, unless -c names a config file.
+    The devices have the default settings, unless -c names a config file. A valuation of your own
+    that it names gets rows beside the built-in ones.
     """
-    _check_options(experiment)
+    kind = experiment if experiment in _EXPERIMENTS else _SCENARIO
+    scenario = _read_scenario(experiment, duration) if kind == _SCENARIO else None
+    _check_options(kind)
     if experiment == "same-video" and devices < 2:
         raise UsageError("One viewer has nobody to share with. Give --devices 2 or more.")
     if experiment == "same-video" and len(segment) > 1:
         raise UsageError("All viewers play one video in same-video. Give --segment once.")
     if plot:
         check_plot(plot)
-    settings = Settings()
-    if config_path:
-        settings = load_config(config_path, need_secrets=False).node_settings()
+    if records:
+        check_writable(records)
+    config = load_config(config_path, need_secrets=False) if config_path else Config()
+    settings = config.node_settings()
 
-    if experiment in scenarios.SCENARIOS:
+    inputs: dict[str, object]
+    if scenario:
+        with _recording(records, scenario.title) as on_run:
+            report, document = _compare(acting.run(scenario, config, on_run))
+        inputs = {"duration_s": scenario.duration_s, "segment_s": scenario.segment_s}
+        inputs["ladder_mbps"] = scenario.ladder_mbps
+        note = f"A scenario of {scenario.duration_s:g} s, in segments of {scenario.segment_s:g} s."
+    elif experiment in scenarios.SCENARIOS:
         segment_s = segment[-1] if segment else scenarios.SEGMENT_S
-        report = scenarios.run(experiment, settings, segment_s, duration)
-        inputs: dict[str, object] = {"segment_s": segment_s, "duration_s": duration}
+        duration = duration or scenarios.DURATION_S
+        with _recording(records, experiment) as on_run:
+            reports = scenarios.run(experiment, settings, segment_s, duration, on_run)
+        report, document = _compare(reports, settings.valuation)
+        inputs = {"segment_s": segment_s, "duration_s": duration}
         note = f"A video of {duration:g} s, in segments of {segment_s:g} s."
     else:
         found = read_traces(traces) if traces else generate_traces(GENERATED_TRACES, seed)
@@ -175,7 +220,9 @@ def command(
             found, devices, groups, seed, in_range, settings, round_trip / 1000, wifi, fade_together
         )
         videos = _videos(sizes, segment or (qoe.SEGMENT_S,), uneven=uneven, hidden=hide_sizes)
-        report = _run(experiment, study, videos, apart)
+        with _recording(records, experiment) as on_run:
+            report = _run(experiment, replace(study, on_run=on_run), videos, apart)
+        document = report.document()
         source = str(traces) if traces else "generated"
         inputs = {"traces": source, "devices": devices, "groups": groups, "seed": seed}
         inputs["in_range"] = in_range
@@ -188,11 +235,46 @@ def command(
         note = _describe(study, traces)
 
     if as_json:
-        echo_json({"experiment": experiment, "inputs": inputs, **report.document()})
+        echo_json({"experiment": experiment, "inputs": inputs, **document})
     else:
         _print(report, note)
     if plot:
-        _draw(experiment, report, plot)
+        _draw(kind, report, plot)
+
+
+def _read_scenario(name: str, duration_s: float | None) -> Scenario:
+    try:
+        path = scenario_file.find_scenario(name)
+    except UsageError:
+        known = list(dict.fromkeys([*_EXPERIMENTS, *scenario_file.built_in()]))
+        raise UsageError(
+            f"There is no experiment {printable(name, 60)}.{suggestion(name, known)} "
+            f"Choose {', '.join(known)}, or give a scenario's TOML file."
+        ) from None
+    scenario = scenario_file.load_scenario(path)
+    return replace(scenario, duration_s=duration_s or scenario.duration_s)
+
+
+@contextlib.contextmanager
+def _recording(path: Path | None, title: str) -> Iterator[OnRun]:
+    """Yields the function that writes a run's records, if they are wanted."""
+    if path is None:
+        yield None
+        return
+    try:
+        with path.open("w", encoding="utf-8") as file:
+            yield RecordsFile(file, title).add
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def _compare(
+    reports: dict[str, Report], chosen: str | None = None
+) -> tuple[Report, dict[str, object]]:
+    """Returns the table of all, and the JSON, which leads with the chosen run or else the last."""
+    leading = reports[chosen or list(reports)[-1]]
+    by_valuation = {valuation: report.document() for valuation, report in reports.items()}
+    return side_by_side(reports), leading.document() | {"by_valuation": by_valuation}
 
 
 def _check_options(experiment: str) -> None:
@@ -251,7 +333,7 @@ def _describe(study: Study, traces: Path | None) -> str:
 
 
 def _print(report: Report, note: str) -> None:
-    table = Table(title=report.title, title_justify="left", box=box.SIMPLE_HEAD, padding=0)
+    table = Table(title=Text(report.title), title_justify="left", box=box.SIMPLE_HEAD, padding=0)
     table.add_column(no_wrap=True)
     rows = [  # without spaces, to fit 80 columns as a rule
         [c.show(row[c.key]).replace(" ", "") if c.key in row else "" for c in report.columns]
@@ -261,10 +343,11 @@ def _print(report: Report, note: str) -> None:
         width = max(map(len, [*cells, *column.label.split()]))
         table.add_column(column.label, justify="right", min_width=width)
     for name, cells in zip(report.rows, rows, strict=True):
-        table.add_row(name, *cells)
+        table.add_row(Text(name), *cells)
     Console().print(table, crop=False)
     for figure, estimate in report.summary.items():
         click.echo(f"{figure.label}: {figure.show(estimate)}")
+    click.echo(report.valuation_note)
     click.echo(note)
 
 
@@ -274,5 +357,9 @@ def _draw(experiment: str, report: Report, path: Path) -> None:
     try:
         draw(experiment, report, path)
     except OSError as error:
-        name = printable(str(path))
-        raise CmvsdError(f"Cannot write {name}: {error.strerror}. Choose another file.") from None
+        raise _unwritable(path, error) from None
+
+
+def _unwritable(path: Path, error: OSError) -> CmvsdError:
+    name = printable(str(path))
+    return CmvsdError(f"Cannot write {name}: {error.strerror}. Choose another file.")

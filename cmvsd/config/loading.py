@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cmvsd.auction.loading import BUILT_IN
 from cmvsd.config.document import Entry, read_entries, read_text
 from cmvsd.config.schema import FORMAT_VERSION, KEYS, SECTIONS, Config
 from cmvsd.config.values import BadValue, suggestion
@@ -74,8 +75,16 @@ def load_config(path: Path | None, *, need_secrets: bool = True) -> Config:
 
 
 def with_values(config: Config, values: Mapping[str, object]) -> Config:
-    """`config` with some keys changed, such as `{"auction.segments": 2}`. None unsets a key."""
+    """`config` with some keys changed, such as `{"auction.segments": 2}`. None unsets a key.
+
+    The values may come from the API or a scenario, so they cannot name code to run.
+    """
     changes, problems = _checked(Entry(name, value) for name, value in values.items())
+    if changes.get("auction.valuation", "lookahead") not in BUILT_IN:
+        problems.append(
+            "auction.valuation names a class, which is code to run. Only a config file may do "
+            "that, so write it there."
+        )
     changed = _changed(config, changes)
     problems += _conflicts(changed)
     if problems:

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+from cmvsd.auction.loading import load_valuation
 from cmvsd.auction.market import MAX_SEGMENTS
 from cmvsd.config import values
 from cmvsd.config.board import board_ceiling
@@ -92,7 +93,7 @@ class SharingConfig:
 @dataclass(frozen=True, slots=True)
 class AuctionConfig:
     segments: int = _key(_NODE.segments, whole_number(1, MAX_SEGMENTS))
-    valuation: Literal["lookahead", "paper"] = _key(_NODE.valuation, choice("lookahead", "paper"))
+    valuation: str = _key(_NODE.valuation, values.valuation)
     bitrate_policy: Literal["optimal", "buffer", "bandwidth", "hybrid"] = _key(
         _NODE.bitrate_policy, choice("optimal", "buffer", "bandwidth", "hybrid")
     )
@@ -148,6 +149,8 @@ class Config:
     source: Path | None = None  # the file that this was read from
 
     def node_settings(self) -> Settings:
+        """Imports a valuation of the user's own, and raises UsageError if that fails."""
+        load_valuation(self.auction.valuation)
         return Settings(
             segments=self.auction.segments,
             valuation=self.auction.valuation,

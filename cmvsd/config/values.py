@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from cmvsd.auction.loading import BUILT_IN
 from cmvsd.config.group_key import parse_group_key
 from cmvsd.errors import UsageError
 from cmvsd.text import printable
@@ -104,6 +105,17 @@ def choice(*words: str) -> Callable[[object], str]:
         return word
 
     return read
+
+
+def valuation(value: object) -> str:
+    """Reads a built-in valuation's name, or "module:Class". Nothing is imported here."""
+    if not (isinstance(value, str) and re.search("[.:]", value)):
+        return choice(*BUILT_IN)(value)
+    name = text(value)
+    module, _, class_name = name.partition(":")
+    if not all(word.isidentifier() for word in (*module.split("."), class_name)):
+        raise BadValue(f'must name a class as "my_package.module:MyClass", not {shown(value)}.')
+    return name
 
 
 def list_of(read_item: Reader) -> Callable[[object], tuple[Any, ...]]:

@@ -122,6 +122,18 @@ class Daemon:
     def ledger(self) -> Json:
         return reports.ledger_json(self._driver.report())
 
+    def auctions(self, after: int = 0) -> Json:
+        """The latest auctions of this device's link, and its own bids and passes in others'."""
+        node = self._driver.report()
+        names = {each.peer: each.name for each in node.accounts}
+        names |= {peer.id: peer.name for peer in node.peers}
+        return {
+            "device": self.id,
+            "names": names | {self.id: self.config.device.name},
+            "valuation": self.config.auction.valuation,
+            **self._history.auctions.json(self._loop.time(), after),
+        }
+
     async def group(self) -> list[Json]:
         """A report on each device, this one first."""
         others = await self._peer_reports.reports([peer.id for peer in self._driver.report().peers])
@@ -183,10 +195,12 @@ class Daemon:
                 self._viewing.stop()
 
     def _configure(self, config: Config) -> None:
-        self._network.configure(config)  # first, as it alone can refuse (a bad trace file)
+        # These two come first, as they can refuse: a valuation that does not load, or a bad trace.
+        settings = config.node_settings()
+        self._network.configure(config)
         self.config = config
         self._viewing.configure(config)
-        self._driver.emit(events.Configured(config.node_settings()))
+        self._driver.emit(events.Configured(settings))
 
     def _perform(self, action: actions.Action) -> None:
         if isinstance(action, actions.NetworkAction):
@@ -199,8 +213,8 @@ class Daemon:
             self._last_record = action.serial
             self._all_recorded.clear()
             self._ledger.record(action)
-        else:
-            self._history.add_auction(self._loop.time(), action)
+        elif isinstance(action, actions.AuctionRecord):
+            self._history.add_record(self._loop.time(), action)
 
     def _name_of(self, peer: str) -> str:
         node = self._driver.report()

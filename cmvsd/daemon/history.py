@@ -3,12 +3,14 @@
 from collections import deque
 from typing import Any
 
-from cmvsd.node.contract.actions import AuctionHeld, Enqueue, Share
+from cmvsd.daemon.auction_log import AuctionLog, record_json
+from cmvsd.node.contract.actions import AuctionHeld, AuctionRecord, Enqueue, Share
 from cmvsd.node.contract.messages import MICRO
 
 SPAN_S = 120.0
 MAX_SAMPLES = 120
 MAX_SEGMENTS = 240
+MAX_SHARE_AUCTIONS = 8  # the latest of those in which one link's share of a segment was won
 AUCTION_SHOWN_S = 5.0  # an auction with rivals stays on show, rather than one that nobody contested
 
 Json = dict[str, Any]
@@ -17,6 +19,7 @@ Json = dict[str, Any]
 class History:
     def __init__(self, device_id: str) -> None:
         self._id = device_id
+        self.auctions = AuctionLog(device_id)
         self._samples: deque[tuple[float, Json]] = deque(maxlen=MAX_SAMPLES)
         self._segments: deque[tuple[float, Json]] = deque(maxlen=MAX_SEGMENTS)
         self._auction: tuple[float, AuctionHeld] | None = None
@@ -42,12 +45,10 @@ class History:
             }
             self._segments.append((now, entry))
 
-    def add_auction(self, now: float, auction: AuctionHeld) -> None:
-        if self._auction:
-            shown_at, shown = self._auction
-            if now - shown_at < AUCTION_SHOWN_S and self._interest(auction) < self._interest(shown):
-                return
-        self._auction = (now, auction)
+    def add_record(self, now: float, record: AuctionRecord) -> None:
+        self.auctions.add(now, record)
+        if isinstance(record, AuctionHeld) and record.sold:
+            self._show(now, record)
 
     def recent(self, now: float) -> Json:
         return {"samples": _aged(self._samples, now), "segments": _aged(self._segments, now)}
@@ -57,27 +58,26 @@ class History:
         if self._auction is None:
             return None
         held_at, auction = self._auction
-        bids = [
-            {
-                "bidder": bid.bidder,
-                "bitrates_mbps": bid.bitrates_mbps,
-                "size_bytes": bid.size_bytes,
-                "price": bid.price / MICRO,
-                "cost": bid.cost / MICRO,
-                "weight": round(bid.weight, 4),
-                "won": bid.won,
-                "payment": bid.payment / MICRO,
-            }
-            for bid in auction.bids
-        ]
-        return {"age_s": round(now - held_at, 2), "k": auction.k, "bids": bids}
+        return {"age_s": round(now - held_at, 2), **record_json(self._id, auction)}
+
+    def _show(self, now: float, auction: AuctionHeld) -> None:
+        if self._auction:
+            shown_at, shown = self._auction
+            if now - shown_at < AUCTION_SHOWN_S and self._interest(auction) < self._interest(shown):
+                return
+        self._auction = (now, auction)
 
     def _interest(self, auction: AuctionHeld) -> int:
         return (len(auction.bids) > 1) + any(bid.bidder != self._id for bid in auction.bids)
 
 
 def _share_json(share: Share) -> Json:
-    return {"helper": share.link, "size_bytes": share.size_bytes, "price": share.price / MICRO}
+    return {
+        "helper": share.link,
+        "size_bytes": share.size_bytes,
+        "price": share.price / MICRO,
+        "auctions": list(share.auctions[-MAX_SHARE_AUCTIONS:]),
+    }
 
 
 def _aged(entries: deque[tuple[float, Json]], now: float) -> list[Json]:

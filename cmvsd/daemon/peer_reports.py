@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from typing import Any
 
-from cmvsd.daemon.history import MAX_SAMPLES, MAX_SEGMENTS, Json
+from cmvsd.daemon.history import MAX_SAMPLES, MAX_SEGMENTS, MAX_SHARE_AUCTIONS, Json
 from cmvsd.errors import CmvsdError
 from cmvsd.net.channel.frames import MAX_CALL_BYTES
 from cmvsd.node.contract.messages import MAX_PEERS
@@ -63,7 +63,14 @@ _SHAPE: Json = {
                 "shared": bool,
                 **dict.fromkeys(("age_s", "index", "duration_s", "bitrate_mbps"), float),
                 **dict.fromkeys(("size_bytes", "price"), float),
-                "shares": [{"helper": str, "size_bytes": float, "price": float}, MAX_SHARES],
+                "shares": [
+                    {
+                        "helper": str,
+                        **dict.fromkeys(("size_bytes", "price"), float),
+                        "auctions": [float, MAX_SHARE_AUCTIONS],
+                    },
+                    MAX_SHARES,
+                ],
             },
             MAX_SEGMENTS,
         ],

@@ -12,7 +12,7 @@ import shutil
 import struct
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,7 +22,7 @@ from cmvsd.text import printable
 
 MANIFEST = "manifest.mpd"
 AUDIO_KBPS = 32
-_FPS = 20
+FPS = 20
 _BANDS = ("0xff8a80", "0xffc861", "0x9be8a8", "0xffffff")  # lowest level to highest
 # In the order of the dashboard's colours and shapes.
 _BACKGROUNDS = ("0x1c56b0", "0xa84c00", "0x0b6e52", "0x9c2472", "0x5835ad", "0x6e5a00", "0x00687a")
@@ -44,7 +44,14 @@ class Level:
 
 PAPER_LADDER = (Level(0.5, 180), Level(1.0, 270), Level(2.2, 360), Level(5.0, 540))
 # For the demo's small windows. Three such clips take as long to encode as one of the above.
-WINDOW_LADDER = (Level(0.5, 108), Level(1.0, 144), Level(2.2, 180), Level(5.0, 270))
+_WINDOW_HEIGHTS = {0.0: 72, 0.5: 108, 1.0: 144, 2.2: 180, 5.0: 270}  # from each bitrate up
+
+
+def window_ladder(ladder_mbps: Sequence[float]) -> tuple[Level, ...]:
+    return tuple(
+        Level(mbps, max(height for least, height in _WINDOW_HEIGHTS.items() if least <= mbps))
+        for mbps in ladder_mbps
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -158,7 +165,7 @@ def _pad(folder: Path, clip: Clip) -> None:
 
 
 def _ffmpeg_command(clip: Clip) -> list[str]:
-    frames = max(1, round(clip.segment_s * _FPS))
+    frames = max(1, round(clip.segment_s * FPS))
     sources = [f"{_picture(clip, index)}[v{index}]" for index in range(len(clip.ladder))]
     sources.append("sine=frequency=220:beep_factor=3:sample_rate=44100,volume=0.3[a]")
     command = ["ffmpeg", "-nostdin", "-v", "error", "-progress", "pipe:1"]
@@ -170,7 +177,7 @@ def _ffmpeg_command(clip: Clip) -> list[str]:
     command += ["-c:v", "libx264", "-preset", "ultrafast", "-pix_fmt", "yuv420p"]
     command += ["-x264-params", f"keyint={frames}:min-keyint={frames}:scenecut=0"]
     command += ["-map", "[a]", "-c:a", "aac", "-aac_coder", "fast", "-b:a", f"{AUDIO_KBPS}k"]
-    command += ["-f", "dash", "-seg_duration", f"{frames / _FPS:g}", "-use_timeline", "0"]
+    command += ["-f", "dash", "-seg_duration", f"{frames / FPS:g}", "-use_timeline", "0"]
     return [*command, "-adaptation_sets", "id=0,streams=v id=1,streams=a", MANIFEST]
 
 
@@ -191,13 +198,13 @@ def _picture(clip: Clip, index: int) -> str:
     title_size = min(0.22, 1.6 / len(clip.title))  # so that even a row of Ws fits
     return ",".join(
         [
-            f"color=c={background}:s={level.width}x{level.height}:r={_FPS}",
+            f"color=c={background}:s={level.width}x{level.height}:r={FPS}",
             "trim=end_frame=1",
             "setdar=16/9",  # widths are rounded, and DASH wants one shape for the whole ladder
             f"drawbox=y=ih*0.76:c={band}:t=fill",
             draw(f"textfile={_TITLE_FILE}:expansion=none", title_size, 0.19),
             draw(f"text='{level.bitrate_mbps:g} Mbps'", 0.17, 0.8, colour="black"),
-            f"loop=-1:1,setpts=N/{_FPS}/TB",  # the above is drawn only once
+            f"loop=-1:1,setpts=N/{FPS}/TB",  # the above is drawn only once
             draw(f"text='{clock}'", 0.15, 0.46, x="w*0.35"),
             draw(f"text='{shape}'", 0.12, 0.63, x="(w-tw)*(0.5+0.45*sin(t*PI/2))"),
         ]

@@ -27,6 +27,7 @@ class DaemonProcess:
         self.role = role
         self.port = port
         self.status: Json | None = None  # its latest, which stays when it has left
+        self._serial = 0  # of the last record of an auction that it has handed over
         self._config_path = config_path
         self._log_path = config_path.with_suffix(".log")
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
@@ -38,7 +39,7 @@ class DaemonProcess:
 
     async def start(self) -> None:
         """Returns once its API answers."""
-        self._process = self._spawn()
+        self._process, self._serial = self._spawn(), 0
         deadline = asyncio.get_running_loop().time() + START_TIMEOUT_S
         while await self.report() is None:
             if asyncio.get_running_loop().time() > deadline:
@@ -79,6 +80,17 @@ class DaemonProcess:
             return None
         self.status = report["status"]
         return report
+
+    async def new_records(self) -> Json | None:
+        """Returns its records of auctions since the last call, or None if it does not answer."""
+        if self._process is None:
+            return None
+        try:
+            log = await self._request("GET", f"auctions?after={self._serial}", None, timeout_s=2)
+        except CmvsdError:
+            return None
+        self._serial = log["serial"]
+        return log
 
     async def post(self, route: str, **body: object) -> None:
         await self._request("POST", route, body, timeout_s=60)

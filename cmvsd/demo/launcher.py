@@ -57,7 +57,7 @@ def prepare_fleet(scenario: Scenario, options: LaunchOptions, folder: Path) -> I
 
         def daemon(name: str, role: Role, port: int, own: Sections) -> DaemonProcess:
             wiring = _wiring(role, folder / name, port)
-            config = merged(scenario.config, options.config, role.config, wiring, own)
+            config = merged(scenario.config_of(role, options.config), wiring, own)
             path = folder / f"{name}.toml"
             path.touch(mode=0o600)
             path.write_text(to_toml(config), encoding="utf-8")

@@ -14,7 +14,7 @@ from cmvsd.demo.launcher import Fleet, LaunchOptions, prepare_fleet
 from cmvsd.demo.origin import Origin
 from cmvsd.demo.programme import Programme, clips_of
 from cmvsd.demo.runner import Runner
-from cmvsd.demo.scenario import Scenario
+from cmvsd.demo.scenario import Role, Scenario
 from cmvsd.demo.terminal import TerminalView
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -29,17 +29,20 @@ def run_demo(scenario: Scenario, options: LaunchOptions, console: Console) -> Ru
         clips, root = clips_of(scenario, options.windows), Path(folder, "www")
         programme = Programme(scenario, clips, clip_folders(clips, console), root)
         with contextlib.closing(programme):
-            return asyncio.run(_with_origin(scenario, fleet, programme, console))
+            valuation = scenario.valuation_note(options.config)
+            return asyncio.run(_with_origin(scenario, fleet, programme, valuation, console))
 
 
 async def _with_origin(
-    scenario: Scenario, fleet: Fleet, programme: Programme, console: Console
+    scenario: Scenario, fleet: Fleet, programme: Programme, valuation: str, console: Console
 ) -> Runner:
     origin = Origin(programme.root)
     port = await origin.start("127.0.0.1")
-    runner = Runner(
-        scenario, fleet, lambda role: f"http://127.0.0.1:{port}/{programme.path_for(role)}"
-    )
+
+    def url_for(role: Role | None) -> str:
+        return f"http://127.0.0.1:{port}/{programme.path_for(role)}"
+
+    runner = Runner(scenario, fleet, url_for, valuation)
     playing = asyncio.create_task(_play(runner, scenario, console))
     for number in _STOP_SIGNALS:
         asyncio.get_running_loop().add_signal_handler(number, playing.cancel)
@@ -54,7 +57,7 @@ async def _with_origin(
 
 async def _play(runner: Runner, scenario: Scenario, console: Console) -> None:
     fleet = runner.fleet
-    console.print(Text(scenario.title, "bold"))
+    console.print(Text(runner.recording.heading, "bold"))
     console.print("Starting a daemon for each device. Ctrl-C ends the demo.")
     await runner.set_up()
     for address in ["127.0.0.1", *(lan_addresses() if fleet.token else [])]:

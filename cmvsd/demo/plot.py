@@ -31,7 +31,7 @@ def _figure(recording: Recording) -> Figure:
         {"alone": recording.alone} if recording.alone else {}
     )
     figure = Figure((5 + 4.5 * len(runs), 1.3 + 1.7 * len(names)), layout="constrained")
-    figure.suptitle(recording.title, fontweight="bold")
+    figure.suptitle(recording.heading, fontweight="bold")
     grid = figure.subplots(len(names), len(runs), sharex=True, sharey=True, squeeze=False)
     for name, row in zip(names, grid, strict=True):
         for axes, (run, tracks) in zip(row, runs.items(), strict=True):

@@ -1,29 +1,36 @@
 """What each of a scenario's devices watches, and where the origin has it."""
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
 from cmvsd.demo.broadcast import broadcast
-from cmvsd.demo.clip import MANIFEST, WINDOW_LADDER, Clip
-from cmvsd.demo.scenario import Role, Scenario
+from cmvsd.demo.clip import MANIFEST, Clip, window_ladder
+from cmvsd.demo.scenario import LADDER_MBPS, SEGMENT_S, Role, Scenario
 
 # Few lengths, so that the cache stays small. A longer demo plays the longest clip again.
 CLIP_LENGTHS_S = (60.0, 150.0, 300.0)
 READ_AHEAD_S = 30.0  # so that the links are busy until the end
-STREAM_AGE_S = 20.0  # of a live stream as the first viewer joins, so that it can start behind
+STREAM_AGE_S = 20.0
 
 
-def clip_for(duration_s: float) -> Clip:
+def clip_for(
+    duration_s: float, segment_s: float = SEGMENT_S, ladder_mbps: Sequence[float] = LADDER_MBPS
+) -> Clip:
     enough = (length_s for length_s in CLIP_LENGTHS_S if length_s >= duration_s + READ_AHEAD_S)
-    return Clip(next(enough, CLIP_LENGTHS_S[-1]), ladder=WINDOW_LADDER)
+    return Clip(next(enough, CLIP_LENGTHS_S[-1]), segment_s, window_ladder(ladder_mbps))
+
+
+def stream_age_s(segment_s: float) -> float:
+    """Returns how long a live stream has run when its first viewer joins, so that it can lag."""
+    return max(STREAM_AGE_S, 3 * segment_s)
 
 
 def clips_of(scenario: Scenario, windows: bool) -> list[Clip]:
     """One for each video. A picture is a viewer's own only if there is a window to see it in."""
-    clip = clip_for(scenario.duration_s)
+    clip = clip_for(scenario.duration_s, scenario.segment_s, scenario.ladder_mbps)
     if scenario.same_video or not scenario.viewers:
         return [clip]
     return [
@@ -61,7 +68,8 @@ class Programme:
     def _put_on(self, clip: Clip) -> tuple[str, Callable[[], bool]]:
         folder = self.root / f"video{next(self._serials)}"
         if self._scenario.live:
-            stream = broadcast(self._folders[clip], folder, clip.segment_s, STREAM_AGE_S)
+            age_s = stream_age_s(clip.segment_s)
+            stream = broadcast(self._folders[clip], folder, clip.segment_s, age_s)
             return folder.name, self._broadcasts.enter_context(stream)
         folder.symlink_to(self._folders[clip])
         return folder.name, lambda: True

@@ -5,10 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 
-from cmvsd.demo.daemon_process import Json
+from cmvsd.daemon.auction_log import LISTS, Json
+from cmvsd.demo.events import cue_event, start_event, with_names
 from cmvsd.demo.scenario import Cue
-
-FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +25,7 @@ class Share:
     helper: str
     size_bytes: int
     price: float  # credits
+    auctions: tuple[int, ...] = ()  # the helper's, in which it was won
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +81,8 @@ class Track:
     name: str
     samples: list[Sample] = field(default_factory=list)
     deliveries: list[Delivery] = field(default_factory=list)
+    trading: list[Json] = field(default_factory=list)  # its auctions, bids and passes, as events
+    trace: str | None = None  # the file that its link follows
     _earlier: Viewed = Viewed()
     _video: Viewed = Viewed()
     _playback: Json | None = None
@@ -113,12 +115,25 @@ class Track:
         self.deliveries += new
         return new
 
+    def add_records(self, t_s: float, log: Json, names: Mapping[str, str]) -> None:
+        """Takes in the daemon's latest records of auctions."""
+        for event, key in LISTS.items():
+            for record in log[key]:
+                named = with_names(record, lambda device: names.get(device, "?"))
+                at_s = round(max(0.0, t_s - named.pop("age_s")), 2)
+                self.trading.append({"t_s": at_s, "event": event, **named})
+
     def add_absence(self, t_s: float) -> None:
         self.samples.append(Sample(t_s, 0.0, "away", 0.0))
 
     def _delivery(self, at_s: float, segment: Json, names: Mapping[str, str]) -> Delivery:
         shares = tuple(
-            Share(names.get(share["helper"], "?"), share["size_bytes"], share["price"])
+            Share(
+                names.get(share["helper"], "?"),
+                share["size_bytes"],
+                share["price"],
+                tuple(share["auctions"]),
+            )
             for share in segment["shares"]
         )
         return Delivery(
@@ -162,6 +177,11 @@ class Recording:
     alone: dict[str, Track]
     cues: list[Cue] = field(default_factory=list)  # those that have happened
     duration_s: float = 0.0
+    valuation: str = "lookahead"  # or which devices ran which
+
+    @property
+    def heading(self) -> str:
+        return f"{self.title} (valuation: {self.valuation})"
 
     def deliveries(self) -> list[Delivery]:
         """Returns the segments of all the viewers that cooperate."""
@@ -183,18 +203,31 @@ class Recording:
         return [share for share in trades if share.helper == name]
 
     def json_lines(self) -> Iterator[str]:
-        events: list[Json] = [
-            {"t_s": cue.at_s, "event": "cue"}
-            | {k: v for k, v in asdict(cue).items() if v is not None and k != "at_s"}
-            for cue in self.cues
-        ]
+        events = [cue_event(cue) for cue in self.cues]
         for run, tracks in (("together", self.together), ("alone", self.alone)):
-            for name, track in tracks.items():
-                events += [
-                    {"event": "sample", "run": run, "device": name} | asdict(sample)
-                    for sample in track.samples
-                ]
-                events += [{"event": "segment", "run": run} | asdict(d) for d in track.deliveries]
+            labels = {"run": run, "group": 0, "scheme": run, "valuation": self.valuation}
+            for track in tracks.values():
+                events += [{"event": None} | labels | each for each in self._events_of(track)]
         events.sort(key=lambda event: event["t_s"])
-        start = {"t_s": 0.0, "event": "start", "version": FORMAT_VERSION, "title": self.title}
+        start = start_event(self.title) | {"valuation": self.valuation}
         return (json.dumps({"t_s": None} | event) + "\n" for event in (start, *events))
+
+    def _events_of(self, track: Track) -> Iterator[Json]:
+        for sample in track.samples:
+            yield {"event": "sample", "device": track.name} | asdict(sample)
+        for delivery in track.deliveries:
+            yield {"event": "segment"} | asdict(delivery)
+        yield from track.trading
+        if track.viewed.played_s or track.viewed.stall_s:
+            all_bytes = sum(delivery.size_bytes for delivery in track.deliveries)
+            lent_bytes = sum(delivery.bytes_from_peers for delivery in track.deliveries)
+            yield {
+                "t_s": self.duration_s,
+                "event": "viewer",
+                "viewer": track.name,
+                "trace": track.trace,
+                "bitrate_mbps": track.viewed.bitrate_mbps,
+                "stall_s": track.viewed.stall_s,
+                "from_peers": lent_bytes / all_bytes if all_bytes else 0.0,
+                "credits": self.earned(track.name) if track is self.together[track.name] else 0.0,
+            }

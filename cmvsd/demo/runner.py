@@ -19,7 +19,11 @@ MEETING_TIMEOUT_S = 20.0
 
 class Runner:
     def __init__(
-        self, scenario: Scenario, fleet: Fleet, url_for: Callable[[Role | None], str]
+        self,
+        scenario: Scenario,
+        fleet: Fleet,
+        url_for: Callable[[Role | None], str],
+        valuation: str = "lookahead",
     ) -> None:
         """`url_for` gives the address of a device's video, and for None the presenter's."""
         self.fleet = fleet
@@ -28,8 +32,9 @@ class Runner:
         self.crashes: list[str] = []
         self.recording = Recording(
             scenario.title,
-            together={daemon.role.name: Track(daemon.role.name) for daemon in fleet.devices},
-            alone={twin.role.name: Track(twin.role.name) for twin in fleet.twins},
+            together=_tracks(fleet.devices),
+            alone=_tracks(fleet.twins),
+            valuation=valuation,
         )
         self._scenario = scenario
         self._url_for = url_for
@@ -100,6 +105,8 @@ class Runner:
                 case "cut" | "cap" | "restore":
                     limit_mbps = 0 if cue.action == "cut" else cue.limit_mbps
                     await daemon.post("link", limit_mbps=limit_mbps)
+                case "tune":
+                    await daemon.post("tune", **cue.tuning)
                 case "pause" | "resume" | "stop":
                     await daemon.post(cue.action)
         except CmvsdError as refusal:
@@ -109,14 +116,18 @@ class Runner:
     async def _observe(self, t_s: float) -> list[Delivery]:
         self.recording.duration_s = t_s
         reports = await _all(map(self._report_of, self.fleet.everyone))
+        # These come second, so that they have the auction of each segment in the reports.
+        logs = await _all(daemon.new_records() for daemon in self.fleet.everyone)
         for daemon in self.fleet.everyone:
             if daemon.status:
                 self._names[daemon.status["device"]["id"]] = daemon.role.name
         deliveries = []
-        for daemon, report in zip(self.fleet.everyone, reports, strict=True):
+        for daemon, report, log in zip(self.fleet.everyone, reports, logs, strict=True):
             together = daemon in self.fleet.devices
             tracks = self.recording.together if together else self.recording.alone
             track = tracks[daemon.role.name]
+            if log is not None:
+                track.add_records(t_s, log, log["names"] | self._names)
             if report is not None:
                 new = track.add(t_s, report, self._names)
                 deliveries += new if together else []
@@ -167,11 +178,16 @@ class Runner:
             async with asyncio.timeout(2):
                 await self.fleet.host.post(
                     "stage",
-                    title=self._scenario.title,
+                    title=self.recording.heading,
                     caption=self.caption,
                     video_url=self._url_for(None),
                     twins=twins,
                 )
+
+
+def _tracks(daemons: Iterable[DaemonProcess]) -> dict[str, Track]:
+    roles = (daemon.role for daemon in daemons)
+    return {role.name: Track(role.name, trace=role.trace_name) for role in roles}
 
 
 async def _all(jobs: Iterable[Coroutine[Any, Any, Any]]) -> list[Any]:

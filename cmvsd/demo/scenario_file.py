@@ -9,9 +9,12 @@ from cmvsd.config.document import normal_name, read_entries
 from cmvsd.config.loading import MAX_PROBLEMS, ConfigError, with_values
 from cmvsd.config.schema import KEYS, Config
 from cmvsd.config.values import BadValue, Reader, number, suggestion
-from cmvsd.demo.scenario import Action, Cue, Role, Scenario
-from cmvsd.demo.toml_writer import Sections
+from cmvsd.daemon.commands import TUNING_KEYS
+from cmvsd.demo.clip import FPS
+from cmvsd.demo.scenario import LADDER_MBPS, SEGMENT_S, Action, Cue, Role, Scenario
+from cmvsd.demo.toml_writer import Sections, merged
 from cmvsd.errors import UsageError
+from cmvsd.media.presentation import MAX_SEGMENT_BYTES
 from cmvsd.net.discovery.neighbours import NEIGHBOURS
 from cmvsd.text import printable
 from cmvsd.traces.throughput import Trace, read_trace
@@ -21,6 +24,9 @@ DEFAULT_SCENARIO = "no-uplink"
 MAX_DEVICES = NEIGHBOURS + 1  # as many as one dashboard sees
 MAX_EVENTS = 1000
 MAX_DURATION_S = 86_400
+MAX_LEVELS = 12
+# Each is an argument of the API's `tune`.
+TUNED = ("quality_desire", "segments", "price_per_gb")
 
 _FOLDER = Path(__file__).with_name("scenarios")
 _rate = number(0, 1000)
@@ -47,6 +53,13 @@ def is_tunable(key: str) -> bool:
     section = key.partition(".")[0]
     free = section in ("auction", "viewer", "sharing") or key == "group.cooperate"
     return free and not key.startswith("sharing.allow_")
+
+
+def tuning_in(config: Config) -> Sections:
+    """Returns the keys that a scenario may set, as far as this config changes them."""
+    keys, default = (key for name, key in KEYS.items() if is_tunable(name)), Config()
+    changed = (key for key in keys if key.value_in(config) != key.value_in(default))
+    return merged(*({key.section: {key.name: key.value_in(config)}} for key in changed))
 
 
 def load_scenario(path: Path) -> Scenario:
@@ -84,6 +97,8 @@ class _ScenarioReader:
             duration_s=number(1, MAX_DURATION_S),
             same_video=values.flag,
             live=values.flag,
+            ladder_mbps=_ladder,
+            segment_s=_segment_s,
             config=_config,
             device=_tables("device", MAX_DEVICES),
             event=_tables("event", MAX_EVENTS),
@@ -98,6 +113,8 @@ class _ScenarioReader:
             keys.get("config", {}),
             keys.get("same_video", False),
             keys.get("live", False),
+            keys.get("ladder_mbps", LADDER_MBPS),
+            keys.get("segment_s", SEGMENT_S),
         )
 
     def _role(self, place: str, table: Mapping[str, object]) -> Role:
@@ -129,8 +146,10 @@ class _ScenarioReader:
             device=values.text,
             action=values.choice(*get_args(Action)),
             limit_mbps=_rate,
+            **{name: KEYS[TUNING_KEYS[name]].read for name in TUNED},
         )
-        return Cue(**{"at_s": 0.0, **keys})
+        tuning = {name: keys.pop(name) for name in TUNED if name in keys}
+        return Cue(**{"at_s": 0.0, **keys}, tuning=tuning)
 
     def _trace(self, value: object) -> Trace:
         try:
@@ -176,6 +195,18 @@ def _rates(value: object) -> float | tuple[float, ...]:
     return rates
 
 
+def _ladder(value: object) -> tuple[float, ...]:
+    ladder_mbps = sorted(round(mbps, 3) for mbps in values.list_of(number(0.05, 50))(value))
+    if not 1 <= len(set(ladder_mbps)) == len(ladder_mbps) <= MAX_LEVELS:
+        raise BadValue(f"must have 1 to {MAX_LEVELS} bitrates, all different.")
+    return tuple(ladder_mbps)
+
+
+def _segment_s(value: object) -> float:
+    """A segment of the clip is a whole number of frames."""
+    return round(number(0.5, 30)(value) * FPS) / FPS
+
+
 def _config(value: object) -> Sections:
     if not isinstance(value, dict) or not all(isinstance(keys, dict) for keys in value.values()):
         raise BadValue("must hold sections of the config file, such as [config.viewer].")
@@ -200,6 +231,11 @@ def _plot_holes(scenario: Scenario) -> Iterator[str]:
         yield "there is no device. Add a [[device]] with a name."
     if len(roles) < len(scenario.roles):
         yield "two devices have the same name. Rename one."
+    if scenario.ladder_mbps[-1] * scenario.segment_s * 125_000 > MAX_SEGMENT_BYTES:
+        yield (
+            f"a segment at the top level is over {MAX_SEGMENT_BYTES // 2**20} MiB. "
+            "Lower ladder_mbps or segment_s."
+        )
     present = {name for name in roles if scenario.present_at_start(name)}
     for cue in scenario.cues:
         if hole := _hole_in(cue, roles, present):
@@ -211,6 +247,8 @@ def _plot_holes(scenario: Scenario) -> Iterator[str]:
 def _hole_in(cue: Cue, roles: Mapping[str, Role], present: set[str]) -> str | None:
     if (cue.action == "cap") != (cue.limit_mbps is not None):
         return 'needs action = "cap" and limit_mbps together, or neither.'
+    if (cue.action == "tune") != bool(cue.tuning):
+        return f'needs action = "tune" together with one of {", ".join(TUNED)}, or neither.'
     if cue.device is None or cue.action is None:
         spoken = cue.say and cue.device is cue.action
         return None if spoken else "needs both a device and an action, or only something to say."

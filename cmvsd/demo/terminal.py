@@ -67,6 +67,9 @@ class TerminalView:
         for daemon in self._runner.fleet.devices:
             if daemon.status and (error := daemon.status["playback"]["error"]):
                 yield f"{daemon.role.name}: {error}"
+            for warning in daemon.status["warnings"] if daemon.status else ():
+                if warning["code"] == "valuation-failed":  # the results are then not its own
+                    yield f"{daemon.role.name}: {warning['message']}"
 
     def _frame(self) -> RenderableType:
         recording = self._runner.recording
@@ -138,6 +141,7 @@ def summary(recording: Recording) -> RenderableType:
     return Group(
         "",
         Text(f"{recording.title}, after {_clock(recording.duration_s)}", "bold"),
+        Text(f"Valuation: {recording.valuation}."),
         table,
         _help(deliveries),
         *_saving(deliveries),

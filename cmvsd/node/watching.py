@@ -121,6 +121,8 @@ class Watching:
             return
         size_bytes = sum(extent.size_bytes for extent in extents if extent)
         draft.prices[purchase.helper] += price
+        if purchase.auction is not None:
+            draft.auctions[purchase.helper].append(purchase.auction)
         draft.cost += price if purchase.shared else purchase.tariff.terms.cost(size_bytes)
         slot.served_at = self._context.now
         if not same_edition:
@@ -179,13 +181,12 @@ class Watching:
             self._following.on_delivered()
 
     def _watched_lots(self) -> list[tuple[Purchase, float]]:
-        """Returns each with the time until it is due. The paper takes no slow download back."""
+        """Returns each lot with the time until it is due."""
         position_s = self.schedule.position_s()
-        lookahead = self._context.settings.valuation == "lookahead"
         return [
             (purchase, max(0.0, purchase.draft.segment.start_s - position_s))
             for purchase in self._purchases.open.values()
-            if purchase.draft and (lookahead or purchase.quiet)
+            if purchase.draft
         ]
 
     def _revise_drafts(self, offers: Offers) -> None:
@@ -194,7 +195,7 @@ class Watching:
             return
         schedule = self.schedule
         pool_mbps = self.copies.pool_mbps = offers.share_mbps(with_companions=False)
-        if self._context.settings.valuation == "lookahead":
+        if offers.valuation.steps_down:
             step_down(schedule, self._purchases, pool_mbps, self._context.now)
         for slot in schedule.slots.values():
             draft = slot.draft

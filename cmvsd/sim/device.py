@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from random import Random
 
+from cmvsd.auction.loading import ValuationError
 from cmvsd.media.presentation import Role
 from cmvsd.node.contract import actions, events
 from cmvsd.node.contract.messages import PATH_FAULTS, Fault
@@ -154,8 +155,10 @@ class Device:
                 self._unwritten.append(action)
             case actions.Disconnect(peer):
                 self._world.wifi.disconnect(self.id, peer)
-            case actions.AuctionHeld():
+            case actions.AuctionHeld() if action.sold:
                 self.auctions_held += 1
+            case actions.ValuationFailed(reason):  # a stand-in's results would pass for its own
+                raise ValuationError(reason)
 
     def _reopen(self, action: actions.Reopen | actions.Refresh) -> None:
         request = next(self._requests)

@@ -33,6 +33,10 @@ class Outcome:
     income: float = 0.0  # payments received less payments made
 
 
+def member_name(number: int) -> str:
+    return f"device-{number}"
+
+
 def form_group(
     links: Sequence[Link | None],
     settings: Settings,
@@ -40,12 +44,13 @@ def form_group(
     in_range: float = 1.0,
     wifi_mbps: float = RATE_MBPS,
     seed: int = 0,
+    names: Sequence[str] = (),
 ) -> World:
     """Each pair is in range for the share `in_range` of the time, in spells of random length."""
     world = World(seed)
     world.wifi.rate_mbps = wifi_mbps
     for number, link in enumerate(links):
-        world.add(f"device-{number}", link, settings)
+        world.add(names[number] if names else member_name(number), link, settings)
     if in_range >= 1:
         world.gather()
     elif in_range > 0:

@@ -2,8 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist, fmean, stdev
+
+from cmvsd.auction.loading import BUILT_IN
+from cmvsd.node.contract.settings import Settings
 
 _Z = NormalDist().inv_cdf(0.975)
 _SMALL_T = {1: 12.706, 2: 4.303, 3: 3.182}  # Student's t, where the series below is too rough
@@ -38,12 +41,61 @@ class Report:
     columns: Sequence[Figure]
     rows: Mapping[str, Mapping[str, Estimate]]  # by the row's name, and then by a column's key
     summary: Mapping[Figure, Estimate] = field(default_factory=dict)
+    valuations: Mapping[str, str] = field(default_factory=dict)  # by row; a baseline has none
+
+    @property
+    def valuation_note(self) -> str:
+        """Returns the sentence that says which valuation each row ran."""
+        rows: dict[str, list[str]] = {}
+        for row, valuation in self.valuations.items():
+            rows.setdefault(valuation, []).append(row)
+        if len(rows) == 1 and len(self.valuations) == len(self.rows):
+            return f"Valuation: {next(iter(rows))}."
+        if all(row.endswith(f", {_short(each)}") for row, each in self.valuations.items()):
+            return f"Valuations: {', '.join(rows)}."
+        parts = (f"{valuation} in {', '.join(names)}" for valuation, names in rows.items())
+        return f"Valuation: {'; '.join(parts)}."
 
     def document(self) -> dict[str, object]:
         return {
             "results": {name: _flat(row) for name, row in self.rows.items()},
             "summary": _flat({figure.key: value for figure, value in self.summary.items()}),
+            "valuations": dict(self.valuations),
         }
+
+
+def side_by_side(reports: Mapping[str, Report]) -> Report:
+    """Returns one table for the runs of one scene under several valuations."""
+    first, *others = reports.values()
+    if not others:
+        return first
+    rows, valuations, summary = {}, {}, {}
+    for name, report in reports.items():
+        for row, figures in report.rows.items():
+            label = f"{row}, {_short(report.valuations[row])}"
+            rows[label], valuations[label] = figures, report.valuations[row]
+        for figure, estimate in report.summary.items():
+            summary[replace(figure, label=f"{figure.label}, under {name}")] = estimate
+    return Report(first.title, first.columns, rows, summary, valuations)
+
+
+def own_valuation(settings: Settings) -> str | None:
+    """Returns the valuation if it is the user's own, which runs beside the built-in ones."""
+    return None if settings.valuation in BUILT_IN else settings.valuation
+
+
+def built_in_settings(settings: Settings) -> Settings:
+    """Returns the settings of an experiment's usual rows."""
+    return replace(settings, valuation="lookahead") if own_valuation(settings) else settings
+
+
+def row_for(row: str, valuation: str) -> str:
+    """Returns the name of a row's counterpart under a user's valuation."""
+    return f"{row}-{_short(valuation)}"
+
+
+def _short(valuation: str) -> str:
+    return valuation.rpartition(":")[2]
 
 
 def mean_of(samples: Sequence[float]) -> Estimate:

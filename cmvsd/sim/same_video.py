@@ -5,8 +5,18 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
-from cmvsd.sim.groups import Outcome, watch
-from cmvsd.sim.report import Estimate, Figure, Report, gain_of, mean_of
+from cmvsd.sim.groups import Outcome
+from cmvsd.sim.qoe import watch_together
+from cmvsd.sim.report import (
+    Estimate,
+    Figure,
+    Report,
+    built_in_settings,
+    gain_of,
+    mean_of,
+    own_valuation,
+    row_for,
+)
 from cmvsd.sim.scores import bitrate_of, qoe_of
 from cmvsd.sim.study import Group, Study
 from cmvsd.sim.video import Video
@@ -28,7 +38,7 @@ MORE_STALL = Figure("more_stall_s", "Stall, less that on different videos (s)")
 def run(study: Study, video: Video, apart_s: float = APART_S) -> Report:
     """Of n viewers, one has to download each segment, so at most (n - 1) / n can be saved."""
     trials = study.run(partial(_run_trial, video, apart_s))
-    runs = {name: [trial[name] for trial in trials] for name in (DIFFERENT, SAME)}
+    runs = {name: [trial[name] for trial in trials] for name in trials[0]}
     rows = {name: _row(groups, video) for name, groups in runs.items()}
     downloaded, most = rows[SAME]["downloaded"], 1 - 1 / study.devices
     more_s = [_stall_s(trial[SAME]) - _stall_s(trial[DIFFERENT]) for trial in trials]
@@ -36,13 +46,22 @@ def run(study: Study, video: Video, apart_s: float = APART_S) -> Report:
         OF_MOST: Estimate((1 - downloaded.mean) / most, downloaded.ci95 and downloaded.ci95 / most),
         MORE_STALL: mean_of(more_s),
     }
-    return Report("One video for all, per viewer", COLUMNS, rows, summary)
+    valuations = dict.fromkeys(rows, study.settings.valuation)
+    valuations |= dict.fromkeys((DIFFERENT, SAME), built_in_settings(study.settings).valuation)
+    return Report("One video for all, per viewer", COLUMNS, rows, summary, valuations)
 
 
 def _run_trial(video: Video, apart_s: float, group: Group) -> dict[str, list[Outcome]]:
     videos = {DIFFERENT: video, SAME: replace(video, url="match")}
     viewers = len(group.links)
-    return {name: watch(group.form(), [each] * viewers, apart_s) for name, each in videos.items()}
+    usual = replace(group, settings=built_in_settings(group.settings))
+    schemes = [(name, each, usual) for name, each in videos.items()]
+    if own := own_valuation(group.settings):
+        schemes += [(row_for(name, own), each, group) for name, each in videos.items()]
+    return {
+        name: watch_together([each] * viewers, its_group, name, apart_s)
+        for name, each, its_group in schemes
+    }
 
 
 def _row(groups: Sequence[Sequence[Outcome]], video: Video) -> dict[str, Estimate]:

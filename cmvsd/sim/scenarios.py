@@ -1,12 +1,14 @@
 """`simulate fig6` and `simulate fig7`: the two experiments that the paper ran on real devices."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
+from cmvsd.auction.loading import BUILT_IN
 from cmvsd.node.contract.settings import Settings
 from cmvsd.sim.groups import Outcome, form_group, watch
 from cmvsd.sim.link import Link
+from cmvsd.sim.records import Run
 from cmvsd.sim.report import Estimate, Figure, Report
 from cmvsd.sim.video import Video
 from cmvsd.sim.welfare import utility
@@ -37,8 +39,12 @@ class Scenario:
     title: str
     members: Sequence[Member]
 
-    def play(self, video: Video, settings: Settings) -> tuple[World, list[Outcome]]:
-        world = form_group([member.link for member in self.members], settings)
+    def play(
+        self, video: Video, settings: Settings, run: Run | None = None
+    ) -> tuple[World, list[Outcome]]:
+        world = form_group([member.link for member in self.members], settings, names="ABCD")
+        if run:
+            run.follow(world)
         return world, watch(world, [video if m.watching else None for m in self.members])
 
 
@@ -58,27 +64,49 @@ SCENARIOS = {
 }
 
 
-def run(name: str, settings: Settings, segment_s: float, duration_s: float) -> Report:
-    scenario = SCENARIOS[name]
-    video = Video.constant(LADDER_MBPS, segment_s, max(1, round(duration_s / segment_s)))
-    _, outcomes = scenario.play(video, settings)
+def video_of(segment_s: float, duration_s: float) -> Video:
+    return Video.constant(LADDER_MBPS, segment_s, max(1, round(duration_s / segment_s)))
+
+
+def run(
+    name: str,
+    settings: Settings,
+    segment_s: float,
+    duration_s: float,
+    on_run: Callable[[Run], object] | None = None,
+) -> dict[str, Report]:
+    """Returns a report for each built-in valuation, and for the user's own if there is one."""
+    video = video_of(segment_s, duration_s)
+    return {
+        valuation: run_one(name, replace(settings, valuation=valuation), video, on_run)
+        for valuation in dict.fromkeys([*BUILT_IN, settings.valuation])
+    }
+
+
+def run_one(
+    name: str, settings: Settings, video: Video, on_run: Callable[[Run], object] | None = None
+) -> Report:
+    scenario, valuation = SCENARIOS[name], settings.valuation
+    records = Run({"run": "together", "group": 0, "scheme": valuation, "valuation": valuation})
+    world, outcomes = scenario.play(video, settings, records if on_run else None)
     rows = {}
-    for letter, outcome in zip("ABCD", outcomes, strict=False):
+    for device, outcome in zip(world.devices, outcomes, strict=True):
         figures = {"profit": outcome.income - outcome.cost}
         if outcome.bitrates_mbps:
             figures["bitrate_mbps"] = fmean(outcome.bitrates_mbps)
             figures["stall_s"] = outcome.stall_s
             figures["from_peers"] = outcome.segments_from_peers / len(video)
-        rows[letter] = {key: Estimate(value) for key, value in figures.items()}
+            records.add_viewer(device, world.clock.now, {"trace": None, **figures})
+        rows[device] = {key: Estimate(value) for key, value in figures.items()}
+    if on_run:
+        on_run(records)
     summary = {}
     if not all(member.watching for member in scenario.members):
-        summary[HELPERS_SHARE] = Estimate(_helpers_share(scenario, video, settings))
-    return Report(scenario.title, COLUMNS, rows, summary)
+        summary[HELPERS_SHARE] = Estimate(_helpers_share(world, outcomes, settings))
+    return Report(scenario.title, COLUMNS, rows, summary, dict.fromkeys(rows, valuation))
 
 
-def _helpers_share(scenario: Scenario, video: Video, settings: Settings) -> float:
-    """From a run with the paper's valuation, since the paper's figure rests on that."""
-    world, outcomes = scenario.play(video, replace(settings, valuation="paper"))
+def _helpers_share(world: World, outcomes: Sequence[Outcome], settings: Settings) -> float:
     players = [device.player for device in world.devices.values() if device.player]
     welfare = sum(utility(player, settings) for player in players) - sum(o.cost for o in outcomes)
     return sum(o.income - o.cost for o in outcomes if not o.bitrates_mbps) / (welfare or 1.0)

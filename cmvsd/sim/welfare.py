@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from statistics import fmean
 from typing import get_args
 
@@ -10,10 +11,10 @@ from cmvsd.auction.paper import buffer_gain, degradation_loss, quality_gain
 from cmvsd.auction.policies import Policy
 from cmvsd.auction.worth import SECOND_WORTH
 from cmvsd.node.contract.settings import Settings
-from cmvsd.sim.groups import form_group, outcome_of
+from cmvsd.sim.groups import form_group, member_name, outcome_of
 from cmvsd.sim.link import Link
 from cmvsd.sim.player import Player
-from cmvsd.sim.report import Estimate, Figure, Report, gain_of, mean_of
+from cmvsd.sim.report import Estimate, Figure, Report, gain_of, mean_of, own_valuation, row_for
 from cmvsd.sim.study import Group, Study
 from cmvsd.sim.video import Video
 
@@ -50,36 +51,51 @@ def utility(player: Player, settings: Settings) -> float:
     ladder = video.ladder_mbps
     total = 0.0
     for count, arrival in enumerate(player.arrivals.values()):
+        mbps = ladder[arrival.level]
         buffer_s = max(0.0, count * video.segment_s - player.position_at(arrival.time_s))
-        total += settings.quality_desire * video.segment_s * quality_gain(ladder, arrival.level)
+        total += settings.quality_desire * video.segment_s * quality_gain(mbps, ladder[0])
         total += buffer_gain(buffer_s, video.segment_s)
         if before := player.arrivals.get(arrival.index - 1):
-            total -= degradation_loss(ladder[before.level], ladder[arrival.level])
+            total -= degradation_loss(
+                ladder[before.level], mbps, top_mbps=ladder[-1], segment_s=video.segment_s
+            )
     return total
 
 
-def welfare_of(group: Group, method: str, policy: Policy, k: int, moved: float = 0.0) -> Welfare:
-    true = replace(group.settings, valuation="paper", bitrate_policy=policy, segments=k)
+def welfare_of(
+    group: Group, method: str, policy: Policy, k: int, moved: float | None = None, own: bool = False
+) -> Welfare:
+    """The devices bid by the paper's valuation or the user's `own`. Eq. 3 judges either."""
+    valuation = group.settings.valuation if own else "paper"
+    true = replace(group.settings, valuation=valuation, bitrate_policy=policy, segments=k)
     true = replace(true, energy_price_per_hour=ENERGY_PRICE_PER_HOUR)
     announced = true
     if method == "single-dimensional":  # with s(r) = 0, a bid's score is its price alone
         announced = replace(true, price_per_gb=0, energy_price_per_hour=0, wifi_price_per_gb=0)
     in_range = 0.0 if method == "no-cooperation" else group.in_range
-    world = form_group(_unequal(group.links, moved), announced, in_range=in_range, seed=group.seed)
+    links = _unequal(group.links, moved or 0.0)
+    world = form_group(links, announced, in_range=in_range, seed=group.seed)
+    scheme = row_for(method, valuation) if own else method
+    run = group.record(scheme, world, policy=policy, k=k, moved=moved)
     players = [device.play(VIDEO) for device in world.devices.values()]
     world.run(world.clock.now + PERIOD_S)
-    cost = sum(outcome_of(device, world, true).cost for device in world.devices.values())
-    auctions = sum(device.auctions_held for device in world.devices.values())
-    return Welfare(sum(utility(player, true) for player in players) - cost, auctions)
+    total = 0.0
+    for member, (device, player) in enumerate(zip(world.devices.values(), players, strict=True)):
+        gained, cost = utility(player, true), outcome_of(device, world, true).cost
+        total += gained - cost
+        figures = {"welfare": gained - cost, "utility": gained, "cost": cost}
+        figures |= {"stall_s": player.stall_s, "auctions_held": device.auctions_held}
+        run.add_viewer(member_name(member), world.clock.now, group.place_of(member) | figures)
+    return Welfare(total, sum(device.auctions_held for device in world.devices.values()))
 
 
 def methods(study: Study) -> Report:
     trials = study.run(_methods_trial)
 
-    def samples(method: str, *policies: Policy) -> list[float]:
-        return [fmean(trial[method, policy] for policy in policies) for trial in trials]
+    def samples(row: str, *policies: Policy) -> list[float]:
+        return [fmean(trial[row][policy] for policy in policies) for trial in trials]
 
-    rows = {m: {str(p): mean_of(samples(m, p)) for p in POLICIES} for m in METHODS}
+    rows = {row: {str(p): mean_of(samples(row, p)) for p in POLICIES} for row in trials[0]}
     ours = samples("vickrey-score", *POLICIES)
     classic = [policy for policy in POLICIES if policy != "optimal"]
     summary = {
@@ -95,7 +111,8 @@ def methods(study: Study) -> Report:
     }
     summary |= _gains_by_inequality(study)
     columns = [Figure(policy, policy) for policy in POLICIES]
-    return Report("Social welfare (credits), by bitrate policy", columns, rows, summary)
+    valuations = dict.fromkeys(rows, study.settings.valuation) | dict.fromkeys(METHODS, "paper")
+    return Report("Social welfare (credits), by bitrate policy", columns, rows, summary, valuations)
 
 
 def curve_groups(study: Study) -> int:
@@ -107,19 +124,22 @@ def overhead(study: Study) -> Report:
     trials = study.run(_overhead_trial)
     columns = [Figure(f"cost_{cost:g}", f"{cost:g}") for cost in AUCTION_COSTS]
     rows = {
-        f"K={k}": {
-            column.key: mean_of([trial[k].credits - cost * trial[k].auctions for trial in trials])
+        row: {
+            column.key: mean_of([t[row].credits - cost * t[row].auctions for t in trials])
             for column, cost in zip(columns, AUCTION_COSTS, strict=True)
         }
-        for k in SEGMENTS
+        for row in trials[0]
     }
     summary = {
         Figure(f"auctions_k{k}", f"Auctions in a group, K={k}", 1): mean_of(
-            [trial[k].auctions for trial in trials]
+            [trial[f"K={k}"].auctions for trial in trials]
         )
         for k in (SEGMENTS[0], SEGMENTS[-1])
     }
-    return Report("Social welfare (credits), by cost per auction", columns, rows, summary)
+    valuations = dict.fromkeys(rows, study.settings.valuation)
+    valuations |= {f"K={k}": "paper" for k in SEGMENTS}
+    title = "Social welfare (credits), by cost per auction"
+    return Report(title, columns, rows, summary, valuations)
 
 
 def _gains_by_inequality(study: Study) -> dict[Figure, Estimate]:
@@ -154,13 +174,19 @@ def _inequality_trial(group: Group) -> dict[tuple[int, str], float]:
     }
 
 
-def _methods_trial(group: Group) -> dict[tuple[str, Policy], float]:
-    return {
-        (method, policy): welfare_of(group, method, policy, k=1).credits
-        for method in METHODS
-        for policy in POLICIES
-    }
+def _methods_trial(group: Group) -> dict[str, dict[Policy, float]]:
+    def by_policy(method: str, own: bool = False) -> dict[Policy, float]:
+        return {each: welfare_of(group, method, each, k=1, own=own).credits for each in POLICIES}
+
+    trial = {method: by_policy(method) for method in METHODS}
+    if valuation := own_valuation(group.settings):
+        trial |= {row_for(method, valuation): by_policy(method, own=True) for method in METHODS}
+    return trial
 
 
-def _overhead_trial(group: Group) -> dict[int, Welfare]:
-    return {k: welfare_of(group, "vickrey-score", "optimal", k) for k in SEGMENTS}
+def _overhead_trial(group: Group) -> dict[str, Welfare]:
+    welfare_at = partial(welfare_of, group, "vickrey-score", "optimal")
+    trial = {f"K={k}": welfare_at(k) for k in SEGMENTS}
+    if valuation := own_valuation(group.settings):
+        trial |= {row_for(f"K={k}", valuation): welfare_at(k, own=True) for k in SEGMENTS}
+    return trial

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import time
 from dataclasses import asdict
 from pathlib import Path
@@ -41,6 +42,7 @@ class Routes:
             web.get("/api/v1/group", self._group),
             web.get("/api/v1/config", self._config),
             web.get("/api/v1/ledger", self._ledger),
+            web.get("/api/v1/auctions", self._auctions),
             web.get("/api/v1/recent", self._recent),
             web.post("/api/v1/recent/clear", self._clear_recent),
             web.post(
@@ -77,6 +79,12 @@ class Routes:
 
     async def _ledger(self, _: web.Request) -> web.Response:
         return web.json_response(self._daemon.ledger())
+
+    async def _auctions(self, request: web.Request) -> web.Response:
+        after = request.query.get("after", "0")
+        if not re.fullmatch(r"[0-9]{1,18}", after):
+            raise UsageError("after must be a whole number: the serial of an earlier answer.")
+        return web.json_response(self._daemon.auctions(int(after)))
 
     async def _recent(self, request: web.Request) -> web.Response:
         check_token(self._daemon.config.api, request.headers)  # URLs may hold secrets

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from cmvsd.auction import clear
 from cmvsd.auction.lookahead import Lookahead
 from cmvsd.auction.market import Offer
-from cmvsd.auction.paper import Paper, degradation_loss
+from cmvsd.auction.paper import Paper, loss_for
 from cmvsd.auction.policies import Policy
 from tests.auction.markets import outlook, score, want
 
@@ -49,9 +49,15 @@ def auctions(draw):
     return offer, state
 
 
+def only_link(auction):
+    """The propositions are about an auction that is entered, and the only link's always is."""
+    offer, state = auction
+    return offer, replace(state, own=None, others=())
+
+
 def every_row(valuation, offer, state):
     """For each count, the true score of every choice of levels."""
-    stages, loss = valuation.stages(offer, state), degradation_loss
+    stages, loss = valuation.stages(offer, state), loss_for(state)
 
     def true_score(levels):
         total, last = 0.0, (None, None)
@@ -74,7 +80,7 @@ def marginal(totals):
 
 
 @seeded
-@given(valuations, auctions())
+@given(valuations, auctions().map(only_link))
 def test_each_row_has_the_best_levels_and_its_true_utility_as_price(valuation, auction):
     offer, state = auction
     rows, choices = valuation.bid(offer, state), every_row(valuation, offer, state)
@@ -88,7 +94,7 @@ def test_each_row_has_the_best_levels_and_its_true_utility_as_price(valuation, a
 @seeded
 @given(
     valuations,
-    auctions(),
+    auctions().map(only_link),
     st.dictionaries(st.sampled_from("ab"), st.lists(st.floats(-0.2, 1.5), max_size=3)),
     st.randoms(use_true_random=False),
 )

@@ -108,7 +108,7 @@ def test_methods_finds_that_cooperation_raises_welfare(simulate, tmp_path):
 def test_overhead_finds_that_a_larger_k_saves_auctions(simulate, tmp_path):
     results = json.loads(simulate("overhead --groups 1 --json --plot o.pdf"))["results"]
     spent = {k: row["cost_0"] - row["cost_1"] for k, row in results.items()}
-    assert spent["K=1"] > 2 * spent["K=5"] > 0
+    assert spent["K=1"] > 1.5 * spent["K=5"] > 0  # a late segment is auctioned again at any K
     assert (tmp_path / "o.pdf").stat().st_size
 
 

@@ -12,7 +12,7 @@ from tests.playback.fakes import EvenPresentation
 def full_report(links):
     """Returns a report with as many segments as are kept, each over so many links."""
     history, video = History("me"), EvenPresentation(MAX_SEGMENTS)
-    shares = tuple(Share(f"{link:016x}", 123_456, 12_345) for link in range(links))
+    shares = tuple(Share(f"{link:016x}", 123_456, 12_345, (7,)) for link in range(links))
     for index in range(MAX_SEGMENTS):
         history.add_segment(index / 2, Enqueue(video.loaded(index), shares))
     return {"history": history.recent(MAX_SEGMENTS / 2)}
@@ -29,6 +29,7 @@ def test_a_peer_learns_the_bytes_and_price_of_each_link_of_every_segment():
     assert len(segments) == MAX_SEGMENTS
     assert segments[0]["size_bytes"] == 3 * 123_456
     assert segments[0]["shares"][2] == {
+        "auctions": [7],
         "helper": "0000000000000002",
         "size_bytes": 123_456,
         "price": 0.012345,
@@ -45,7 +46,8 @@ def test_a_report_too_large_for_a_call_loses_only_its_oldest_segments():
 def test_a_peers_shares_are_limited_and_of_known_types():
     shares = [{"helper": 1, "size_bytes": "many", "price": 0.5, "more": 1}] * 1000
     (segment,) = conform({"history": {"segments": [{"shares": shares}]}})["history"]["segments"]
-    assert segment["shares"] == [{"helper": None, "size_bytes": None, "price": 0.5}] * MAX_SHARES
+    kept = {"helper": None, "size_bytes": None, "price": 0.5, "auctions": []}
+    assert segment["shares"] == [kept] * MAX_SHARES
 
 
 def test_a_peers_report_is_cut_down_to_known_fields_of_known_types():

@@ -19,10 +19,13 @@ from cmvsd.demo.clip import ensure_clip
 from cmvsd.demo.ports import Reservation
 from cmvsd.demo.programme import clip_for
 from tests.lab.waiting import wait_until
+from tests.sim.recomputing import assert_auctions_recompute
 
 pytestmark = pytest.mark.realtime
 SCENARIO = """
 title = "[bold]$x^$"
+ladder_mbps = [0.4, 0.8]
+segment_s = 1
 [config.viewer]
 max_buffer_s = 6
 [[device]]
@@ -44,6 +47,11 @@ say = "The link is gone."
 at_s = 1
 device = "visitor"
 action = "join"
+[[event]]
+at_s = 2
+device = "helper"
+action = "tune"
+segments = 2
 """
 _http = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -153,13 +161,17 @@ def test_a_scenario_is_acted_beside_its_twin_and_saved_at_ctrl_c(cmvsd, port, tm
     assert (demo.returncode, errors) == (0, "")
     assert len(daemons) == 4
     assert gone(daemons)
-    for words in ("The link is gone.", "[bold]$x^$, after", "[/viewer]", "came through a peer"):
+    for words in ("The link is gone.", "[bold]$x^$, after", "[/viewer]", "Valuation: lookahead"):
         assert words in output
 
     events = [json.loads(line) for line in (tmp_path / "events.jsonl").read_text().splitlines()]
     assert events[0]["version"] == 1
     late = [event for event in events if event["event"] == "segment" and event["t_s"] > 3]
     assert ("together", "helper") in {(event["run"], event["helper"]) for event in late}
+    assert {event["bitrate_mbps"] for event in late} <= {0.4, 0.8}
+    assert [event for event in events if event["event"] == "auction" and event["k"] == 2]
+    assert_auctions_recompute(events)
+    assert [event["run"] for event in events if event["event"] == "viewer"] == ["together", "alone"]
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -11,8 +11,8 @@ def report(state="playing", segments=(), **figures):
     uplink = {"up": True, "rate_mbps": 3.0, "limit_mbps": None}
     common = {"helper": "id", "bitrate_mbps": 1.0, "size_bytes": 9, "price": 0.5, "age_s": 0.25}
     common["shares"] = [
-        {"helper": "id", "size_bytes": 6, "price": 0.5},
-        {"helper": "own id", "size_bytes": 3, "price": 0.0},
+        {"helper": "id", "size_bytes": 6, "price": 0.5, "auctions": [7]},
+        {"helper": "own id", "size_bytes": 3, "price": 0.0, "auctions": []},
     ]
     history = {"segments": [common | {"index": index, "shared": False} for index in segments]}
     return {"status": {"playback": playback, "uplink": uplink}, "history": history}
@@ -35,8 +35,8 @@ def test_a_segment_event_lists_each_share_by_name():
     (event,) = (event for event in events if event["event"] == "segment")
     assert (event["helper"], event["size_bytes"], event["price"]) == ("helper", 9, 0.5)
     assert event["shares"] == [
-        {"helper": "helper", "size_bytes": 6, "price": 0.5},
-        {"helper": "viewer", "size_bytes": 3, "price": 0.0},
+        {"helper": "helper", "size_bytes": 6, "price": 0.5, "auctions": [7]},
+        {"helper": "viewer", "size_bytes": 3, "price": 0.0, "auctions": []},
     ]
 
 

@@ -9,6 +9,12 @@ from pathlib import Path
 
 import pytest
 
+from tests.auction.example import (
+    assert_example_bids_in_a_daemon,
+    assert_example_is_simulated,
+    save_example,
+)
+
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(900)]
 
 REPO = Path(__file__).parents[2]
@@ -43,6 +49,20 @@ def test_the_demo_plays_when_installed_elsewhere(version, origin, tmp_path, unav
     videos = [device["playback"] for device in json.loads(done.stdout)["devices"]]
     assert [video["position_s"] > 0 and not video["error"] for video in videos] == [True] * 3
     assert any(video["segments_from_peers"] for video in videos)
+
+
+def test_the_example_valuation_runs_against_an_installed_wheel(tmp_path, lab):
+    subprocess.run([*PIP, "wheel", "--no-deps", "--wheel-dir", tmp_path, REPO], check=True)
+    [wheel] = tmp_path.glob("*.whl")
+    python = tmp_path / "venv/bin/python"
+    uv = [sys.executable, "-m", "uv", "--quiet"]
+    subprocess.run([*uv, "venv", "--python", sys.executable, tmp_path / "venv"], check=True)
+    subprocess.run([*uv, "pip", "install", "--python", python, wheel], check=True)
+    folder = save_example(tmp_path / "study")
+    where = [python, "-c", "import cmvsd; print(cmvsd.__file__)"]
+    assert "site-packages" in subprocess.check_output(where, cwd=folder, text=True)
+    assert_example_is_simulated(python, folder)
+    assert_example_bids_in_a_daemon(python, folder, lab)
 
 
 @pytest.mark.parametrize("version", ["3.11", "3.13"])

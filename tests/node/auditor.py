@@ -7,6 +7,7 @@ from functools import partial
 from cmvsd.node.contract import actions, events, messages
 from cmvsd.node.contract.records import Account
 from cmvsd.sim.link import Download
+from tests.node.order import OrderCheck
 from tests.node.simulated import pieces_in
 
 _ENDINGS = (events.Delivered, events.DeliveryFailed)
@@ -70,6 +71,7 @@ class Auditor:
         self.skipped = defaultdict(set)
         self.rejoined = defaultdict(set)
         self.refreshes = Counter()
+        self.order = OrderCheck(world)
         self._world = world
         self._terms = {}  # by bidder, helper and auction
         self._bids = {}  # likewise
@@ -130,6 +132,7 @@ class Auditor:
     def _on_event(self, device, event):
         self._check_last_event()
         self._event = event
+        self.order.on_event(device, event)
         if isinstance(event, _ENDINGS):
             self._on_ended(device, event)
         if isinstance(event, events.CarryEnded) and event.client != device.id:
@@ -142,6 +145,10 @@ class Auditor:
         match action:
             case actions.Send(peer, message):
                 self._on_send(device, peer, message)
+            case actions.Fetch():
+                self.order.on_fetch(device, action)
+            case actions.Forget(job):
+                self.order.on_cancel(device, job)
             case actions.Carry(client, job, max_bytes) if client != device.id:
                 taken = self._take_on(device, client, job)
                 assert taken.terms, "it carried without an order"
@@ -182,6 +189,7 @@ class Auditor:
                 key = peer, device.id, auction
                 self._awards[key] = Award(self._terms[key], self._bids[key][count - 1], damage)
             case messages.Order(auction, lot, number, max_bytes):
+                self.order.on_order(device, number)
                 award = self._awards[device.id, peer, auction]
                 assert lot not in award.jobs, "a lot was ordered twice"
                 lots = award.row.lots

@@ -123,7 +123,7 @@ class Chaos:
         self.auditor.close()
 
     def _grace_s(self):
-        """The paper's valuation abandons nothing, so a slow link may carry the top level."""
+        """The paper's valuation never steps down, so a slow link may carry the top level."""
         graces_s = [
             sum(sizes[-1] for sizes in video.sizes_bytes) * 8e-6 / SLOWEST_MBPS
             if device.settings.valuation == "paper"
@@ -244,7 +244,9 @@ class Chaos:
     def _answer(self, device, download):
         self.auditor.on_download(device, download)
         origin = self.origins[download.client]
-        return origin.answer(device.id, download.parts[0], self.world.clock.now)
+        answer = origin.answer(device.id, download.parts[0], self.world.clock.now)
+        self.auditor.order.on_answer(download, answer)
+        return answer
 
     def _play(self, device):
         if device.running and device.id in self.videos:

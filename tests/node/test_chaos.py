@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from cmvsd.node.buying.bidding import forecast
 from cmvsd.node.buying.lots import draft, payments, ranges, schedule
 from cmvsd.node.buying.origins import admission
 from cmvsd.node.common import books, pricing
@@ -96,6 +97,23 @@ def add_with_another(self, grant, add=grants.Grants.add):
 def test_the_audit_catches_a_broken_node(monkeypatch, owner, name, broken, complaint):
     monkeypatch.setattr(owner, name, broken)
     assert any(complaint in (failure(seed) or "") for seed in range(200))
+
+
+@pytest.mark.parametrize("valuation", ["lookahead", "paper"])
+def test_the_audit_catches_a_viewer_that_passes_over_a_segment(monkeypatch, valuation):
+    def overlook_the_second(self, all_wants=forecast.Forecast._all_wants):
+        overlooks = self._context.settings.valuation == valuation and self._context.now < 30
+        for want in all_wants(self):
+            if not overlooks or want.index == 0 or (want.index > 1 and self._context.now > 15):
+                yield want
+
+    monkeypatch.setattr(forecast.Forecast, "_all_wants", overlook_the_second)
+    assert any("passed over segment 1" in (failure(seed) or "") for seed in range(200))
+
+
+@pytest.mark.parametrize("seed", [1, 21])
+def test_a_slow_link_buys_no_later_segment_while_the_awaited_one_is_left_to_others(seed):
+    assert failure(seed) is None
 
 
 def test_the_audit_catches_a_copy_of_another_video(monkeypatch):

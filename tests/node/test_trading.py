@@ -206,7 +206,7 @@ def test_peers_that_ask_too_much_do_not_keep_a_viewer_from_its_own_link(group, p
 
 
 def test_a_dear_link_of_its_own_plays_the_lowest_level_rather_than_nothing(group):
-    player = group.join("viewer", 6.0, valuation="paper", price_per_gb=10**4).play(film(10))
+    player = group.join("viewer", 6.0, valuation="paper", price_per_gb=10**5).play(film(10))
     group.until(lambda: "no-link" in group.warnings("viewer"), limit_s=5)
     assert group.play_out(60)
     assert {arrival.level for arrival in player.played} == {0}

@@ -43,6 +43,16 @@ def test_fig_6_idle_helpers_lift_weak_viewers_and_profit(segment_s, duration_s):
 
 
 @both_lengths
+def test_the_papers_valuation_gives_the_papers_two_results(segment_s):
+    video, paper = papers_video(segment_s), Settings(valuation="paper")
+    _, (a, b, c, d) = SCENARIOS["fig6"].play(video, paper)
+    assert min(fmean(c.bitrates_mbps), fmean(d.bitrates_mbps)) >= 1.8
+    assert min(a.income - a.cost, b.income - b.cost) > 1
+    _, pair = SCENARIOS["fig7"].play(video, paper)
+    assert [outcome.stall_s for outcome in (c, d, *pair)] == [0] * 4
+
+
+@both_lengths
 def test_fig_7_a_viewer_plays_on_while_its_link_is_dead(segment_s):
     _, (a, b) = SCENARIOS["fig7"].play(papers_video(segment_s), Settings())
     assert a.stall_s == b.stall_s == 0
@@ -112,9 +122,11 @@ def test_in_a_crowd_few_bids_are_sent_for_each_segment():
     assert max(player.stall_s for player in players) < 1
 
 
-def test_a_segment_stuck_on_a_dying_link_is_rescued():
+@pytest.mark.parametrize("valuation", ["lookahead", "paper"])
+def test_a_segment_stuck_on_a_dying_link_is_rescued(valuation):
     dying = Link(Trace([(15, 6.0), (600, 0.03)]))
-    _, _, viewer = watch(form_group([dying, Link.steady(1), None], Settings()), [None, None, VIDEO])
+    world = form_group([dying, Link.steady(1), None], Settings(valuation=valuation))
+    _, _, viewer = watch(world, [None, None, VIDEO])
     assert viewer.stall_s == 0
 
 

@@ -237,6 +237,42 @@ def test_each_link_is_shown_with_its_share_and_each_bid_with_its_size(lab, brows
     assert browser.execute_async_script(script, own).startswith("hall and attic are helping.")
 
 
+def test_a_click_on_a_trade_freezes_the_panel_on_its_auction(lab, browser):
+    url = lab.origin.add_synthetic("film", duration_s=240, ladder_mbps=(0.2,))
+    short = {"viewer": {"max_buffer_s": 8}}
+    seller, buyer = lab.device("seller", 5), lab.device("buyer", None, short)
+    other = lab.device("other", None)
+    lab.start()
+    buyer.play(url)
+
+    def click_a_trade(device):
+        page = Page(browser, device)
+        ActionChains(browser).move_to_element(page.find("#headline")).perform()
+        emulate(browser, 1440, 900, motion=False)
+        page.wait_for("#trades", "seller")
+        ActionChains(browser).move_to_element(page.find("#trade-list")).perform()
+        page.find("#trade-list button").click()
+        page.wait_for("#auction", "buyer paid")
+        return page
+
+    page = click_a_trade(seller)
+    page.wait_for("#auction", "from seller as the only bidder")
+    frozen, held = page.text("#auction"), seller.status()["auctions"]["held"]
+    seller.wait_until(lambda status: status["auctions"]["held"] > held)
+    page.poll(2)
+    assert page.text("#auction") == frozen
+    if folder := os.environ.get("CMVSD_SCREENSHOTS"):
+        page.save_picture(Path(folder, "trade.png"))
+    page.enter("#freeze")
+    assert "latest auction" in page.text("#auction").lower()
+    page.press(Keys.ENTER)
+    assert "frozen auction" in page.text("#auction").lower()
+    assert page.complaints() == []
+
+    click_a_trade(buyer).wait_for("#auction", "from seller as the only bidder")
+    click_a_trade(other).wait_for("#auction", "Only those two saw the bids")
+
+
 def test_the_controls_work_by_keyboard_and_only_with_consent(lab, browser):
     url = lab.origin.add_synthetic("film", duration_s=600, segment_s=2, ladder_mbps=(0.05,))
     host = lab.device("host", 5, {"api": {"token": "correct-horse"}})

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cmvsd.media.presentation import Body, LoadedSegment, Part, Role
 from cmvsd.node.contract.credentials import Access, Cookie
-from cmvsd.node.contract.messages import Message
+from cmvsd.node.contract.messages import BidRow, Message
 from cmvsd.node.contract.ranges import ByteRange
 from cmvsd.node.contract.records import Account, Usage
 
@@ -88,6 +88,7 @@ class Share:
     link: str
     size_bytes: int
     price: int  # microcredits
+    auctions: tuple[int, ...] = ()  # that link's, in which its lots were won
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,21 +172,71 @@ class BidOutcome:
     """A bid's winning row, or a loser's first. Money is in microcredits."""
 
     bidder: str
-    bitrates_mbps: tuple[float, ...]
-    price: int
+    row: BidRow
     cost: int  # s(r); the score is the price less this
     won: bool
-    payment: int  # s(r) plus the damage, if the segments are as large as expected
-    weight: float = 1.0  # by which its score counted, as debts and its lot's size decide
-    size_bytes: int = 0  # of all its lots
+    damage: int  # the score that it displaced, in its own scale (eq. 16)
+    scores: tuple[int, ...] = ()  # the marginal scores of all its rows that counted (eq. 14)
+    weight: float = 1.0  # by which those counted, as debts and its lots' size decide
+
+    @property
+    def price(self) -> int:
+        return self.row.price
+
+    @property
+    def size_bytes(self) -> int:
+        return sum(lot.size_bytes for lot in self.row.lots)
+
+    @property
+    def payment(self) -> int:
+        """What is due if the lots are as large as the bid says."""
+        return self.cost + self.damage if self.won else 0
 
 
 @dataclass(frozen=True, slots=True)
 class AuctionHeld:
-    """For the record: an auction of this device's link that sold something."""
+    """For the record: an auction of this device's link that had bids."""
 
+    auction: int
     k: int
-    bids: tuple[BidOutcome, ...]
+    rate_mbps: float
+    bids: tuple[BidOutcome, ...]  # in the order that decides a tie
+    refused: tuple[tuple[str, str], ...] = ()  # each bidder that had rows struck out, and why
+
+    @property
+    def sold(self) -> bool:
+        return any(bid.won for bid in self.bids)
+
+
+@dataclass(frozen=True, slots=True)
+class BidAnswered:
+    """For the record: this device's bid in a peer's auction, with all that it was told."""
+
+    auctioneer: str
+    auction: int
+    k: int
+    rate_mbps: float
+    bid: BidOutcome  # with no scores or weight
+    rivals: tuple[int, ...]  # the first score of each, which only a winner learns
+
+
+@dataclass(frozen=True, slots=True)
+class Passed:
+    """For the record: why this device did not bid, or did not take what it had won."""
+
+    auctioneer: str
+    auction: int | None  # None if it did not even ask to be invited
+    reason: str
+
+
+AuctionRecord = AuctionHeld | BidAnswered | Passed
+
+
+@dataclass(frozen=True, slots=True)
+class ValuationFailed:
+    """The user's own valuation gave no usable answer, and `lookahead` has stood in for it."""
+
+    reason: str
 
 
 Action = (
@@ -198,5 +249,6 @@ Action = (
     | Rejoin
     | VideoFailed
     | Record
-    | AuctionHeld
+    | AuctionRecord
+    | ValuationFailed
 )

@@ -7,7 +7,7 @@ from typing import Literal
 @dataclass(frozen=True, slots=True)
 class Settings:
     segments: int = 1  # K
-    valuation: Literal["lookahead", "paper"] = "lookahead"
+    valuation: str = "lookahead"  # or "paper", or the "module:Class" of a user's own
     bitrate_policy: Literal["optimal", "buffer", "bandwidth", "hybrid"] = "optimal"
     quality_desire: float = 1.0  # theta
     max_buffer_s: float = 60.0

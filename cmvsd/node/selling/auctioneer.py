@@ -33,6 +33,10 @@ ORDER_WAIT_S = 1.0  # beyond the window, for a winner's orders
 MAX_IN_HAND = 5  # unfinished jobs at which no round opens, however short they look
 MAX_NO_SHOWS = 5
 
+_OVER_CAP = "The monthly cap has no room for it."
+_OVER_CREDIT = "It would pass the bidder's credit limit."
+_NO_TIME = "The auctioneer's own picture needs that time of the link."
+
 
 @dataclass(slots=True)
 class _Round:
@@ -43,6 +47,7 @@ class _Round:
     weights: dict[str, float]  # likewise
     awaited: set[str]
     bids: dict[str, tuple[BidRow, ...]] = field(default_factory=dict)
+    refused: dict[str, str] = field(default_factory=dict)  # why a bidder had rows struck out
 
 
 @dataclass(frozen=True, slots=True)
@@ -194,10 +199,10 @@ class Auctioneer:
                 context.send(bidder, award)
             elif bidder in current.bids or bidder in current.awaited:
                 context.send(bidder, Result(current.id, 0, 0, ()))
+        if current.bids:
+            self._record(current, scores, awards, k)
         if awards:
             self.held += 1
-            outcomes = (self._outcome(current, bidder, awards.get(bidder)) for bidder in scores)
-            context.actions.append(AuctionHeld(k, tuple(outcomes)))
         else:
             for bidder in current.bids:  # nobody's bid will do, so asking again would be polling
                 self._context.peers[bidder].interested = False
@@ -208,14 +213,17 @@ class Auctioneer:
         """Clear, trimming from `scores` each win that the owner's limits or picture rule out."""
         while True:
             awards = weighted_results(current.id, scores, current.weights, k)
-            bidder = self._first_unaffordable(current, awards)
-            if bidder is None:
+            refusal = self._first_refusal(current, awards)
+            if refusal is None:
                 return awards
+            bidder, reason = refusal
+            current.refused[bidder] = reason
             scores[bidder] = scores[bidder][: awards[bidder].count - 1]
             if not scores[bidder]:
                 del scores[bidder]
 
-    def _first_unaffordable(self, current: _Round, awards: dict[str, Result]) -> str | None:
+    def _first_refusal(self, current: _Round, awards: dict[str, Result]) -> tuple[str, str] | None:
+        """Returns the first winner that cannot be served, and why not."""
         grants = self._grants
         room_bytes, rate_mbps = grants.room_bytes(), grants.link.rate_mbps(self._context.now)
         spare_s = self._terms_of_sale.spare_s * (1 + TAIL_SHARE) - grants.backlog_s()
@@ -230,26 +238,29 @@ class Auctioneer:
             peer.unmet_bytes = size_bytes if room_bytes < 0 else 0
             peer.unmet_price = payment if short_of_credit else 0
             spare_s -= size_bytes * 8e-6 / rate_mbps
-            if room_bytes < 0 or short_of_credit or spare_s < 0:
-                return bidder
+            if room_bytes < 0:
+                return bidder, _OVER_CAP
+            if short_of_credit:
+                return bidder, _OVER_CREDIT
+            if spare_s < 0:
+                return bidder, _NO_TIME
         return None
 
-    @staticmethod
-    def _outcome(current: _Round, bidder: str, award: Result | None) -> BidOutcome:
-        row = current.bids[bidder][award.count - 1 if award else 0]
-        cost = row_cost(current.terms[bidder], row)
-        bitrates = tuple(lot.bitrate_kbps / 1000 for lot in row.lots)
-        payment = cost + award.damage if award else 0
-        return BidOutcome(
-            bidder,
-            bitrates,
-            row.price,
-            cost,
-            won=award is not None,
-            payment=payment,
-            weight=current.weights[bidder],
-            size_bytes=sum(lot.size_bytes for lot in row.lots),
-        )
+    def _record(
+        self, current: _Round, scores: dict[str, tuple[int, ...]], awards: dict[str, Result], k: int
+    ) -> None:
+        bids = []
+        for bidder, its_scores in scores.items():
+            award = awards.get(bidder)
+            row = current.bids[bidder][award.count - 1 if award else 0]
+            cost = row_cost(current.terms[bidder], row)
+            damage = award.damage if award else 0
+            weight = current.weights[bidder]
+            bids.append(BidOutcome(bidder, row, cost, bool(award), damage, its_scores, weight))
+        # A bidder behind a slow WiFi hop was told less.
+        rate_mbps = max(terms.rate_kbps for terms in current.terms.values()) / 1000
+        refused = tuple(current.refused.items())
+        self._context.actions.append(AuctionHeld(current.id, k, rate_mbps, tuple(bids), refused))
 
     def _expire_lots(self) -> None:
         for lot in self._lots.values():

@@ -1,6 +1,7 @@
 // Data given and taken, balances with the peers in range, and the latest trades.
 
-import { byId, html, show } from "./dom.js";
+import { explainTrade } from "./auction.js";
+import { byId, html, show, syncChildren } from "./dom.js";
 import { bytes, credits, fineBytes, fineCredits, sum } from "./format.js";
 import { named } from "./marks.js";
 
@@ -36,33 +37,51 @@ export function showBalances({ devices }) {
   );
 }
 
+let trades = [];
+let pointedAt = false;
+
+const list = byId("trade-list");
+list.addEventListener("pointerenter", ({ pointerType }) => (pointedAt = pointerType === "mouse"));
+list.addEventListener("pointerleave", () => (pointedAt = false));
+list.addEventListener("click", ({ target }) => {
+  const trade = trades.find(({ id }) => id === target.closest("li")?.dataset.key);
+  if (trade) explainTrade(trade);
+});
+
 export function showTrades({ devices, find }) {
-  const trades = devices
+  // A row must not move from under the pointer that is about to click it.
+  if (pointedAt) return;
+  const all = devices
     .flatMap((viewer) => viewer.segments.map((segment) => ({ ...segment, viewer })))
     .flatMap((segment) => segment.shares.map((share) => ({ ...segment, ...share })))
     .filter(({ helper, viewer }) => helper !== viewer.id)
     .sort((a, b) => a.age_s - b.age_s)
     .slice(0, MAX_TRADES);
-  const items = trades.map(({ helper, viewer, size_bytes, price, shared }) =>
-    html(
-      "li",
-      {},
-      html(
-        "span",
-        { class: "parties" },
-        named(find(helper)),
-        html("span", { class: "quiet" }, shared ? "copy to" : "for"),
-        named(viewer),
+  const ids = new Set();
+  trades = all.map((trade) => {
+    let id = `${trade.viewer.id} ${trade.helper} ${trade.index} ${trade.auctions}`;
+    while (ids.has(id)) id += "+";
+    ids.add(id);
+    return { ...trade, id };
+  });
+  syncChildren(
+    list,
+    trades,
+    () => html("li", {}, html("button", { title: "Show its auction" })),
+    (row, { helper, viewer, size_bytes, price, shared }) =>
+      show(
+        row.firstChild,
+        html(
+          "span",
+          { class: "parties" },
+          named(find(helper)),
+          html("span", { class: "quiet" }, shared ? "copy to" : "for"),
+          named(viewer),
+        ),
+        html("span", { class: "quiet" }, fineBytes(size_bytes)),
+        html("b", {}, fineCredits(price)),
       ),
-      html("span", { class: "quiet" }, fineBytes(size_bytes)),
-      html("b", {}, fineCredits(price)),
-    ),
   );
-  show(
-    byId("trades"),
-    html("h2", {}, "Latest trades", html("small", {}, "credits")),
-    items.length
-      ? html("ul", {}, items)
-      : html("p", { class: "quiet" }, "None in the last two minutes."),
-  );
+  list.hidden = !trades.length;
+  byId("no-trades").hidden = trades.length > 0;
 }

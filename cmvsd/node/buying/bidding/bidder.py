@@ -10,7 +10,7 @@ from cmvsd.auction import displaced
 from cmvsd.auction.market import Pick
 from cmvsd.media.presentation import MAX_SEGMENT_BYTES
 from cmvsd.node.buying.bidding.forecast import Forecast
-from cmvsd.node.buying.bidding.offers import Offers
+from cmvsd.node.buying.bidding.offers import Decision, Offers
 from cmvsd.node.buying.lots.purchase import Purchase
 from cmvsd.node.buying.lots.purchases import Purchases
 from cmvsd.node.buying.lots.schedule import Schedule
@@ -19,6 +19,7 @@ from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.penalties import Penalties
 from cmvsd.node.common.pricing import SURPRISE, Tariff, lot_tariffs, row_cost, with_overhead
+from cmvsd.node.contract.actions import BidAnswered, BidOutcome, Passed
 from cmvsd.node.contract.messages import Announce, Bid, BidRow, Order, Pass, Result, Terms
 
 # If every viewer bid at every link, messages would grow with the square of the group. So a loser
@@ -27,6 +28,12 @@ FEW_LINKS = 3
 STAY_AWAY_SEGMENTS = 0.75
 MAX_STAY_AWAY_S = 20.0
 STALE_VALUE = 0.9  # of an award's price, below which its bytes are no longer worth it
+
+_NO_VIDEO = "No video is open."
+_LAPSED = "It won with a bid that it had since withdrawn, as after a seek."
+_OVERCHARGED = "It won, but was charged more than the auction's rules allow."
+_STALE = "It won, but by then those bytes were ordered elsewhere, or no longer worth the price."
+_OUTBID = "It was outbid, and stays away for a while, since it has enough in hand."
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,19 +53,27 @@ class Bidder:
         self._penalties = penalties
         self._schedule: Schedule | None = None
         self._bids: dict[str, _OpenBid] = {}  # by auctioneer
+        self._reasons: dict[str, str] = {}  # for its pass at each link, until it bids there again
         self.won = 0
 
     def follow(self, schedule: Schedule | None) -> None:
         self._schedule = schedule
         self._bids.clear()
+        self._reasons.clear()
 
     def forget(self, peer: str) -> None:
         self._bids.pop(peer, None)
+        self._reasons.pop(peer, None)
 
     def offers(self, schedule: Schedule) -> Offers:
         forecast = Forecast(self._context, schedule, self._purchases)
         links = self._suppliers.usable(schedule.admission)
         return Offers(self._context, self._suppliers, forecast, links)
+
+    def note_absence(self, auctioneer: Peer, reason: str) -> None:
+        """Records why a link is not asked for an invitation, unless that is known already."""
+        if self._reasons.get(auctioneer.id) != reason:
+            self._record_pass(auctioneer, None, reason)
 
     def on_announce(self, auctioneer: Peer, announce: Announce) -> None:
         if announce.auction <= auctioneer.last_auction:
@@ -67,13 +82,13 @@ class Bidder:
         auctioneer.terms, auctioneer.terms_at = announce.terms, self._context.now
         auctioneer.refusal = None
         self.forget(auctioneer.id)
-        choices = (
-            self.offers(self._schedule).bid(auctioneer, announce.terms) if self._schedule else ()
-        )
-        if not choices:
-            self._pass(auctioneer, announce.auction)
+        decision = Decision(reason=_NO_VIDEO)
+        if self._schedule:
+            decision = self.offers(self._schedule).decide(auctioneer, announce.terms)
+        if not decision.choices:
+            self._pass(auctioneer, announce.auction, decision.reason)
             return
-        rows = tuple(choice.row for choice in choices)
+        rows = tuple(choice.row for choice in decision.choices)
         self._bids[auctioneer.id] = _OpenBid(announce.auction, announce.terms, rows)
         auctioneer.asked = True
         self._context.send(auctioneer.id, Bid(announce.auction, rows))
@@ -82,21 +97,23 @@ class Bidder:
         bid = self._bids.get(auctioneer.id)
         if bid is None or bid.auction != result.auction or self._schedule is None:
             if result.count:
-                self._pass(auctioneer, result.auction)
+                self._pass(auctioneer, result.auction, _LAPSED)
             return
         self.forget(auctioneer.id)
+        if auctioneer is not self._context.own and result.count <= len(bid.rows):
+            self._record_result(auctioneer, bid, result)
         if not result.count:
             self._stay_away(self._schedule, auctioneer, result.auction)
         elif not _is_fair(bid, result):
             self._penalties.set_aside(auctioneer.id, "charged more than the auction's rules allow")
-            self._pass(auctioneer, result.auction)
+            self._pass(auctioneer, result.auction, _OVERCHARGED)
         elif self._claim(self._schedule, auctioneer, bid, result) < result.count:
-            self._pass(auctioneer, result.auction)
+            self._pass(auctioneer, result.auction, _STALE)
 
     def _claim(self, schedule: Schedule, helper: Peer, bid: _OpenBid, result: Result) -> int:
         """Order the lots that were won, as far as they are still wanted. Returns how many."""
         won = bid.rows[result.count - 1]
-        choices = self.offers(schedule).bid(helper, bid.terms)[: result.count]
+        choices = self.offers(schedule).decide(helper, bid.terms).choices[: result.count]
         if not choices:
             return 0
         wanted = choices[-1]
@@ -119,6 +136,7 @@ class Bidder:
             purchase = self._purchase(schedule, helper, pick, tariffs[number], starts_at)
             if purchase is None:
                 return number
+            purchase.auction = bid.auction
             starts_at = purchase.promised_at = starts_at + offer.transfer_s(purchase.size_bytes)
             access = self._suppliers.access(helper, schedule.admission.access(helper.id))
             max_bytes = self._purchases.fetch(purchase, access)
@@ -156,11 +174,25 @@ class Bidder:
         if surplus > 0 and auctioneer.id != self._context.id and schedule.is_comfortable:
             away_s = min(surplus * STAY_AWAY_SEGMENTS * schedule.segment_s, MAX_STAY_AWAY_S)
             auctioneer.outbid_until = self._context.now + away_s
-            self._pass(auctioneer, auction)
+            self._pass(auctioneer, auction, _OUTBID)
 
-    def _pass(self, auctioneer: Peer, auction: int) -> None:
+    def _pass(self, auctioneer: Peer, auction: int, reason: str) -> None:
         auctioneer.asked = False
         self._context.send(auctioneer.id, Pass(auction))
+        self._record_pass(auctioneer, auction, reason)
+
+    def _record_pass(self, auctioneer: Peer, auction: int | None, reason: str) -> None:
+        self._reasons[auctioneer.id] = reason
+        self._context.actions.append(Passed(auctioneer.id, auction, reason))
+
+    def _record_result(self, auctioneer: Peer, bid: _OpenBid, result: Result) -> None:
+        terms, row = bid.terms, bid.rows[max(result.count - 1, 0)]
+        won = result.count > 0
+        outcome = BidOutcome(self._context.id, row, row_cost(terms, row), won, result.damage)
+        rivals = tuple(scores[0] for scores in result.rivals)
+        rate_mbps = terms.rate_kbps / 1000
+        answered = BidAnswered(auctioneer.id, bid.auction, terms.k, rate_mbps, outcome, rivals)
+        self._context.actions.append(answered)
 
 
 def _size_bytes(row: BidRow) -> int:

@@ -67,7 +67,10 @@ class Demand:
         if link.asked or staying_away:
             return False
         terms = replace(self._suppliers.terms(link), queued_ms=0, turn_ms=MAX_MS)
-        return bool(offers.bid(link, terms))
+        decision = offers.decide(link, terms)
+        if not decision.choices:
+            self._bidder.note_absence(link, decision.reason)
+        return bool(decision.choices)
 
     def _warn_if_too_dear(self, schedule: Schedule, offers: Offers) -> None:
         missing = schedule.first_missing()

@@ -14,6 +14,7 @@ from cmvsd.node.buying.lots.slot import Slot
 from cmvsd.node.common.context import Context
 
 MAX_WANTS = 24  # a link that can bring none of so many in time is of no use
+NEGLECT_S = 4.0  # of a stall with nothing on order, after which no later segment is bought
 
 
 class Forecast:
@@ -33,6 +34,16 @@ class Forecast:
     @cached_property
     def wants(self) -> list[Want]:
         return list(islice(self._all_wants(), MAX_WANTS))
+
+    def passes_over(self, index: int) -> bool:
+        """Returns whether this segment lies beyond one that the picture has long awaited in vain.
+
+        One that the origin withholds is no reason to leave the links idle.
+        """
+        first = self.wants[0]
+        if index == first.index or first.neglected_s < NEGLECT_S:
+            return False
+        return not self._schedule.failures.concern(first.index)
 
     def own_want(self, slot: Slot) -> Want:
         """Returns the want as if nothing were under way, and nobody else watched."""

@@ -1,23 +1,40 @@
 """What this device would bid at one moment, on any link: the valuation's answer, in wire terms."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from cmvsd.auction.lookahead import Lookahead
-from cmvsd.auction.market import Offer, Outlook, Pick, Rival, Row, Valuation, Want
-from cmvsd.auction.paper import Paper
+from cmvsd.auction.loading import (
+    BUILT_IN,
+    ValuationError,
+    blaming,
+    check_rows,
+    check_spare_s,
+    load_valuation,
+)
+from cmvsd.auction.market import Offer, Outlook, Pick, Rival, Row, Want
+from cmvsd.auction.turns import MIN_LOT_BYTES, TAIL_SHARE
+from cmvsd.auction.valuation import TOO_DEAR, NoBid, Valuation
 from cmvsd.node.buying.bidding.forecast import Forecast
 from cmvsd.node.buying.origins.suppliers import Suppliers
 from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import row_cost
+from cmvsd.node.contract.actions import ValuationFailed
 from cmvsd.node.contract.messages import MAX_KBPS, MAX_PRICE, MICRO, BidRow, Lot, Terms
 from cmvsd.node.selling.link_estimate import FLOOR_MBPS
 
-VALUATIONS: dict[str, type[Lookahead | Paper]] = {"lookahead": Lookahead, "paper": Paper}
 MAX_RIVAL_SEGMENT_S = 15.0  # so that no peer's word on its segments can sway this viewer's plan far
 STRANDED_S = 2.0  # for which the picture has waited with nothing on order
+PROBE_BYTES = (1 + TAIL_SHARE) * MIN_LOT_BYTES
+MAX_REASON = 200  # characters of a valuation's reason to pass
+
+_NOTHING_WANTED = "The buffer has no room, or all that it has room for is on order."
+_NOT_FOR_THIS_LINK = "What is missing is left to other links or to a copy, or has failed here."
+_OUT_OF_USE = "The link is not used for now, since it has failed or the origin refuses it."
+_PICTURE_WAITS = NoBid("The picture waits for an earlier segment than this link would bring.")
+_NO_REASON = "The valuation made no bid."
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +43,14 @@ class Choice:
 
     row: BidRow
     picks: tuple[Pick, ...]  # by the levels of the whole ladder
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """The rows of a bid, or else the reason to pass."""
+
+    choices: tuple[Choice, ...] = ()
+    reason: str = ""
 
 
 class Offers:
@@ -37,30 +62,38 @@ class Offers:
         self.forecast = forecast
         self.links = links
 
+    @property
+    def valuation(self) -> Valuation:
+        return self._valuation_called(self._context.settings.valuation)
+
     @cached_property
     def by_link(self) -> dict[str, Offer]:
         """The links that do sell, as far as they are believed."""
         selling = (link for link in self.links if not self._suppliers.sells_nothing(link))
         return {link.id: self._suppliers.offer(link) for link in selling}
 
-    def bid(self, helper: Peer, terms: Terms) -> tuple[Choice, ...]:
-        """Returns the truthful bid (Propositions 1 and 2), or nothing if no row could win."""
+    def decide(self, helper: Peer, terms: Terms) -> Decision:
+        """Returns the truthful bid (Propositions 1 and 2), unless no row could win."""
         outlook = self._outlook(helper.id)
         if outlook is None:
-            return ()
+            return Decision(reason=self._why_nothing_is_wanted(helper))
         offer = self._as_planned(helper.id, self._suppliers.offer(helper, terms))
         wants = {want.index: want for want in outlook.wants}
-        choices = [
-            self._choice(row, wants, helper.id) for row in self._valuation().bid(offer, outlook)
-        ]
+        rows = self._in_order(self._rows(offer, outlook), wants)
+        choices = [self._choice(row, wants, helper.id) for row in rows]
         while choices and choices[-1].row.price <= row_cost(terms, choices[-1].row):
             choices.pop()
+        if choices:
+            return Decision(tuple(choices))
         first = outlook.wants[0]
-        if not choices and outlook.own_offer and first.neglected_s >= STRANDED_S:
+        if outlook.own_offer and first.neglected_s >= STRANDED_S:
             # Whatever its own link costs, that beats a picture which stands for good.
             cost = terms.cost(first.sizes_bytes[0]) + 1
-            choices = [self._choice(Row((Pick(first.index, 0),), cost / MICRO), wants, helper.id)]
-        return tuple(choices)
+            row = Row((Pick(first.index, 0),), cost / MICRO)
+            return Decision((self._choice(row, wants, helper.id),))
+        if isinstance(rows, NoBid):
+            return Decision(reason=str(rows.reason)[:MAX_REASON])
+        return Decision(reason=TOO_DEAR.reason if rows else _NO_REASON)
 
     def spare_s(self) -> float:
         """Returns how much of the own link's time the picture can do without."""
@@ -68,7 +101,14 @@ class Offers:
         outlook = self._outlook(own_id)
         if outlook is None:
             return math.inf
-        return self._valuation().spare_s(self.by_link[own_id], outlook)
+        name, own = self._context.settings.valuation, self.by_link[own_id]
+        if name in BUILT_IN:
+            return self.valuation.spare_s(own, outlook)
+        try:
+            with blaming(name):
+                return check_spare_s(self.valuation.spare_s(own, outlook))
+        except ValuationError as error:
+            return self._stand_in(error).spare_s(own, outlook)
 
     def share_mbps(self, with_companions: bool) -> float:
         """Of all links, in equal parts with its rivals, and with its companions too if so told."""
@@ -82,9 +122,46 @@ class Offers:
             return []
         return [peer for peer in self._context.peers.values() if peer.watching]
 
-    def _valuation(self) -> Valuation:
+    def _valuation_called(self, name: str) -> Valuation:
         settings = self._context.settings
-        return VALUATIONS[settings.valuation](settings.bitrate_policy, settings.quality_desire)
+        return load_valuation(name, settings.bitrate_policy, settings.quality_desire)
+
+    def _rows(self, offer: Offer, outlook: Outlook) -> Sequence[Row]:
+        name = self._context.settings.valuation
+        if name in BUILT_IN:
+            return self.valuation.bid(offer, outlook)
+        try:
+            with blaming(name):
+                return check_rows(self.valuation.bid(offer, outlook), offer, outlook)
+        except ValuationError as error:
+            return self._stand_in(error).bid(offer, outlook)
+
+    def _in_order(self, rows: Sequence[Row], wants: dict[int, Want]) -> Sequence[Row]:
+        """Withholds a bid that passes over the awaited segment, whatever the valuation says.
+
+        The smallest lot is let through, since only that can show that a dead link is back.
+        """
+        for row in rows:
+            if not all(self.forecast.passes_over(pick.index) for pick in row.picks):
+                continue
+            for pick in row.picks:
+                size_bytes = pick.size_bytes or wants[pick.index].sizes_bytes[pick.level]
+                if size_bytes > PROBE_BYTES:
+                    return _PICTURE_WAITS
+        return rows
+
+    def _stand_in(self, error: ValuationError) -> Valuation:
+        """Reports the fault of a user's valuation, and returns one to keep the picture moving."""
+        self._context.warn("valuation-failed", "", f"{error} Meanwhile lookahead bids for it.")
+        self._context.actions.append(ValuationFailed(str(error)))
+        return self._valuation_called("lookahead")
+
+    def _why_nothing_is_wanted(self, helper: Peer) -> str:
+        if not self.forecast.wants:
+            return _NOTHING_WANTED
+        if all(link.id != helper.id for link in self.links):
+            return _OUT_OF_USE
+        return _NOT_FOR_THIS_LINK
 
     def _outlook(self, helper: str) -> Outlook | None:
         if not self.forecast.wants or all(link.id != helper for link in self.links):

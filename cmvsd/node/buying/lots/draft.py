@@ -1,6 +1,6 @@
 """A segment whose level is chosen, while its bytes are gathered."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import Part, Role, Segment
@@ -40,6 +40,7 @@ class Draft:
     terms: Terms | None = None  # of its latest lot
     cost: int = 0  # s(r) of all its lots
     prices: Counter[str] = field(default_factory=Counter)  # paid for them, by link
+    auctions: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # likewise
 
     @property
     def complete(self) -> bool:
@@ -88,5 +89,6 @@ class Draft:
             for link, size_bytes in ranges.bytes_by_link():
                 sizes_bytes[link] += size_bytes
         return tuple(
-            Share(link, size, self.prices[link]) for link, size in sizes_bytes.most_common()
+            Share(link, size, self.prices[link], tuple(dict.fromkeys(self.auctions[link])))
+            for link, size in sizes_bytes.most_common()
         )

@@ -32,6 +32,7 @@ class Purchase:
     promised_at: float  # and its last
     claims: tuple[Claim, ...] = ()  # one for each part, unless it is a whole document
     draft: Draft | None = None  # None for a document
+    auction: int | None = None  # in which a lot was won
     aside: bool = False  # see `DocumentWanted`
     state: State = State.OPEN
     fetch: Fetch | None = None  # None for a copy

@@ -135,8 +135,11 @@ def test_the_papers_valuation_buys_whole_segments():
     video = film(40, segment_s=4.0)
     group, player = watch(video, 1.0, 1.0, own_mbps=1.0, valuation="paper")
     fetches = group.did("viewer", actions.Fetch)
-    assert len(fetches) == len(video)
-    assert not any(any(fetch.ranges) for fetch in fetches)
+    asked = set()
+    for fetch in fetches:  # only the rest of one that was taken back is a range
+        assert fetch.parts in asked or not any(fetch.ranges)
+        asked.add(fetch.parts)
+    assert len(fetches) < 1.5 * len(video)
     assert len({arrival.helper for arrival in player.played}) > 1
 
 
