@@ -2,11 +2,11 @@
 
 import contextlib
 import io
-import json
 from collections.abc import Sequence
 from xml.parsers import expat
 
 from cmvsd.media import languages
+from cmvsd.text import decode_text
 
 WESTERN = ("cp1252",)
 
@@ -34,6 +34,7 @@ _CODE_PAGES = {
     for language in written_in.split()
 }
 _DECLARATION_BYTES = 256
+_MAX_STRAY_SHARE = 0.25  # of the letters beyond ASCII, in text that is still taken for Unicode
 
 
 def code_pages_of(language: str) -> Sequence[str]:
@@ -42,17 +43,22 @@ def code_pages_of(language: str) -> Sequence[str]:
 
 
 def decode_any_text(data: bytes, code_pages: Sequence[str] = WESTERN) -> str:
-    """Decode Unicode, or else the likeliest of these code pages, with "\\n" line ends."""
-    from charset_normalizer import from_bytes  # 6 MB, which DASH and plain files do without
+    """Decode Unicode, or else the likeliest of these code pages, with "\\n" line ends.
 
-    unicode_form = json.detect_encoding(data).removesuffix("-sig").replace("-", "_")
+    The detector is not asked about Unicode. It misreads short text, and refuses a stray byte.
+    """
+    text = decode_text(data, "replace")
+    stray = len(text) - len(decode_text(data, "ignore"))
+    if stray <= _MAX_STRAY_SHARE * (len(text) - len(text.encode("ascii", "ignore"))):
+        return text
+
+    from charset_normalizer import from_bytes  # 6 MB, which Unicode does without
+
     matches = from_bytes(
-        data, cp_isolation=[unicode_form, *code_pages], threshold=1e9, preemptive_behaviour=False
+        data, cp_isolation=[*code_pages], threshold=1e9, preemptive_behaviour=False
     )
-    # By its ranking alone, short text in valid UTF-8 may lose to a code page.
-    best = min(matches, key=lambda match: match.encoding != unicode_form, default=None)
-    text = data.decode(unicode_form, "replace") if best is None else str(best)
-    return io.StringIO(text, newline=None).read()
+    best = matches.best()
+    return text if best is None else io.StringIO(str(best), newline=None).read()
 
 
 def declared_code_page(xml: bytes) -> str | None:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from cmvsd.media.charsets import decode_any_text
 from cmvsd.media.presentation import Resource, Span, SubtitlePiece
 from cmvsd.media.subtitles.sheets import read_sheet
 
@@ -34,6 +35,10 @@ def shown(line, encoding, language):
 def test_a_file_reads_the_same_in_its_code_page_and_in_unicode(language, code_page, line):
     for encoding in (code_page, "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"):
         assert shown(line, encoding, language) == line, encoding
+
+
+def test_a_stray_byte_in_utf_8_costs_one_letter():
+    assert decode_any_text("Привет".encode() + b"\xff", ["cp1251"]) == "Привет\ufffd"
 
 
 @pytest.mark.parametrize("language", ["und", "ru", "ar", "zh"])
