@@ -9,6 +9,8 @@ name=
 display=
 desktop_user=
 monthly_cap_mb=
+plan_mb=
+billing_day=
 
 read_options() {
   while (($#)); do
@@ -17,7 +19,8 @@ read_options() {
       -h | --help) show_help ;;
       --new-group) group=new; shift; continue ;;
       --alone) group=alone; shift; continue ;;
-      --key | --key-file | --uplink | --wifi | --name | --display | --desktop-user | --monthly-cap-mb)
+      --key | --key-file | --uplink | --wifi | --name | --display | --desktop-user | \
+        --monthly-cap-mb | --plan-mb | --billing-day)
         [[ -n ${2-} && $2 != --* ]] || refuse "$1 needs a value. See --help." ;;
       -*) refuse "There is no option $1. See --help." ;;
       *) refuse "Every value needs an option before it, such as --key or --uplink. See --help." ;;
@@ -31,6 +34,8 @@ read_options() {
       --display) display=$2 ;;
       --desktop-user) display=desktop desktop_user=$2 ;;
       --monthly-cap-mb) monthly_cap_mb=$2 ;;
+      --plan-mb) plan_mb=$2 ;;
+      --billing-day) billing_day=$2 ;;
     esac
     shift 2
   done
@@ -108,6 +113,33 @@ ask_for_group() {
   done
 }
 
+ask_for_plan() {
+  echo "What may cmvsd spend of this link's data plan? Press Enter to take what is in brackets."
+  ask_for_number plan_mb "All of it, in MB a month, with this device's own videos [unlimited]" \
+    '[0-9]{1,9}|unlimited' "Type a number of megabytes, such as 20000, or unlimited."
+  ask_for_number monthly_cap_mb "Of that, for other devices [2000]" \
+    '[0-9]{1,9}|unlimited' "Type a number of megabytes, such as 2000, or unlimited."
+  ask_for_number billing_day "The day of the month on which the plan renews [1]" \
+    '0?[1-9]|[12][0-9]|3[01]' "Type a day from 1 to 31."
+}
+
+# Reads into the variable $1, with the prompt $2, until the answer is empty or matches $3.
+ask_for_number() {
+  local answer
+  while read -r -p "$2: " answer || refuse "The question was not answered, so nothing was changed."; do
+    if [[ $answer =~ ^(|$3)$ ]]; then
+      printf -v "$1" %s "$answer"
+      return
+    fi
+    echo "$4"
+  done
+}
+
+# Whether the options set limits of the data plan and nothing else, for which a reload will do.
+only_plan_is_chosen() {
+  [[ -n $monthly_cap_mb$plan_mb$billing_day && -z $group$uplink$wifi$name$display ]]
+}
+
 # A modem may be plugged in later, so a name that is not there is no reason to refuse.
 warn_of_absent_interfaces() {
   [[ $uplink =~ ^(|none|any)$ ]] || warn_if_absent "$uplink" --uplink
@@ -151,9 +183,11 @@ settle_display() {
 
 settle_choices() {
   [[ $group != key ]] || check_key || exit 2
-  if [[ ! -e $CONFIG_DIR/cmvsd.toml ]]; then
+  # A script that names the uplink and the group is asked nothing, and gets the default cap.
+  if [[ ! -e $CONFIG_DIR/cmvsd.toml && (-z $uplink || -z $group) ]]; then
     [[ -n $uplink ]] || ask_for_uplink
     [[ -n $group ]] || ask_for_group
+    [[ $uplink == none || -n $monthly_cap_mb$plan_mb$billing_day ]] || ask_for_plan
   fi
   settle_display
 }

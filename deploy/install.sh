@@ -12,7 +12,9 @@
 #   --wifi NAME          the interface on which the group meets (default: the wireless one)
 #   --display WHERE      console (Lite), desktop, or none (no VLC); default: how the machine boots
 #   --desktop-user USER  whose desktop shows the picture (default: whoever runs sudo)
-#   --monthly-cap-mb MB  the most that it downloads for peers in a month (default: no cap)
+#   --monthly-cap-mb MB  the most that it spends for peers in a month, or "unlimited" (default: 2000)
+#   --plan-mb MB         the most that it spends in all in a month, or "unlimited" (the default)
+#   --billing-day DAY    of the month, on which those two renew (default: 1)
 #
 # A first install asks for the uplink and the key if they are not given. Run it again to upgrade:
 # the config, the identity and the ledger stay, and if the new version fails, the old one runs on.

@@ -53,6 +53,8 @@ prepare_config() {
   [[ -z $wifi ]] || settings+=("group.interface=$wifi")
   [[ -z $name ]] || settings+=("device.name=$name")
   [[ -z $monthly_cap_mb ]] || settings+=("sharing.monthly_cap_mb=$monthly_cap_mb")
+  [[ -z $plan_mb ]] || settings+=("uplink.plan_mb=$plan_mb")
+  [[ -z $billing_day ]] || settings+=("uplink.billing_day=$billing_day")
   if [[ $display == none ]]; then
     settings+=(player.output=none)
   elif [[ $(recorded_display) == none* ]]; then
@@ -148,6 +150,15 @@ switch_over() {
   systemctl reenable --quiet cmvsd.service
 }
 
+# Gives the running service a config that has passed its check, and leaves its video playing.
+reload_config() {
+  cat "$work/config/cmvsd.toml" >"$CONFIG_DIR/cmvsd.toml"
+  stage=changed
+  systemctl reload cmvsd.service ||
+    fail "The config is changed, but the service did not take it. Run: sudo systemctl restart cmvsd"
+  say "The running service has taken the change. \`cmvsd usage\` shows its limits."
+}
+
 starts_and_stays_up() {
   local pid
   timeout 120 systemctl restart cmvsd.service 2>/dev/null || return 1
@@ -162,6 +173,8 @@ say_what_comes_next() {
     printf '\nSet up the other devices with this key, and keep it like a password:\n\n  %s\n\n' "$key"
   fi
   warn_of_absent_interfaces
+  [[ $uplink =~ ^(|none)$ || -n $monthly_cap_mb ]] || $ran_before ||
+    echo "It lends peers up to 2000 MB a month. To change that: sudo cmvsd setup --monthly-cap-mb MB"
   echo "Next: sudo cmvsd doctor, then cmvsd play URL and cmvsd status --watch."
 }
 

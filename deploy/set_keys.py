@@ -16,7 +16,7 @@ def with_key(lines: list[str], name: str, value: str) -> list[str]:
     section, key = name.split(".")
     headers = [n for n, line in enumerate(lines) if re.match(r"\s*\[\s*\w+\s*\]", line)]
     start = next((n for n in headers if re.match(rf"(?i)\W*{section}\W", lines[n])), None)
-    if key.endswith("_mb") and (number := re.fullmatch(r"0*([0-9]+(\.[0-9]+)?)", value)):
+    if key.endswith(("_mb", "_day")) and (number := re.fullmatch(r"0*([0-9]+(\.[0-9]+)?)", value)):
         setting = f"{key} = {number[1]}"
     else:
         setting = f"{key} = {json.dumps(value, ensure_ascii=False)}"

@@ -19,10 +19,16 @@ read_options "$@"
 need_root
 service_is_installed ||
   refuse "The service is not installed. Install the Debian package, or run deploy/install.sh."
+reloading=false
+! only_plan_is_chosen || ! systemctl is-active --quiet cmvsd.service || reloading=true
 settle_choices
 need_systemd
 begin_change "The setup failed, and the config is as it was."
 prepare_config
+if $reloading; then
+  reload_config
+  exit
+fi
 # shellcheck disable=SC2119  # VLC alone
 install_packages
 switch_over place_config

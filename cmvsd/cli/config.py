@@ -10,6 +10,7 @@ from cmvsd.cli.client import Client, Unreachable
 from cmvsd.cli.options import config_option, echo_json, json_option
 from cmvsd.config.loading import load_config, masked
 from cmvsd.config.schema import KEYS
+from cmvsd.config.values import UNLIMITED
 from cmvsd.text import printable
 from cmvsd.traces.throughput import read_trace
 
@@ -85,7 +86,9 @@ def _toml(sections: dict[str, dict[str, Any]], origin: str) -> list[str]:
         lines += ["", f"[{section}]"]
         for name, value in values.items():
             key = KEYS.get(f"{section}.{name}")
-            if value is None:
+            if value is None and key and not key.optional:  # only a limit that was lifted is
+                lines.append(f'{name} = "{UNLIMITED}"')
+            elif value is None:
                 lines.append(f"# {name} is not set")
             else:  # a mask is commented out, so that this output is itself a valid config
                 comment = "# " if key and key.secret else ""

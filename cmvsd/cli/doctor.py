@@ -17,6 +17,7 @@ from cmvsd.doctor import running
 from cmvsd.doctor.clock import check_clock
 from cmvsd.doctor.files import check_files
 from cmvsd.doctor.finding import Finding, note, ok, problem
+from cmvsd.doctor.limits import check_limits
 from cmvsd.doctor.links import Links
 from cmvsd.doctor.names import check_look_up, check_name_servers
 from cmvsd.doctor.pages import check_pages
@@ -74,6 +75,7 @@ def _examine(config: Config, host: str | None) -> Iterator[Finding]:
         warnings = client.get("status")["warnings"]
     except Unreachable as error:
         yield note("daemon", str(error))
+        yield from check_limits(config)
         return
     yield ok("daemon", f"The daemon answers at {client.address}.")
     yield from (problem(w["code"], w["message"]) for w in warnings if w["code"] not in found)
@@ -93,6 +95,6 @@ def _own_checks(config: Config, host: str | None) -> Iterator[Finding]:
         yield check_name_servers(links.uplink, links.wifi)
     if links.wifi:
         yield from asyncio.run(check_peers(config.group, links.wifi))
-    yield check_clock(read_clock(), config.sharing.monthly_cap_mb is not None)
+    yield check_clock(read_clock(), running.has_limit(config))
     yield from check_player(config.player, of_service=config.source == SYSTEM_CONFIG)
     yield check_pages(date.today(), of_service=config.source == SYSTEM_CONFIG)

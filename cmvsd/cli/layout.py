@@ -47,9 +47,23 @@ def clock(time_s: float) -> str:
     return f"{hours}:{minutes:02}:{seconds:02}" if hours else f"{minutes}:{seconds:02}"
 
 
-def debt(balance: float) -> str:
-    """A peer's balance, in credits, in words that leave no doubt about its sign."""
+def share(used_bytes: float, limit_mb: float | None, limit_name: str) -> str:
+    if limit_mb is None:
+        return f"{size(used_bytes)}, with no {limit_name} set"
+    return f"{size(used_bytes)}, of a {limit_name} of {size(limit_mb * 1e6)}"
+
+
+def debt(balance: float, balance_gb: float | None) -> str:
+    """A peer's balance, in credits and as data, in words that leave no doubt about its sign."""
     if balance == 0:
         return "even"
     amount = f"{abs(balance):.2f}" if abs(balance) >= 0.005 else "under 0.01"
+    if balance_gb is not None:
+        amount += f" ({gigabytes(abs(balance_gb))})"
     return f"owes {amount}" if balance > 0 else f"is owed {amount}"
+
+
+def gigabytes(size_gb: float) -> str:
+    if size_gb < 0.0005:
+        return "under 0.001 GB"
+    return f"{size_gb:.3f} GB" if size_gb < 1 else f"{size_gb:.2f} GB"

@@ -2,20 +2,19 @@
 
 import csv
 import sys
-from dataclasses import fields
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
 
 import click
 
 from cmvsd.cli import layout
 from cmvsd.cli.client import Client, Unreachable
 from cmvsd.cli.options import config_option, echo_json, json_option
+from cmvsd.config.schema import SharingConfig
 from cmvsd.errors import UsageError
-from cmvsd.ledger.store import read_stored
+from cmvsd.ledger.store import read_contents
 from cmvsd.node.contract.messages import MICRO
-from cmvsd.node.contract.records import Account, Stored, Usage
+from cmvsd.node.contract.records import Account, MonthMarks, Stored, Usage
 from cmvsd.text import printable
 
 _MONEY = ("balance", "earned", "paid", "settled", "forgiven")
@@ -46,12 +45,14 @@ def command(context: click.Context, config_path: Path | None, as_json: bool, as_
     client = Client.for_config(config_path)
     stored = _fetch(client)
     accounts = sorted(stored.accounts, key=lambda account: (-account.balance, account.name))
+    sharing = client.config.sharing
     if as_json:
-        echo_json({"peers": [_as_json(each) for each in accounts], "usage": _usage(stored)})
+        peers = [_as_json(each, sharing) for each in accounts]
+        echo_json({"peers": peers, "usage": _usage(stored)})
     elif as_csv:
-        _write_csv(accounts)
+        _write_csv(accounts, sharing)
     else:
-        click.echo("\n".join(_report(accounts, stored, client.config.sharing.monthly_cap_mb)))
+        click.echo("\n".join(_report(accounts, stored, sharing)))
 
 
 @command.command()
@@ -68,7 +69,10 @@ def settle(group_config_path: Path | None, config_path: Path | None, peer: str) 
     answer = client.post("ledger/settle", {"peer": peer})
     name = printable(answer["name"], 80)
     if answer["settled"]:
-        click.echo(f"{name} has paid off {answer['settled']:.2f} credits, and owes nothing now.")
+        amount = f"{answer['settled']:.2f} credits"
+        if (size_gb := client.config.sharing.gigabytes(answer["settled"])) is not None:
+            amount += f" ({layout.gigabytes(size_gb)})"
+        click.echo(f"{name} has paid off {amount}, and owes nothing now.")
     else:
         click.echo(f"{name} owes nothing.")
 
@@ -78,39 +82,40 @@ def _fetch(client: Client) -> Stored:
     try:
         answer = client.get("ledger")
     except Unreachable:
-        return read_stored(client.config.device.state_dir)
-    accounts = tuple(Account(**_known(Account, each)) for each in answer["accounts"])
-    return Stored(accounts, Usage(**_known(Usage, answer["usage"])), answer["month_mark_bytes"])
-
-
-def _known(record: type[Account | Usage], values: dict[str, Any]) -> dict[str, Any]:
-    return {field.name: values[field.name] for field in fields(record)}
+        config = client.config
+        return read_contents(config.device.state_dir).stored(config.uplink.billing_day)
+    accounts = tuple(Account(**each) for each in answer["accounts"])
+    marks = MonthMarks(lent_bytes=answer["month_mark_bytes"])
+    return Stored(accounts, Usage(**answer["usage"]), marks)
 
 
 def _usage(stored: Stored) -> dict[str, int]:
     return {
         "bytes_own": stored.usage.own_bytes,
         "bytes_for_peers": stored.usage.lent_bytes,
-        "bytes_for_peers_this_month": stored.usage.lent_bytes - stored.month_mark_bytes,
+        "bytes_for_peers_this_month": stored.usage.lent_bytes - stored.marks.lent_bytes,
     }
 
 
-def _as_json(account: Account) -> dict[str, object]:
+def _as_json(account: Account, sharing: SharingConfig) -> dict[str, object]:
     return {
         "id": account.peer,
         "name": account.name,
         **{name: getattr(account, name) / MICRO for name in _MONEY},
         **{name: getattr(account, name) for name in _BYTES},
+        "balance_gb": sharing.gigabytes(account.balance / MICRO),
     }
 
 
-def _write_csv(accounts: list[Account]) -> None:
+def _write_csv(accounts: list[Account], sharing: SharingConfig) -> None:
     writer = csv.writer(sys.stdout, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(["id", "name", *_MONEY, *_BYTES])
+    writer.writerow(["id", "name", *_MONEY, *_BYTES, "balance_gb"])
     for account in accounts:
         money = [Decimal(getattr(account, name)).scaleb(-6) for name in _MONEY]
         sizes = [getattr(account, name) for name in _BYTES]
-        writer.writerow([_inert(account.peer), _inert(account.name), *money, *sizes])
+        balance_gb = sharing.gigabytes(account.balance / MICRO)
+        gigabytes = "" if balance_gb is None else Decimal(f"{balance_gb:.6f}")
+        writer.writerow([_inert(account.peer), _inert(account.name), *money, *sizes, gigabytes])
     sys.stdout.flush()
 
 
@@ -126,20 +131,20 @@ def _inert(text: str) -> str:
     )
 
 
-def _report(accounts: list[Account], stored: Stored, cap_mb: float | None) -> list[str]:
-    usage = _usage(stored)
+def _report(accounts: list[Account], stored: Stored, sharing: SharingConfig) -> list[str]:
+    usage, cap_mb = _usage(stored), sharing.monthly_cap_mb
     cap = "" if cap_mb is None else f" of {layout.size(cap_mb * 1e6)} allowed"
     rows = [
         (
             account.name,
             account.peer[:8],
-            layout.debt(account.balance / MICRO),
+            layout.debt(account.balance / MICRO, sharing.gigabytes(account.balance / MICRO)),
             layout.size(account.bytes_given),
             layout.size(account.bytes_taken),
         )
         for account in accounts
     ]
-    heading = ("Peer", "Id", "Credits", "Fetched for it", "Received from it")
+    heading = ("Peer", "Id", "Credits", "Given to it", "Received from it")
     return [
         *(layout.table([heading, *rows], "<<>>>") if rows else ["No dealings with any peer yet."]),
         "",

@@ -27,6 +27,7 @@ _COMMANDS = {
     "remote": ("remote:command", "Print the QR code that makes a phone the remote."),
     "status": ("status:command", "Show the link, the peers, the video and any warnings."),
     "ledger": ("ledger:command", "Show balances and data used, or settle a debt."),
+    "usage": ("usage:command", "Show the data used, by day and by billing month."),
     "setup": ("setup:setup", "Set up the service: its uplink, group and display."),
     "network": ("setup:network", "Connect a modem, or make or join the group's WiFi."),
     "group": ("group:command", "Make a group key."),

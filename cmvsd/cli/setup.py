@@ -19,8 +19,8 @@ _GROUP_CHOICES = {"--new-group", "--key", "--key-file", "--alone"}
 @click.command(
     epilog="""\b
 Examples:
-  sudo cmvsd setup                                       asks for the uplink and the group
-  sudo cmvsd setup --uplink wwan0 --new-group --monthly-cap-mb 2000
+  sudo cmvsd setup                                       asks for the uplink, the group and the plan
+  sudo cmvsd setup --uplink wwan0 --new-group --plan-mb 20000 --billing-day 17
   sudo cmvsd setup --uplink none --key-file group.key    asks nothing
 """
 )
@@ -52,14 +52,23 @@ Examples:
 @click.option(
     "--monthly-cap-mb",
     metavar="MB",
-    help="The most that it downloads for peers in a month. Default: no cap.",
+    help='The most that it spends for peers in a month, or "unlimited". Default: 2000.',
+)
+@click.option(
+    "--plan-mb",
+    metavar="MB",
+    help='The most that it spends in a month, own videos included. Default: "unlimited".',
+)
+@click.option(
+    "--billing-day", metavar="DAY", help="Of the month, on which those two renew. Default: 1."
 )
 @config_option
 def setup(config_path: Path | None, **choices: str | bool | None) -> None:
     """Set up the service, and start it.
 
-    The first time, it asks for the uplink and the group unless options name them. Later, an option
-    changes only its own setting. If the service then fails, the change is taken back.
+    The first time, it asks for the uplink, the group and the data plan, unless options name the
+    first two. Later, an option changes only its own setting. If the service then fails, the change
+    is taken back. A change of the plan's limits alone does not interrupt the video.
     """
     if config_path is not None and config_path.absolute() != SYSTEM_CONFIG:
         raise UsageError(f"The service's config is always {SYSTEM_CONFIG}. Leave out -c.")

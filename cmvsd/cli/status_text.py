@@ -94,7 +94,7 @@ def _peers(peers: list[Json]) -> list[str]:
             f"{peer['rate_mbps']:.1f} Mbps" if peer["rate_mbps"] else "-",
             layout.size(peer["bytes_given"]),
             layout.size(peer["bytes_taken"]),
-            layout.debt(peer["balance"]),
+            layout.debt(peer["balance"], peer["balance_gb"]),
         )
         for peer in sorted(peers, key=lambda peer: (peer["name"], peer["id"]))
     ]

@@ -29,6 +29,7 @@ MAX_HEIGHT = 1080
 _T = TypeVar("_T")
 _NODE = Settings()
 _price = number(0, 1_000_000)
+_megabytes = values.number_or_unlimited(1e9)
 
 
 def _key(
@@ -75,6 +76,8 @@ class UplinkConfig:
     interface: str = _key("any", values.uplink_interface, restart=True)
     limit_mbps: float | None = _key(None, number(0, 100_000))
     trace: Path | None = _key(None, values.path)
+    billing_day: int = _key(_NODE.billing_day, whole_number(1, 31))
+    plan_mb: float | None = _key(_NODE.plan_mb, _megabytes)
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,10 +87,14 @@ class SharingConfig:
     price_per_gb: float = _key(_NODE.price_per_gb, _price)
     energy_price_per_hour: float = _key(_NODE.energy_price_per_hour, _price)
     wifi_price_per_gb: float = _key(_NODE.wifi_price_per_gb, _price)
-    monthly_cap_mb: float | None = _key(_NODE.monthly_cap_mb, number(0, 1e9))
+    monthly_cap_mb: float | None = _key(_NODE.monthly_cap_mb, _megabytes)
     credit_limit: float | None = _key(_NODE.credit_limit, number(0, 1e9))
     allow_hosts: tuple[str, ...] = _key((), list_of(values.host_pattern))
     allow_networks: tuple[Network, ...] = _key((), list_of(values.network))
+
+    def gigabytes(self, credits: float) -> float | None:
+        """Returns the data that these credits buy at this device's price, unless that is free."""
+        return credits / self.price_per_gb if self.price_per_gb else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,6 +172,8 @@ class Config:
             cooperating=self.group.cooperate,
             share_login=self.viewer.share_login,
             monthly_cap_mb=self.sharing.monthly_cap_mb,
+            plan_mb=self.uplink.plan_mb,
+            billing_day=self.uplink.billing_day,
             credit_limit=self.sharing.credit_limit,
         )
 

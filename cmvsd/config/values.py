@@ -22,6 +22,7 @@ Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 MAX_ITEMS = 256
 MAX_TEXT = 4096
+UNLIMITED = "unlimited"
 GROUP_KEY = re.compile(r"(?i)cmvsd\d+-[a-z2-7]{16,}")
 _HOST_NAME = re.compile(r"(?a)[\w-]{1,63}(\.[\w-]{1,63})*\.?")
 
@@ -56,6 +57,15 @@ def flag(value: object) -> bool:
 def number(low: float, high: float) -> Callable[[object], float]:
     def read(value: object) -> float:
         return float(_within(value, low, high, "a number"))
+
+    return read
+
+
+def number_or_unlimited(high: float) -> Callable[[object], float | None]:
+    def read(value: object) -> float | None:
+        if isinstance(value, str) and value.strip().lower() == UNLIMITED:
+            return None
+        return float(_within(value, 0, high, f'"{UNLIMITED}", or a number'))
 
     return read
 

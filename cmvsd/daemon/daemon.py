@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from cmvsd.config.loading import load_config, reloaded, with_values
 from cmvsd.config.schema import Config
-from cmvsd.daemon import commands, reports
+from cmvsd.daemon import commands, privacy, reports
 from cmvsd.daemon.driver import Driver
 from cmvsd.daemon.history import History, Json
 from cmvsd.daemon.peer_reports import PeerReports, encode_report
@@ -18,7 +18,9 @@ from cmvsd.doctor.logged_errors import LoggedErrors
 from cmvsd.doctor.running import running_notices
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.heap import release_free_memory
+from cmvsd.ledger.clock import read_clock
 from cmvsd.ledger.ledger import Ledger
+from cmvsd.ledger.usage import usage_json
 from cmvsd.net.channel.identity import load_identity
 from cmvsd.net.network import Network
 from cmvsd.net.tasks import Tasks
@@ -48,8 +50,11 @@ class Daemon:
         self._loop = asyncio.get_running_loop()
         identity = load_identity(config.device.state_dir)
         self.id = identity.id
-        self._ledger = Ledger(config.device.state_dir, not identity.fresh, device=self.id)
-        node = Node(self.id, config.node_settings(), self._ledger.stored, secrets.randbits(32))
+        self._ledger = Ledger(
+            config.device.state_dir, not identity.fresh, self.id, config.uplink.billing_day
+        )
+        settings, boot = config.node_settings(), secrets.randbits(32)
+        node = Node(self.id, settings, self._ledger.stored, boot, secret=identity.seed)
         self._driver = Driver(node, self._perform)
         self._network = Network(config, identity, self._driver.emit, self._answer)
         self._viewing = Viewing(self.id, config, self._driver.emit, self._name_of)
@@ -134,6 +139,9 @@ class Daemon:
             **self._history.auctions.json(self._loop.time(), after),
         }
 
+    def usage(self) -> Json:
+        return usage_json(self._ledger.days(), self.config, read_clock().date)
+
     async def group(self) -> list[Json]:
         """A report on each device, this one first."""
         others = await self._peer_reports.reports([peer.id for peer in self._driver.report().peers])
@@ -147,9 +155,9 @@ class Daemon:
             "tuning": reports.tuning_json(self.config),
             "auction": self._history.latest_auction(self._loop.time()),
         }
-        return self._public_report() | private
+        return self._basic_report() | private
 
-    def _public_report(self) -> Json:
+    def _basic_report(self) -> Json:
         return {
             "controllable": self.config.api.allow_remote_control,
             "status": self.status(),
@@ -159,9 +167,8 @@ class Daemon:
     async def _answer(self, peer: str, name: str, body: bytes) -> bytes:
         """A peer's dashboard is calling."""
         if name == "report":
-            report = self._public_report()
-            report["status"]["playback"]["title"] = None  # what is watched is the owner's business
-            return encode_report(report)
+            may_seek = self.config.api.allow_remote_control
+            return encode_report(privacy.public_report(self._basic_report(), with_place=may_seek))
         if name != "control" or not self.config.api.allow_remote_control:
             raise CmvsdError(
                 f"{self.config.device.name} takes no commands from other devices. "
@@ -200,6 +207,7 @@ class Daemon:
         self._network.configure(config)
         self.config = config
         self._viewing.configure(config)
+        self._ledger.set_billing_day(config.uplink.billing_day)
         self._driver.emit(events.Configured(settings))
 
     def _perform(self, action: actions.Action) -> None:

@@ -1,5 +1,6 @@
 """The last two minutes of this device, for the dashboard. Its size is bounded."""
 
+import itertools
 from collections import deque
 from typing import Any
 
@@ -19,6 +20,7 @@ Json = dict[str, Any]
 class History:
     def __init__(self, device_id: str) -> None:
         self._id = device_id
+        self._serials = itertools.count()
         self.auctions = AuctionLog(device_id)
         self._samples: deque[tuple[float, Json]] = deque(maxlen=MAX_SAMPLES)
         self._segments: deque[tuple[float, Json]] = deque(maxlen=MAX_SEGMENTS)
@@ -34,6 +36,7 @@ class History:
         loaded = enqueued.loaded
         if loaded.pieces:
             entry = {
+                "serial": next(self._serials),  # unlike the index, it tells nothing of the position
                 "index": loaded.segment.index,
                 "duration_s": round(loaded.segment.duration_s, 3),
                 "bitrate_mbps": loaded.segment.ladder[loaded.level].bitrate_mbps,

@@ -36,6 +36,7 @@ _SHAPE: Json = {
                 "name": str,
                 "set_aside": bool,
                 **dict.fromkeys(("balance", "bytes_given", "bytes_taken", "rate_mbps"), float),
+                "balance_gb": float,
             },
             MAX_PEERS,
         ],
@@ -61,7 +62,7 @@ _SHAPE: Json = {
             {
                 "helper": str,
                 "shared": bool,
-                **dict.fromkeys(("age_s", "index", "duration_s", "bitrate_mbps"), float),
+                **dict.fromkeys(("age_s", "serial", "index", "duration_s", "bitrate_mbps"), float),
                 **dict.fromkeys(("size_bytes", "price"), float),
                 "shares": [
                     {

@@ -11,7 +11,7 @@ from cmvsd.daemon.viewing import Viewing
 from cmvsd.errors import Notice
 from cmvsd.net.uplink.uplink import UplinkReport
 from cmvsd.node.contract.messages import MICRO
-from cmvsd.node.contract.records import Usage
+from cmvsd.node.contract.records import Account, Usage
 from cmvsd.node.report import NodeReport, PeerReport
 
 
@@ -33,8 +33,9 @@ def status_json(
             "bytes_own": node.own_bytes,
             "bytes_for_peers": node.lent_bytes,
             "bytes_for_peers_this_month": node.month_lent_bytes,
+            "bytes_own_this_month": node.month_own_bytes,
         },
-        "peers": [_peer_json(peer) for peer in node.peers],
+        "peers": [_peer_json(peer, config) for peer in node.peers],
         "playback": _playback_json(viewing),
         "auctions": {"held": node.auctions_held, "won": node.auctions_won},
         "warnings": [asdict(notice) for notice in notices],
@@ -43,7 +44,7 @@ def status_json(
 
 def ledger_json(node: NodeReport) -> Json:
     return {
-        "accounts": [asdict(account) for account in node.accounts],
+        "accounts": [_account_json(account) for account in node.accounts],
         "usage": asdict(Usage(node.own_bytes, node.lent_bytes)),
         "month_mark_bytes": node.lent_bytes - node.month_lent_bytes,
     }
@@ -54,11 +55,16 @@ def tuning_json(config: Config) -> Json:
     return {name: KEYS[key].value_in(config) for name, key in TUNING_KEYS.items()}
 
 
-def _peer_json(peer: PeerReport) -> Json:
+def _account_json(account: Account) -> Json:
+    return {name: value for name, value in asdict(account).items() if name != "seal"}
+
+
+def _peer_json(peer: PeerReport, config: Config) -> Json:
     return {
         "id": peer.id,
         "name": peer.name,
         "balance": peer.account.balance / MICRO,
+        "balance_gb": config.sharing.gigabytes(peer.account.balance / MICRO),
         "bytes_given": peer.account.bytes_given,
         "bytes_taken": peer.account.bytes_taken,
         "rate_mbps": peer.rate_mbps,

@@ -15,7 +15,7 @@ _REMEDY = (
 )
 
 
-def check_clock(now: ClockReading, has_cap: bool) -> Finding:
+def check_clock(now: ClockReading, has_limit: bool) -> Finding:
     """No message holds the time of day, so that a warning stays the same while its cause does."""
     if now.confirmed:
         return ok("clock", "The clock is synchronized.")
@@ -26,9 +26,9 @@ def check_clock(now: ClockReading, has_cap: bool) -> Finding:
             "clock-wrong",
             f"The date, {date}, cannot be right, so https certificates will be refused. {_REMEDY}",
         )
-    effect = (
-        "the monthly cap renews only after 31 days of running" if has_cap else "it may be behind"
-    )
+    effect = "it may be behind"
+    if has_limit:
+        effect = "data counts towards the monthly cap and the plan for 31 days of running"
     return note(
         "clock-unsynchronized",
         f"No time server has confirmed the date, so {effect}. See `timedatectl`.",

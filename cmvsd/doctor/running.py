@@ -15,11 +15,14 @@ from cmvsd.net.interfaces import read_interfaces
 CODES = ("no-route", "rp-filter", "subnet-overlap", "power-saving", "clock-wrong", "dns-over-wifi")
 
 
+def has_limit(config: Config) -> bool:
+    return config.sharing.monthly_cap_mb is not None or config.uplink.plan_mb is not None
+
+
 def running_notices(config: Config) -> tuple[Notice, ...]:
     """Blocks for some milliseconds, and sends nothing."""
     links = Links(config, read_interfaces())
-    has_cap = config.sharing.monthly_cap_mb is not None
-    findings = [*links.settings(), check_clock(read_clock(), has_cap)]
+    findings = [*links.settings(), check_clock(read_clock(), has_limit(config))]
     if links.uplink and links.wifi:
         findings.append(check_name_servers(links.uplink, links.wifi))
     if config.player.output == "vlc":

@@ -3,6 +3,7 @@
 import ctypes
 import time
 from dataclasses import dataclass
+from datetime import date
 
 _TIME_ERROR = 5  # adjtimex(2): not synchronized, as after a boot or `date --set`
 _libc = ctypes.CDLL(None)
@@ -13,6 +14,11 @@ class ClockReading:
     wall_s: float
     monotonic_s: float
     confirmed: bool  # a time server keeps the date right
+
+    @property
+    def date(self) -> date:
+        """It is in the machine's time zone, as a carrier's billing day is."""
+        return date.fromtimestamp(self.wall_s)
 
 
 def read_clock() -> ClockReading:

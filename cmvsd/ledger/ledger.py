@@ -6,15 +6,17 @@ import logging
 import os
 import sqlite3
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.ledger import folder
 from cmvsd.ledger.clock import ClockReading, read_clock
-from cmvsd.ledger.month import Month, month_number
-from cmvsd.ledger.store import FILE_NAME, Books, Damaged, Store
+from cmvsd.ledger.contents import Contents
+from cmvsd.ledger.days import Days
+from cmvsd.ledger.store import FILE_NAME, Damaged, Store
+from cmvsd.ledger.tally import read_tally, remove_tally, write_tally
 from cmvsd.node.contract.actions import Record
 from cmvsd.node.contract.events import MonthChanged, Recorded
 
@@ -23,10 +25,11 @@ log = logging.getLogger(__name__)
 BATCH_S = 2.0  # spares the SD card; a receipt waits this long at most
 RETRY_S = 2.0
 CLOCK_CHECK_S = 60.0
-IDLE_WRITE_S = 3600.0  # an idle device still saves the month's running time, this often
+IDLE_WRITE_S = 3600.0  # an idle device still saves its running time, this often
 
 _WRITE_ERRORS = (OSError, sqlite3.Error, Damaged)
-_AFTER_LOSS = "Balances return as peers reconnect, but this month's cap counts from zero."
+_AFTER_LOSS = "Balances return as peers reconnect, but this month's data counts from zero."
+_WHILE_UNWRITABLE = "Videos play on and debts stand, but nothing is lent under a cap or a plan."
 
 
 class Ledger:
@@ -35,6 +38,7 @@ class Ledger:
         state_dir: Path,
         expected: bool,
         device: str = "",
+        billing_day: int = 1,
         clock: Callable[[], ClockReading] = read_clock,
     ) -> None:
         """Open the ledger in `state_dir`. Blocks, and raises CmvsdError.
@@ -43,6 +47,7 @@ class Ledger:
         `device` is its id: accounts that were kept under another id are not its own.
         """
         self._path = state_dir / FILE_NAME
+        self._billing_day = billing_day
         self._clock = clock
         self._loss: Notice | None = None
         self._damage: Notice | None = None
@@ -53,6 +58,7 @@ class Ledger:
         self._closing = False
         self._writer: asyncio.Task[None] | None = None
         self._thread = ThreadPoolExecutor(1, "ledger")  # not shared with slow name look-ups
+        self._tallying: Future[None] | None = None
         self._looked_at_s = clock().monotonic_s
         try:
             with contextlib.ExitStack() as undo:
@@ -67,14 +73,15 @@ class Ledger:
                 f"The ledger in {state_dir} cannot be opened: {_cause(error)}. Check that the disk "
                 "has room and that this user may write there, or change device.state_dir."
             ) from None
+        self._booked = self._books.totals  # as far as they have been put down to days
         self._look_at_clock()
         try:
             self._write(self._books)
         except _WRITE_ERRORS as error:  # a card that has turned read-only must not stop the video
             self._note_failure(error)
         self._saved = self._books
-        self.stored = self._books.stored()
-        self._told_mark_bytes = self.stored.month_mark_bytes
+        self.stored = self._books.stored(billing_day)
+        self._told_marks = self.stored.marks
 
     def start(self, emit: Callable[[Recorded | MonthChanged], None]) -> None:
         self._writer = asyncio.create_task(self._keep_writing(emit), name="ledger")
@@ -86,6 +93,18 @@ class Ledger:
         self._waiting.set()
         if record.urgent:
             self._urgent.set()
+        if not self._closing and (self._tallying is None or self._tallying.done()):
+            self._tallying = self._thread.submit(self._write_tally)
+
+    def set_billing_day(self, billing_day: int) -> None:
+        if billing_day != self._billing_day:
+            self._billing_day = billing_day
+            self._waiting.set()
+            self._urgent.set()
+
+    def days(self) -> Days:
+        self._look_at_clock()
+        return self._books.days
 
     def notices(self) -> tuple[Notice, ...]:
         return tuple(filter(None, (self._loss, self._damage, self._failure)))
@@ -102,8 +121,10 @@ class Ledger:
                 await self._writer
         finally:
             self._look_at_clock()
-            await self._save()
+            saved = await self._save()
             self._thread.shutdown()
+            if saved:
+                remove_tally(self._path.parent)
             self._store.close()
             os.close(self._lock)
 
@@ -117,7 +138,7 @@ class Ledger:
         self._store = self._connect()
         return aside
 
-    def _open_books(self, expected: bool, device: str) -> Books:
+    def _open_books(self, expected: bool, device: str) -> Contents:
         try:
             books = self._store.read()
             if books is None and expected:
@@ -127,12 +148,13 @@ class Ledger:
             books = None
         self._warn_of_damage(lost=books is None or books.rebuilt)
         if books is None:
-            return Books(Month(month_number(self._clock().wall_s)), device, rebuilt=expected)
+            return Contents(device, rebuilt=expected)
+        books = books.recovered(read_tally(self._path.parent), self._clock())
         if device and books.device not in ("", device):
             aside = self._start_afresh("previous")
             log.warning("This device has a new identity. The old one's balances are in %s.", aside)
             books = replace(books, accounts={}, rebuilt=expected)
-        return replace(books, device=device or books.device, usage=books.stored().usage)
+        return replace(books, device=device or books.device)
 
     def _warn_of_damage(self, lost: bool) -> None:
         for file in folder.files_set_aside(self._path.parent, "damaged")[-1:]:
@@ -153,49 +175,42 @@ class Ledger:
             self._urgent.clear()
             try:
                 await self._write_batch(emit)
-            except Exception as error:  # were this task to end, no payment would ever be made
+            except Exception as error:  # were this task to end, nothing would be saved again
                 if self._failure is None:
                     log.exception("Failed to write the ledger.")
                 self._failure = Notice(
                     "ledger-unwritable",
-                    f"The ledger cannot be written, for a bug ({type(error).__name__}). Payments "
-                    "wait until it can. Restart cmvsd, and report the error that is in its log.",
+                    f"The ledger cannot be written, for a bug ({type(error).__name__}). "
+                    f"{_WHILE_UNWRITABLE} Restart cmvsd, and report the error that is in its log.",
                 )
 
     async def _write_batch(self, emit: Callable[[Recorded | MonthChanged], None]) -> None:
         self._look_at_clock()
+        if (marks := self._books.marks(self._billing_day)) != self._told_marks:
+            self._told_marks = marks
+            emit(MonthChanged(marks))
+            self._look_at_clock()  # the node may have answered with a record
         if not self._write_is_due():
             return
-        serial, month = self._serial, self._books.month
-        if not await self._save() or self._closing:
-            return
-        if month.mark_bytes != self._told_mark_bytes:
-            self._told_mark_bytes = month.mark_bytes
-            emit(MonthChanged(month.mark_bytes))
-        if serial is not None:
+        serial = self._serial
+        if await self._save() and not self._closing and serial is not None:
             if self._serial == serial:
                 self._serial = None
             emit(Recorded(serial))
 
     def _write_is_due(self) -> bool:
-        month, saved = self._books.month, self._saved.month
+        days, saved = self._books.days, self._saved.days
         return (
             self._serial is not None
             or self._failure is not None
-            or replace(month, running_s=saved.running_s) != saved
-            or month.running_s - saved.running_s >= IDLE_WRITE_S
+            or replace(days, running_s=saved.running_s) != saved
+            or days.running_s - saved.running_s >= IDLE_WRITE_S
         )
 
     def _look_at_clock(self) -> None:
         now = self._clock()
-        month = self._books.month.observed(
-            month_number(now.wall_s),
-            confirmed=now.confirmed,
-            elapsed_s=now.monotonic_s - self._looked_at_s,
-            lent_bytes=self._books.usage.lent_bytes,
-        )
-        self._looked_at_s = now.monotonic_s
-        self._books = replace(self._books, month=month)
+        self._books = self._books.observed(now, now.monotonic_s - self._looked_at_s, self._booked)
+        self._looked_at_s, self._booked = now.monotonic_s, self._books.totals
 
     async def _save(self) -> bool:
         books = self._books
@@ -212,12 +227,16 @@ class Ledger:
     def _note_failure(self, error: Exception) -> None:
         self._failure = Notice(
             "ledger-unwritable",
-            f"The ledger cannot be written: {_cause(error)}. Payments wait until it can. Free some "
-            f"room on the disk that holds {self._path.parent}, or mend it and restart.",
+            f"The ledger cannot be written: {_cause(error)}. {_WHILE_UNWRITABLE} Free some room "
+            f"on the disk that holds {self._path.parent}, or mend it and restart.",
         )
 
-    def _write(self, books: Books) -> None:
+    def _write_tally(self) -> None:
+        write_tally(self._path.parent, self._books.usage)
+
+    def _write(self, books: Contents) -> None:
         """A file that is deleted or damaged meanwhile costs nothing: all it held is in memory."""
+        self._write_tally()
         if not self._path.exists():
             self._store.close()
             self._store = self._connect()

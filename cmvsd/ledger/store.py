@@ -7,37 +7,45 @@ overwrites blocks that it already owns, so it succeeds on a full disk, after a r
 import contextlib
 import os
 import sqlite3
-import zlib
-from collections.abc import Iterator, Mapping
-from dataclasses import astuple, dataclass, field
+from collections.abc import Iterator
+from dataclasses import astuple
+from datetime import date
 from pathlib import Path
 
 from cmvsd.errors import CmvsdError
-from cmvsd.ledger.month import Month
-from cmvsd.node.contract.records import Account, Stored, Usage
+from cmvsd.ledger.checksum import checksum
+from cmvsd.ledger.clock import read_clock
+from cmvsd.ledger.contents import Contents
+from cmvsd.ledger.days import Day, Days, Traffic
+from cmvsd.ledger.format1 import read_format1
+from cmvsd.ledger.tally import read_tally
+from cmvsd.node.contract.records import Account, Usage
 
 FILE_NAME = "ledger.sqlite"
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"cmvs")
 _SPARE_BYTES = 128 * 1024  # room for about a thousand more peers
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)
 
-_TABLES = (
-    """CREATE TABLE accounts (
+_TABLES = {
+    "accounts": """(
         peer TEXT PRIMARY KEY, name TEXT NOT NULL,
         paid INTEGER NOT NULL, settled INTEGER NOT NULL,
         earned INTEGER NOT NULL, forgiven INTEGER NOT NULL,
-        bytes_given INTEGER NOT NULL, bytes_taken INTEGER NOT NULL
+        bytes_given INTEGER NOT NULL, bytes_taken INTEGER NOT NULL, seal INTEGER NOT NULL
     ) WITHOUT ROWID""",
-    """CREATE TABLE totals (
+    "totals": """(
         only_row INTEGER PRIMARY KEY CHECK (only_row = 1),
         checksum INTEGER NOT NULL, device TEXT NOT NULL, rebuilt INTEGER NOT NULL,
         own_bytes INTEGER NOT NULL, lent_bytes INTEGER NOT NULL, reserved_bytes INTEGER NOT NULL,
-        month INTEGER NOT NULL, mark_bytes INTEGER NOT NULL, earlier_mark_bytes INTEGER NOT NULL,
-        dated_bytes INTEGER NOT NULL, running_s INTEGER NOT NULL
+        confirmed_date TEXT, running_s INTEGER NOT NULL
     )""",
-    "CREATE TABLE spare (room BLOB)",
-)
+    "days": """(
+        place INTEGER PRIMARY KEY, date TEXT, latest_date TEXT, running_s INTEGER NOT NULL,
+        own_bytes INTEGER NOT NULL, lent_bytes INTEGER NOT NULL, borrowed_bytes INTEGER NOT NULL
+    )""",
+    "spare": "(room BLOB)",
+}
 
 
 class Damaged(CmvsdError):
@@ -45,64 +53,62 @@ class Damaged(CmvsdError):
         super().__init__(f"{path} is damaged. Start the daemon, which will set it aside.")
 
 
-@dataclass(frozen=True, slots=True)
-class Books:
-    """All that the file holds."""
-
-    month: Month
-    device: str = ""  # the identity that the accounts belong to
-    accounts: Mapping[str, Account] = field(default_factory=dict)
-    usage: Usage = field(default_factory=Usage)
-    rebuilt: bool = False
-
-    def stored(self) -> Stored:
-        """As a daemon that starts must take them: what was reserved may have been lent."""
-        usage = Usage(self.usage.own_bytes, self.usage.lent_bytes + self.usage.reserved_bytes)
-        return Stored(tuple(self.accounts.values()), usage, self.month.mark_bytes, self.rebuilt)
-
-
 class Store:
     """Blocking, and for one thread at a time. Raises Damaged, or else sqlite3.Error."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._written: Books | None = None
+        self._written: Contents | None = None  # None also while the file is of format 1
         self._topped_up = False
         self._db = sqlite3.connect(path, isolation_level=None, check_same_thread=False)
 
-    def read(self) -> Books | None:
-        """The books, or None if the file is empty."""
+    def read(self) -> Contents | None:
+        """Returns None if the file is empty."""
         try:
             with self._transaction("DEFERRED"):
-                self._written = self._read_checked()
+                version = self._checked_version()
+                if version == 1:
+                    return read_format1(self._db)
+                self._written = self._read_contents() if version else None
         except (TypeError, ValueError) as error:
             raise Damaged(self._path) from error
         return self._written
 
-    def write(self, books: Books) -> None:
-        """Make the file hold `books`, all or nothing, and return once that survives a power cut."""
-        known = self._written.accounts if self._written else {}
-        changed = [each for each in books.accounts.values() if known.get(each.peer) != each]
+    def write(self, contents: Contents) -> None:
+        """Make the file hold these, all or nothing, and return once that survives a power cut."""
+        known = self._written or Contents()
+        accounts = (a for a in contents.accounts.values() if known.accounts.get(a.peer) != a)
+        known_days = dict(enumerate(known.days.entries))
+        days = ((n, day) for n, day in enumerate(contents.days.entries) if known_days.get(n) != day)
         with self._transaction("IMMEDIATE"):
             if self._written is None:
-                self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-                self._db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
-                for table in _TABLES:
-                    self._db.execute(table)
+                self._make_tables()
             self._db.executemany(
-                "REPLACE INTO accounts VALUES (?, ?, ?, ?, ?, ?, ?, ?)", map(astuple, changed)
+                "REPLACE INTO accounts VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", map(astuple, accounts)
             )
+            self._db.executemany(
+                "REPLACE INTO days VALUES (?, ?, ?, ?, ?, ?, ?)",
+                ((place, *_day_row(day)) for place, day in days),
+            )
+            self._db.execute("DELETE FROM days WHERE place >= ?", (len(contents.days.entries),))
             self._db.execute(
-                "REPLACE INTO totals VALUES (1, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                (_checksum(books), *_totals(books)),
+                "REPLACE INTO totals VALUES (1, ?, ?, ?, ?, ?, ?, ?, ?)",
+                (_checksum(contents), *_totals_row(contents)),
             )
-        self._written = books
+        self._written = contents
         if not self._topped_up:
             self._topped_up = True
             self._top_up()
 
     def close(self) -> None:
         self._db.close()
+
+    def _make_tables(self) -> None:
+        self._db.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        self._db.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
+        for name, columns in _TABLES.items():
+            self._db.execute(f"DROP TABLE IF EXISTS {name}")
+            self._db.execute(f"CREATE TABLE {name} {columns}")
 
     def _top_up(self) -> None:
         """Renew the spare room, if the disk has any to give."""
@@ -130,7 +136,7 @@ class Store:
     def _pragma(self, name: str) -> int:
         return int(self._db.execute(f"PRAGMA {name}").fetchone()[0])
 
-    def _read_checked(self) -> Books | None:
+    def _checked_version(self) -> int | None:
         if self._pragma("page_count") == 0:
             return None
         if self._pragma("application_id") != _APPLICATION_ID:
@@ -142,36 +148,59 @@ class Store:
                 f"{self._path} was written by a newer cmvsd (format {version}, and this one reads "
                 f"{SCHEMA_VERSION}). It has been left as it is. Upgrade cmvsd."
             )
-        _, checksum, device, rebuilt, *rest = self._db.execute("SELECT * FROM totals").fetchone()
-        accounts = {row[0]: Account(*row) for row in self._db.execute("SELECT * FROM accounts")}
-        books = Books(Month(*rest[3:]), device, accounts, Usage(*rest[:3]), bool(rebuilt))
-        if checksum != _checksum(books):
+        if version < 1:
             raise Damaged(self._path)
-        return books
+        return version
+
+    def _read_contents(self) -> Contents:
+        totals = self._db.execute("SELECT * FROM totals").fetchone()
+        _, stated, device, rebuilt, *usage, confirmed, running_s = totals
+        accounts = {row[0]: Account(*row) for row in self._db.execute("SELECT * FROM accounts")}
+        rows = self._db.execute("SELECT * FROM days ORDER BY place")
+        entries = tuple(
+            Day(_date(shown), _date(latest), last_s, Traffic(*sizes_bytes))
+            for _, shown, latest, last_s, *sizes_bytes in rows
+        )
+        days = Days(entries, _date(confirmed), running_s)
+        contents = Contents(device, accounts, Usage(*usage), days, bool(rebuilt))
+        if stated != _checksum(contents):
+            raise Damaged(self._path)
+        return contents
 
 
-def read_stored(state_dir: Path) -> Stored:
-    """What a ledger holds, whether or not a daemon has it open."""
+def read_contents(state_dir: Path) -> Contents:
+    """Returns what a daemon would find in this ledger if it started now."""
     path = state_dir / FILE_NAME
     try:
         path.open("rb").close()  # SQLite would create a missing file, and not say why it cannot
         with contextlib.closing(Store(path)) as store:
-            books = store.read()
+            contents = store.read()
     except FileNotFoundError:
-        return Stored()
+        return Contents()
     except PermissionError:
         raise CmvsdError(f"This user may not read {path}. Use sudo, or start the daemon.") from None
     except (OSError, sqlite3.Error) as error:
         raise CmvsdError(f"{path} cannot be read ({error}). Check the disk.") from None
-    return books.stored() if books else Stored()
+    return contents.recovered(read_tally(state_dir), read_clock()) if contents else Contents()
 
 
-def _totals(books: Books) -> tuple[object, ...]:
-    month = map(int, astuple(books.month))
-    return (books.device, int(books.rebuilt), *astuple(books.usage), *month)
+def _totals_row(contents: Contents) -> tuple[object, ...]:
+    days = _text(contents.days.confirmed), int(contents.days.running_s)
+    return contents.device, int(contents.rebuilt), *astuple(contents.usage), *days
 
 
-def _checksum(books: Books) -> int:
-    """SQLite checks its structure, but would not notice a bit that flipped in a balance."""
-    rows = [_totals(books), *(astuple(books.accounts[peer]) for peer in sorted(books.accounts))]
-    return zlib.crc32("\n".join("\t".join(map(str, row)) for row in rows).encode())
+def _day_row(day: Day) -> tuple[object, ...]:
+    return _text(day.shown), _text(day.latest), day.running_s, *day.traffic
+
+
+def _checksum(contents: Contents) -> int:
+    accounts = (astuple(contents.accounts[peer]) for peer in sorted(contents.accounts))
+    return checksum([_totals_row(contents), *accounts, *map(_day_row, contents.days.entries)])
+
+
+def _text(day: date | None) -> str | None:
+    return day.isoformat() if day else None
+
+
+def _date(text: str | None) -> date | None:
+    return None if text is None else date.fromisoformat(text)

@@ -109,7 +109,7 @@ class Network:
         await self._watching.close()
         await self._fetches.close()
         await self._giver.close()
-        self._carrier.fail(FetchError(Fault.REFUSED, "The device is stopping."))
+        await self._carrier.close()
         await self._presence.leave()
         await self._uplink.close()
 

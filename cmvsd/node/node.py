@@ -31,6 +31,7 @@ from cmvsd.node.report import (
 from cmvsd.node.selling.auctioneer import Auctioneer
 from cmvsd.node.selling.grants import Grants
 from cmvsd.node.selling.invoices import Invoices
+from cmvsd.node.selling.limit_notices import cap_notices, plan_notices
 from cmvsd.node.selling.meter import Meter
 from cmvsd.node.selling.terms import TermsOfSale
 from cmvsd.node.sharing.shelf import Shelf
@@ -48,11 +49,15 @@ class Node:
         stored: Stored,
         boot: int,
         unpack: Unpack = unpack_part,
+        secret: bytes = b"",
     ) -> None:
-        """`boot` is a random number, new for each start. A simulation has its own `unpack`."""
+        """`boot` is a random number, new for each start. A simulation has its own `unpack`.
+
+        `secret` seals this device's receipts, and must be the same at each start.
+        """
         context = self._context = Context(device_id, settings, boot, unpack)
         penalties = self._penalties = Penalties(context)
-        books = self._books = Books(context, stored)
+        books = self._books = Books(context, stored, secret)
         self._meter = Meter(context, stored)
         self._invoices = Invoices(context, penalties)
         grants = self._grants = Grants(context, self._meter, books, self._invoices)
@@ -93,6 +98,7 @@ class Node:
         self._context.now = max(now, self._context.now)
         others = [peer for peer in self._context.peers.values() if peer is not self._context.own]
         notices: list[Notice] = self._context.notices() + self._viewer.notices()
+        notices += self._limit_notices(others)
         cooperating = self._context.settings.cooperating
         refusals = list(filter(None, map(refusal_notice, others)))
         if self._viewer.watching and cooperating:
@@ -108,13 +114,24 @@ class Node:
             rate_mbps=self._grants.link.rate_mbps(now) if up else 0.0,
             own_bytes=self._meter.own_bytes,
             lent_bytes=self._meter.lent_bytes,
-            month_lent_bytes=self._meter.month_bytes,
+            month_own_bytes=self._meter.month_own_bytes,
+            month_lent_bytes=self._meter.month_lent_bytes,
             peers=tuple(map(self._report_peer, others)),
             accounts=tuple(self._books.accounts.values()),
             auctions_held=self._auctioneer.held,
             auctions_won=self._viewer.bidder.won,
             notices=tuple(notices),
         )
+
+    def _limit_notices(self, peers: list[Peer]) -> list[Notice]:
+        settings, meter = self._context.settings, self._meter
+        unmet_bytes = max((peer.unmet_bytes for peer in peers), default=0)
+        cap_refuses = meter.cap_room_bytes() < unmet_bytes
+        used_bytes = meter.month_own_bytes + meter.month_lent_bytes
+        return [
+            *cap_notices(settings, meter.month_lent_bytes, refusing=cap_refuses),
+            *plan_notices(settings, used_bytes, refusing=meter.is_spent()),
+        ]
 
     def _report_peer(self, peer: Peer) -> PeerReport:
         return PeerReport(
@@ -138,6 +155,10 @@ class Node:
                     self._hear(peer, message)
             case events.CarryEnded():
                 self._grants.on_ended(event)
+            case events.OverheadCounted(own_bytes, lent_bytes):
+                self._meter.count(own_bytes, own=True)
+                self._meter.count(lent_bytes, own=False)
+                self._meter.take_reading()
             case events.Given():
                 self._shelf.on_given(event)
             case events.FetchProgressed():
@@ -146,9 +167,9 @@ class Node:
                 viewer.on_delivered(event)
             case events.DeliveryFailed():
                 viewer.on_delivery_failed(event)
-            case events.PlayheadMoved(position_s, moving):
+            case events.PlayheadMoved(position_s, moving, paused):
                 if viewer.video:
-                    viewer.video.schedule.on_playhead(position_s, moving)
+                    viewer.video.schedule.on_playhead(position_s, moving, paused=paused)
             case events.Recorded(serial):
                 self._books.on_recorded(serial)
                 self._meter.on_recorded(serial)
@@ -182,8 +203,8 @@ class Node:
             case events.Configured(settings):
                 self._context.settings = settings
                 viewer.reconsider()
-            case events.MonthChanged(mark_bytes):
-                self._meter.month_mark_bytes = mark_bytes
+            case events.MonthChanged(marks):
+                self._meter.marks = marks
             case events.Settled(peer_id):
                 self._books.settle(peer_id)
                 self._invoices.write_off(peer_id)
@@ -264,9 +285,10 @@ class Node:
         self._auctioneer.advance()
         self._shelf.advance()
         self._invoices.advance()
+        self._books.advance()
         if all(each.client == context.id for each in grants.open.values()):
             self._meter.on_idle(closing=self._terms_of_sale.closing)
-        linkless = not grants.up and self._viewer.watching and not self._suppliers.willing()
+        linkless = not grants.usable and self._viewer.watching and not self._suppliers.willing()
         self._linkless_since = min(self._linkless_since, context.now) if linkless else math.inf
         silent = self._heartbeats.advance()
         for peer in silent:

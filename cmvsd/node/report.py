@@ -10,7 +10,8 @@ from cmvsd.node.contract.records import Account
 _REFUSALS = {
     Refusal.DISABLED: "its sharing is turned off. Its owner can turn it on with sharing.enabled "
     "and group.cooperate.",
-    Refusal.MONTHLY_CAP: "its monthly cap is reached. Its owner can raise sharing.monthly_cap_mb.",
+    Refusal.MONTHLY_CAP: "its monthly cap or its data plan is used up. Its owner can raise "
+    "sharing.monthly_cap_mb or uplink.plan_mb.",
     Refusal.CREDIT_LIMIT: "this device has reached its credit limit there. Pay the debt off, and "
     "have its owner run `cmvsd ledger settle`.",
     Refusal.SET_ASIDE: "it has set this device aside for a while. `cmvsd status` there says why.",
@@ -55,6 +56,7 @@ class NodeReport:
     rate_mbps: float
     own_bytes: int  # since the ledger began
     lent_bytes: int
+    month_own_bytes: int
     month_lent_bytes: int
     peers: tuple[PeerReport, ...]
     accounts: tuple[Account, ...]

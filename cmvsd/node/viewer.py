@@ -49,14 +49,18 @@ class Viewer:
     @property
     def watching(self) -> bool:
         """There is something left to fetch."""
-        return not self.video.schedule.complete if self.video else bool(self.documents.requests)
+        if self.video is None:
+            return bool(self.documents.requests)
+        return not (self.video.schedule.complete or self.video.asleep)
 
     def notices(self) -> list[Notice]:
         return self.video.notices() if self.video else []
 
     def spare_s(self) -> float:
         """Returns how much of the own link's time the picture can do without."""
-        return self.bidder.offers(self.video.schedule).spare_s() if self.video else math.inf
+        if self.video is None or self.video.asleep:
+            return math.inf
+        return self.bidder.offers(self.video.schedule).spare_s()
 
     def reconsider(self) -> None:
         """The links or the settings have changed."""

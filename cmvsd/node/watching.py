@@ -64,6 +64,7 @@ class Watching:
         self._setbacks = Setbacks(context, schedule, self._following, suppliers, purchases)
         self._overdue = Overdue(context, suppliers, purchases)
         self._rejoining = False
+        self.asleep = False  # it has been paused for so long that nothing is fetched
 
     def notices(self) -> list[Notice]:
         notices = self.schedule.admission.notices(self._suppliers.willing())
@@ -133,6 +134,9 @@ class Watching:
     def advance(self) -> tuple[str | None, list[Peer]]:
         """Returns why the video cannot go on, if so, and the auctioneers to tell of demand."""
         schedule = self.schedule
+        self._sleep_or_wake()
+        if self.asleep:
+            return None, []
         schedule.advance()
         if reason := self._setbacks.advance() or self._keep_up():
             return reason, []
@@ -147,6 +151,21 @@ class Watching:
             auctioneers = self.demand.look(schedule, look())
         self.demand.wake(schedule)
         return None, auctioneers
+
+    def _sleep_or_wake(self) -> None:
+        self._context.wake_at(self.schedule.unwatched_at)
+        unwatched = self._context.is_due(self.schedule.unwatched_at)
+        if unwatched and not self.asleep:
+            self._bidder.follow(None)
+            for purchase in list(self._purchases.open.values()):
+                if purchase.draft:
+                    self._purchases.cancel(purchase)
+        elif self.asleep and not unwatched:
+            self._bidder.follow(self.schedule)
+            self.demand.reconsider()
+            if self._following:
+                self._following.on_resumed()
+        self.asleep = unwatched
 
     def _slot_of(self, purchase: Purchase) -> Slot | None:
         """Returns its segment's, unless the draft that it was for has been given up."""

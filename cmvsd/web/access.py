@@ -1,4 +1,8 @@
-"""Who may use the API. Whoever reaches it may look; other web pages may do nothing at all."""
+"""Who may use the API.
+
+The device's own users and those who may change things see everything. Anybody else who reaches it
+is a guest, and sees nothing that names a video. Other web pages may do nothing at all.
+"""
 
 import hmac
 import ipaddress
@@ -13,6 +17,7 @@ Access = Literal["open", "token", "read-only"]
 
 # Suffixes that nobody can register, so a page from the internet is never served under them.
 _LOCAL_SUFFIXES = ("", ".local", ".lan", ".internal", ".home.arpa")
+_PROXY_HEADERS = ("Forwarded", "X-Forwarded-For", "X-Real-IP", "Via")
 
 
 class Refused(Exception):
@@ -35,6 +40,18 @@ def check_access(api: ApiConfig, method: str, headers: Mapping[str, str]) -> Non
     _check_origin(method, headers)
     if method not in ("GET", "HEAD"):
         check_token(api, headers)
+
+
+def is_guest(api: ApiConfig, headers: Mapping[str, str], caller: str | None, called: str) -> bool:
+    """`caller` and `called` are the IP addresses at the two ends of the connection."""
+    try:
+        check_token(api, headers)
+    except Refused:
+        if not caller:  # it has hung up
+            return True
+        on_this_device = caller == called or ipaddress.ip_address(caller).is_loopback
+        return not on_this_device or any(name in headers for name in _PROXY_HEADERS)
+    return False
 
 
 def _check_host(api: ApiConfig, header: str) -> None:

@@ -4,17 +4,18 @@ import json
 import math
 import re
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 from aiohttp import web
 
 from cmvsd.config.loading import masked
+from cmvsd.daemon import privacy
 from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import UsageError
 from cmvsd.web import metrics
-from cmvsd.web.access import access_of, check_token
+from cmvsd.web.access import access_of, check_token, is_guest
 from cmvsd.web.stage import STAGE_LIFETIME_S, Stage, read_stage
 
 _STATIC = Path(__file__).with_name("static")
@@ -43,6 +44,7 @@ class Routes:
             web.get("/api/v1/config", self._config),
             web.get("/api/v1/ledger", self._ledger),
             web.get("/api/v1/auctions", self._auctions),
+            web.get("/api/v1/usage", self._usage),
             web.get("/api/v1/recent", self._recent),
             web.post("/api/v1/recent/clear", self._clear_recent),
             web.post(
@@ -54,28 +56,46 @@ class Routes:
             web.post("/api/v1/stage", self._set_stage),
         ]
 
-    async def _metrics(self, _: web.Request) -> web.Response:
-        body = metrics.render_metrics(self._daemon.status()).encode()
+    def _is_guest(self, request: web.Request) -> bool:
+        called, *_ = request.get_extra_info("sockname", ("",))
+        return is_guest(self._daemon.config.api, request.headers, request.remote, called)
+
+    def _status_for(self, request: web.Request) -> dict[str, Any]:
+        status = self._daemon.status()
+        return privacy.public_status(status) if self._is_guest(request) else status
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        body = metrics.render_metrics(self._status_for(request)).encode()
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
-    async def _status(self, _: web.Request) -> web.Response:
-        return web.json_response(self._daemon.status())
+    async def _status(self, request: web.Request) -> web.Response:
+        return web.json_response(self._status_for(request))
 
-    async def _report(self, _: web.Request) -> web.Response:
-        return web.json_response(self._daemon.report())
+    async def _report(self, request: web.Request) -> web.Response:
+        report = self._daemon.report()
+        if self._is_guest(request):
+            report = privacy.public_report(report)
+        return web.json_response(report)
 
-    async def _group(self, _: web.Request) -> web.Response:
+    async def _group(self, request: web.Request) -> web.Response:
+        reports, stage = await self._daemon.group(), self._stage
+        if self._is_guest(request):
+            reports = [privacy.public_report(report) for report in reports]
+            stage = replace(stage, video_url="")
         staged = time.monotonic() - self._staged_at < STAGE_LIFETIME_S
         return web.json_response(
             {
-                "devices": await self._daemon.group(),
+                "devices": reports,
                 "access": access_of(self._daemon.config.api),
-                "stage": asdict(self._stage) if staged else None,
+                "stage": asdict(stage) if staged else None,
             }
         )
 
-    async def _config(self, _: web.Request) -> web.Response:
-        return web.json_response(masked(self._daemon.config))
+    async def _config(self, request: web.Request) -> web.Response:
+        settings = masked(self._daemon.config)
+        if self._is_guest(request):
+            settings = privacy.public_settings(settings)
+        return web.json_response(settings)
 
     async def _ledger(self, _: web.Request) -> web.Response:
         return web.json_response(self._daemon.ledger())
@@ -85,6 +105,11 @@ class Routes:
         if not re.fullmatch(r"[0-9]{1,18}", after):
             raise UsageError("after must be a whole number: the serial of an earlier answer.")
         return web.json_response(self._daemon.auctions(int(after)))
+
+    async def _usage(self, request: web.Request) -> web.Response:
+        if self._is_guest(request):  # it shows on which days somebody watches
+            check_token(self._daemon.config.api, request.headers)
+        return web.json_response(self._daemon.usage())
 
     async def _recent(self, request: web.Request) -> web.Response:
         check_token(self._daemon.config.api, request.headers)  # URLs may hold secrets

@@ -7,6 +7,7 @@ most, and only until the kernel gives up on it.
 import asyncio
 import os
 import socket
+from functools import partial
 from pathlib import Path
 
 from aiohttp import web
@@ -14,8 +15,11 @@ from aiohttp.typedefs import Handler
 
 from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import CmvsdError, UsageError
+from cmvsd.net.interfaces import read_interfaces
 from cmvsd.net.server_log import server_logger
+from cmvsd.net.tasks import Tasks
 from cmvsd.web.access import Refused, check_access
+from cmvsd.web.off_the_uplink import bar, barred_interface, keep_barred
 from cmvsd.web.routes import Routes
 
 MAX_BODY_BYTES = 64 * 1024  # the longest URL takes 4 KiB
@@ -48,6 +52,7 @@ class ApiServer:
         self.port = 0
         self._daemon = daemon
         self._listener: asyncio.Server | None = None
+        self._tasks = Tasks()
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
         app.add_routes([*Routes(daemon).table(), web.get("/remote", _remote_page)])
         self._runner = web.AppRunner(
@@ -64,7 +69,11 @@ class ApiServer:
         await self._runner.setup()
         try:
             loop = asyncio.get_running_loop()
-            self._listener = await loop.create_server(self._accept, *api.address)
+            self._listener = await loop.create_server(
+                self._accept, *api.address, start_serving=False
+            )
+            self._keep_off_the_uplink(self._listener)
+            await self._listener.start_serving()
         except OSError as error:
             await self._runner.cleanup()
             reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
@@ -77,10 +86,18 @@ class ApiServer:
         self.port = self._listener.sockets[0].getsockname()[1]
 
     async def close(self) -> None:
+        await self._tasks.close()
         if self._listener is not None:
             self._listener.close()
             self._listener = None
             await self._runner.cleanup()
+
+    def _keep_off_the_uplink(self, listener: asyncio.Server) -> None:
+        if name := barred_interface(self._daemon.config):
+            bar(listener.sockets, name, read_interfaces())
+            self._tasks.keep(
+                "keep the API off the uplink", partial(keep_barred, listener.sockets, name)
+            )
 
     def _accept(self) -> asyncio.Protocol:
         server = self._runner.server

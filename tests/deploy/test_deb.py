@@ -17,6 +17,7 @@ from cmvsd import __version__
 from tests.deploy.machine import PYTHONS, REPO, Machine, why_no_machines
 from tests.lab.lab import Lab
 from tests.lab.network import ORIGIN_ADDRESS, Network
+from tests.lab.waiting import wait_until
 from tests.release.versions import CHECKOUT, build
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(2400)]
@@ -202,6 +203,14 @@ def test_given_an_uplink_later_it_helps_a_peer(pi, lab, helper, film):
     helper.start()
 
 
+def test_a_change_of_the_plan_does_not_restart_the_service(pi):
+    pid = pi.service("MainPID")
+    pi.must("sudo cmvsd setup --monthly-cap-mb unlimited --plan-mb 9000 --billing-day 17")
+    wait_until(lambda: "of a plan of 9.00 GB" in pi.must("cmvsd usage"))
+    assert "with no cap set" in pi.must("cmvsd usage")
+    assert pi.service("MainPID") == pid
+
+
 def test_the_other_commands_run_on_debians_libraries(pi, film):
     for words in ("status", "ledger", "config show", f"inspect {film}", "demo --list"):
         assert pi.must(f"cmvsd {words}")
@@ -246,7 +255,9 @@ def test_removed_and_installed_again_it_is_the_same_device(pi):
 
 
 def test_purged_it_leaves_only_the_identity_and_the_ledger_and_says_so(pi):
+    assert pi.path("/var/lib/cmvsd/recent.json").exists()
     assert "delete /var/lib/cmvsd" in pi.must(f"{APT} purge cmvsd")
+    assert pi.run("sudo grep -r http /var/lib/cmvsd").returncode == 1
     assert pi.must("sudo find /etc /opt /usr /var -name '*cmvsd*'") == "/var/lib/cmvsd"
     assert pi.path("/var/lib/cmvsd/ledger.sqlite").exists()
     pi.must("sudo rm -r /var/lib/cmvsd && sudo userdel cmvsd")
@@ -285,8 +296,10 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
 
 def test_at_a_terminal_setup_asks_and_prints_the_new_key(pi):
     pi.must(f"{APT} install /srv/cmvsd.deb")
-    said = pi.must("sudo script --quiet --return -c 'cmvsd setup' /dev/null", "wwan0\nnew\n")
-    assert re.search("Which link may cmvsd spend.*Paste the group's key", said, re.S)
+    typed = "wwan0\nnew\n9000\n\n17\n"
+    said = pi.must("sudo script --quiet --return -c 'cmvsd setup' /dev/null", typed)
+    assert re.search("Which link may cmvsd spend.*Paste the group's key.*data plan", said, re.S)
+    assert re.search("billing_day = 17.*plan_mb = 9000", pi.must("cmvsd config show"), re.S)
     assert pi.path("/etc/cmvsd/group.key").read_text().strip() in said
     pi.wait_until(lambda status: status["uplink"]["up"])
 

@@ -103,6 +103,16 @@ def test_the_script_reads_what_setup_was_given(handed_over):
     assert said == "a=b $(c),alone,none,0\n"
 
 
+@pytest.mark.parametrize(
+    ("typed", "taken"),
+    [("\n\n\n", ",,"), ("20 GB\n20000\nunlimited\n32\n17\n", "20000,unlimited,17")],
+)
+def test_setup_asks_about_the_plan_until_each_answer_will_do(typed, taken):
+    ask = '. deploy/choices.sh; ask_for_plan; echo "$plan_mb,$monthly_cap_mb,$billing_day"'
+    said = subprocess.check_output(["bash", "-euc", ask], cwd=REPO, text=True, input=typed)
+    assert said.splitlines()[-1] == taken
+
+
 def test_network_puts_print_where_its_script_wants_it(handed_over):
     words = handed_over(network, "modem", "internet", "gsm.pin", "1234", "--print")
     assert words[1:] == ["--print", "modem", "internet", "gsm.pin", "1234"]

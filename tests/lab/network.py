@@ -145,6 +145,11 @@ class Host(Namespace):
     def sent_bytes(self, interface):
         return self._counter(interface, 8)
 
+    def ip_bytes(self, interface):
+        """Returns what a carrier would count: both directions, without Ethernet's headers."""
+        packets = self._counter(interface, 1) + self._counter(interface, 9)
+        return self.received_bytes(interface) + self.sent_bytes(interface) - 14 * packets
+
     def _shape(self, far, rate_mbps):
         burst_bytes = max(4000, round(rate_mbps * 1250))
         shaper = f"tbf rate {round(rate_mbps * 1e6)}bit burst {burst_bytes} latency 200ms"

@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from cmvsd.ledger.store import read_stored
+from cmvsd.ledger.store import read_contents
 from tests.lab.waiting import wait_until
 
 ALL_100 = pytest.param(100, marks=[pytest.mark.slow, pytest.mark.timeout(3600)])
@@ -28,7 +28,10 @@ def test_the_ledgers_open_hold_every_receipt_and_agree(lab, kills):
         acknowledged = total(helper, "earned")
         for victim in chance.choice([[viewer], [helper], [viewer, helper]]):
             victim.kill()
-        assert sum(each.paid for each in read_stored(viewer.state_dir).accounts) >= acknowledged
+        assert (
+            sum(each.paid for each in read_contents(viewer.state_dir).accounts.values())
+            >= acknowledged
+        )
 
     lab.start()
     viewer.play(film)
@@ -37,5 +40,5 @@ def test_the_ledgers_open_hold_every_receipt_and_agree(lab, kills):
     wait_until(lambda: total(helper, "earned") == total(viewer, "paid"), explain=lab.describe)
     print(f"After {kills} kills, both sides count {total(viewer, 'paid')} microcredits.")
     for device in lab.devices:
-        assert not read_stored(device.state_dir).rebuilt
+        assert not read_contents(device.state_dir).rebuilt
         assert "claims more" not in device.log()

@@ -66,8 +66,9 @@ def kill_100_times(folder):
             os.waitpid(child, 0)
             last = int([first, *acknowledgements][-1])
         stored = asyncio.run(reopened(folder))
-        assert stored.usage.own_bytes >= last
-        assert [account.paid for account in stored.accounts] == [stored.usage.own_bytes] * 60
+        paid = stored.accounts[0].paid
+        assert stored.usage.own_bytes >= paid >= last  # the tally may be ahead of the commit
+        assert [account.paid for account in stored.accounts] == [paid] * 60
     print("survived")
 
 

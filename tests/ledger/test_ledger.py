@@ -1,17 +1,19 @@
 import asyncio
 import contextlib
+import shutil
 import sqlite3
 
 import pytest
 
 from cmvsd.errors import CmvsdError
 from cmvsd.ledger import ledger as ledger_module
+from cmvsd.ledger import tally
 from cmvsd.ledger.clock import ClockReading
 from cmvsd.ledger.ledger import Ledger
-from cmvsd.ledger.store import FILE_NAME, Store, read_stored
+from cmvsd.ledger.store import FILE_NAME, Store, read_contents
 from cmvsd.node.contract.actions import Record
 from cmvsd.node.contract.events import MonthChanged, Recorded
-from cmvsd.node.contract.records import Account, Stored, Usage
+from cmvsd.node.contract.records import Account, MonthMarks, Stored, Usage
 
 HALL = Account("aa", "hall'); DROP TABLE accounts;--", 1, 2, 2**62, 4, 5, 6)
 ATTIC = Account("bb", "ättic", paid=123_456_789)
@@ -34,6 +36,10 @@ async def used(tmp_path):
     async with running(tmp_path, expected=False, device="one") as (ledger, _):
         ledger.record(Record(1, (HALL, ATTIC), Usage(10, 20), urgent=False))
     return tmp_path
+
+
+def read_stored(folder):
+    return read_contents(folder).stored()
 
 
 def codes(ledger):
@@ -78,6 +84,35 @@ async def test_bytes_reserved_before_a_crash_count_as_lent_once(tmp_path):
             assert ledger.stored.usage == Usage(1, 320)
 
 
+@pytest.mark.parametrize(("same_boot", "usage"), [(True, Usage(7, 90)), (False, Usage(1, 320))])
+async def test_a_kill_loses_no_count_and_a_power_cut_costs_the_reserve(
+    tmp_path, monkeypatch, same_boot, usage
+):
+    monkeypatch.setattr(ledger_module, "BATCH_S", 3600)
+    async with running(tmp_path / "a", expected=False) as (ledger, events):
+        ledger.record(Record(1, (), Usage(1, 20, reserved_bytes=300), urgent=True))
+        await events.get()
+        ledger.record(Record(2, (), Usage(7, 90, reserved_bytes=230), urgent=False))
+        while tally.read_tally(tmp_path / "a") != Usage(7, 90):  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
+        shutil.copytree(tmp_path / "a", tmp_path / "as it was left")
+    if not same_boot:
+        monkeypatch.setattr(tally, "_boot_id", lambda: b"x" * 36)
+    async with running(tmp_path / "as it was left") as (ledger, _):
+        assert ledger.stored.usage == usage
+        assert ledger.days().this_month(1)[:2] == (usage.own_bytes, usage.lent_bytes)
+
+
+async def test_a_new_billing_day_takes_effect_at_once(tmp_path):
+    now = ClockReading(MARCH_S, 0, confirmed=True)  # on the 8th, or the 9th
+    async with running(tmp_path, expected=False, clock=lambda: now) as (ledger, events):
+        ledger.record(Record(1, (), Usage(40, 500), urgent=True))
+        await events.get()
+        now = ClockReading(MARCH_S + 14 * 86_400, 1, confirmed=True)
+        ledger.set_billing_day(17)
+        assert await events.get() == MonthChanged(MonthMarks(40, 500))
+
+
 async def test_two_daemons_cannot_share_a_state_folder(used):
     async with running(used):
         with pytest.raises(CmvsdError, match="already running"):
@@ -86,7 +121,7 @@ async def test_two_daemons_cannot_share_a_state_folder(used):
 
 async def test_a_newer_format_is_refused_and_left_untouched(used):
     with contextlib.closing(sqlite3.connect(used / FILE_NAME)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     before = {file.name: file.read_bytes() for file in used.iterdir()}
     for _lock_is_released in range(2):
         with pytest.raises(CmvsdError, match="newer cmvsd"):
@@ -173,11 +208,11 @@ async def test_the_month_turns_once_and_stays_turned_across_a_boot_in_1970(tmp_p
         ledger.record(Record(1, (), Usage(lent_bytes=500), urgent=True))
         assert await events.get() == Recorded(1)
         now = ClockReading(APRIL_S, 1, confirmed=True)
-        assert await events.get() == MonthChanged(500)
+        assert await events.get() == MonthChanged(MonthMarks(0, 500))
         ledger.record(Record(2, (), Usage(lent_bytes=800), urgent=True))
     for reading in (ClockReading(0, 0, confirmed=False), ClockReading(APRIL_S, 0, confirmed=True)):
         async with running(tmp_path, clock=lambda reading=reading: reading) as (ledger, _):
-            assert ledger.stored.month_mark_bytes == 500
+            assert ledger.stored.marks.lent_bytes == 500
 
 
 def test_a_state_folder_that_cannot_be_made_gets_a_sentence(tmp_path):

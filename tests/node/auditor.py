@@ -204,7 +204,7 @@ class Auditor:
                 self._open(number, Job(device.id, peer, premium=price))
             case messages.Receipt(paid):
                 on_disk = {account.peer: account.paid for account in device.stored.accounts}
-                assert paid <= on_disk[peer], "a receipt went out before it was on disk"
+                assert paid <= on_disk.get(peer, 0), "a receipt went out before it was on disk"
 
     def _open(self, number, job):
         self._jobs[job.client, number] = job

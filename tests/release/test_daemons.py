@@ -79,13 +79,16 @@ def test_a_mixed_pair_says_on_both_sides_which_to_upgrade_and_each_plays_on_its_
 def test_devices_upgraded_in_place_keep_their_ids_configs_and_balances(lab, release):
     def kept(device):
         settings = without_retired_keys(device.get("config"))
-        (books,) = json.loads(device.cli("ledger", "--json").stdout)["peers"]
+        settings["sharing"]["monthly_cap_mb"] = settings["sharing"]["monthly_cap_mb"] or 2000.0
+        ledger = json.loads(device.cli("ledger", "--json").stdout)
+        (books,) = ledger["peers"]
         return [
             f"id = {device.id}",
             f"file = {device.config_path.read_text()}",
             *(f"{s}.{key} = {settings[s][key]}" for s in settings for key in settings[s]),
             *(f"account.{key} = {value}" for key, value in books.items()),
             *(f"usage.{key} = {value}" for key, value in device.get("ledger")["usage"].items()),
+            *(f"usage.{key} = {value}" for key, value in ledger["usage"].items()),
         ]
 
     helper, viewer = pair(lab, release, release)

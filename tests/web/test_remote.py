@@ -194,6 +194,12 @@ def test_a_phone_on_the_wifi_scans_plays_and_resumes_after_a_restart(netlab, new
     phone.browser.refresh()  # the token has left the address, and must have been kept
     phone.wait_for("#videos", f"Resume at {left_at_s // 60:.0f}:{int(left_at_s % 60):02} of 10:00")
     phone.wait_for("#loudness", "40%")
+    phone.wait_for("#usage-limits", "0 MB of 2.0 GB")
+    heights = phone.run(
+        "return [...document.querySelectorAll('#usage-days i')].map((i) => i.offsetHeight)"
+    )
+    assert (len(heights), sum(heights)) == (3 * 14, pytest.approx(sum(heights[-6:])))
+    assert max(heights[-4], heights[-1]) > 50, "what it has borrowed is the tallest bar"
     phone.tap(".resume")
     assert left_at_s - 3 < tv.wait_for_state("playing")["playback"]["position_s"] < left_at_s + 60
 

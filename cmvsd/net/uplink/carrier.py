@@ -7,9 +7,11 @@ from functools import partial
 from cmvsd.net.links import FetchError, Target, Tunnel
 from cmvsd.net.uplink.grant import Grant
 from cmvsd.net.uplink.line import Line
+from cmvsd.net.uplink.overhead import Overhead
 from cmvsd.net.uplink.uplink import Uplink
 from cmvsd.node.contract.actions import Carry
 from cmvsd.node.contract.events import Event
+from cmvsd.node.contract.messages import Fault
 
 
 class Carrier:
@@ -21,6 +23,7 @@ class Carrier:
         self._own_id = own_id
         self._uplink = uplink
         self._emit = emit
+        self._overhead = Overhead(emit)
         self._grants: dict[tuple[str, int], Grant] = {}
         self._granted = asyncio.Event()  # it is set and replaced with each new grant
         self._lines: dict[Line, str] = {}  # with their clients
@@ -48,7 +51,8 @@ class Carrier:
         if for_peer:
             self._uplink.check_for_peer(target)
         dial = partial(self._uplink.dial, target, for_peer=for_peer)
-        line = Line(target.host, dial, partial(self._grant_for, client), self._uplink.shaper)
+        grant_for, shaper = partial(self._grant_for, client), self._uplink.shaper
+        line = Line(target.host, dial, grant_for, shaper, self._overhead, own=not for_peer)
         self._lines[line] = client
         line.writer.add_done_callback(lambda _: self._lines.pop(line))
         return line
@@ -66,6 +70,10 @@ class Carrier:
             line.close(error)
         for grant in self._grants.values():
             grant.end(error)
+
+    async def close(self) -> None:
+        self.fail(FetchError(Fault.REFUSED, "The device is stopping."))
+        await self._overhead.close()
 
     async def _grant_for(self, client: str, job: int) -> Grant:
         """A job's first bytes may overtake its order, or find it queued."""

@@ -114,5 +114,5 @@ def exhausted_error(max_bytes: int) -> FetchError:
     return FetchError(
         Fault.REFUSED,
         f"The download needed more than the {max_bytes:,} bytes that were granted for it. "
-        "A monthly cap or a credit limit may be near.",
+        "A monthly cap, a plan or a credit limit may be near.",
     )

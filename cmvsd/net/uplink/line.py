@@ -19,6 +19,7 @@ from cmvsd.net.channel.connection import IDLE_S
 from cmvsd.net.channel.frames import MAX_CHUNK_BYTES
 from cmvsd.net.links import FetchError, broken_error
 from cmvsd.net.uplink.grant import Grant, ended_error, exhausted_error
+from cmvsd.net.uplink.overhead import DIAL_BYTES, Overhead, read_counts
 from cmvsd.net.uplink.shaper import Shaper
 from cmvsd.net.uplink.uplink import Dialled
 from cmvsd.net.uplink.window import BATCH_S, ReceiveWindow
@@ -36,6 +37,9 @@ class Line:
         dial: Callable[[], Awaitable[Dialled]],
         grant_for: Callable[[int], Awaitable[Grant]],
         shaper: Shaper,
+        overhead: Overhead,
+        *,
+        own: bool,
     ) -> None:
         self.host = host
         self.dialled: Dialled | None = None
@@ -44,6 +48,9 @@ class Line:
         self._dial = dial
         self._grant_for = grant_for
         self._shaper = shaper
+        self._overhead = overhead
+        self._own = own
+        self._counted_bytes = 0  # of all its packets, by its grants or as overhead
         self._grant: Grant | None = None
         self._window: ReceiveWindow | None = None
         self._error: FetchError | None = None
@@ -103,14 +110,30 @@ class Line:
         if self.closed:
             return
         if self.dialled:
-            if self._grant:  # what waits in the kernel has crossed the link too
-                self._grant.count_received(self._queued(termios.FIONREAD))
-            self._loop.remove_reader(self.dialled.sock.fileno())
-            self._loop.remove_writer(self.dialled.sock.fileno())
-            self.dialled.sock.close()
+            self._hang_up(self.dialled)
         self.closed, self._error = True, error
         self.writer.cancel()
         self._wakeup.set()
+
+    def _hang_up(self, dialled: Dialled) -> None:
+        sock = dialled.sock
+        if self._grant and not self._grant.ended:  # what waits in the kernel has crossed the link
+            unread_bytes = self._queued(termios.FIONREAD)
+            self._grant.count_received(unread_bytes)
+            self._counted_bytes += unread_bytes
+        self._count_overhead(sock, unread_bytes=0)
+        self._loop.remove_reader(sock.fileno())
+        self._loop.remove_writer(sock.fileno())
+        if self.is_idle and self._answered_bytes:
+            sock.close()
+        else:
+            self._overhead.drain(sock, dialled.round_trip_s, own=self._own)
+
+    def _count_overhead(self, sock: socket.socket, unread_bytes: int) -> None:
+        uncounted_bytes = read_counts(sock).ip_bytes - unread_bytes - self._counted_bytes
+        if uncounted_bytes > 0:
+            self._counted_bytes += uncounted_bytes
+            self._overhead.add(uncounted_bytes, own=self._own)
 
     async def _write(self) -> None:
         try:
@@ -155,6 +178,7 @@ class Line:
         self._sending = True
         await self._shaper.spend(1)  # a cut link sends no request either
         if self.dialled is None:
+            self._overhead.add(DIAL_BYTES, own=self._own)
             self.dialled = await self._dial()
             self._window = ReceiveWindow(self.dialled.sock, self.dialled.round_trip_s)
             self._wakeup.set()
@@ -162,6 +186,7 @@ class Line:
             grant.end(exhausted_error(grant.order.max_bytes))
             return
         grant.count_sent(len(data))
+        self._counted_bytes += len(data)
         self._answered_bytes = self._expected_bytes = 0
         self._active_at = time.monotonic()
         await self._loop.sock_sendall(self.dialled.sock, data)
@@ -242,6 +267,8 @@ class Line:
             grant.end(error)
             return b""
         grant.count_received(len(data))
+        self._counted_bytes += len(data)
+        self._count_overhead(self.dialled.sock, self._queued(termios.FIONREAD))
         return data
 
     async def _shape(self, size_bytes: int) -> None:

@@ -14,7 +14,7 @@ from cmvsd.node.contract.actions import Refresh
 from cmvsd.node.contract.events import Refreshed
 
 MIN_INTERVAL_S = 0.5
-IDLE_INTERVAL_S = 10.0  # while the viewer pauses, or the stream has long stood still
+IDLE_INTERVAL_S = 10.0  # while the viewer pauses, or a stream that stands still cannot be reached
 STUCK_SEGMENTS = 4  # without growth, after which the viewer is told
 GIVE_UP_S = 60.0  # of an origin that answers, but not with the stream
 
@@ -60,9 +60,17 @@ class Following:
             wait_s = presentation.segment(len(presentation) - 1).duration_s
             self._interval_s = max(schedule.segment_s, MIN_INTERVAL_S)
         else:
-            late_s = min((now - self._grown_at) / (2 * STUCK_SEGMENTS), IDLE_INTERVAL_S)
+            # A stream whose source has died is asked ever less often, as each answer costs data.
+            late_s = (now - self._grown_at) / (2 * STUCK_SEGMENTS)
+            if not event.presentation:
+                late_s = min(late_s, IDLE_INTERVAL_S)
             wait_s = max(self._interval_s / 2, late_s)
         self._due_at = self._asked_at + max(wait_s, MIN_INTERVAL_S)
+
+    def on_resumed(self) -> None:
+        """Nobody has looked for a while, which is no sign that the stream has stood still."""
+        self._grown_at = self._due_at = self._context.now
+        self._refused_since = self._lost_since = math.inf
 
     def on_delivered(self) -> None:
         self._lost_since = math.inf

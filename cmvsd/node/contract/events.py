@@ -12,6 +12,7 @@ from cmvsd.media.presentation import Body, Part, Presentation, Role
 from cmvsd.node.contract.credentials import Access, Cookie
 from cmvsd.node.contract.messages import Fault, Message
 from cmvsd.node.contract.ranges import Extent
+from cmvsd.node.contract.records import MonthMarks
 from cmvsd.node.contract.settings import Settings
 
 PROGRESS_S = 0.25  # between two reports on a job whose bytes are moving
@@ -84,6 +85,14 @@ class CarryEnded:
     fault: Fault | None = None  # unless an `Abort` ended it
     detail: str = ""
     quiet_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class OverheadCounted:
+    """Bytes that the carrier counts and no job does, such as the packets' headers."""
+
+    own_bytes: int
+    lent_bytes: int
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,6 +208,7 @@ class PlayheadMoved:
 
     position_s: float
     moving: bool
+    paused: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -210,7 +220,7 @@ class Recorded:
 
 @dataclass(frozen=True, slots=True)
 class MonthChanged:
-    mark_bytes: int  # see `Stored.month_mark_bytes`
+    marks: MonthMarks
 
 
 @dataclass(frozen=True, slots=True)
@@ -236,6 +246,7 @@ Event = (
     | UplinkChanged
     | CarryProgressed
     | CarryEnded
+    | OverheadCounted
     | Given
     | FetchProgressed
     | Delivered

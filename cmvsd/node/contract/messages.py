@@ -54,10 +54,10 @@ class Refusal(IntEnum):
 
     NO_UPLINK = 0
     DISABLED = 1
-    MONTHLY_CAP = 2
+    MONTHLY_CAP = 2  # or its plan
     CREDIT_LIMIT = 3
     SET_ASIDE = 4
-    NO_LEDGER = 5  # it has a monthly cap, and cannot record what it lends
+    NO_LEDGER = 5  # it has a cap or a plan, and cannot record what it lends
 
 
 class Fault(IntEnum):
@@ -272,11 +272,13 @@ class Bill:
 
 @dataclass(frozen=True, slots=True)
 class Receipt:
-    """Running totals, all on the sender's disk, so a lost or repeated receipt does no harm."""
+    """Running totals, so a lost or repeated receipt does no harm."""
 
     paid: Total  # by the sender to the receiver, ever
     settled: Total  # the part of `paid` that wrote off the receiver's debt
     earned: Total  # the highest `paid` that the sender has had from the receiver
+    seal: Total = 0  # of `paid`, which only the sender can make or check
+    earned_seal: Total = 0  # that came with `earned`, and proves it to a receiver that forgot
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,6 +13,7 @@ class Account:
     forgiven: int = 0  # the part of `earned` that wrote off this device's debt
     bytes_given: int = 0  # carried for the peer or copied to it, abandoned downloads included
     bytes_taken: int = 0  # carried or copied by the peer, and paid for
+    seal: int = 0  # the peer's, of the receipt for `earned`
 
     @property
     def balance(self) -> int:
@@ -22,11 +23,21 @@ class Account:
 
 @dataclass(frozen=True, slots=True)
 class Usage:
-    """Bytes over the uplink since the ledger began."""
+    """Bytes over the uplink since the ledger began, as its carrier counts them."""
 
     own_bytes: int = 0
     lent_bytes: int = 0
-    reserved_bytes: int = 0  # may be lent before the next write; after a crash it counts as lent
+    reserved_bytes: int = (
+        0  # may be lent before the next write; after a power cut it counts as lent
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class MonthMarks:
+    """The parts of the `Usage` that are on earlier bills."""
+
+    own_bytes: int = 0
+    lent_bytes: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,5 +46,5 @@ class Stored:
 
     accounts: tuple[Account, ...] = ()
     usage: Usage = Usage()
-    month_mark_bytes: int = 0  # `lent_bytes` when this month began
+    marks: MonthMarks = MonthMarks()
     rebuilt: bool = False  # an earlier ledger was lost, so peers know totals that this one lacks

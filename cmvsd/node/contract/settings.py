@@ -18,5 +18,7 @@ class Settings:
     same_video: bool = True  # viewers of one video share its downloads
     cooperating: bool = True  # false: neither gives nor takes
     share_login: bool = False  # the owner's secrets may cross a helper in plain http
-    monthly_cap_mb: float | None = None  # fetched for peers
+    monthly_cap_mb: float | None = 2000.0  # spent for peers
+    plan_mb: float | None = None  # spent in all
+    billing_day: int = 1  # of the month, on which those two renew
     credit_limit: float | None = None  # the most that one peer may owe

@@ -31,7 +31,8 @@ TIMEOUT_S = 8.0  # without a byte; by then a new connection beats TCP's backoff
 ORIGIN_TIMEOUT_S = 45.0  # for an answer to a request that has arrived, as from a cold cache
 RECHECK_S = 0.02  # the least time between two looks at a download that is nearly done
 
-_LIMIT_REACHED = "Its monthly cap, or this device's credit limit there, has no room for this."
+_LIMIT_REACHED = "Its monthly cap or plan, or this device's credit there, has no room for this."
+_PLAN_SPENT = "This device's data plan has no room for this. Raise uplink.plan_mb."
 
 
 class Grants:
@@ -47,6 +48,11 @@ class Grants:
         self.standing = StandingGrants(context)
         self._progress_at = 0.0
 
+    @property
+    def usable(self) -> bool:
+        """The link is up, and the plan lets it take on more."""
+        return self.up and not self._meter.is_spent()
+
     def add(self, grant: Grant) -> None:
         grant.active_at = self._context.now
         if not self.open:
@@ -59,18 +65,19 @@ class Grants:
         return estimates[-1][1] if estimates else 0.0
 
     def room_bytes(self, before: Grant | None = None) -> float:
-        """Of the monthly cap, after the jobs in hand (or only those that go `before` one)."""
-        room = self._meter.room_bytes()
-        if room < math.inf:
-            room -= sum(
-                self._claim_bytes(grant) - grant.received_bytes
-                for grant in self._others(before)
-                if grant.client != self._context.id
-            )
-        return room
+        """What may be lent after the jobs in hand, or only after those that go `before` one."""
+        cap_bytes, plan_bytes = self._meter.cap_room_bytes(), self._meter.plan_room_bytes()
+        for grant in self._others(before):
+            if grant.client == self._context.id:
+                plan_bytes -= grant.remaining_bytes
+            else:
+                promised_bytes = self._claim_bytes(grant) - grant.received_bytes
+                cap_bytes -= promised_bytes
+                plan_bytes -= promised_bytes
+        return min(cap_bytes, plan_bytes)
 
     def credit_room(self, client: str, before: Grant | None = None) -> float:
-        """Of the client's credit limit, likewise."""
+        """What is left of the client's credit limit, likewise."""
         limit = self._context.settings.credit_limit
         if limit is None:
             return math.inf
@@ -106,9 +113,9 @@ class Grants:
             return
         if event.total_bytes is None:
             return
-        # Only those two limits cut a grant so short. A document's first bytes may be all it needs.
+        # Only a limit cuts a grant so short. A document's first bytes may be all that it needs.
         if event.total_bytes > grant.max_bytes and not grant.document:
-            self._fail(grant, Fault.REFUSED, _LIMIT_REACHED)
+            self._refuse(grant)
             return
         if event.total_bytes > SURPRISE * grant.size_bytes and not grant.document:
             self._progress_at = -math.inf
@@ -162,6 +169,8 @@ class Grants:
                 context.wake_at(grant.active_at + timeout_s)
             if not self.up:
                 self._fail(grant, Fault.LINK, "The uplink went down.")
+            elif self._meter.room_bytes(own=grant.client == context.id) <= 0:
+                self._refuse(grant)  # a limit was lowered, or much had to be sent twice
             elif grant.started and context.is_due(grant.active_at + timeout_s):
                 remedy = "Try again later" if grant.waiting else "Check the uplink"
                 detail = f"Nothing came from the origin for {timeout_s:.0f} s. {remedy}."
@@ -197,26 +206,41 @@ class Grants:
 
     def _launch(self, grant: Grant) -> bool:
         """False while the job has to wait for the ledger."""
-        if grant.client != self._context.id:
-            max_bytes = int(max(0, min(grant.max_bytes, self.room_bytes(before=grant))))
-            credit = self.credit_room(grant.client, before=grant)
-            if credit < math.inf:
-                max_bytes = grant.tariff.largest_within(int(credit), max_bytes)
-            if max_bytes < min(grant.size_bytes, grant.max_bytes):
-                self._fail(grant, Fault.REFUSED, _LIMIT_REACHED)
-                return True
+        own = grant.client == self._context.id
+        max_bytes = self._most_own_bytes(grant) if own else self._most_lent_bytes(grant)
+        if max_bytes < min(grant.size_bytes, grant.max_bytes):
+            if own:
+                self._meter.unmet_bytes = grant.size_bytes
+            self._refuse(grant)
+            return True
+        if not own:
             lent = [other for other in self._others(grant) if other.client != self._context.id]
             promised_bytes = sum(other.max_bytes - other.received_bytes for other in lent)
             if not self._meter.reserve(promised_bytes + max_bytes):
                 if stuck := self._meter.is_stuck():
                     self._fail(grant, Fault.REFUSED, "The ledger cannot be written.")
                 return stuck
-            grant.max_bytes = max_bytes
+        grant.max_bytes = max_bytes
         grant.state, grant.active_at = State.RUNNING, self._context.now
         if grant.tariff.terms.k > 1:  # its client holds its requests back until it hears of this
             self._progress_at = -math.inf
         self._context.actions.append(Carry(grant.client, grant.job, grant.max_bytes))
         return True
+
+    def _most_own_bytes(self, grant: Grant) -> int:
+        in_hand_bytes = sum(other.remaining_bytes for other in self._others(grant))
+        return int(max(0, min(grant.max_bytes, self._meter.plan_room_bytes() - in_hand_bytes)))
+
+    def _most_lent_bytes(self, grant: Grant) -> int:
+        max_bytes = int(max(0, min(grant.max_bytes, self.room_bytes(before=grant))))
+        credit = self.credit_room(grant.client, before=grant)
+        if credit < math.inf:
+            return grant.tariff.largest_within(int(credit), max_bytes)
+        return max_bytes
+
+    def _refuse(self, grant: Grant) -> None:
+        own = grant.client == self._context.id
+        self._fail(grant, Fault.REFUSED, _PLAN_SPENT if own else _LIMIT_REACHED)
 
     def _report(self) -> None:
         self._progress_at = self._context.now + PROGRESS_S

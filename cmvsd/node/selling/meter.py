@@ -1,7 +1,7 @@
-"""Counts the uplink's bytes, and holds the monthly cap even across a crash.
+"""Counts the uplink's bytes, and holds the monthly cap and the plan even across a power cut.
 
-Under a cap, bytes are reserved on disk before they are fetched, a lease at a time to spare the SD
-card. A crash then costs the rest of the lease, but never overruns the cap.
+Under a limit, bytes are reserved on disk before they are lent, a lease at a time to spare the SD
+card. A power cut then costs the rest of the lease, but never overruns the cap.
 """
 
 import math
@@ -12,6 +12,7 @@ from cmvsd.node.contract.records import Stored, Usage
 LEASE_BYTES = 8 * 2**20
 LEASE_IDLE_S = 30.0  # an unused lease is handed back after this
 LEASE_WAIT_S = 2.0  # for the disk; the owner's own downloads may be queued behind that wait
+WITH_HEADERS = 1.1  # a carrier counts up to this much for each byte of a download
 
 
 class Meter:
@@ -19,8 +20,9 @@ class Meter:
         self._context = context
         self.own_bytes = stored.usage.own_bytes
         self.lent_bytes = stored.usage.lent_bytes
-        self.month_mark_bytes = stored.month_mark_bytes
+        self.marks = stored.marks
         self.usage = stored.usage
+        self.unmet_bytes = 0  # of this device's own last download that the plan had no room for
         self._ceiling = 0  # `lent_bytes` may grow to this once the lease is on disk
         self._durable_ceiling = 0
         self._lease_serial: int | None = None  # of the record that carries a new lease
@@ -29,13 +31,35 @@ class Meter:
         self.urgent = False
 
     @property
-    def month_bytes(self) -> int:
-        return max(0, self.lent_bytes - self.month_mark_bytes)
+    def month_own_bytes(self) -> int:
+        return max(0, self.own_bytes - self.marks.own_bytes)
 
-    def room_bytes(self) -> float:
-        """What is left of the monthly cap."""
+    @property
+    def month_lent_bytes(self) -> int:
+        return max(0, self.lent_bytes - self.marks.lent_bytes)
+
+    def cap_room_bytes(self) -> float:
+        """Returns how much more the monthly cap lets peers download."""
         cap_mb = self._context.settings.monthly_cap_mb
-        return math.inf if cap_mb is None else cap_mb * 1e6 - self.month_bytes
+        if cap_mb is None:
+            return math.inf
+        return (cap_mb * 1e6 - self.month_lent_bytes) / WITH_HEADERS
+
+    def plan_room_bytes(self) -> float:
+        """Returns how much more the plan lets anybody download."""
+        plan_mb = self._context.settings.plan_mb
+        if plan_mb is None:
+            return math.inf
+        return (plan_mb * 1e6 - self.month_own_bytes - self.month_lent_bytes) / WITH_HEADERS
+
+    def room_bytes(self, *, own: bool) -> float:
+        if own:
+            return self.plan_room_bytes()
+        return min(self.cap_room_bytes(), self.plan_room_bytes())
+
+    def is_spent(self) -> bool:
+        """Returns whether the plan has too little left for the link to be of use."""
+        return self.plan_room_bytes() < max(self.unmet_bytes, 1)
 
     def count(self, size_bytes: int, *, own: bool) -> None:
         if own:
@@ -45,13 +69,14 @@ class Meter:
 
     def reserve(self, size_bytes: int) -> bool:
         """Whether this much more may be lent now. If not, a lease is on its way to the disk."""
-        if self._context.settings.monthly_cap_mb is None:
+        room_bytes = self.room_bytes(own=False)
+        if room_bytes == math.inf:
             return True
         self._leased_at = self._context.now
-        needed = self.lent_bytes + size_bytes
-        if needed > self._ceiling:
-            spare = min(LEASE_BYTES, (self.room_bytes() - size_bytes) / 4)
-            self._ceiling = needed + max(0, int(spare))
+        needed = self.lent_bytes + int(WITH_HEADERS * size_bytes)
+        spare = max(0, int(min(LEASE_BYTES, (room_bytes - size_bytes) / 4)))
+        if needed + spare // 2 > self._ceiling:  # renewed early, so that no job waits for the disk
+            self._ceiling = needed + spare
             self.urgent = True
             self.take_reading()
         if needed > self._durable_ceiling:
@@ -61,8 +86,8 @@ class Meter:
 
     def is_stuck(self) -> bool:
         """Whether the disk has left a lease unanswered for too long to lend any more."""
-        capped = self._context.settings.monthly_cap_mb is not None
-        return capped and self._context.is_due(self._waiting_since + LEASE_WAIT_S)
+        overdue = self._context.is_due(self._waiting_since + LEASE_WAIT_S)
+        return overdue and self.room_bytes(own=False) < math.inf
 
     def on_idle(self, *, closing: bool) -> None:
         """Nothing is being fetched for a peer, so any lease can be handed back."""

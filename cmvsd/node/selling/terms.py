@@ -51,6 +51,8 @@ class TermsOfSale:
         settings = self._context.settings
         if not self._grants.up or self.closing:
             return Refusal.NO_UPLINK
+        if self._meter.is_spent():
+            return Refusal.MONTHLY_CAP
         if client.id == self._context.id:
             return None
         if not (settings.sharing and settings.cooperating):
@@ -83,7 +85,7 @@ class TermsOfSale:
         context, settings = self._context, self._context.settings
         paper = settings.valuation == "paper"
         owed = 0.0 if paper else self._books.account(peer.id).balance / MICRO
-        own_mbps = self._grants.link.rate_mbps(context.now) if self._grants.up else 0.0
+        own_mbps = self._grants.link.rate_mbps(context.now) if self._grants.usable else 0.0
         # A link that is not on offer is taken to be as good as this one.
         hidden_mbps = 0.0 if peer.refusal is Refusal.NO_UPLINK else own_mbps
         its_mbps = peer.terms.rate_kbps / 1000 if peer.terms else hidden_mbps

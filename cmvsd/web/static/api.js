@@ -24,8 +24,8 @@ const bearing = (token) => (token ? { Authorization: `Bearer ${token}` } : {});
 export const read = (route, token) => call(route, { headers: bearing(token) }, 5000);
 
 /** The group's reports, or null if there is no answer. */
-export async function fetchGroup() {
-  const { ok, body } = await read("group");
+export async function fetchGroup(token) {
+  const { ok, body } = await read("group", token);
   return ok ? body : null;
 }
 

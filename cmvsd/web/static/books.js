@@ -7,7 +7,7 @@ import { named } from "./marks.js";
 
 const MAX_TRADES = 10;
 
-export function showBalances({ devices }) {
+export function showBalances({ devices, tuning }) {
   const title = html("h2", {}, "Balances", html("small", {}, "+ is owed, \u2212 owes"));
   if (devices.length === 1) {
     return show(byId("balances"), title, html("p", { class: "quiet" }, "No peer is in range."));
@@ -34,7 +34,16 @@ export function showBalances({ devices }) {
     byId("balances"),
     title,
     html("table", {}, html("thead", {}, html("tr", {}, head)), html("tbody", {}, rows)),
+    worthOfCredits(devices, tuning.price_per_gb),
   );
+}
+
+/** At the price of the device whose page this is. */
+function worthOfCredits(devices, price_per_gb) {
+  if (!price_per_gb) return null;
+  const owed = sum(devices, (device) => sum(device.peers, (peer) => Math.max(0, peer.balance)));
+  const inAll = `All debts come to ${(owed / price_per_gb).toFixed(3)} GB`;
+  return html("p", { class: "quiet" }, `${inAll}, at ${price_per_gb} credits each.`);
 }
 
 let trades = [];

@@ -94,7 +94,11 @@ function updateScreen(card, device) {
   );
 }
 
-const position = ({ live, position_s }) => (live ? "Live" : clock(position_s));
+/** Only those who may seek in a video are told its position. */
+function position({ live, position_s }) {
+  if (live) return "Live";
+  return position_s !== null && clock(position_s);
+}
 
 function source(device) {
   const marks = (some) => some.map((each) => html("span", { title: each.name }, mark(each)));

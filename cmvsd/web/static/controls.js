@@ -72,6 +72,9 @@ export function showControls(latest) {
   }
 }
 
+/** What is in the token's field, if that could be a token. */
+export const typedToken = () => byId("token").value.trim().match(/^[!-~]+$/)?.[0];
+
 export const setLink = (id, limit) => send([group.find(id)], "link", { limit_mbps: limit });
 
 const consenting = () => group?.devices.filter((device) => device.controllable) ?? [];
@@ -90,9 +93,9 @@ function openControls(open) {
 }
 
 async function send(devices, name, values = {}) {
-  const token = byId("token").value.trim();
+  const token = typedToken();
   if (!devices.length) return report("No device can do that now.", true);
-  if (group.access === "token" && !/^[!-~]+$/.test(token)) {
+  if (group.access === "token" && !token) {
     openControls(true);
     byId("token").focus();
     return report("Type this device's api.token first.", true);

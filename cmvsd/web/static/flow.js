@@ -87,7 +87,7 @@ function sendPackets(group, ribbons, radius) {
   drawn = new Set();
   for (const viewer of group.devices) {
     for (const segment of viewer.segments.filter(({ age_s }) => age_s < 4)) {
-      const key = `${viewer.id} ${segment.index}`;
+      const key = `${viewer.id} ${segment.serial}`;
       drawn.add(key);
       if (!before || before.has(key) || calm.matches) continue;
       for (const share of brought(segment)) {

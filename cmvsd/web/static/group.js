@@ -60,7 +60,7 @@ function readDevice({ status, controllable, history, age_s: reportAge }, slot, s
     cooperating: status.cooperating,
     link,
     uplink: { ...zeroed(status.uplink), rate_mbps: link === "up" ? linkRate(status.uplink) : 0 },
-    playback: zeroed(status.playback),
+    playback: { ...zeroed(status.playback), position_s: status.playback.position_s },
     watching: WATCHING.has(status.playback.state),
     peers: status.peers,
     warnings: status.warnings,

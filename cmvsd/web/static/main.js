@@ -4,7 +4,7 @@ import { fetchGroup } from "./api.js";
 import { showAuction } from "./auction.js";
 import { showBalances, showTrades } from "./books.js";
 import { showCards } from "./cards.js";
-import { setLink, setUpControls, showControls } from "./controls.js";
+import { setLink, setUpControls, showControls, typedToken } from "./controls.js";
 import { byId, show } from "./dom.js";
 import { showFlow } from "./flow.js";
 import { showGain } from "./gain.js";
@@ -24,7 +24,7 @@ export async function poll() {
   clearTimeout(timer);
   if (polling || document.hidden) return;
   polling = true;
-  const answer = await fetchGroup();
+  const answer = await fetchGroup(typedToken());
   polling = false;
   timer = setTimeout(poll, POLL_MS);
   const remedy = group ? "These figures are old" : "Check that cmvsd is running";

@@ -7,12 +7,14 @@ import { showHelp } from "./remote-help.js";
 import { Pairing } from "./remote-pairing.js";
 import { isOpen, setUpPlayer, showPlayer, showPlayerAway } from "./remote-player.js";
 import { nameOf, setUpRecent, showRecent } from "./remote-recent.js";
+import { showUsage } from "./remote-usage.js";
 
 const POLL_MS = 1000;
 const RECENT_MS = 5000;
 
 const pairing = new Pairing();
 let recent = null; // the last answer about the videos, which also tells whether the token is good
+let usage = null;
 let recentDueAt = 0;
 let lastScene = "";
 let refusal = null;
@@ -25,11 +27,14 @@ async function poll() {
   polling = true;
   try {
     const askedAt = performance.now();
-    const { ok, body: report } = await read("report");
+    const token = pairing.token;
+    let { ok, body: report } = await read("report", token);
     const scene = ok ? sceneOf(report.status.playback) : "away";
     if (ok && (scene !== lastScene || askedAt >= recentDueAt)) {
       recentDueAt = askedAt + RECENT_MS;
       recent = (await pairing.readRecent()) ?? recent;
+      usage = recent?.ok ? await readUsage() : null;
+      if (pairing.token !== token) ({ ok, body: report } = await read("report", pairing.token));
     }
     lastScene = scene;
     draw(ok ? report : null, askedAt);
@@ -37,6 +42,11 @@ async function poll() {
     polling = false;
     timer = setTimeout(poll, POLL_MS);
   }
+}
+
+async function readUsage() {
+  const { ok, body } = await read("usage", pairing.token);
+  return ok ? body : usage;
 }
 
 /** When this changes, the last videos have probably changed too. */
@@ -57,6 +67,7 @@ function draw(report, askedAt) {
   const latest = report && isOpen(report.status.playback) ? videos?.[0] : null;
   showRecent(videos, report?.status.playback.state === "ended" ? null : latest, usable);
   showHelp(report);
+  showUsage(usage);
   const warnings = report?.status.warnings ?? [];
   byId("warnings").hidden = !warnings.length;
   show(

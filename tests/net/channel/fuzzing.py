@@ -30,7 +30,7 @@ SAMPLES = [
     (m.Progress((m.Estimate(31, 600, m.Stage.WAITING),)), [7, [[31, 600, 2]]]),
     (m.Cancel(31), [8, 31]),
     (m.Failed(31, m.Fault.DNS, "No name."), [9, 31, 1, "No name."]),
-    (m.Receipt(3, 1, 2), [10, 3, 1, 2]),
+    (m.Receipt(3, 1, 2, 7, 8), [10, 3, 1, 2, 7, 8]),
     (m.CopyOrder(31, 6, (0, 2), 12), [11, 31, 6, [0, 2], 12]),
     (m.Done(31), [12, 31]),
     (m.Bill(31, 5000), [13, 31, 5000]),

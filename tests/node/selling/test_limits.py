@@ -6,7 +6,7 @@ import pytest
 
 from cmvsd.media.presentation import Role
 from cmvsd.node.contract import actions, events, messages
-from cmvsd.node.contract.records import Stored
+from cmvsd.node.contract.records import MonthMarks, Stored
 from cmvsd.sim.link import Answer
 from cmvsd.sim.video import sized_part
 from tests.node.simulated import film
@@ -62,9 +62,72 @@ def test_the_cap_is_used_up_but_not_passed_and_a_new_month_lifts_it(group):
     group.join("viewer").play(film(600))
     group.wait(30)
     assert 2.4e6 < helper.uplink.fetched_bytes <= 3e6
-    helper.handle(events.MonthChanged(group.report("helper").lent_bytes))
+    helper.handle(events.MonthChanged(MonthMarks(0, group.report("helper").lent_bytes)))
     group.wait(30)
     assert 4.8e6 < helper.uplink.fetched_bytes <= 6e6
+
+
+def test_an_owner_is_warned_at_four_fifths_of_the_cap_and_at_the_cap(group):
+    group.join("helper", 1.0, monthly_cap_mb=10.0, billing_day=17)
+    group.join("viewer").play(film(600))
+    group.until(lambda: group.warnings("helper"))
+    assert group.report("helper").lent_bytes == pytest.approx(8e6, rel=0.02)
+    assert (
+        "80% of its monthly cap of 10 MB. That renews on day 17"
+        in group.warnings("helper")["cap-near"]
+    )
+    group.wait(60)
+    assert list(group.warnings("helper")) == ["cap-reached"]
+
+
+def test_a_spent_plan_rests_the_link_until_the_month_turns_and_the_video_plays_on(group):
+    helper = group.join("helper", 5.0, price_per_gb=40.0)
+    viewer = group.join("viewer", 5.0, plan_mb=10.0)
+    player = viewer.play(film(400))
+    group.wait(200)
+    assert 9e6 < viewer.uplink.fetched_bytes <= 10e6 < helper.uplink.fetched_bytes
+    assert (list(group.warnings("viewer")), player.stall_s) == (["plan-spent"], 0)
+    viewer.handle(events.MonthChanged(MonthMarks(group.report("viewer").own_bytes, 0)))
+    group.wait(20)
+    assert viewer.uplink.fetched_bytes > 12e6
+    assert not group.warnings("viewer")
+
+
+def test_the_plan_counts_own_and_lent_data_together(group):
+    owner = group.join("owner", 5.0, plan_mb=20.0)
+    owner.play(film(600))
+    group.join("viewer").play(film(600))
+    group.wait(200)
+    report = group.report("owner")
+    assert min(report.own_bytes, report.lent_bytes) > 2e6
+    assert 18e6 < owner.uplink.fetched_bytes <= 20e6
+    assert "uplink.plan_mb" in group.warnings("viewer")["help-refused"]
+
+
+def test_overhead_that_uses_up_the_cap_stops_the_jobs_in_hand(group):
+    helper = group.join("helper", 0.5, monthly_cap_mb=10.0)
+    group.join("viewer").play(film(600))
+    group.until(lambda: helper.uplink.fetched_bytes > 1e6)
+    helper.handle(events.OverheadCounted(0, 9_000_000))
+    fetched_bytes = helper.uplink.fetched_bytes
+    group.wait(30)
+    assert helper.uplink.fetched_bytes < fetched_bytes + 20_000
+
+
+def test_a_viewer_that_cannot_record_plays_on_and_owes_the_same_after_a_restart(group):
+    group.join("helper", 5.0)
+    viewer = group.join("viewer", max_buffer_s=8.0)
+    group.corrupt("viewer", lambda action: None if isinstance(action, actions.Record) else action)
+    player = viewer.play(film(90))
+    group.wait(110)
+    assert (player.ended, player.stall_s, group.warnings("helper")) == (True, 0, {})
+    debt = group.balance("helper", "viewer")
+    assert debt == -group.balance("viewer", "helper") > 0
+    viewer.crash()
+    assert not viewer.stored.accounts
+    viewer.start()
+    group.wait(5)
+    assert (group.balance("helper", "viewer"), group.balance("viewer", "helper")) == (debt, -debt)
 
 
 def test_the_cap_leaves_the_owners_own_video_alone(group):
@@ -111,8 +174,9 @@ def test_settling_clears_both_books_and_restores_credit(group):
 
 
 @pytest.mark.parametrize(("rebuilt", "code"), [(True, "books-restored"), (False, "books-disagree")])
-def test_only_a_ledger_known_to_be_lost_takes_a_peers_word(group, rebuilt, code):
+def test_without_a_seal_only_a_ledger_known_to_be_lost_takes_a_peers_word(group, rebuilt, code):
     group.join("helper", 5.0)
+    group.corrupt_messages("helper", messages.Receipt, lambda r: replace(r, earned_seal=0))
     viewer = group.join("viewer")
     viewer.play(film(10))
     group.wait(20)

@@ -1,5 +1,7 @@
 """One video's segments: which are held, which there is room for, and where the playhead is."""
 
+import math
+
 from cmvsd.media.presentation import (
     MAX_SEGMENT_BYTES,
     LoadedSegment,
@@ -20,6 +22,7 @@ MAX_BUFFER_BYTES = 96 * 2**20  # whatever `max_buffer_s` says: a Pi Zero 2 W has
 MAX_WINDOW = 256  # segments
 GRACE_SEGMENTS = 2  # an origin keeps a live segment for a while after it stops listing it
 COMFORT_S = 8.0  # with less than this to play, or than two segments, a viewer bids everywhere
+UNWATCHED_S = 110.0  # of a pause, so that even the last download has ended within two minutes
 _EPSILON_S = 1e-6
 
 
@@ -41,6 +44,7 @@ class Schedule:
         self._position_s = presentation.segment(self._entry).start_s
         self._moving_since: float | None = None
         self._stopped_at = context.now  # when the picture last stopped
+        self._paused_at: float | None = None  # or last sought since then
         self._size_ratio = 1.0  # real sizes to those that the manifest implies
 
     @property
@@ -73,6 +77,11 @@ class Schedule:
         """The picture is paused, and the buffer has no room for what is on offer."""
         full = self.first_missing() is None and self._next < len(self.presentation)
         return full and self._moving_since is None
+
+    @property
+    def unwatched_at(self) -> float:
+        """When nobody is taken to be watching any more, so that nothing may be fetched."""
+        return math.inf if self._paused_at is None else self._paused_at + UNWATCHED_S
 
     @property
     def is_left_behind(self) -> bool:
@@ -135,7 +144,11 @@ class Schedule:
         levels = [level for level in served if level in within] or served[:1] or list(within)
         return [level for level in levels if level < slot.below] or levels[:1]
 
-    def on_playhead(self, position_s: float, moving: bool) -> None:
+    def on_playhead(self, position_s: float, moving: bool, *, paused: bool = False) -> None:
+        if not paused:
+            self._paused_at = None
+        elif self._paused_at is None:
+            self._paused_at = self._context.now
         if self._moving_since is not None:
             self._stopped_at = self._context.now
         self._position_s = position_s
@@ -147,6 +160,8 @@ class Schedule:
         self._upcoming = None
         self._position_s = self.presentation.segment(index).start_s
         self._moving_since = self.played = None
+        if self._paused_at is not None:
+            self._paused_at = self._context.now
         self.failures.clear()
         while self._next <= min(max(kept, default=-1), len(self.presentation) - 1):
             number = self._next

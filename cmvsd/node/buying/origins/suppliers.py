@@ -53,7 +53,7 @@ class Suppliers:
     def willing(self) -> list[Peer]:
         """Those that would fetch for this device, its own link first, resting or not."""
         context = self._context
-        links = [self._context.own] if self._grants.up else []
+        links = [self._context.own] if self._grants.usable else []
         if context.settings.cooperating:
             links += [
                 peer
