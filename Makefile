@@ -52,7 +52,8 @@ test-media: .venv/.dev  ## Odd media, subtitles, plain files, one shared video a
 		tests/playback/vlc/test_broadcasts.py \
 		tests/playback/vlc/test_shared_media.py tests/playback/feed/test_every_frame.py
 	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py tests/e2e/test_slow_decoder.py \
-		tests/e2e/test_files_and_pages.py tests/e2e/test_same_video.py tests/playback/vlc/test_shared_reports.py
+		tests/e2e/test_files_and_pages.py tests/e2e/test_raw_sources.py tests/e2e/test_same_video.py \
+		tests/playback/vlc/test_shared_reports.py
 
 test-hls: .venv/.dev  ## Every form of HLS, from ffmpeg and from shaka-packager, in real VLC; needs npm
 	@scripts/system-packages.sh runtime test

@@ -25,6 +25,7 @@ PARTS = (
     "same_video",
     "viewer",
     "player",
+    "raw",
     "crowds",
     "footprint",
     "simulated",

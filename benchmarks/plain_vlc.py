@@ -2,11 +2,10 @@
 
     python -m benchmarks.plain_vlc FOLDER [VLC_OPTION ...]
 
-It loads libvlc, prints a line, and then plays the URL that it reads. What it shows is recorded in
-FOLDER by the same probe as the daemon's VLC.
+It loads libvlc, prints a line, and then plays the URL that it reads. Each later line is a position
+to go to. What it shows is recorded in FOLDER by the same probe as the daemon's VLC.
 """
 
-import signal
 import sys
 
 import vlc
@@ -21,4 +20,5 @@ if __name__ == "__main__":
     player = instance.media_player_new()
     player.set_mrl(url)
     player.play()
-    signal.pause()
+    for line in sys.stdin:
+        player.set_time(round(1000 * float(line)))

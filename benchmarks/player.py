@@ -59,10 +59,10 @@ def whole_viewer(workspace):
         viewer = lab.device("viewer", LINK_MBPS, {"player": player})
         lab.start()
         viewer.play(url)
-        others = [stack.enter_context(_playing(lab, words, url)) for words in BASELINES]
+        others = [stack.enter_context(playing(lab, words, url)) for words in BASELINES]
         time.sleep(SETTLE_S)
         daemon = psutil.Process(viewer.process.pid)
-        ours, *baselines = _costs([daemon, *daemon.children()], *([each] for each in others))
+        ours, *baselines = costs([daemon, *daemon.children()], *([each] for each in others))
         playback = viewer.status()["playback"]
         assert playback["position_s"] > SETTLE_S + MEASURED_S - 5, viewer.describe()
     return [
@@ -91,10 +91,10 @@ def tunnelled_viewer(workspace, aes):
         lab.start()
         viewer.play(url)
         words = (*BASELINES[0], f"--gnutls-dir-trust={authorities}")
-        with _playing(lab, words, url, environment) as plain:
+        with playing(lab, words, url, environment) as plain:
             time.sleep(SETTLE_S)
             daemon = psutil.Process(viewer.process.pid)
-            (_, ours), (_, theirs) = _costs([daemon, *daemon.children()], [plain])
+            (_, ours), (_, theirs) = costs([daemon, *daemon.children()], [plain])
         assert viewer.status()["playback"]["position_s"] > SETTLE_S + MEASURED_S - 5
         agents = (request.headers.get("User-Agent", "") for request in lab.origin.log())
         assert sum("VLC" in agent for agent in agents) > MEASURED_S / 2, "plain VLC did not play"
@@ -114,7 +114,7 @@ def _clip(workspace):
 
 
 @contextlib.contextmanager
-def _playing(lab, words, url, environment=()):
+def playing(lab, words, url, environment=()):
     host = lab.network.add_host(LINK_MBPS)
     host.ip(f"route delete default via {GATEWAY_ADDRESS}")  # VLC cannot choose a link
     command = host.command("env", "-u", "http_proxy", *words, *HEADLESS_ARGS, url)
@@ -126,7 +126,7 @@ def _playing(lab, words, url, environment=()):
             vlc.kill()
 
 
-def _costs(*sides):
+def costs(*sides):
     """For each list of processes: its mean proportional set size in MB, and its % of a core."""
     began, before_s = time.monotonic(), [sum(map(cpu_s, side)) for side in sides]
     samples = []

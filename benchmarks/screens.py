@@ -91,6 +91,9 @@ class Daemon(Watched):
         self.began = time.monotonic()
         self.device.play_own(url)
 
+    def seek(self, position_s):
+        self.device.post("seek", position_s=position_s)
+
 
 class PlainVlc(Watched):
     def __init__(self, workspace, lab, link_mbps, **delays):
@@ -107,5 +110,11 @@ class PlainVlc(Watched):
 
     def play(self, url):
         self.began = time.monotonic()
-        self._process.stdin.write(f"{url}\n".encode())
+        self._say(url)
+
+    def seek(self, position_s):
+        self._say(position_s)
+
+    def _say(self, line):
+        self._process.stdin.write(f"{line}\n".encode())
         self._process.stdin.flush()

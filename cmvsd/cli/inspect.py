@@ -22,6 +22,7 @@ from cmvsd.media.summary import (
     TrackSummary,
     describe,
     summarise,
+    summarise_raw,
 )
 from cmvsd.media.urls import check_url
 from cmvsd.node.contract.credentials import Access
@@ -70,6 +71,8 @@ def command(
     preferences = learnt.refine(preferences)
     if isinstance(found, Body):
         summary = describe(found.data, base_url or found.url, preferences)
+    elif learnt.raw is not None:
+        summary = summarise_raw(found, learnt.raw, preferences)
     else:
         summary = summarise(found, preferences)
     title = learnt.title or summary.title
@@ -109,7 +112,8 @@ def _report(summary: Summary) -> Iterator[str]:
         yield line
 
     yield ""
-    yield from layout.paragraph("", summary.refusal or "* marks what this device would play.")
+    if summary.refusal or any(track.chosen for _, track in tracks):
+        yield from layout.paragraph("", summary.refusal or "* marks what this device would play.")
     for note in summary.notes:
         yield from layout.paragraph("", note)
 

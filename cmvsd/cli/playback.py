@@ -38,9 +38,9 @@ Examples:
 def play(config_path: Path | None, url: str, headers: dict[str, str], start: str | None) -> None:
     """Play the video at URL, in place of any other.
 
-    URL may lead to a DASH manifest or an HLS playlist, on demand or live; to an MP4 or WebM file;
-    or, with yt-dlp installed, to a web page. Its content tells which. DRM is not supported.
-    For subtitles, see `cmvsd subtitles`.
+    URL may lead to a DASH manifest or an HLS playlist, on demand or live; to a video or audio
+    file; to an endless stream, such as radio; or, with yt-dlp installed, to a web page. Its
+    content tells which. DRM is not supported. For subtitles, see `cmvsd subtitles`.
     """
     sign, position_s = ("", None) if start is None else _read_time(start, "90 or 1:30")
     if sign == "-":

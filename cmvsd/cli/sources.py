@@ -9,7 +9,7 @@ from cmvsd.media.choice import Preferences
 from cmvsd.media.opening import read_source
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Body, Part, Role
 from cmvsd.media.reading import Reading, T
-from cmvsd.media.sniff import HEAD_BYTES, Kind, identify
+from cmvsd.media.sniff import HEAD_BYTES, PLAIN_FILES, identify
 from cmvsd.media.source import Source
 from cmvsd.media.tracks.manifest import Manifest
 from cmvsd.node.contract.credentials import Access
@@ -42,7 +42,7 @@ def from_path(path: Path, preferences: Preferences, source: Source) -> Body | Ma
     try:
         with path.open("rb") as file:
             head = file.read(HEAD_BYTES)
-            if identify(head) not in (Kind.MP4, Kind.WEBM):
+            if identify(head) not in PLAIN_FILES:
                 data = head + file.read(MAX_DOCUMENT_BYTES + 1 - len(head))
                 return Body(data, path.absolute().as_uri())
             file_bytes, source.role = file.seek(0, 2), Role.INDEX
@@ -51,7 +51,7 @@ def from_path(path: Path, preferences: Preferences, source: Source) -> Body | Ma
                 first, last = part.resource.byte_range or (0, 0)
                 file.seek(first)
                 data = file.read(last - first + 1)
-                return Body(data, path.absolute().as_uri(), file_bytes=file_bytes)
+                return Body(data, path.absolute().as_uri(), file_bytes=file_bytes, ranged=True)
 
             return _drive(read_source(_STAND_IN_URL, preferences, source), fetch)
     except OSError as error:

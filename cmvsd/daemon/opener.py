@@ -57,6 +57,8 @@ class Opener:
         access: Access,
         preferences: Preferences,
         emit: Callable[[events.Event], None],
+        *,
+        for_vlc: bool = False,
     ) -> None:
         self._url = url
         self._access = access
@@ -65,7 +67,7 @@ class Opener:
         self._indexes: Indexes = {}
         self.latest: events.Opened | None = None  # its URLs are the last to expire
         self._aside_manifests: list[DocumentFetched] = []  # the last, which name what comes next
-        self.source = Source()
+        self.source = Source(for_vlc=for_vlc)
         self.picture_started = asyncio.Event()
         self._page_turn = asyncio.Lock()
         self._answers: dict[int, asyncio.Future[DocumentFetched | DocumentFailed]] = {}

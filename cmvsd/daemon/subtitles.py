@@ -17,8 +17,9 @@ from cmvsd.media.presentation import (
     SubtitlePiece,
     SubtitleTrack,
 )
+from cmvsd.media.raw import RawSource
 from cmvsd.media.subtitles.cues import MAX_CUES, Sheet, Subtitling
-from cmvsd.media.subtitles.tracks import choose, offered
+from cmvsd.media.subtitles.tracks import choose, inner_track, offered
 
 log = logging.getLogger(__name__)
 
@@ -44,17 +45,18 @@ class Subtitles:
         self._video: Opener | None = None
         self._position_s = 0.0
         self._supply: _Supply | None = None
+        self._inner: Sequence[SubtitleTrack] | None = None  # a raw source's, once VLC has told
 
     @property
     def languages(self) -> list[str]:
-        return offered(_tracks(self._video))
+        return offered(self._offered())
 
     @property
     def language(self) -> str | None:
         """As the video names it; with none open, the one that the next will be asked for."""
-        if self._video is None or self._wanted is None:
+        if not self._knows_tracks() or self._wanted is None:
             return self._wanted
-        return next((track.language for track in choose(_tracks(self._video), self._wanted)), None)
+        return next((track.language for track in choose(self._offered(), self._wanted)), None)
 
     def configure(self, language: str | None, delay_s: float) -> None:
         """A reload that leaves the language alone does not undo a command."""
@@ -65,7 +67,7 @@ class Subtitles:
             self._restart()
 
     def select(self, language: str | None) -> None:
-        if self._video and language and not choose(_tracks(self._video), language):
+        if self._knows_tracks() and language and not choose(self._offered(), language):
             raise CmvsdError(self._lack(language))
         if language != self._wanted or self.notices():
             self._wanted = language
@@ -76,8 +78,12 @@ class Subtitles:
         self._restart()
 
     def close(self) -> None:
-        self._video = None
+        self._video, self._inner = None, None
         self._restart()
+
+    def offer_inner(self, languages: Sequence[str] | None) -> None:
+        if languages is not None:
+            self._inner = [inner_track(language) for language in languages]
 
     def follow(self, position_s: float) -> None:
         self._position_s = position_s
@@ -89,6 +95,16 @@ class Subtitles:
             return [Notice("subtitles-missing", self._lack(self._wanted))]
         return self._supply.notices() if self._supply else []
 
+    def _is_raw(self) -> bool:
+        latest = self._video.latest if self._video else None
+        return latest is not None and isinstance(latest.presentation, RawSource)
+
+    def _knows_tracks(self) -> bool:
+        return self._inner is not None if self._is_raw() else self._video is not None
+
+    def _offered(self) -> Sequence[SubtitleTrack]:
+        return self._inner or _tracks(self._video)
+
     def _lack(self, language: str) -> str:
         if not (languages := self.languages):
             return "This video has no subtitles. Try another, or `cmvsd subtitles off`."
@@ -98,7 +114,10 @@ class Subtitles:
         if self._supply:
             self._supply.close()
             self._supply = None
-        if _tracks(self._video):
+        if self._is_raw():
+            self._show(Subtitling((), self._delay_s, self._wanted))
+            return
+        if self._offered():
             self._show(Subtitling())
         if self._video and self._wanted:
             self._supply = _Supply(self._video, self._wanted, self._delay_s, self._show)

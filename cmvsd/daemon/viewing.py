@@ -10,6 +10,7 @@ from cmvsd.config.schema import Config
 from cmvsd.daemon.decoding import Decoding
 from cmvsd.daemon.intake import Intake, caption_of
 from cmvsd.daemon.opener import Opener
+from cmvsd.daemon.raw import RawViewing
 from cmvsd.daemon.recent import Recent
 from cmvsd.daemon.seeking import index_after_step, index_for, index_to_start
 from cmvsd.daemon.subtitles import Subtitles
@@ -17,6 +18,7 @@ from cmvsd.daemon.volume import Volume
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import LoadedSegment, Presentation, Role, start_of
+from cmvsd.media.raw import RawSource
 from cmvsd.media.urls import check_url, shown_url
 from cmvsd.node.contract import actions, events
 from cmvsd.node.contract.credentials import Access
@@ -32,6 +34,7 @@ KEY_SEEK_S, KEY_VOLUME_PERCENT = 10.0, 5  # as in VLC
 
 ViewingAction = (
     actions.Enqueue
+    | actions.StreamBytes
     | actions.DocumentFetched
     | actions.DocumentFailed
     | actions.Reopen
@@ -69,6 +72,7 @@ class Viewing:
         self.intake = Intake()
         self.title: str | None = None  # of the current video, or the last
         self._presentation: Presentation | None = None
+        self._raw: RawViewing | None = None  # in place of a presentation
         self._opening: asyncio.Task[None] | None = None
         self._opener: Opener | None = None
         self._logged_state = "idle"
@@ -99,7 +103,8 @@ class Viewing:
         log.info("Opening %s", shown_url(url))
         learnt = self._decoding.for_fixed_level()
         preferences = replace(self._config.viewer.preferences(), learnt=learnt)
-        self._opener = Opener(url, access, preferences, self._from_opener)
+        for_vlc = self._config.player.output == "vlc"
+        self._opener = Opener(url, access, preferences, self._from_opener, for_vlc=for_vlc)
         personal = bool(headers) or "@" in urlsplit(url).netloc
         self._opening = asyncio.create_task(self._open(self._opener, url, personal, position_s))
 
@@ -119,6 +124,9 @@ class Viewing:
         self.player.resume()
 
     def seek(self, position_s: float) -> None:
+        if self._raw:
+            self._raw.player.seek(position_s)
+            return
         presentation = self._presentation
         if presentation is None and self._opening:
             raise CmvsdError("The video is still being opened. Seek once it has started.")
@@ -140,6 +148,10 @@ class Viewing:
 
     def perform(self, action: ViewingAction) -> None:
         match action:
+            case actions.StreamBytes() if self._raw:
+                self._raw.add_bytes(action)
+            case actions.Enqueue() if self._raw:
+                self._take_raw(self._raw, action)
             case actions.Enqueue(loaded):
                 loaded = replace(loaded, language=self._language)
                 if self._captioned:
@@ -176,6 +188,11 @@ class Viewing:
     ) -> None:
         try:
             opened = await opener.open()
+            opened = replace(opened, url="" if personal else url)
+            if isinstance(opened.presentation, RawSource):
+                self._open_raw(opener, opened, opened.presentation, position_s)
+                self.recent.begin(url, self.title, self.player.report())
+                return
             start = index_to_start(opened.presentation, position_s, opener.source.start_s)
         except CmvsdError as error:
             self._fail(str(error))
@@ -184,12 +201,32 @@ class Viewing:
         self.title = opener.source.title or None
         self.player.open(opened.presentation)
         if self.player.report().state != "failed":
-            self._emit(replace(opened, url="" if personal else url))
+            self._emit(opened)
             # In the same turn of the loop, so that no download of the beginning has started.
             if start != start_of(opened.presentation):
                 self._go_to(start)
             self.recent.begin(url, self.title, self.player.report())
             self.subtitles.open(opener, self.player.report().position_s)
+
+    def _open_raw(
+        self, opener: Opener, opened: events.Opened, source: RawSource, position_s: float | None
+    ) -> None:
+        """Raises CmvsdError."""
+        if error := self.player.report().error:
+            raise CmvsdError(error)
+        if position_s is None:
+            position_s = opener.source.start_s or 0.0
+        self.title = opener.source.title or None
+        self._raw = RawViewing(source, opened, self.player, self._config.viewer, self._emit)
+        self.subtitles.open(opener, position_s)
+        self._raw.player.start(position_s)
+
+    def _take_raw(self, raw: RawViewing, enqueued: actions.Enqueue) -> None:
+        if enqueued.loaded.pieces:
+            self.intake.add(enqueued, self._id)
+        if self._captioned:
+            raw.player.caption = caption_of(enqueued, self._id, self._name_of)
+        raw.add_block(enqueued.loaded)
 
     def _go_to(self, index: int) -> None:
         self._emit(events.Sought(index, self.player.seek(index)))
@@ -207,7 +244,10 @@ class Viewing:
             if self._logged_state != "failed":
                 log.error("%s", report.error)
         else:
-            self._emit(events.PlayheadMoved(position_s, moving))
+            if self._raw:  # the node follows its reading, and not its picture
+                self.subtitles.offer_inner(self._raw.player.subtitle_languages)
+            else:
+                self._emit(events.PlayheadMoved(position_s, moving))
             if moving and self._opener:
                 self._opener.picture_started.set()
             self.subtitles.follow(position_s)
@@ -232,6 +272,8 @@ class Viewing:
             match key:
                 case "pause":
                     (self.resume if report.state == "paused" else self.pause)()
+                case "back" | "forward" if self._raw:
+                    self.seek(max(report.position_s + sign * KEY_SEEK_S, 0.0))
                 case "back" | "forward" if self._presentation:
                     index = index_after_step(
                         self._presentation, sign * KEY_SEEK_S, report.position_s
@@ -262,3 +304,4 @@ class Viewing:
         self.subtitles.close()
         self._opening = self._opener = self._presentation = None
         self._emit(events.Stopped())
+        self._raw = None  # only now, as that has brought a stream's last figures

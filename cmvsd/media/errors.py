@@ -30,6 +30,17 @@ def oversized() -> MediaError:
     )
 
 
+def page_error() -> MediaError:
+    return MediaError(
+        "The server sent an HTML page in place of the video. "
+        "Check that the SIM has credit and that the network needs no login."
+    )
+
+
+def replaced_error() -> MediaError:
+    return MediaError("The file has changed on the server since it was opened. Play it again.")
+
+
 def drm_error(system: str = "") -> MediaError:
     drm = f"DRM ({system})" if system else "DRM"
     return MediaError(

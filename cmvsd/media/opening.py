@@ -7,7 +7,7 @@ from cmvsd.media.checks.verify import Verifier
 from cmvsd.media.choice import Preferences
 from cmvsd.media.dash.mpd import parse_mpd
 from cmvsd.media.errors import broken
-from cmvsd.media.files.plain import head_of, manifest_of, read_file
+from cmvsd.media.files.plain import head_of, manifest_of, read_file, read_single_file
 from cmvsd.media.hls.live import live_manifest
 from cmvsd.media.hls.loading import load_playlists
 from cmvsd.media.hls.periods import played_periods
@@ -45,6 +45,8 @@ def open_presentation(
     preferences = source.refine(preferences)
     follower.original_language = source.original_language
     if isinstance(found, Manifest):
+        if source.raw is not None:
+            return source.raw
         manifest, date_s = found, None
     elif is_playlist(found.data):
         return (yield from _open_playlist(found, preferences, source, follower))
@@ -61,7 +63,10 @@ def open_presentation(
 
 
 def read_source(url: str, preferences: Preferences, source: Source) -> Reading[Body | Manifest]:
-    """The manifest that a URL or its page leads to, or the one that plain files amount to."""
+    """The manifest that a URL or its page leads to, or the one that plain files amount to.
+
+    For a file that VLC is to read itself, that lists what is known of it, and `source.raw` is set.
+    """
     url = check_url(url)
     source.start_s = start_in_fragment(url)
     if source.role is Role.INDEX:
@@ -93,7 +98,17 @@ def _read_page(
 
 def _read_files(url: str, urls: Sequence[str], source: Source) -> Reading[Manifest]:
     heads = yield tuple(map(head_of, urls))
-    return manifest_of(url, (yield from together([read_file(h, source.files) for h in heads])))
+    if len(heads) > 1:
+        source.raw = None
+        files = yield from together([read_file(head, source.files) for head in heads])
+    else:
+        contents, raw = yield from read_single_file(
+            urls[0], heads[0], source.files, for_vlc=source.for_vlc
+        )
+        # A page's subtitles are drawn only over segments.
+        by_index = contents.plays and (bool(source.subtitles) or not source.for_vlc)
+        files, source.raw = [contents], None if by_index else raw
+    return manifest_of(url, [(head.url, file) for head, file in zip(heads, files, strict=True)])
 
 
 def refresh(follower: Follower, preferences: Preferences, *, doubt: bool) -> Reading[Presentation]:

@@ -37,6 +37,7 @@ class Role(IntEnum):
     SUBTITLES = 7
     TIME = 8  # a time server's answer
     PAGE = 9  # what yt-dlp finds on a web page
+    STREAM = 10  # one answer of any length, whose bytes are passed on as they come
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +49,20 @@ class Cipher:
 
 
 @dataclass(frozen=True, slots=True)
+class Edition:
+    """The validators of a file (RFC 9110, 8.8), as far as its origin gives them."""
+
+    tag: str = ""
+    modified_s: int = 0
+
+    def differs_from(self, other: "Edition") -> bool:
+        """One match is enough, since a CDN's servers may each give a file a tag of their own."""
+        pairs = ((self.tag, other.tag), (self.modified_s, other.modified_s))
+        matches = [ours == theirs for ours, theirs in pairs if ours and theirs]
+        return bool(matches) and not any(matches)
+
+
+@dataclass(frozen=True, slots=True)
 class Part:
     role: Role
     resource: Resource
@@ -56,6 +71,12 @@ class Part:
     file_bytes: int = 0
     # What makes the fetched bytes playable, put before them.
     prefix: bytes = field(default=b"", repr=False)
+    edition: Edition = Edition()  # with which its plain file was opened
+
+
+@dataclass(frozen=True, slots=True)
+class HeadPart(Part):
+    """The first bytes of a plain file. Of an answer with no length, only a few are read."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +93,8 @@ class Body:
     date_s: int | None = None  # of a manifest or the time: the server's, in seconds since 1970
     failure: str = ""  # of a `SparePart`
     file_bytes: int = 0  # of the whole file, if this is a range and the origin has said
+    ranged: bool = False  # the origin sent just the range
+    edition: Edition = Edition()
 
 
 @dataclass(frozen=True, slots=True)
@@ -125,6 +148,11 @@ class Segment:
     @property
     def end_s(self) -> float:
         return self.start_s + self.duration_s
+
+    @property
+    def is_trimmed(self) -> bool:
+        """Whether its Period begins inside it, so that its first frames are not to be shown."""
+        return self.span is not None and self.span.start_s < self.start_s - 0.001
 
 
 @dataclass(frozen=True, slots=True)

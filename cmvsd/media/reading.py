@@ -4,7 +4,15 @@ from collections.abc import Generator, Sequence
 from typing import TypeVar
 
 from cmvsd.media.errors import MediaError
-from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, MAX_PARTS, Body, Part, Resource, Role
+from cmvsd.media.presentation import (
+    MAX_DOCUMENT_BYTES,
+    MAX_PARTS,
+    Body,
+    Edition,
+    Part,
+    Resource,
+    Role,
+)
 
 # Indexes come over a metered link before the first picture. A film in ten levels takes 11 requests
 # and 500 kB.
@@ -26,6 +34,7 @@ class RemoteFile:
         """A plain file comes with its `head`. Its size is then known, and it is read anywhere."""
         self.urls = urls
         self.size_bytes = head.file_bytes if head else 0
+        self.edition = head.edition if head else Edition()
         self._pieces: list[tuple[int, bytes, bool]] = []  # offset, data, whether the file ends
         if head:
             self._pieces.append((0, head.data, len(head.data) >= head.file_bytes))
@@ -50,7 +59,12 @@ class RemoteFile:
         step = _PLAIN_PIECE_BYTES if self.size_bytes else size
         spans = ((first, min(first + step, stop) - 1) for first in range(offset, stop, step))
         bodies = yield tuple(
-            Part(Role.INDEX, Resource(self.urls, span), file_bytes=self.size_bytes)
+            Part(
+                Role.INDEX,
+                Resource(self.urls, span),
+                file_bytes=self.size_bytes,
+                edition=self.edition,
+            )
             for span in spans
         )
         data = b"".join(body.data for body in bodies)[:size]

@@ -5,14 +5,11 @@ from enum import Enum
 
 from cmvsd.media.errors import MediaError, NotAManifestError
 from cmvsd.media.presentation import Role
+from cmvsd.media.signatures import MATROSKA, MP4, TS, find_container, opening_container
 from cmvsd.text import decode_text
 
 HEAD_BYTES = 16 * 2**10  # room for a licence in a comment above the root element
 
-_MP4_TOP_LEVEL = frozenset(
-    b"ftyp styp moov moof mdat sidx ssix emsg prft free skip uuid meta mfra pdin wide".split()
-)
-_TS_PACKET_BYTES = 188
 _PROLOGUE = re.compile(r"(?>\s+|<\?.*?\?>|<!--.*?-->)*", re.DOTALL)
 _FIRST_TAG = re.compile(r"<(!doctype\s+)?(?:[\w.-]+:)?([\w.-]+)[\s/>\[]", re.IGNORECASE)
 _FIRST_CUE = re.compile(r"WEBVTT|(?:[^<\r\n]{0,100}[\r\n]{1,3})?[0-9]+:[0-9:.,]{2,20}[ \t]*-->")
@@ -39,17 +36,12 @@ class Kind(Enum):
     UNKNOWN = "data of an unknown kind"
 
 
-_MAGIC = (
-    (b"\x1a\x45\xdf\xa3", Kind.WEBM),
-    ((b"RIFF", b"OggS", b"FLV\x01", b"ID3", b"fLaC", b"\0\0\x01\xba"), Kind.OTHER_MEDIA),
-    (b"\x1f\x8b", Kind.GZIP),
-)
+PLAIN_FILES = (Kind.MP4, Kind.WEBM, Kind.TS, Kind.OTHER_MEDIA)
+
+_KINDS = {MP4: Kind.MP4, MATROSKA: Kind.WEBM, TS: Kind.TS}
 _PAGES = (Kind.HTML, Kind.XML, Kind.JSON, Kind.EMPTY)  # yt-dlp may know the URL
-_INSTEAD = {Kind.MP4: Role.INDEX, Kind.WEBM: Role.INDEX} | dict.fromkeys(_PAGES, Role.PAGE)
-_CONVERT = "cmvsd plays plain files only as MP4 or WebM. Convert it with `ffmpeg -i FILE NEW.mp4`."
+_INSTEAD = dict.fromkeys(PLAIN_FILES, Role.INDEX) | dict.fromkeys(_PAGES, Role.PAGE)
 _REMEDIES = {
-    Kind.TS: _CONVERT,
-    Kind.OTHER_MEDIA: _CONVERT,
     Kind.HTML: (
         "If you expected one, check that the SIM has credit and that the network needs no login."
     ),
@@ -61,18 +53,20 @@ _REMEDIES = {
 def identify(head: bytes) -> Kind:
     """What a file that begins with `head` is. Only EMPTY and UNKNOWN may change with more of it."""
     head = head[:HEAD_BYTES]
-    if is_mp4(head):
-        return Kind.MP4
-    for magic, kind in _MAGIC:
-        if head.startswith(magic):
-            return kind
-    if head[: 3 * _TS_PACKET_BYTES : _TS_PACKET_BYTES] == b"GGG":
-        return Kind.TS
-    return _identify_text(decode_text(head, errors="ignore").lstrip())
+    if head.startswith(b"\x1f\x8b"):
+        return Kind.GZIP
+    if head.startswith(b"ID3"):
+        return Kind.OTHER_MEDIA
+    if container := opening_container(head):
+        return _KINDS.get(container, Kind.OTHER_MEDIA)
+    kind = _identify_text(decode_text(head, errors="ignore").lstrip())
+    if kind is Kind.UNKNOWN and (found := find_container(head)):
+        return _KINDS.get(found.container, Kind.OTHER_MEDIA)
+    return kind
 
 
 def is_mp4(head: bytes) -> bool:
-    return head[4:8] in _MP4_TOP_LEVEL and head[0] < 0x09  # no text begins with such a byte
+    return opening_container(head) is MP4
 
 
 def is_subtitles(head: bytes) -> bool:
@@ -102,6 +96,6 @@ def _identify_text(text: str) -> Kind:
 
 
 def not_a_manifest(kind: Kind) -> MediaError:
-    remedy = _REMEDIES.get(kind, "Give the URL of one, of an MP4 or WebM file, or of a page.")
+    remedy = _REMEDIES.get(kind, "Give the URL of one, of a video or audio file, or of a page.")
     message = f"This is {kind.value}, not a DASH manifest or an HLS playlist. {remedy}"
     return NotAManifestError(message, _INSTEAD.get(kind))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from cmvsd.media.choice import Preferences
 from cmvsd.media.pages.description import PageFormat
 from cmvsd.media.presentation import Role, SubtitleTrack
+from cmvsd.media.raw import RawSource
 
 if TYPE_CHECKING:  # a helper has no use for the readers of files
     from cmvsd.media.files.plain import KnownFiles
@@ -21,6 +22,8 @@ class Source:
     formats: tuple[PageFormat, ...] = ()  # those of a page that are played, with their headers
     subtitles: tuple[SubtitleTrack, ...] = ()  # a page's, for the languages that its video lacks
     files: "KnownFiles" = field(default_factory=dict)
+    for_vlc: bool = False  # if not, a file goes to VLC's demuxers only where nothing else plays it
+    raw: RawSource | None = None  # what VLC is given, if it is to read the file itself
     original_language: str = ""  # of a page's video that is also dubbed
     start_s: float | None = None  # where the link, its page or its playlist says to begin
     bought_mbps: float = 0.0  # the level of the latest segment

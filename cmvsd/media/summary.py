@@ -13,6 +13,7 @@ from cmvsd.media.hls.summary import PlaylistSummary as PlaylistSummary
 from cmvsd.media.hls.summary import summarise_playlist
 from cmvsd.media.opening import is_playlist, read_manifest
 from cmvsd.media.presentation import Resource
+from cmvsd.media.raw import RawSource
 from cmvsd.media.tracks.manifest import Encoding, Manifest
 from cmvsd.media.tracks.segments import OPEN_RANGE_BYTES, ByteRange, IndexedFile, Segments, length
 
@@ -92,8 +93,8 @@ def summarise(manifest: Manifest, preferences: Preferences) -> Summary:
             return summary  # a fault in a track that is not played is no fault in the video
 
     durations_s = [period.duration_s for period in manifest.periods if not period.remote]
-    if durations_s == [None] and choices and not manifest.live:
-        durations_s = [_length_of_file_s(choices[0].ladder[0].locate())]
+    if set(durations_s) == {None} and choices and not manifest.live:
+        durations_s = [_length_of_file_s(choice.ladder[0].locate()) for choice in choices]
     known = not manifest.live and None not in durations_s
     return Summary(
         outcome="live" if manifest.live else "drm" if manifest.protected else "ok",
@@ -109,6 +110,16 @@ def summarise(manifest: Manifest, preferences: Preferences) -> Summary:
         ),
         title=manifest.title,
     )
+
+
+def summarise_raw(manifest: Manifest, raw: RawSource, preferences: Preferences) -> Summary:
+    """The manifest has such tracks as cmvsd can list without VLC."""
+    note = "VLC reads this file itself, and finds its tracks and its length when it plays."
+    if not raw.pooled:
+        note += " The server gives no ranges of it, so it plays over one link."
+    endless = raw.broadcast and not raw.size_bytes
+    summary = summarise(manifest, preferences)
+    return replace(summary, outcome="live" if endless else "ok", refusal=None, notes=(note,))
 
 
 def _length_of_file_s(segments: Segments | IndexedFile) -> Fraction | None:

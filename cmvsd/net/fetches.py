@@ -13,9 +13,16 @@ from cmvsd.net.links import FetchError, Link
 from cmvsd.net.notices import NoticeBoard
 from cmvsd.net.requester.download import Download, Extents
 from cmvsd.net.requester.requester import Requester
+from cmvsd.net.requester.streaming import Streaming
 from cmvsd.net.transfer.receiver import Counts, HelperLink
 from cmvsd.node.contract.actions import Fetch
-from cmvsd.node.contract.events import Delivered, DeliveryFailed, Event, FetchProgressed
+from cmvsd.node.contract.events import (
+    Delivered,
+    DeliveryFailed,
+    Event,
+    FetchProgressed,
+    StreamClosed,
+)
 from cmvsd.node.contract.messages import Fault
 
 if TYPE_CHECKING:
@@ -24,6 +31,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _WARN_FOR_S = 60.0
+_CALLED_OFF = FetchError(Fault.REFUSED, "The download was called off.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +63,9 @@ class Fetches:
         self._closing: set[asyncio.Task[None]] = set()
 
     def start(self, order: Fetch) -> None:
+        if order.renews is not None:
+            self._renew(order.renews, order.job)
+            return
         download = self._download_for(order)
         task = asyncio.create_task(download.run())
         self._jobs[order.job] = _Job(order, download, task)
@@ -63,8 +74,12 @@ class Fetches:
         task.add_done_callback(lambda _: self._end(order.job))
 
     def forget(self, job: int) -> None:
-        if job in self._jobs:
-            self._jobs[job].task.cancel()
+        """To forget any of a stream's leases ends the stream."""
+        for first, each in self._jobs.items():
+            if job == first or (
+                isinstance(each.download, Streaming) and job in each.download.leases
+            ):
+                each.task.cancel()
 
     def awaits(self, link: str) -> bool:
         return any(job.order.link == link for job in self._jobs.values())
@@ -72,9 +87,7 @@ class Fetches:
     def drop(self, link: str) -> None:
         """Close this link's tunnels."""
         if requester := self._requesters.pop(link, None):
-            closing = asyncio.create_task(requester.close())
-            self._closing.add(closing)
-            closing.add_done_callback(self._closing.discard)
+            self._close_soon(requester)
 
     async def close(self) -> None:
         tasks = [job.task for job in self._jobs.values()]
@@ -85,12 +98,28 @@ class Fetches:
             self.drop(link)
         await asyncio.gather(*self._closing)
 
+    def _close_soon(self, connections: Requester | Streaming) -> None:
+        closing = asyncio.create_task(connections.close())
+        self._closing.add(closing)
+        closing.add_done_callback(self._closing.discard)
+
+    def _renew(self, stream: int, lease: int) -> None:
+        """If the stream has just ended, the node is about to hear of that, and to cancel this."""
+        if (job := self._jobs.get(stream)) and isinstance(job.download, Streaming):
+            self._counts[lease] = 0
+            job.download.renew(lease)
+        else:
+            failed = DeliveryFailed(lease, _CALLED_OFF.failure)
+            asyncio.get_running_loop().call_soon(self._emit, failed)
+
     def _download_for(self, order: Fetch) -> "Download | Extraction":
         if order.link not in self._requesters:
             helper_link = HelperLink(partial(self._reach, order.link), self._counts)
             link = self._own_link if order.link == self._own_id else helper_link
             self._requesters[order.link] = Requester(link)
         requester = self._requesters[order.link]
+        if order.parts[0].role is Role.STREAM:
+            return Streaming(requester.link, order, self._emit, self._on_spent)
         if order.parts[0].role is not Role.PAGE:
             return Download(requester, order, partial(self._on_progress, order.job))
         from cmvsd.net.pages.extraction import Extraction  # few devices ever open a page
@@ -100,10 +129,27 @@ class Fetches:
     def _on_progress(self, job: int, extents: Extents) -> None:
         self._emit(FetchProgressed(job, extents))
 
+    def _on_spent(self, lease: int) -> None:
+        self._emit(Delivered(lease, 0, (), self._counts.pop(lease)))
+
+    def _end_stream(self, job: int, streaming: Streaming, error: FetchError | None) -> None:
+        self._close_soon(streaming)
+        while streaming.leases:
+            lease = streaming.leases.popleft()
+            if error:
+                self._emit(DeliveryFailed(lease, error.failure, self._counts.pop(lease)))
+            else:
+                self._on_spent(lease)
+        self._emit(StreamClosed(job, whole=error is None))
+
     def _end(self, job_id: int) -> None:
-        job, carried_bytes = self._jobs.pop(job_id), self._counts.pop(job_id)
+        job = self._jobs.pop(job_id)
         error, download = _error_of(job.task), job.download
         self._warn(download.skipped_host, error)
+        if isinstance(download, Streaming):
+            self._end_stream(job_id, download, error)
+            return
+        carried_bytes = self._counts.pop(job_id)
         bodies, extents = download.take_results()
         if error:
             self._emit(DeliveryFailed(job_id, error.failure, carried_bytes, bodies, extents))
@@ -129,7 +175,7 @@ class Fetches:
 
 def _error_of(task: asyncio.Task[None]) -> FetchError | None:
     if task.cancelled():
-        return FetchError(Fault.REFUSED, "The download was called off.")
+        return _CALLED_OFF
     error = task.exception()
     if error is None or isinstance(error, FetchError):
         return error

@@ -184,6 +184,11 @@ class Node:
                 viewer.reconsider()
             case events.DocumentWanted():
                 viewer.documents.want(event)
+            case events.StreamWanted() | events.Streamed() | events.StreamClosed():
+                viewer.on_stream_event(event)
+            case events.Retimed(presentation):
+                if viewer.video:
+                    viewer.video.schedule.retime(presentation)
             case events.Opened():
                 viewer.open(event)
             case events.Reopened():

@@ -3,8 +3,10 @@
 import math
 
 from cmvsd.errors import Notice
+from cmvsd.media.presentation import Role
 from cmvsd.node.buying.bidding.bidder import Bidder
 from cmvsd.node.buying.documents import Documents
+from cmvsd.node.buying.listening import Listening
 from cmvsd.node.buying.lots.payments import Payments
 from cmvsd.node.buying.lots.purchase import Purchase
 from cmvsd.node.buying.lots.purchases import Purchases
@@ -21,6 +23,9 @@ from cmvsd.node.contract.events import (
     FetchProgressed,
     Opened,
     Reopened,
+    StreamClosed,
+    Streamed,
+    StreamWanted,
 )
 from cmvsd.node.contract.messages import Failed, Fault
 from cmvsd.node.sharing.shelf import Shelf
@@ -45,10 +50,13 @@ class Viewer:
         self.documents = Documents(context, suppliers, self.purchases)
         self.bidder = Bidder(context, suppliers, self.purchases, penalties)
         self.video: Watching | None = None
+        self._stream: Listening | None = None
 
     @property
     def watching(self) -> bool:
-        """There is something left to fetch."""
+        """There is something left to fetch. A stream that has its link competes for no other."""
+        if self._stream:
+            return self._stream.lacks_link
         if self.video is None:
             return bool(self.documents.requests)
         return not (self.video.schedule.complete or self.video.asleep)
@@ -85,7 +93,21 @@ class Viewer:
             self.video.schedule.admission.on_reopened(event)
             self.reconsider()
 
+    def on_stream_event(self, event: StreamWanted | Streamed | StreamClosed) -> None:
+        match event:
+            case StreamWanted() if self._stream:
+                self._stream.wanted = event
+            case StreamWanted():
+                self._stream = Listening(self._context, self._suppliers, self.purchases, event)
+            case Streamed() if self._stream:
+                self._stream.on_streamed(event)
+            case StreamClosed() if self._stream:
+                self._stream.on_closed(event)
+
     def stop(self) -> None:
+        if self._stream:
+            self._stream.hang_up()
+            self._stream = None
         self.documents.clear()
         for purchase in list(self.purchases.open.values()):
             self.purchases.cancel(purchase)
@@ -110,6 +132,8 @@ class Viewer:
         if purchase.draft and self.video:
             self.video.on_delivered(purchase, event.cookies)
             self.video.on_ended(purchase, event.bodies, event.extents, price)
+        elif self._stream:
+            self._stream.on_spent(purchase, price)
         else:
             self.documents.on_delivered(purchase, event)
 
@@ -124,8 +148,10 @@ class Viewer:
                 self._penalties.set_aside(purchase.helper, "changed what it carried")
                 self.forget(purchase.helper)
         kept_bytes = sum(each.size_bytes for each in event.extents if each and each.validator)
-        price = self.payments.on_broken(event.job, event.carried_bytes, kept_bytes)
         purchase = self.purchases.take(event.job)
+        if purchase and purchase.parts[0].role is Role.STREAM:  # its bytes were passed on at once
+            kept_bytes = event.carried_bytes
+        price = self.payments.on_broken(event.job, event.carried_bytes, kept_bytes)
         if purchase and purchase.draft and self.video:
             self.video.on_ended(purchase, event.bodies, event.extents, price)
         elif purchase:
@@ -147,9 +173,10 @@ class Viewer:
         for purchase in self.purchases.expired():
             self._fail(purchase, Failure(Fault.WIFI, "It did not deliver in time."))
         self.documents.advance()
-        if self.video is None:
-            return []
-        reason, auctioneers = self.video.advance()
+        reason = self._stream.advance() if self._stream else None
+        auctioneers: list[Peer] = []
+        if self.video:
+            reason, auctioneers = self.video.advance()
         if reason:
             self.stop()
             self._context.actions.append(VideoFailed(reason))
@@ -159,7 +186,9 @@ class Viewer:
         if purchase.job not in self.purchases.open:  # an earlier failure has taken it along
             return
         self.purchases.fail(purchase, failure)
-        if purchase.draft is None:
+        if self._stream:
+            self._stream.on_failed(purchase, failure)
+        elif purchase.draft is None:
             self.documents.on_failed(purchase, failure)
         elif self.video:
             self.video.on_failed(purchase, failure)

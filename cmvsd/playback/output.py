@@ -1,5 +1,6 @@
 """The boundary between the player and whatever consumes its segments."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple, Protocol
 
 from cmvsd.errors import Notice
@@ -18,6 +19,49 @@ class PictureCount(NamedTuple):
     dropped: int
     late_s: float  # by how much the last dropped picture missed its time; 0 if none was
     behind: int = 0  # pictures that were then overdue and still in the decoder
+
+
+class RawCue(NamedTuple):
+    """How to play a raw source, and from where."""
+
+    position_s: float
+    size_bytes: int  # 0 if it can be read only in order
+    duration_s: float  # as far as it is known, or 0
+    pooled: bool  # see `RawSource`
+    indexed: bool
+    language: str | None  # of the sound
+    decoded: bool = True  # if not, it is only taken apart, in real time
+
+
+class Chunk(NamedTuple):
+    """Bytes of a raw source. None at all mark its end."""
+
+    offset: int
+    data: bytes
+    caption: str = ""
+
+
+class RawListener(Protocol):
+    """What an output reports of a raw source, besides what `Listener` has from `counted` on.
+
+    Each `offset` after the first method's is where the demuxer is, roughly.
+    """
+
+    def wants(self, offset: int) -> None:
+        """It waits for a `Chunk` that begins there."""
+
+    def described(self, length_s: float, subtitle_languages: Sequence[str]) -> None:
+        """The length is 0 where the source does not state one."""
+
+    def measured(self, length_s: float) -> None:
+        """It needed the length to find its place, and must be cued again with that."""
+
+    def ready(self, position_s: float, offset: int) -> None:
+        """It has found its place, and plays unless it is paused."""
+
+    def moved(self, position_s: float, offset: int) -> None: ...
+
+    def ended(self) -> None: ...
 
 
 class Listener(Protocol):
@@ -66,3 +110,12 @@ class Output(Protocol):
     def notices(self) -> tuple[Notice, ...]: ...
 
     async def wait_stopped(self) -> None: ...
+
+
+class RawOutput(Output, Protocol):
+    """It also has demuxers of its own."""
+
+    def cue_raw(self, cue: RawCue, listener: RawListener) -> None:
+        """Drop everything, and open a raw source."""
+
+    def supply(self, chunk: Chunk) -> None: ...

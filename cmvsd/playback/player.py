@@ -5,13 +5,17 @@ Everything here runs on the event loop and returns at once.
 
 import asyncio
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from cmvsd.errors import Notice
 from cmvsd.media.ceiling import Ceiling
 from cmvsd.media.presentation import LoadedSegment, Presentation, start_of
+from cmvsd.media.raw import RawSource
 from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.buffer import SegmentBuffer
 from cmvsd.playback.output import Key, Output, PictureCount
+from cmvsd.playback.raw.player import RawPlayer
+from cmvsd.playback.raw.supply import Supply
 from cmvsd.playback.report import PlayerReport, State, Tally
 from cmvsd.playback.switch import OutputName, OutputSwitch
 
@@ -46,6 +50,7 @@ class Player:
         self._paused = False
         self._error: str | None = None
         self._presentation: Presentation | None = None
+        self._raw: RawPlayer | None = None  # it plays a raw source, in place of all that follows
         self._duration_s = 0.0
         self._buffer = SegmentBuffer()
         self._next_to_feed = 0
@@ -60,6 +65,8 @@ class Player:
     def prepare(self) -> None:
         """A new video is being opened. The output starts up while its manifest is fetched."""
         self._cancel_tick()
+        if self._raw:
+            self._raw.close()
         self._reset("starting")
         self._tally.began_at = _now()
         self._output = self.outputs.output_for_next_video()
@@ -74,6 +81,21 @@ class Player:
             self._buffer.seek(start_of(presentation))
             self._position_s = presentation.segment(self._buffer.head).start_s
             self._cue()
+
+    def open_raw(self, source: RawSource, supply: Supply, language: str | None) -> RawPlayer:
+        """Call it after `prepare`, and then start what it returns."""
+        self._output = output = self.outputs.output_for_raw_source()
+        self._raw = RawPlayer(
+            source,
+            supply,
+            output,
+            self._tally,
+            language,
+            self._paused,
+            self._on_playhead,
+            self.fail,
+        )
+        return self._raw
 
     def follow(self, presentation: Presentation) -> None:
         """Take a live stream's next state."""
@@ -134,6 +156,11 @@ class Player:
         self._tick_soon()  # even with no video open yet
 
     def report(self) -> PlayerReport:
+        if self._raw and self._state in ("idle", "failed"):
+            left = replace(self._raw.report(), buffer_s=0.0, live=False, latency_s=None)
+            return replace(left, state=self._state, error=self._error)
+        if self._raw:
+            return self._raw.report()
         self._follow()
         end_s = self._buffer.end_s()
         live = bool(self._presentation and self._presentation.window) and self._state != "ended"
@@ -196,6 +223,9 @@ class Player:
         self._stand(self._state)
 
     def lost(self, position_s: float) -> None:
+        if self._raw:
+            self._raw.lost()
+            return
         if self._presentation is None:
             assert self._output is not None
             self._output.cue(0.0, None)  # the manifest is still on its way
@@ -214,13 +244,17 @@ class Player:
 
     def _set_paused(self, paused: bool) -> None:
         under_way = self._state in ("starting", "playing", "stalled")
-        if self._output and under_way and paused != self._paused:
+        if self._raw and under_way:
+            self._raw.set_paused(paused)
+        elif self._output and under_way and paused != self._paused:
             self._paused = paused
             self._tally.set_paused(paused, _now())
             self._stand(self._state)
             self._output.set_paused(paused)
 
     def _leave(self, state: State) -> None:
+        if self._raw:
+            self._raw.close()
         self._stand(state)
         self._paused = False
         self._presentation = None

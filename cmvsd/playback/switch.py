@@ -4,10 +4,12 @@ import asyncio
 from collections.abc import Callable, Sequence
 from typing import Literal
 
-from cmvsd.playback.output import Key, Listener, Output
+from cmvsd.playback.output import Key, Listener, Output, RawOutput
 from cmvsd.playback.silent import SilentOutput
 
 OutputName = Literal["vlc", "none"]
+
+_NO_OUTPUTS = ("--vout=dummy", "--aout=dummy")
 
 
 class OutputSwitch:
@@ -35,6 +37,16 @@ class OutputSwitch:
             self._settings = self._wanted
             self._output = self._make(*self._wanted)
             self._output.set_volume(self._volume_percent)
+        return self._output
+
+    def output_for_raw_source(self) -> RawOutput:
+        """Only VLC can tell its times, so with no output it still takes the source apart."""
+        from cmvsd.playback.vlc.supervisor import VlcOutput
+
+        if not isinstance(self._output, VlcOutput):
+            self._retire()
+            self._settings = None
+            self._output = VlcOutput(self._listener, _NO_OUTPUTS, self._on_key, decodes=False)
         return self._output
 
     async def close(self) -> None:

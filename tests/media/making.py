@@ -132,7 +132,7 @@ class Origin:
         data = arriving.finish()
         if part.role is Role.KEY:
             self._key = data
-        return Body(data, url, file_bytes=file_bytes)
+        return Body(data, url, file_bytes=file_bytes, ranged=bool(file_bytes))
 
     def read(self, url):
         name = url.removeprefix(FOLDER)

@@ -174,4 +174,4 @@ def test_playing_without_a_picture_loads_nothing_of_vlc():
     )
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     names = {name.rpartition(".")[2] for name in loaded}
-    assert names == {"buffer", "output", "player", "report", "silent", "switch"}
+    assert names == {"buffer", "output", "player", "raw", "report", "silent", "supply", "switch"}

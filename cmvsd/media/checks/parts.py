@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 
 from cmvsd.media.checks.verify import Verifier
-from cmvsd.media.errors import MediaError, undecryptable
-from cmvsd.media.presentation import Part
+from cmvsd.media.errors import MediaError, page_error, undecryptable
+from cmvsd.media.presentation import HeadPart, Part
+from cmvsd.media.sniff import Kind, identify
 
 Pieces = Sequence[tuple[int, bytes]]  # each with its offset, in their order; they may overlap
 Unpack = Callable[[Part, Pieces, bytes], bytes]
@@ -37,8 +38,10 @@ class ArrivingPart:
             if not (part.cipher.key or key):
                 raise undecryptable()
             self._decrypter = Decrypter(part.cipher.key or key, part.cipher.iv)
-        self._check: Verifier | _LengthCheck
-        if part.file_bytes and (span := part.resource.byte_range):
+        self._check: Verifier | _LengthCheck | _HeadCheck
+        if isinstance(part, HeadPart):
+            self._check = _HeadCheck()
+        elif part.file_bytes and (span := part.resource.byte_range):
             self._check = _LengthCheck(span[1] - span[0] + 1)
         else:
             self._check = Verifier(part.role, decrypted=part.cipher is not None)
@@ -57,6 +60,20 @@ class ArrivingPart:
         if chunk:
             self._check.feed(chunk)
             self._chunks.append(chunk)
+
+
+class _HeadCheck:
+    """A plain file may begin in many ways, but not as a carrier's page."""
+
+    def __init__(self) -> None:
+        self._head = b""
+
+    def feed(self, chunk: bytes) -> None:
+        self._head += chunk
+
+    def finish(self) -> None:
+        if identify(self._head) is Kind.HTML:
+            raise page_error()
 
 
 class _LengthCheck:

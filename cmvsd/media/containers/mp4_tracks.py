@@ -65,7 +65,7 @@ def _read_track(init: bytes, moov: Box, trak: Box, text: bool = False) -> Mp4Tra
     tkhd = require(init, "tkhd", trak)
     width, height = fields(init, tkhd, "H2xH", 88 if _is_long(init, tkhd) else 76)
     orientation = _orientation(init, tkhd, find(init, "mvhd", moov))
-    timescale = _timescale(init, require(init, "mdia/mdhd", trak))
+    timescale = timescale_of(init, require(init, "mdia/mdhd", trak))
     entries = children(init, require(init, "mdia/minf/stbl/stsd", trak), 8)
     return Mp4Track(
         [
@@ -104,7 +104,7 @@ def _edit_shift_s(init: bytes, moov: Box, trak: Box, timescale: int) -> float:
         duration, media_time = fields(init, elst, layout, 8 + edit * size)
         if media_time >= 0:
             return shift_s - media_time / timescale
-        shift_s += duration / _timescale(init, require(init, "mvhd", moov))
+        shift_s += duration / timescale_of(init, require(init, "mvhd", moov))
     return shift_s
 
 
@@ -118,7 +118,7 @@ def _after_dates(init: bytes, header: Box) -> int:
     return fields(init, header, "I", 20 if _is_long(init, header) else 12)[0]
 
 
-def _timescale(init: bytes, header: Box) -> int:
+def timescale_of(init: bytes, header: Box) -> int:
     if timescale := _after_dates(init, header):
         return timescale
     raise broken(f"its '{header.name}' box has a timescale of zero")

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import MAX_SEGMENT_BYTES, Part, Resource, Role
+from cmvsd.media.reading import RemoteFile
 from cmvsd.media.tracks.segments import MAX_CUT_PARTS, ByteRange, Segments, length
 from cmvsd.media.tracks.timeline import Timeline
 
@@ -49,10 +50,10 @@ class FileCuts:
     """First any `frames`, then the fragments or Clusters from each mark to the next."""
 
     def __init__(
-        self, file_bytes: int, head: bytes, marks: Sequence[Mark], frames: Frames | None = None
+        self, file: RemoteFile, head: bytes, marks: Sequence[Mark], frames: Frames | None = None
     ) -> None:
         """`head` describes the tracks. The last of the marks is where the media ends."""
-        self._file_bytes = file_bytes
+        self._file_bytes, self._edition = file.size_bytes, file.edition
         self._head = head
         self._frames = frames
         listed_us = frames.starts_us if frames else ()
@@ -70,6 +71,10 @@ class FileCuts:
     @property
     def duration_s(self) -> float:
         return (self._edges_us[-1] - self._edges_us[0]) / MICROSECONDS
+
+    def bandwidth(self, size_bytes: int) -> int:
+        """Returns the bits a second of so many bytes, spread over all its segments."""
+        return round(8 * size_bytes / self.duration_s)
 
     def segments(self, url: str) -> Segments:
         timeline = Timeline()
@@ -92,7 +97,13 @@ class FileCuts:
             ranges = [piece for span in ranges for piece in _split(span)]
         file_bytes = self._file_bytes if bare or len(ranges) > 1 else 0
         return [
-            Part(role, Resource(urls, span), file_bytes=file_bytes, prefix=b"" if n else prefix)
+            Part(
+                role,
+                Resource(urls, span),
+                file_bytes=file_bytes,
+                prefix=b"" if n else prefix,
+                edition=self._edition,
+            )
             for n, span in enumerate(ranges)
         ]
 

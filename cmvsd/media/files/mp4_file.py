@@ -8,10 +8,18 @@ from cmvsd.media.containers import boxes
 from cmvsd.media.containers.boxes import Box, children, fields, find, find_all, pack, require
 from cmvsd.media.containers.mp4_tracks import read_movie, track_number
 from cmvsd.media.errors import MediaError
-from cmvsd.media.files.cuts import REMEDY, FileCuts, Mark
+from cmvsd.media.files.cuts import MICROSECONDS, REMEDY, FileCuts, Mark
+from cmvsd.media.files.edits import Edit, cuts_off, read_edits, shift_during
 from cmvsd.media.files.mp4_fragments import box_at, find_fragments
 from cmvsd.media.files.mp4_frames import ListedTrack, Mp4Frames
-from cmvsd.media.files.offer import MAX_TRACKS, FileTrack, Variant, lead_of, variants
+from cmvsd.media.files.offer import (
+    MAX_TRACKS,
+    Contents,
+    FileTrack,
+    UnplayableError,
+    lead_of,
+    variants,
+)
 from cmvsd.media.files.sample_table import SampleTable
 from cmvsd.media.reading import Reading, RemoteFile
 from cmvsd.text import printable
@@ -27,9 +35,12 @@ _KEPT = {
     b"stbl": (b"stsd",),
 }
 _STILLS = (b"jpeg", b"png ")  # a cover, or the pictures of chapters
+_SUBTITLES = (b"sbtl", b"subt", b"clcp")
+_MAX_UNCOMPRESSED_BYTES = 32  # of one sample of all channels, which QuickTime lists as a frame
 
 
-def read_mp4_file(file: RemoteFile) -> Reading[list[Variant]]:
+def read_mp4_file(file: RemoteFile, hasty: bool) -> Reading[Contents]:
+    """For `hasty`, see `find_fragments`."""
     place = yield from _find_moov(file)
     data = (yield from file.read(place.start, place.size))[: place.size]
     moov = require(data, "moov")
@@ -47,17 +58,60 @@ def read_mp4_file(file: RemoteFile) -> Reading[list[Variant]]:
         return ListedTrack(track.number, own.timescale, own.shift_s, table)
 
     marks: list[Mark] = []
-    if (lead := lead_of(tracks)) and find(data, "mvex", moov):
-        marks = yield from find_fragments(file, place.end, read_movie(head([lead])), listed(lead))
+    lead = lead_of(tracks)
+    if lead and find(data, "mvex", moov):
+        movie = read_movie(head([lead]))
+        marks = yield from find_fragments(file, place.end, movie, listed(lead), hasty)
 
-    def cut(chosen: Sequence[FileTrack]) -> tuple[FileCuts, int]:
-        own = [listed(track) for track in chosen]
+    @cache
+    def edits_of(number: int) -> list[Edit]:
+        return read_edits(data, moov, traks[number])
+
+    kept = _kept_edits(listed(lead), edits_of(lead.number)) if lead and not marks else []
+
+    def cut(chosen: Sequence[FileTrack]) -> tuple[tuple[FileCuts, ...], int]:
+        own, prefix = [listed(track) for track in chosen], head(chosen)
         end = Mark(max(track.end_us for track in own), 0)
-        cuts = FileCuts(file.size_bytes, head(chosen), marks or [end], Mp4Frames(own))
+        whole = FileCuts(file, prefix, marks or [end], Mp4Frames(own))
         listed_bytes = sum(sum(track.table.sizes_bytes) for track in own)
-        return cuts, file.size_bytes if marks else listed_bytes
+        edited = []
+        for edit in kept:
+            shifts_s = (shift_during(edits_of(track.number), edit) - edit.start_s for track in own)
+            shifted = [*map(ListedTrack.shifted, own, shifts_s)]
+            end_us = _length_us(shifted[0], edit)
+            edited.append(FileCuts(file, prefix, [Mark(end_us, 0)], Mp4Frames(shifted, end_us)))
+        return tuple(edited or [whole]), whole.bandwidth(file.size_bytes if marks else listed_bytes)
 
-    return variants("mp4", tracks, cut)
+    has_subtitles = any(_is_subtitles(data, trak) for trak in traks.values())
+    return Contents(variants("mp4", tracks, cut), tracks, has_subtitles, edited=bool(kept))
+
+
+def _kept_edits(lead: ListedTrack, edits: list[Edit]) -> list[Edit]:
+    """Returns those that have frames, or none if the whole track plays."""
+    first_s = lead.table.shown_at(0) / lead.timescale
+    if not cuts_off(edits, first_s, lead.end_us / MICROSECONDS - lead.shift_s):
+        return []
+    shifted = ((edit, lead.shifted(edit.shift_s - edit.start_s)) for edit in edits)
+    return [edit for edit, track in shifted if track.frames_until(_length_us(track, edit))]
+
+
+def _length_us(shifted: ListedTrack, edit: Edit) -> int:
+    return round(min((edit.end_s - edit.start_s) * MICROSECONDS, shifted.end_us))
+
+
+def _handler(data: bytes, trak: Box) -> bytes:
+    at = require(data, "mdia/hdlr", trak).body + 8
+    return data[at : at + 4]
+
+
+def _is_enabled(data: bytes, trak: Box) -> bool:
+    return bool(fields(data, require(data, "tkhd", trak), "I")[0] & 1)
+
+
+def _is_subtitles(data: bytes, trak: Box) -> bool:
+    """QuickTime's text is that too, unless it is disabled, as a list of chapters is."""
+    handler = _handler(data, trak)
+    return handler in _SUBTITLES or (handler == b"text" and _is_enabled(data, trak))
 
 
 def _find_moov(file: RemoteFile) -> Reading[Box]:
@@ -70,7 +124,7 @@ def _find_moov(file: RemoteFile) -> Reading[Box]:
         if box.kind == b"moov":
             return box
         offset = box.end
-    raise MediaError(
+    raise UnplayableError(
         "The MP4 file has no whole index ('moov'). It is cut short, still being written, or one "
         "segment of a stream. Give the URL of the whole file, or of the manifest."
     )
@@ -78,10 +132,9 @@ def _find_moov(file: RemoteFile) -> Reading[Box]:
 
 def _describe(data: bytes, moov: Box, trak: Box) -> FileTrack | None:
     """None for a track that is neither the picture nor sound."""
-    at = require(data, "mdia/hdlr", trak).body + 8
-    if data[at : at + 4] not in (b"vide", b"soun"):
+    if (handler := _handler(data, trak)) not in (b"vide", b"soun"):
         return None
-    video, number = data[at : at + 4] == b"vide", track_number(data, trak)
+    video, number = handler == b"vide", track_number(data, trak)
     entry = next(children(data, require(data, "mdia/minf/stbl/stsd", trak), 8), None)
     if entry is None or entry.kind in _STILLS:
         return None
@@ -98,10 +151,16 @@ def _describe(data: bytes, moov: Box, trak: Box) -> FileTrack | None:
     elif not protected:
         needs = f"a decoder for '{name}'"
     width, height = fields(data, entry, "HH", 24) if video else (0, 0)
-    (flags,) = fields(data, require(data, "tkhd", trak), "I")
+    stsz = find(data, "mdia/minf/stbl/stsz", trak)
+    if (
+        not (video or needs)
+        and stsz
+        and 0 < fields(data, stsz, "4xI")[0] <= _MAX_UNCOMPRESSED_BYTES
+    ):
+        needs = f"a reader for uncompressed sound ('{name}')"
     language = _language(data, require(data, "mdia/mdhd", trak))
     return FileTrack(
-        number, video, name, (width, height), language, bool(flags & 1), protected, needs
+        number, video, name, (width, height), language, _is_enabled(data, trak), protected, needs
     )
 
 

@@ -8,15 +8,16 @@ from cmvsd.media.containers.boxes import Box
 from cmvsd.media.containers.mp4 import read_fragment_times
 from cmvsd.media.containers.mp4_tracks import Movie
 from cmvsd.media.containers.sidx import read_mp4_index
-from cmvsd.media.errors import MediaError
 from cmvsd.media.files.cuts import MICROSECONDS, REMEDY, Mark, marks_of
 from cmvsd.media.files.mp4_frames import ListedTrack
+from cmvsd.media.files.offer import NoIndexError
 from cmvsd.media.reading import PROBE_BYTES, Reading, RemoteFile
 from cmvsd.media.tracks.segments import IndexedFile
 
 MAX_WALKED_FRAGMENTS = 150  # each takes a round trip
 MAX_WALKED_BOXES = 8 * MAX_WALKED_FRAGMENTS
 
+_SAMPLED_FRAGMENTS = 4  # from whose sizes their number is guessed
 _TAIL_BYTES = 16 * 2**10
 
 
@@ -31,16 +32,16 @@ def box_at(file: RemoteFile, offset: int) -> Reading[Box | None]:
 
 
 def find_fragments(
-    file: RemoteFile, offset: int, movie: Movie, lead: ListedTrack
+    file: RemoteFile, offset: int, movie: Movie, lead: ListedTrack, hasty: bool
 ) -> Reading[list[Mark]]:
     """From `offset` on: each that begins with a key frame of `lead`, and the end of the last.
 
     No index says surely that it is complete, or how long the last fragment lasts. So what follows
-    its last entry is always walked.
+    its last entry is always walked. A `hasty` walk is given up as soon as it looks too long.
     """
     marks: list[Mark] = []
     clock, end = lead.table.time(len(lead.table)), None
-    sidx, fragments = None, 0
+    sidx, fragments, walked_from = None, 0, offset
     for _ in range(MAX_WALKED_BOXES):
         box = yield from box_at(file, offset)
         if box is None or box.kind == b"mfra" or box.end > file.size_bytes:
@@ -53,6 +54,10 @@ def find_fragments(
         elif box.kind == b"moof":
             if (fragments := fragments + 1) > MAX_WALKED_FRAGMENTS:
                 break
+            if hasty and fragments > _SAMPLED_FRAGMENTS:
+                mean_bytes = (box.start - walked_from) / (fragments - 1)
+                if file.size_bytes - walked_from > MAX_WALKED_FRAGMENTS * mean_bytes:
+                    break
             data = yield from file.read(box.start, box.size)
             if times := read_fragment_times(data[: box.size], movie, lead.number, clock):
                 clock = times.end
@@ -61,10 +66,11 @@ def find_fragments(
             if fragments == 1 and (listed := (yield from _listed(file, box, sidx, lead))):
                 marks += listed
                 time_us, offset = listed[-1]
+                walked_from = offset
                 clock = round((time_us / MICROSECONDS - lead.shift_s) * lead.timescale)
-    raise MediaError(
+    raise NoIndexError(
         f"The file has over {MAX_WALKED_FRAGMENTS} fragments and no index of them ('sidx' or "
-        f"'mfra'), so it cannot be fetched in ranges. {REMEDY}."
+        f"'mfra'). {REMEDY}."
     )
 
 

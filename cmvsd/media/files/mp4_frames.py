@@ -3,17 +3,19 @@
 import struct
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, groupby, pairwise
 
 from cmvsd.media.ceiling import frame_rate
-from cmvsd.media.containers.boxes import pack
+from cmvsd.media.containers.boxes import broken, pack
 from cmvsd.media.containers.mp4 import BASE_IS_MOOF, NOT_A_KEY_FRAME
 from cmvsd.media.files.cuts import MAX_CUTS, MICROSECONDS, SEGMENT_US, check_size
 from cmvsd.media.files.sample_table import Chunk, SampleTable
 from cmvsd.media.tracks.segments import ByteRange, length
 
 JOINED_GAP_BYTES = 16 * 2**10  # cheaper to fetch than to ask around
+MAX_REORDERED = 32  # frames that are decoded after one that is shown later
+_SAME_US = 1000  # an edit's times are rounded, often to milliseconds
 
 _HAS_ENTRY = 0x02  # among the flags of `tfhd`
 _HAS_ALL_FIELDS = 0x01000F01  # of `trun`: a data offset, and all four fields for each frame
@@ -25,6 +27,27 @@ class ListedTrack:
     timescale: int
     shift_s: float  # what its edit list adds to its times
     table: SampleTable
+    moved_ticks: int = 0  # what its fragments add to its times, for an edit other than the first
+
+    def shifted(self, shift_s: float) -> "ListedTrack":
+        moved_ticks = round((shift_s - self.shift_s) * self.timescale)
+        if abs(moved_ticks) >= 2**61:
+            raise broken("its edit list points far beyond its frames")
+        return replace(self, shift_s=shift_s, moved_ticks=moved_ticks)
+
+    def frames_until(self, end_us: int) -> range:
+        """Those that show the times from 0 to this one, from the key frame that they need."""
+        table = self.table
+        if self.end_us <= _SAME_US or not len(table):
+            return range(0)
+        first = table.previous_key(max(self.count_before(_SAME_US) - 1, 0))
+        if first and self.microseconds(table.shown_at(first)) > _SAME_US:
+            first = table.previous_key(first - 1)
+        stop = self.count_before(end_us)
+        for frame in range(max(first, stop - MAX_REORDERED), stop):
+            if self.microseconds(table.shown_at(frame)) >= end_us - _SAME_US:
+                return range(first, frame)
+        return range(first, stop)
 
     def microseconds(self, ticks: int) -> int:
         return round((ticks / self.timescale + self.shift_s) * MICROSECONDS)
@@ -45,24 +68,29 @@ class Mp4Frames:
     interleaved, it has a range for each.
     """
 
-    def __init__(self, tracks: Sequence[ListedTrack]) -> None:
+    def __init__(self, tracks: Sequence[ListedTrack], end_us: int | None = None) -> None:
+        """With `end_us` it has only the frames from time 0 until then, as an edit keeps them."""
         lead, table = tracks[0], tracks[0].table
+        kept = range(len(table)) if end_us is None else lead.frames_until(end_us)
         self._tracks = tracks
         ticks = table.time(len(table))
         self.frame_rate = frame_rate(f"{len(table) * lead.timescale / ticks:.3f}") if ticks else 0.0
         self.starts_us: list[int] = []
         firsts: list[int] = []
-        frame = 0
-        while frame < len(table) and len(firsts) <= MAX_CUTS:
+        frame = kept.start
+        while frame < kept.stop and len(firsts) <= MAX_CUTS:
             start_us = lead.microseconds(table.shown_at(frame))
             firsts.append(frame)
             self.starts_us.append(start_us)
             decoded_us = lead.microseconds(table.time(frame))
             frame = table.next_key(max(frame + 1, lead.count_before(decoded_us + SEGMENT_US)))
-        self._edges = [[*firsts, len(table)]] + [
-            [0, *map(track.count_before, self.starts_us[1:]), len(track.table)][: len(firsts) + 1]
-            for track in tracks[1:]
-        ]
+        self._edges = [[*firsts, kept.stop]]
+        for track in tracks[1:]:
+            first, stop = 0, len(track.table)
+            if end_us is not None:
+                first, stop = track.count_before(0), track.count_before(end_us)
+            inner = (min(max(track.count_before(us), first), stop) for us in self.starts_us[1:])
+            self._edges.append([first, *inner, stop][: len(firsts) + 1])
         sizes_bytes = (
             [sum(track.table.sizes_bytes[first:stop]) for first, stop in pairwise(edges)]
             for track, edges in zip(tracks, self._edges, strict=True)
@@ -116,10 +144,11 @@ class Mp4Frames:
 
 
 def _traf(track: ListedTrack, first: Chunk, runs: Iterable[tuple[Chunk, int, bytes]]) -> bytes:
+    time = track.table.time(first.frames.start) + track.moved_ticks
     return pack(
         b"traf",
         pack(b"tfhd", struct.pack(">III", BASE_IS_MOOF | _HAS_ENTRY, track.number, first.entry)),
-        pack(b"tfdt", struct.pack(">B3xq", 1, track.table.time(first.frames.start))),
+        pack(b"tfdt", struct.pack(">B3xq", 1, time)),
         *(
             pack(b"trun", struct.pack(">IIi", _HAS_ALL_FIELDS, len(chunk.frames), at), rows)
             for chunk, at, rows in runs

@@ -14,6 +14,14 @@ MAX_TRACKS = 64
 MAX_LANGUAGES = 16
 
 
+class NoIndexError(MediaError):
+    """The file has no index by which to cut it, so only VLC can play it."""
+
+
+class UnplayableError(MediaError):
+    """VLC would not play the file either."""
+
+
 @dataclass(frozen=True, slots=True)
 class FileTrack:
     number: int
@@ -36,10 +44,12 @@ class Variant:
 
     container: str
     tracks: tuple[FileTrack, ...]
-    cuts: FileCuts | None  # None if they do not play
+    cuts: tuple[
+        FileCuts, ...
+    ] = ()  # for each stretch that the file's edit list keeps, if they play
     bandwidth: int = 0
 
-    def encoding(self, url: str) -> Encoding:
+    def encoding(self, url: str, edit: int) -> Encoding:
         lead, last = self.tracks[0], self.tracks[-1]
         return Encoding(
             id="+".join(str(track.number) for track in self.tracks),
@@ -49,7 +59,7 @@ class Variant:
             container=self.container,
             width=lead.size[0],
             height=lead.size[1],
-            frame_rate=self.cuts.frame_rate if self.cuts and lead.video else 0,
+            frame_rate=self.cuts[0].frame_rate if self.cuts and lead.video else 0,
             language="" if last.video or last.language == "und" else last.language,
             roles=frozenset(["main"] if last.default else []),
             group=0,
@@ -59,13 +69,35 @@ class Variant:
             protected=lead.protected,
             needs=lead.needs,
             wants_query=False,
-            locate=partial(self._locate, url),
+            locate=partial(self._locate, url, edit),
         )
 
-    def _locate(self, url: str) -> Segments:
-        if self.cuts is None:
+    def _locate(self, url: str, edit: int) -> Segments:
+        if not self.cuts:
             raise MediaError("The track cannot be played. Try another video.")
-        return self.cuts.segments(url)
+        return self.cuts[edit].segments(url)
+
+
+@dataclass(frozen=True, slots=True)
+class Contents:
+    variants: Sequence[Variant] = ()
+    tracks: Sequence[FileTrack] = ()
+    has_subtitles: bool = False
+    edited: bool = False  # its edit list cuts something off, which VLC would show
+
+    @property
+    def edit_count(self) -> int:
+        return min((len(variant.cuts) for variant in self.variants if variant.cuts), default=1)
+
+    @property
+    def plays(self) -> bool:
+        return any(variant.cuts for variant in self.variants)
+
+    @property
+    def is_better_in_vlc(self) -> bool:
+        if self.edited or any(track.protected for track in self.tracks):
+            return False
+        return self.has_subtitles or not all(track.playable for track in self.tracks)
 
 
 def lead_of(tracks: Sequence[FileTrack]) -> FileTrack | None:
@@ -77,23 +109,22 @@ def lead_of(tracks: Sequence[FileTrack]) -> FileTrack | None:
 def variants(
     container: str,
     tracks: Sequence[FileTrack],
-    cut: Callable[[Sequence[FileTrack]], tuple[FileCuts, int]],
+    cut: Callable[[Sequence[FileTrack]], tuple[tuple[FileCuts, ...], int]],
 ) -> list[Variant]:
-    """`cut` gives the segments of some tracks, and their size in bytes."""
+    """`cut` gives the segments of some tracks, and their bits a second."""
     offered = []
     for group in _groups(tracks):
         if lead_of(tracks) and group[0].playable:
-            cuts, size_bytes = cut(group)
-            offered.append(Variant(container, group, cuts, round(8 * size_bytes / cuts.duration_s)))
+            offered.append(Variant(container, group, *cut(group)))
         else:
-            offered.append(Variant(container, group, None))
+            offered.append(Variant(container, group))
     return offered
 
 
 def _groups(tracks: Sequence[FileTrack]) -> list[tuple[FileTrack, ...]]:
     """Where no sound plays, one that does not is listed, so that the viewer is told why."""
     if not 0 < len(tracks) <= MAX_TRACKS:
-        raise MediaError(
+        raise UnplayableError(
             f"The file has no picture or sound, or over {MAX_TRACKS} tracks. Try another video."
         )
     ranked = sorted(tracks, key=lambda t: (not t.playable, not t.default, _rank(t)))

@@ -98,6 +98,13 @@ class SampleTable:
             frame = self._keys[place] - 1 if place < len(self._keys) else self._count
         return min(frame, self._count)
 
+    def previous_key(self, frame: int) -> int:
+        """The last key frame up to this one, or else the first frame."""
+        if not self._keys:
+            return frame
+        place = bisect_right(self._keys, frame + 1)
+        return max(self._keys[place - 1] - 1, 0) if place else 0
+
     def chunks(self, frames: range) -> Iterator[Chunk]:
         firsts, sizes_bytes = self._chunk_firsts, self.sizes_bytes
         numbers = range(bisect_right(firsts, frames.start) - 1, bisect_left(firsts, frames.stop))

@@ -21,7 +21,21 @@ MAX_FILES = 5  # of the picture; each one's index comes over a metered link befo
 MAX_SELECTIONS = 3  # each that is tried takes a run of yt-dlp
 
 _MP4 = ("mp4", "m4a", "m4v", "mov")
-_OTHER_MEDIA = ("flv", "ogg", "ogv", "oga", "mp3", "avi", "wmv", "wav", "flac", "aac", "ts", "mpg")
+_OTHER_MEDIA = (
+    "flv",
+    "ogg",
+    "ogv",
+    "oga",
+    "opus",
+    "mp3",
+    "avi",
+    "wmv",
+    "wav",
+    "flac",
+    "aac",
+    "ts",
+    "mpg",
+)
 
 # A manifest that lists them all; media playlists that none lists; numbered fragments; plain files.
 Form = Literal["manifest", "playlists", "fragments", "files"]
@@ -54,6 +68,10 @@ def selections(page: Page, preferences: Preferences) -> list[Selection]:
     """Returns the best, and then what to try if that does not open. Raises MediaError."""
     formats = [each for each in page.formats if _is_playable(each)]
     if not formats:
+        if raw := [each for each in page.formats if _is_raw(each)]:
+            # yt-dlp's favourite is the last. A picture with no sound of its own comes after all.
+            raw.sort(key=lambda each: (each.acodec != "none", each.vcodec != "none"))
+            return [Selection("files", (each,)) for each in reversed(raw)][:MAX_SELECTIONS]
         raise MediaError(
             "The page offers its video only in containers or codecs that cmvsd does not play. "
             "Try one that has H.264 in MP4."
@@ -111,8 +129,12 @@ def _has_picture(formats: list[PageFormat]) -> bool:
 def _is_playable(each: PageFormat) -> bool:
     if each.protocol in DASH_PROTOCOLS and not each.manifest_url and not each.series:
         return False
-    known = each.protocol not in FILE_PROTOCOLS or each.ext not in _OTHER_MEDIA
-    return known and _codec(each).decodable
+    return not _is_raw(each) and _codec(each).decodable
+
+
+def _is_raw(each: PageFormat) -> bool:
+    """Whether only VLC reads it, so that it can play only by itself."""
+    return each.protocol in FILE_PROTOCOLS and each.ext in _OTHER_MEDIA
 
 
 def _codec(each: PageFormat) -> Profile:

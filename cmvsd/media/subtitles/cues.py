@@ -43,6 +43,7 @@ class Subtitling:
 
     sheets: tuple[Sheet, ...] = ()
     delay_s: float = 0.0
+    language: str | None = None  # of a raw source's own subtitles, which VLC draws by itself
 
 
 def plain(text: str) -> str:

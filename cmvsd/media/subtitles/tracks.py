@@ -61,6 +61,16 @@ def with_spares(
     return [*leading, *own, *trailing]
 
 
+def inner_track(language: str) -> SubtitleTrack:
+    """One inside a raw source. VLC draws it, so there is nothing to fetch."""
+
+    def pieces(_: Span) -> Reading[list[SubtitlePiece]]:
+        yield from ()
+        return []
+
+    return SubtitleTrack(language_tag(language), ALWAYS, pieces)
+
+
 def period_tracks(
     encodings: Iterable[Encoding], bounds: Bounds, manifest_url: str, preferences: Preferences
 ) -> list[SubtitleTrack]:

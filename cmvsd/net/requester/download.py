@@ -47,7 +47,7 @@ _REFUSALS = (Fault.DENIED, Fault.NOT_FOUND, Fault.NOT_MEDIA)
 
 
 @dataclass(slots=True, eq=False)
-class _Attempt:
+class Attempt:
     """One part from one URL."""
 
     number: int
@@ -65,7 +65,14 @@ class _Attempt:
         piece = self.piece
         date_s = self.date_s if piece.part.role in (Role.MANIFEST, Role.TIME) else 0
         file_bytes = piece.file_bytes if piece.part.resource.byte_range else 0
-        return Body(piece.data(), str(self.url), date_s or None, file_bytes=file_bytes)
+        return Body(
+            piece.data(),
+            str(self.url),
+            date_s or None,
+            file_bytes=file_bytes,
+            ranged=piece.ranged,
+            edition=piece.edition,
+        )
 
 
 Extents = tuple[Extent | None, ...]
@@ -81,7 +88,7 @@ class Download:
         self._requester = requester
         self._order = order
         self._progressed = progressed
-        self._attempts: dict[int, _Attempt] = {}  # the latest for each part
+        self._attempts: dict[int, Attempt] = {}  # the latest for each part
         self._wasted_bytes = 0  # of the earlier ones
         self._reported_at = 0.0
 
@@ -134,7 +141,7 @@ class Download:
         for place, url in enumerate(urls, 1):
             self._write_off(number)
             try:
-                attempt = _Attempt(number, Piece(part, wanted), web_url(url), time.monotonic())
+                attempt = Attempt(number, Piece(part, wanted), web_url(url), time.monotonic())
                 self._attempts[number] = attempt
                 await self._complete(attempt, FAILOVER_S if place < len(urls) else None)
             except asyncio.CancelledError:
@@ -154,7 +161,7 @@ class Download:
         # Where one mirror is only busy or out of reach, a retry may yet succeed.
         raise min(errors, key=lambda error: error.fault not in (Fault.BUSY, Fault.LINK, Fault.DNS))
 
-    async def _complete(self, attempt: _Attempt, wait_s: float | None) -> None:
+    async def _complete(self, attempt: Attempt, wait_s: float | None) -> None:
         """Request it, whatever it redirects to, and whatever a short answer leaves out."""
         redirects = 0
         for _ in range(MAX_ANSWERS):
@@ -171,7 +178,7 @@ class Download:
             f"{attempt.url.host} sends a file in over {MAX_ANSWERS:,} pieces. Try another server.",
         )
 
-    async def _exchange(self, attempt: _Attempt, wait_s: float | None) -> URL | None:
+    async def _exchange(self, attempt: Attempt, wait_s: float | None) -> URL | None:
         """Make one request, and read its answer. Returns where that redirects to, if it does."""
         url = attempt.url
         may_be_private = attempt.private or self._order.access.may_be_private(str(url))
@@ -198,7 +205,7 @@ class Download:
             raise exchange.failure or transport_error(error, str(url.host)) from None
 
     async def _request(
-        self, url: URL, attempt: _Attempt, exchange: Exchange
+        self, url: URL, attempt: Attempt, exchange: Exchange
     ) -> aiohttp.ClientResponse:
         self._check_size()
         if self._requester.closed:
@@ -216,7 +223,7 @@ class Download:
         return await self._requester.get(url, headers, exchange)
 
     async def _read(
-        self, response: aiohttp.ClientResponse, exchange: Exchange, attempt: _Attempt
+        self, response: aiohttp.ClientResponse, exchange: Exchange, attempt: Attempt
     ) -> None:
         piece, asked_for_range = attempt.piece, attempt.piece.is_range
         extract = piece.begin(response)
@@ -250,7 +257,7 @@ class Download:
         for_want_of_login = attempt and attempt.withheld and error.fault in _REFUSALS
         return withheld_error(error) if for_want_of_login else error
 
-    def _check_stated(self, extract: Extract, attempt: _Attempt) -> None:
+    def _check_stated(self, extract: Extract, attempt: Attempt) -> None:
         """Refuse, from the header alone, what is not worth the data."""
         order, attempts = self._order, self._attempts.values()
         if extract.skip_bytes:
@@ -264,7 +271,7 @@ class Download:
         if too_large and attempt.piece.part.role is not Role.MANIFEST:
             raise too_large_error(order.max_bytes)
 
-    def _state(self, exchange: Exchange, attempt: _Attempt, answer_bytes: int | None) -> None:
+    def _state(self, exchange: Exchange, attempt: Attempt, answer_bytes: int | None) -> None:
         """Tell the link how much of this answer is to come, and the job's size once known."""
         if answer_bytes is not None:
             left_bytes = max(answer_bytes, attempt.piece.left_bytes or 0)

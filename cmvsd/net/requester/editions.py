@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import aiohttp
 
+from cmvsd.media.presentation import Edition
+
 _CONTENT_RANGE = re.compile(  # 14.4
     r"(?i)\s*bytes[ =]\s*([0-9]{1,19})-([0-9]{1,19})(?:/([0-9]{1,18})\s*|/.*)?"
 )
@@ -56,6 +58,18 @@ def strong_validator(response: aiohttp.ClientResponse) -> str:
     if 0 < modified_s < date_of(response):
         return f"{modified_s} {tag}"
     return ""
+
+
+def edition_of(response: aiohttp.ClientResponse) -> Edition:
+    """A date is left out unless it is strong, since some origins give the present as one."""
+    modified_s = date_of(response, "Last-Modified")
+    tag = response.headers.get("ETag", "").strip()[:_MAX_VALIDATOR_LENGTH]
+    return Edition(tag, modified_s if modified_s < date_of(response) else 0)
+
+
+def is_broadcast(response: aiohttp.ClientResponse) -> bool:
+    """Icecast and Shoutcast name their station. Any length or range that they state is made up."""
+    return any(name.lower().startswith("icy-") for name in response.headers)
 
 
 def edition_marks(response: aiohttp.ClientResponse) -> tuple[str, ...]:

@@ -9,16 +9,20 @@ Either may come in several short answers (RFC 9110, 15.3.7). These must all desc
 import aiohttp
 
 from cmvsd.media.checks.parts import ArrivingPart
-from cmvsd.media.presentation import Part
+from cmvsd.media.presentation import Edition, HeadPart, Part
 from cmvsd.net.requester.editions import (
     content_range,
     edition_marks,
+    edition_of,
+    is_broadcast,
     size_in_refusal,
     strong_validator,
 )
 from cmvsd.net.requester.faults import changed_error, no_ranges_error
 from cmvsd.net.requester.response import Extract, check_not_a_page, check_same_file
 from cmvsd.node.contract.ranges import ByteRange, Extent
+
+ENDLESS_HEAD_BYTES = 512  # a radio station would take seconds to send a whole head
 
 
 class Piece:
@@ -27,6 +31,8 @@ class Piece:
         self.part = part
         self.size_bytes = 0  # that have come
         self.file_bytes = 0  # until the origin has stated them
+        self.ranged = False  # the origin has answered with a range
+        self.edition = Edition()
         self.answered = False
         self.complete = False
         self._wanted = wanted
@@ -97,8 +103,10 @@ class Piece:
         if turned_whole:
             self._turn_whole(response)
         extract = Extract(response, self.next_range())
-        if self.part.file_bytes:
-            check_same_file(response, extract, self.part.file_bytes)
+        check_same_file(response, extract, self.part)
+        if isinstance(self.part, HeadPart) and (is_broadcast(response) or not extract.file_bytes):
+            extract.file_bytes = 0
+            extract.take_only(ENDLESS_HEAD_BYTES)
         if self.answered:
             self._check_same_edition(response, extract)
         else:
@@ -157,6 +165,7 @@ class Piece:
     def _describe(self, response: aiohttp.ClientResponse, extract: Extract) -> None:
         self.answered = True
         self.file_bytes = extract.file_bytes
+        self.ranged, self.edition = extract.partial, edition_of(response)
         self._marks = edition_marks(response)
         if self.file_bytes:
             stop = self.file_bytes

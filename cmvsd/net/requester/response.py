@@ -7,9 +7,10 @@ from collections.abc import Iterator
 
 import aiohttp
 
-from cmvsd.media.errors import MediaError
+from cmvsd.media.errors import page_error, replaced_error
+from cmvsd.media.presentation import Part
 from cmvsd.net.links import FetchError
-from cmvsd.net.requester.editions import ContentRange, content_range
+from cmvsd.net.requester.editions import ContentRange, content_range, edition_of
 from cmvsd.node.contract.messages import Fault
 
 _GZIP_OR_ZLIB = zlib.MAX_WBITS | 32
@@ -71,6 +72,10 @@ class Extract:
     def done(self) -> bool:
         """Returns whether to stop reading. A range as asked is read out, to see that it ends."""
         return self.satisfied and self._has_surplus
+
+    def take_only(self, size_bytes: int) -> None:
+        """Stop reading after so many, before the first is fed."""
+        self._to_take, self._has_surplus = size_bytes, True
 
     def feed(self, data: bytes) -> Iterator[bytes]:
         self._fed_bytes += len(data)
@@ -146,20 +151,18 @@ def ends_by_closing(response: aiohttp.ClientResponse) -> bool:
     return response.content_length is None and not chunked
 
 
-def check_same_file(response: aiohttp.ClientResponse, extract: Extract, file_bytes: int) -> None:
-    """A range from the middle of a plain file could be anything, so the file's size must be right.
+def check_same_file(response: aiohttp.ClientResponse, extract: Extract, part: Part) -> None:
+    """A range of a plain file must have the size and the edition with which the file was opened.
 
     That catches a carrier's page, and a file that was replaced. Raises MediaError.
     """
-    if extract.file_bytes != file_bytes:
+    resized = part.file_bytes and extract.file_bytes != part.file_bytes
+    if resized or part.edition.differs_from(edition_of(response)):
         check_not_a_page(response)
-        raise MediaError("The file has changed on the server since it was opened. Play it again.")
+        raise replaced_error()
 
 
 def check_not_a_page(response: aiohttp.ClientResponse) -> None:
     """For an answer that is not what was asked for. Raises MediaError."""
     if response.content_type == "text/html":
-        raise MediaError(
-            "The server sent an HTML page in place of the video. "
-            "Check that the SIM has credit and that the network needs no login."
-        )
+        raise page_error()

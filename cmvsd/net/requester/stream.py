@@ -13,6 +13,7 @@ from cmvsd.net.links import FetchError, Tunnel, broken_error
 from cmvsd.net.requester.faults import forged_error, tls_error
 
 _RECORD_BYTES = 2**14
+_SHOUTCAST = b"ICY "  # what its first version has in place of HTTP's name
 
 
 class Stream(asyncio.Transport):
@@ -100,6 +101,8 @@ class Stream(asyncio.Transport):
         try:
             while not (self._notified or self._closing) and (data := await self.tunnel.receive()):
                 if clear := self._decrypt(data):
+                    if not self.answered and clear.startswith(_SHOUTCAST):
+                        clear = b"HTTP/1.0 " + clear.removeprefix(_SHOUTCAST)
                     self.answered = True
                     protocol.data_received(clear)
                 await self._reading.wait()

@@ -42,6 +42,7 @@ class Fetch:
     max_bytes: int
     max_skip_bytes: int = 0  # on the way to its ranges, where the origin ignores Range
     ranges: tuple[ByteRange | None, ...] = ()  # of each part; None, or none at all, for the whole
+    renews: int | None = None  # the first job of a stream that is to go on with this one
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,6 +112,15 @@ class Enqueue:
     @property
     def price(self) -> int:
         return sum(share.price for share in self.shares)
+
+
+@dataclass(frozen=True, slots=True)
+class StreamBytes:
+    """The next bytes of a stream. None at all mark the end of its answer."""
+
+    connection: int  # each new one begins the answer anew
+    data: bytes
+    file_bytes: int = 0  # if the answer states its length
 
 
 @dataclass(frozen=True, slots=True)
@@ -242,6 +252,7 @@ class ValuationFailed:
 Action = (
     NetworkAction
     | Enqueue
+    | StreamBytes
     | DocumentFetched
     | DocumentFailed
     | Reopen

@@ -6,6 +6,7 @@ A device is often its own client.
 """
 
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 from cmvsd.media.ceiling import Ceiling
 from cmvsd.media.presentation import Body, Part, Presentation, Role
@@ -146,6 +147,39 @@ class DeliveryFailed:
 
 
 @dataclass(frozen=True, slots=True)
+class Streamed:
+    """Bytes of a `Fetch` in `Role.STREAM`. Each of its jobs is `Delivered` when it is used up."""
+
+    job: int  # the first
+    data: bytes
+    file_bytes: int
+
+
+@dataclass(frozen=True, slots=True)
+class StreamClosed:
+    """Follows the end of a stream's last job."""
+
+    job: int  # the first
+    whole: bool
+
+
+class Appetite(Enum):
+    MORE = auto()
+    ENOUGH = auto()  # the connection stays, but nothing more is ordered
+    NONE = auto()  # it is closed
+
+
+@dataclass(frozen=True, slots=True)
+class StreamWanted:
+    """Begins a stream, and is due again whenever the viewer's needs change."""
+
+    part: Part
+    access: Access
+    appetite: Appetite = Appetite.MORE
+    bitrate_mbps: float = 0.0  # once it is known
+
+
+@dataclass(frozen=True, slots=True)
 class DocumentWanted:
     """Asks for a manifest or an index, through whichever link can get it."""
 
@@ -182,6 +216,13 @@ class Refreshed:
     cookies: tuple[Cookie, ...] = ()
     failure: str = ""
     refused: bool = False  # the failure is the origin's answer
+
+
+@dataclass(frozen=True, slots=True)
+class Retimed:
+    """A raw source's bitrate has become known, so the same segments have other times."""
+
+    presentation: Presentation
 
 
 @dataclass(frozen=True, slots=True)
@@ -251,10 +292,14 @@ Event = (
     | FetchProgressed
     | Delivered
     | DeliveryFailed
+    | Streamed
+    | StreamClosed
+    | StreamWanted
     | DocumentWanted
     | Opened
     | Reopened
     | Refreshed
+    | Retimed
     | Sought
     | CeilingChanged
     | Stopped

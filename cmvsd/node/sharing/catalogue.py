@@ -61,7 +61,10 @@ class Catalogue:
         return [peer for peer in peers if peer.video and peer.video == self._video_of(peer.id)]
 
     def name(self, parts: tuple[Part, ...]) -> int:
-        requests = [(int(p.role), p.resource.urls, p.resource.byte_range) for p in parts]
+        requests = [
+            (int(p.role), p.resource.urls, p.resource.byte_range, p.file_bytes, p.edition)
+            for p in parts
+        ]
         return name_of(self._url, self._cookies, requests)
 
     def names(self, slot: Slot) -> tuple[int, ...]:

@@ -59,7 +59,10 @@ class PictureQueue:
         self._shape: object = None
         self._open_gop_s = -math.inf  # pictures from before this refer to some that were not sent
 
-    def add(self, samples: Iterable[Sample], track: Track, period: int) -> None:
+    def add(
+        self, samples: Iterable[Sample], track: Track, period: int, from_s: float = -math.inf
+    ) -> None:
+        """Pictures from before `from_s` are decoded unseen, which needs `can_hide`."""
         for sample in samples:
             form, resizes = sample.format, False
             if (encoding := (form, track, period)) != self._encoding:
@@ -69,7 +72,7 @@ class PictureQueue:
                 self._encoding, self._shape = encoding, shape
                 self._open_gop_s = -math.inf if framing.is_idr(sample) else sample.pts_s
             if sample.pts_s >= self._open_gop_s and sample.data:
-                self._queue.append(_Picture(sample, resizes))
+                self._queue.append(_Picture(sample, resizes, owed=sample.pts_s >= from_s))
 
     @property
     def can_push_out(self) -> bool:
@@ -126,8 +129,9 @@ class PictureQueue:
         That must stay the time of showing, so here it rises and the time of decoding does not.
         """
         self._last_unseen_s = max(now_s + _UNSEEN_S, self._last_unseen_s + 0.001)
-        dts_s = self._last_dts_s if self._last_dts_s > -math.inf else sample.dts_s
-        return sample._replace(dts_s=dts_s, pts_s=self._last_unseen_s)
+        if self._last_dts_s == -math.inf:
+            self._last_dts_s = sample.dts_s
+        return sample._replace(dts_s=self._last_dts_s, pts_s=self._last_unseen_s)
 
     def _needed_s(self) -> float:
         """The earliest date among the pictures that wait for the head to be decoded."""

@@ -25,6 +25,7 @@ _USUAL_REORDER = 2  # encoders declare this much, whether or not a given segment
 _PARSER_DEPTH = 2  # in MPEG-TS a picture ends only with the next; and one to spare
 _SAME_ASPECT = 0.03  # levels differ by this much through the rounding of their sizes
 _SQUARE = 0.01
+_SAME_S = 0.002  # an edit's times are rounded
 _ASSUMED_SIZE = (720, 480)  # of a picture that passes through, which is mostly SD television
 _ONE_THREAD = (":avcodec-threads=1", ":dav1d-thread-frames=1")
 
@@ -98,6 +99,10 @@ class Stream:
 
     def include(self, scene: Scene, pictures: list[Sample], track: Track) -> None:
         self._segments.append(scene)
+        from_s = -math.inf
+        if scene.segment.is_trimmed and pictures and pictures[0].pts_s < scene.start_s - _SAME_S:
+            from_s = scene.start_s - _SAME_S
+            pictures = self._without_showing_before(from_s, pictures)
         if not pictures:
             return
         for picture in pictures:
@@ -107,7 +112,7 @@ class Stream:
             reorder = max(reorder, _USUAL_REORDER)
         depth = self._threads - 1 + reorder + (_PARSER_DEPTH if self._transport else 0)
         self._pictures.depth = max(self._pictures.depth, depth)
-        self._pictures.add(pictures, track, scene.segment.period)
+        self._pictures.add(pictures, track, scene.segment.period, from_s)
         self._look, self._track = pictures[0].format, track
         if self._transport and not self.aspect and _is_stretched(self._look):
             self.aspect = self._look.display_size
@@ -173,6 +178,18 @@ class Stream:
     def take(self) -> list[bytes]:
         chunks, self._chunks = self._chunks, []
         return chunks
+
+    def _without_showing_before(self, from_s: float, pictures: list[Sample]) -> list[Sample]:
+        """Returns what to decode of pictures whose first are cut off, but needed by the others.
+
+        VLC shows the first picture of a stream whatever its date, so a later key frame goes ahead.
+        """
+        if not self._has_fillers:  # no picture can be hidden
+            return list(itertools.dropwhile(lambda p: p.pts_s < from_s or not p.key, pictures))
+        later = next((p for p in pictures if p.pts_s >= from_s and framing.is_idr(p)), None)
+        if later is None or self.dates_s:
+            return pictures
+        return [later._replace(dts_s=pictures[0].dts_s, pts_s=pictures[0].pts_s), *pictures]
 
     def _looks_alike(self, form: Format) -> bool:
         """VLC is told how to show the picture once for a whole stream."""

@@ -53,7 +53,9 @@ class Unpacker:
             sounds = self._place_sound(main, listed, track.nominal)
         leading = pictures or ([] if segment.audio else sounds)
         start_s, end_s = self._extent(segment, listed, track.nominal, leading)
-        if opens_period:  # which may be inside the segment, or with sound before the first picture
+        if (
+            opens_period or segment.is_trimmed
+        ):  # which may be inside the segment, or with sound before the first picture
             if sounds and sounds[0].pts_s < start_s - TOLERANCE_S:
                 start_s = sounds[0].pts_s
             if segment.start_s < end_s:

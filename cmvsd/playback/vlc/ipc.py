@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
+from cmvsd.playback.output import Chunk, RawCue
 
 HEARTBEAT_S = 1.0  # the child reports at least this often
 
@@ -21,6 +22,7 @@ class Cue:
     serial: int
     position_s: float = 0.0
     earlier: LoadedSegment | None = None
+    raw: RawCue | None = None  # see `RawOutput.cue_raw`
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,10 +35,12 @@ class Volume:
     percent: int
 
 
-Order = Cue | LoadedSegment | Pause | Subtitling | Volume
+Order = Chunk | Cue | LoadedSegment | Pause | Subtitling | Volume
 
 # `number` is a position for "moved" and a segment for "dry"; `text` goes with the last four.
-Kind = Literal["alive", "moved", "counted", "dry", "key", "log", "notice", "stuck", "failed"]
+SegmentKind = Literal["alive", "moved", "counted", "dry", "key", "log", "notice", "stuck", "failed"]
+# These, "moved" and "dry" carry the arguments of `RawListener`'s methods, in `number` and `count`.
+Kind = SegmentKind | Literal["wants", "described", "measured", "ready"]
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,8 @@ from typing import cast
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
-from cmvsd.playback.output import Key, Listener, PictureCount
+from cmvsd.media.subtitles.tracks import language_tag
+from cmvsd.playback.output import Chunk, Key, Listener, PictureCount, RawCue, RawListener
 from cmvsd.playback.vlc.ipc import Cue, Order, Pause, Report, Volume
 from cmvsd.playback.vlc.process import ChildProcess
 from cmvsd.text import printable
@@ -23,8 +24,15 @@ _TRUSTED_S = 0.7  # how far past its last report the picture is taken to have mo
 
 class VlcOutput:
     def __init__(
-        self, listener: Listener, vlc_args: Sequence[str], on_key: Callable[[Key], None]
+        self,
+        listener: Listener,
+        vlc_args: Sequence[str],
+        on_key: Callable[[Key], None],
+        *,
+        decodes: bool = True,
     ) -> None:
+        self._decodes = decodes
+        self._raw_listener: RawListener | None = None
         self._listener = listener
         self._vlc_args = vlc_args
         self._on_key = on_key
@@ -53,6 +61,17 @@ class VlcOutput:
         self.cue(0.0, None)
 
     def cue(self, position_s: float, earlier: LoadedSegment | None) -> None:
+        self._raw_listener = None
+        self._cue(position_s, earlier, None)
+
+    def cue_raw(self, cue: RawCue, listener: RawListener) -> None:
+        self._raw_listener = listener
+        self._cue(cue.position_s, None, cue._replace(decoded=self._decodes))
+
+    def supply(self, chunk: Chunk) -> None:
+        self._send(chunk)
+
+    def _cue(self, position_s: float, earlier: LoadedSegment | None, raw: RawCue | None) -> None:
         if self._child is None:
             self._child = ChildProcess(self._vlc_args, self._on_report, self._on_lost)
             self._exits.add(self._child.exited)
@@ -63,7 +82,7 @@ class VlcOutput:
                 self._send(self._subtitling)
         self._serial += 1
         self._position_s = position_s
-        self._send(Cue(self._serial, position_s, earlier))
+        self._send(Cue(self._serial, position_s, earlier, raw))
 
     def feed(self, loaded: LoadedSegment) -> None:
         self._send(loaded)
@@ -102,6 +121,11 @@ class VlcOutput:
     def _on_report(self, report: Report) -> None:
         text = printable(" ".join(report.text.split()), 400)
         match report.kind:
+            case "wants" | "described" | "measured" | "ready" | "moved" | "dry" if (
+                self._raw_listener
+            ):
+                if report.serial == self._serial:
+                    self._on_raw_report(report, self._raw_listener)
             case "moved" if report.serial == self._serial:
                 self._position_s = report.number
                 self._listener.moved(report.number, report.number + _TRUSTED_S)
@@ -119,6 +143,22 @@ class VlcOutput:
                 self._on_lost(text)
             case "failed":
                 self._listener.failed(text)
+
+    def _on_raw_report(self, report: Report, listener: RawListener) -> None:
+        match report.kind:
+            case "wants":
+                listener.wants(int(report.number))
+            case "described":
+                listener.described(report.number, [language_tag(name) for name in report.count])
+            case "measured":
+                listener.measured(report.number)
+            case "ready":
+                listener.ready(report.number, report.count[0])
+            case "moved":
+                self._position_s = report.number
+                listener.moved(report.number, report.count[0])
+            case _:
+                listener.ended()
 
     def _log(self, line: str) -> None:
         """VLC and its libraries repeat a complaint for every frame."""

@@ -65,7 +65,7 @@ def test_a_good_part_passes_however_it_is_chunked(role, data):
         (Role.INDEX, PAGE, "an HTML page"),
         (Role.INDEX, MP4[3:], "unknown kind"),
         (Role.MANIFEST, MP4, "a plain video file"),
-        (Role.MANIFEST, b"ID3" + bytes(99), "MP3.*Convert it with"),
+        (Role.MANIFEST, b"ID3" + bytes(99), "MP3.*not a DASH manifest"),
         (Role.MANIFEST, b"<!--" + b" " * 20_000, "unknown kind"),
     ],
     ids=name,
@@ -80,7 +80,7 @@ def test_a_bad_part_is_refused_by_name(role, data, cause):
         verify()
 
 
-@pytest.mark.parametrize("role", sorted(set(Role) - {Role.PAGE, Role.TIME}))
+@pytest.mark.parametrize("role", sorted(set(Role) - {Role.PAGE, Role.TIME, Role.STREAM}))
 def test_a_page_is_refused_before_its_end(role):
     verifier = Verifier(role)
 

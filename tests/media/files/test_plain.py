@@ -10,10 +10,13 @@ from cmvsd.media.containers import mp4, webm
 from cmvsd.media.errors import MediaError
 from cmvsd.media.files import cuts, mp4_fragments
 from cmvsd.media.presentation import Role
+from cmvsd.media.raw import RawSource
 from cmvsd.media.source import Source
 from cmvsd.media.tracks.segments import length
 from tests.media.files.plain_files import APART, LAYOUTS, SECONDS, plain_file
 from tests.media.making import FOLDER, Origin, box
+from tests.playback.pattern import FPS
+from tests.playback.raw_files import FILMS, SOUNDS, bilingual_film, raw_file, with_edits
 
 pytestmark = pytest.mark.lengthy
 
@@ -108,8 +111,7 @@ def test_opening_again_reads_only_the_head():
 def test_an_index_of_fragments_spares_the_walk(name, monkeypatch):
     monkeypatch.setattr(mp4_fragments, "MAX_WALKED_FRAGMENTS", 2)
     assert len(opened(plain_file(name).read_bytes())[1]) == 3
-    with pytest.raises(MediaError, match=r"no index of them.*ffmpeg -i"):
-        opened(plain_file("no-index.mp4").read_bytes())
+    assert not opened(plain_file("no-index.mp4").read_bytes())[1].indexed
 
 
 @pytest.mark.parametrize("name", ["index-last.mp4", "mfra.mp4", "cues-last.webm"])
@@ -146,9 +148,6 @@ def test_sound_that_cannot_be_played_is_named():
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("h264.mkv", H264, "only with WebM's codecs"),
-        ("live.webm", f"{LAYOUTS['cues-last.webm']} -live 1", r"no index \(Cues\)"),
-        ("mpeg2.mov", "-c:v mpeg2video -an", "a decoder for 'm2v1'"),
         (
             "drm.mp4",
             f"{H264} -encryption_scheme cenc-aes-ctr -encryption_key {'0' * 32} "
@@ -160,6 +159,53 @@ def test_sound_that_cannot_be_played_is_named():
 def test_a_file_that_does_not_play_is_refused_by_name(name, options, message):
     with pytest.raises(MediaError, match=message):
         opened(plain_file(name, options, 1).read_bytes())
+
+
+@pytest.mark.parametrize("name", FILMS | SOUNDS)
+def test_what_cannot_be_cut_in_full_goes_to_vlc_in_blocks_that_make_up_the_file(name):
+    data = raw_file(name).read_bytes()
+    origin, raw = opened(data, Source(Role.INDEX, for_vlc=True))
+    assert isinstance(raw, RawSource)
+    assert len(origin.rounds) <= 3
+    assert raw.indexed == (name not in ("no-cues.webm", "fragments.mp4"))
+    assert b"".join(origin.fetch(*raw.parts(n, 0)).data for n in range(len(raw))) == data
+
+
+def test_what_follows_a_matroska_files_segment_is_not_fetched():
+    data = raw_file("film.mkv").read_bytes()
+    _, raw = opened(data + bytes(10**6), Source(Role.INDEX, for_vlc=True))
+    (last,) = raw.parts(len(raw) - 1, 0)
+    assert (last.resource.byte_range[1], last.file_bytes) == (len(data) - 1, len(data) + 10**6)
+
+
+def test_a_file_with_subtitles_goes_to_vlc_only_where_that_is_the_output(tmp_path):
+    data = bilingual_film(tmp_path, "two.mp4", "mov_text").read_bytes()
+    assert isinstance(opened(data, Source(Role.INDEX, for_vlc=True))[1], RawSource)
+    assert len(opened(data)[1]) == 3
+
+
+@pytest.mark.parametrize(
+    "stretches_s", [[(2, 5)], [(0, 4)], [(1.6, 4.4)], [(0, 2), (4, 7)], [(5, 6), (1, 3)]]
+)
+def test_an_edit_list_keeps_only_its_stretches(stretches_s):
+    data = plain_file("index-last.mp4").read_bytes()
+    frames = [s for s in all_samples(*opened(data)) if s.format.video]
+    numbers = {bytes(frame.data): round(frame.pts_s * FPS) for frame in frames}
+    origin, presentation = opened(with_edits(data, stretches_s), Source(Role.INDEX, for_vlc=True))
+    assert presentation.duration_s == pytest.approx(sum(b - a for a, b in stretches_s), abs=0.01)
+    segments = [presentation.segment(index) for index in range(len(presentation))]
+    for period, (from_s, to_s) in enumerate(stretches_s):
+        own = [segment for segment in segments if segment.period == period]
+        found = [s for segment in own for s in samples(origin, presentation, segment.index)]
+        pictures = [sample for sample in found if sample.format.video]
+        assert pictures[0].key
+        for picture in pictures:
+            source_s = numbers[bytes(picture.data)] / FPS
+            assert picture.pts_s - own[0].start_s == pytest.approx(source_s - from_s, abs=0.001)
+            assert from_s - 1 < source_s < to_s
+        assert len(pictures) >= (to_s - from_s) * FPS - 3
+        sounds_s = [s.pts_s - own[0].start_s for s in found if not s.format.video]
+        assert (sounds_s[0], sounds_s[-1]) == pytest.approx((0, to_s - from_s), abs=0.03)
 
 
 def test_a_file_that_is_cut_short_says_so():

@@ -73,12 +73,19 @@ def test_a_codec_that_cannot_switch_costs_one_index():
     [
         ([offered("f", has_drm=True)], "DRM"),
         ([offered("f", url="file:///film.mp4"), offered("f", protocol="rtmp")], "no video in a"),
-        ([offered("f", ext="flv")], "containers or codecs"),
+        ([offered("f", vcodec="vvc1")], "containers or codecs"),
     ],
 )
 def test_a_page_with_nothing_to_play_says_why(formats, message):
     with pytest.raises(MediaError, match=message):
         chosen(*formats)
+
+
+def test_a_file_that_only_vlc_reads_plays_by_itself_where_a_page_has_no_other():
+    sound = {"vcodec": "none", "acodec": "mp3", "ext": "mp3"}
+    assert chosen(offered("low", **sound), offered("high", **sound)) == chosen(
+        offered("high", **sound)
+    )
 
 
 def test_a_title_is_one_line_of_text():

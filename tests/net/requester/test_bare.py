@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from cmvsd.media.presentation import Role
+from cmvsd.media.presentation import Edition, Role
 from cmvsd.node.contract.messages import Fault
 from tests.media.making import box
 from tests.net.stations import part
@@ -50,6 +50,26 @@ async def test_a_changed_file_and_a_portal_are_noticed(route, origin):
     assert "has changed" in ended.detail
     ended, _ = await route.fetch(bare(origin.serve(b"<html>" * 999, Content_Type="text/html")))
     assert "SIM has credit" in ended.detail
+
+
+@pytest.mark.parametrize(
+    ("tag", "modified_s", "same"),
+    [
+        ('"a"', 9, True),
+        ('"b"', 5, True),
+        ('"b"', 9, False),
+        ('"b"', 0, False),
+        ("", 9, False),
+        ("", 0, True),
+    ],
+)
+async def test_a_range_must_be_of_the_edition_that_was_opened(route, origin, tag, modified_s, same):
+    headers = {"Content_Range": f"bytes 1000-1999/{len(FILM)}"} | ({"ETag": tag} if tag else {})
+    if modified_s:
+        headers["Last_Modified"] = f"Thu, 01 Jan 1970 00:00:0{modified_s} GMT"
+    url = origin.serve(FILM[1000:2000], status=206, **headers)
+    ended, _ = await route.fetch(replace(bare(url), edition=Edition('"a"', 5)))
+    assert ("has changed" not in ended.detail) == same
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from cmvsd.node.buying.lots.slot import Slot
 from cmvsd.node.common.context import Context
 
 MAX_WANTS = 24  # a link that can bring none of so many in time is of no use
+MIN_AWAITED_S = 0.9  # a picture needs several shorter segments, and links would idle between them
 NEGLECT_S = 4.0  # of a stall with nothing on order, after which no later segment is bought
 
 
@@ -103,6 +104,8 @@ class Forecast:
         if not (
             slot and slot.draft and slot.draft.divisible and self._schedule.is_waiting_for(slot)
         ):
+            return None
+        if slot.segment.duration_s < MIN_AWAITED_S:
             return None
         lots = self._lots.get(slot.segment.index, ())
         flowing = any(not lot.waiting for lot in lots)

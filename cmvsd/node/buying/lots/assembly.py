@@ -80,7 +80,7 @@ class Assembly:
         located = draft.parts
         if lists(its, draft.segment):
             listed = its.parts(draft.segment.index, draft.level, entry=slot.entry)
-            if [part.role for part in listed] == [part.role for part in located]:
+            if list(map(_identity, listed)) == list(map(_identity, located)):
                 located = listed
         return dict(zip(draft.parts, located, strict=True))
 
@@ -131,6 +131,11 @@ class Assembly:
             len(self._kept) > 2 * MAX_LEVELS and sum(map(len, self._kept.values())) > MAX_KEPT_BYTES
         ):
             del self._kept[next(iter(self._kept))]
+
+
+def _identity(part: Part) -> tuple[object, ...]:
+    """What must stay when a part gets new URLs. A plain file may have been replaced meanwhile."""
+    return part.role, part.file_bytes, part.edition
 
 
 def _hosts(parts: tuple[Part, ...]) -> set[str]:

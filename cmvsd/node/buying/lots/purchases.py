@@ -64,6 +64,15 @@ class Purchases:
             self._context.actions.append(purchase.fetch)
         return max_bytes
 
+    def lease(self, purchase: Purchase, access: Access, renews: int | None) -> None:
+        """Open a stream, or let the one that began with another job draw on this one."""
+        link, job = purchase.helper, purchase.job
+        purchase.fetch = Fetch(
+            link, job, purchase.parts, access, purchase.size_bytes, renews=renews
+        )
+        self._add(purchase)
+        self._context.actions.append(purchase.fetch)
+
     def expect(self, purchase: Purchase, max_bytes: int) -> None:
         """Open a copy."""
         self._add(purchase)

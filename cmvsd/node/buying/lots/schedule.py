@@ -109,6 +109,27 @@ class Schedule:
                 slot.source = presentation
         self.revision += 1
 
+    def retime(self, presentation: Presentation) -> None:
+        """Take the same segments with their times stretched. Nothing that is on order is lost."""
+        self._position_s = (
+            self.position_s() * presentation.duration_s / self.presentation.duration_s
+        )
+        self._moving_since = self._moving_since and self._context.now
+        self.presentation, self._upcoming, self.played = presentation, None, None
+        for index, slot in self.slots.items():
+            slot.source, slot.segment = presentation, presentation.segment(index)
+            slot.ladder = tuple(track.bitrate_mbps for track in slot.segment.ladder)
+            if slot.draft:
+                slot.draft.segment = slot.segment
+        # Slots that were listed by the old times may lie far beyond the buffer's limit.
+        limit_s = self._position_s + self._context.settings.max_buffer_s
+        for index, slot in reversed(list(self.slots.items())[2:]):
+            if slot.segment.end_s <= limit_s or slot.level is not None or slot.draft:
+                break
+            del self.slots[index]
+            self._next = index
+        self.revision += 1
+
     def first_missing(self) -> Slot | None:
         while (slot := self.slots.get(self._gap)) and slot.level is not None:
             self._gap += 1

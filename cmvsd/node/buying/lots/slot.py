@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import MAX_LEVELS, Part, Presentation, Segment
+from cmvsd.media.raw import RawSource
 from cmvsd.node.buying.lots.draft import Draft
 
 
@@ -35,6 +36,8 @@ def lists(presentation: Presentation, segment: Segment) -> bool:
     window = presentation.window
     if not (window.first if window else 0) <= segment.index < len(presentation):
         return False
+    if isinstance(presentation, RawSource):  # a block is the same, whatever time it was given
+        return True
     own = presentation.segment(segment.index)
     if window is None:
         return own == segment

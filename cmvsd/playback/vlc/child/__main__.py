@@ -27,9 +27,12 @@ def main() -> None:
     inbox: SimpleQueue[Order | Event] = SimpleQueue()
     threading.Thread(target=_listen, args=(daemon, inbox), daemon=True).start()
 
+    turn = threading.Lock()  # a raw source is read on other threads
+
     def report(report: Report) -> None:
         try:
-            daemon.sendall(report.encode())
+            with turn:
+                daemon.sendall(report.encode())
         except OSError:
             os._exit(0)
 

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple, Protocol
 
 from cmvsd.errors import CmvsdError
 from cmvsd.playback.feed.pictures import CACHING_S
@@ -36,13 +36,17 @@ _KEYS = {  # by VLC's codes; all but "fullscreen" and "windowed" are a `Key` for
     0x230000: "louder",
     0x240000: "quieter",
 }
+_EVENTS = ("Buffering", "Vout", "TimeChanged", "LengthChanged", "EndReached", "EncounteredError")
 _BOTTOM = 8
+_TRACK_TYPES = {"sound": 0, "subtitles": 2}
 _LOG_ERROR = 4
 _CHOSE_MODULE = b'using %s module "%s"'
 _TOO_LATE = b"picture is too late to be displayed"  # "(missing 45 ms)"
 _NOT_DECODED = b"more than 5 seconds of late video"
 
 EventKind = Literal[
+    "entered",
+    "length",
     "buffered",
     "picture",
     "time",
@@ -71,12 +75,50 @@ class Counts:
 
     pictures_shown: int = 0
     sounds_played: int = 0
+    demuxed_bytes: int = 0
+
+
+class _Track(ctypes.Structure):
+    """A libvlc_media_track_t. python-vlc takes its union for three pointers, and so misreads it."""
+
+    _fields_ = (
+        ("codecs", ctypes.c_uint32 * 2),
+        ("id", ctypes.c_int),
+        ("type", ctypes.c_int),
+        ("profile_and_level", ctypes.c_int * 2),
+        ("details", ctypes.c_void_p),
+        ("bitrate", ctypes.c_uint),
+        ("language", ctypes.c_char_p),
+        ("description", ctypes.c_char_p),
+    )
+
+
+class InnerTrack(NamedTuple):
+    """Sound or subtitles in a source that VLC takes apart itself."""
+
+    number: int
+    language: str
+    forced: bool  # its name says that it leaves most lines out
+
+    @property
+    def unnamed(self) -> bool:
+        return self.language in ("", "und")
+
+
+class SeekableInput(Protocol):
+    """Its methods are called on VLC's threads, and may wait."""
+
+    size_bytes: int
+
+    def seek(self, offset: int) -> None: ...
+
+    def read(self, most_bytes: int) -> bytes: ...
 
 
 class Vlc:
     def __init__(self, arguments: Sequence[str], post: Callable[[Event], None]) -> None:
         self.stream = 0
-        self._post = post
+        self.post = post
         self._vlc = vlc = _load()
         # With no display, VLC falls back on drawing with letters, which crashes with no terminal.
         os.environ.setdefault("CACA_DRIVER", "null")
@@ -96,6 +138,7 @@ class Vlc:
         self._core.watch_keys(self._on_key)
         self._window: Window | None = None
         self._media: Any = None
+        self._input_callbacks: tuple[Any, ...] = ()  # they must live as long as the media
         self._mirrored = False
         self._aspect: tuple[int, int] | None = None
         self.options = Options.from_arguments(arguments)
@@ -107,7 +150,7 @@ class Vlc:
         self._window_wanted = wants_window(self.options)
         self._player.set_fullscreen(self.options.fullscreen)
         self._events = self._player.event_manager()
-        for name in ("Buffering", "Vout", "TimeChanged", "EndReached", "EncounteredError"):
+        for name in _EVENTS:
             kind = getattr(vlc.EventType, "MediaPlayer" + name)
             self._events.event_attach(kind, self._on_event, name)
 
@@ -115,7 +158,7 @@ class Vlc:
         if self._window_wanted:
             self._window_wanted = False
             self._window = open_window(
-                self.options, lambda: self._post(Event("closed", self.stream))
+                self.options, lambda: self.post(Event("closed", self.stream))
             )
             if self._window:
                 self._player.set_xwindow(self._window.id)
@@ -131,8 +174,68 @@ class Vlc:
     def play(self, fd: int, options: Sequence[str]) -> None:
         """Play what comes through a pipe, in the window that is already open."""
         self.halt()
+        self._begin(self._instance.media_new_location(f"fd://{fd}"), options)
+
+    def play_seekable(self, source: SeekableInput, options: Sequence[str]) -> None:
+        def on_open(_opaque: int, _data: Any, size: Any) -> int:
+            size[0] = source.size_bytes
+            return 0
+
+        def on_read(_data: int, buffer: Any, most_bytes: int) -> int:
+            data = source.read(most_bytes)
+            ctypes.memmove(buffer, data, len(data))
+            return len(data)
+
+        def on_seek(_data: int, offset: int) -> int:
+            source.seek(offset)
+            return 0
+
+        self.halt()
+        kinds = self._vlc.CallbackDecorators
+        self._input_callbacks = (
+            kinds.MediaOpenCb(on_open),
+            kinds.MediaReadCb(on_read),
+            kinds.MediaSeekCb(on_seek),
+        )
+        self._begin(self._instance.media_new_callbacks(*self._input_callbacks, None, None), options)
+
+    def length_s(self) -> float:
+        return max(0.0, float(self._player.get_length()) / 1000)
+
+    def tracks(self, kind: Literal["sound", "subtitles"]) -> list[InnerTrack]:
+        vlc = self._vlc
+        listed = ctypes.POINTER(vlc.MediaTrack)()
+        count = vlc.libvlc_media_tracks_get(self._media, ctypes.byref(listed))
+        tracks = ctypes.cast(listed, ctypes.POINTER(ctypes.POINTER(_Track)))
+        streams = [
+            InnerTrack(
+                track.id,
+                (track.language or b"")[:16].decode("latin-1"),
+                b"forced" in (track.description or b"").lower(),
+            )
+            for track in (tracks[number].contents for number in range(count))
+            if track.type == _TRACK_TYPES[kind]
+        ]
+        if count:
+            vlc.libvlc_media_tracks_release(
+                ctypes.cast(listed, ctypes.POINTER(type(listed))), count
+            )
+        return streams
+
+    def play_sound(self, tracks: Sequence[InnerTrack]) -> None:
+        """Play the first of these, unless one of them is playing already."""
+        if tracks and self._player.audio_get_track() not in (track.number for track in tracks):
+            self._player.audio_set_track(tracks[0].number)
+
+    def show_subtitles(self, stream: InnerTrack | None, delay_s: float) -> None:
+        number = stream.number if stream else -1
+        if self._player.video_get_spu() != number:
+            self._player.video_set_spu(number)
+        self._player.video_set_spu_delay(round(delay_s * 1e6))
+
+    def _begin(self, media: Any, options: Sequence[str]) -> None:
         self._choose_sound_card()
-        self._media = self._instance.media_new_location(f"fd://{fd}")
+        self._media = media
         for option in (*_STREAM_OPTIONS, *self.options.for_decoder, *options):
             self._media.add_option(option)
         self._player.set_media(self._media)
@@ -196,7 +299,9 @@ class Vlc:
     def counts(self) -> Counts:
         statistics = self._vlc.MediaStats()
         self._media.get_stats(statistics)
-        return Counts(statistics.displayed_pictures, statistics.played_abuffers)
+        return Counts(
+            statistics.displayed_pictures, statistics.played_abuffers, statistics.demux_read_bytes
+        )
 
     def _choose_sound_card(self) -> None:
         card = self._outputs.sound_card()
@@ -206,28 +311,30 @@ class Vlc:
 
     def _on_key(self, code: int) -> None:
         if code in _KEYS:
-            self._post(Event("key", self.stream, text=_KEYS[code]))
+            self.post(Event("key", self.stream, text=_KEYS[code]))
 
     def _on_event(self, event: Any, name: str) -> None:
         if name == "TimeChanged":
-            self._post(Event("time", self.stream, event.u.new_time / 1000))
+            self.post(Event("time", self.stream, event.u.new_time / 1000))
+        elif name == "LengthChanged":
+            self.post(Event("length", self.stream))
         elif name == "Buffering" and event.u.new_cache == 100:
-            self._post(Event("buffered", self.stream))
+            self.post(Event("buffered", self.stream))
         # The count is an int, which python-vlc reads with the four unset bytes that follow it.
         elif name == "Vout" and ctypes.c_int(event.u.new_count).value > 0:
-            self._post(Event("picture", self.stream))
+            self.post(Event("picture", self.stream))
         elif name in ("EndReached", "EncounteredError"):
-            self._post(Event("ended" if name == "EndReached" else "error", self.stream))
+            self.post(Event("ended" if name == "EndReached" else "error", self.stream))
 
     def _on_log(self, _data: int, level: int, _source: Any, template: bytes, values: int) -> None:
         if template.startswith(_TOO_LATE):
             late_ms = re.search(r"\d+", self._line(template, values))
-            self._post(Event("late", self.stream, int(late_ms[0]) / 1000 if late_ms else 0.0))
+            self.post(Event("late", self.stream, int(late_ms[0]) / 1000 if late_ms else 0.0))
         elif template.startswith(_NOT_DECODED):
-            self._post(Event("skipped", self.stream))
+            self.post(Event("skipped", self.stream))
         elif level == _LOG_ERROR or template == _CHOSE_MODULE:
             kind: EventKind = "log" if level == _LOG_ERROR else "module"
-            self._post(Event(kind, self.stream, text=self._line(template, values)))
+            self.post(Event(kind, self.stream, text=self._line(template, values)))
 
     def _line(self, template: bytes, values: int) -> str:
         line = ctypes.create_string_buffer(300)
@@ -243,7 +350,8 @@ def _load() -> Any:
     except (ImportError, OSError, NameError, NotImplementedError, SystemExit):
         raise CmvsdError(
             "VLC is not installed. Run `sudo apt install libvlc5 libvlc-bin vlc-plugin-base "
-            'vlc-plugin-video-output`, or set `player.output = "none"` to play without a picture.'
+            'vlc-plugin-video-output`, or set `player.output = "none"` to play DASH, HLS, MP4 and '
+            "WebM without a picture."
         ) from None
     if not version.startswith("3."):
         raise CmvsdError(f"cmvsd needs VLC 3, but this is VLC {version}. Install VLC 3.")

@@ -3,6 +3,8 @@
 VLC is never left waiting for data, since it would then ignore a pause and come back out of step.
 A stream that is about to run dry is ended instead: its last frames play, the last picture stays,
 and the next segment begins a new stream, with picture and sound started together.
+
+A raw source is left to a `Passage`.
 """
 
 import contextlib
@@ -17,11 +19,13 @@ from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.feed.remuxer import Remuxer
 from cmvsd.playback.feed.stream import Stream
+from cmvsd.playback.output import Chunk
 from cmvsd.playback.vlc.child import warnings
 from cmvsd.playback.vlc.child.captions import Captions
 from cmvsd.playback.vlc.child.libvlc import Event, Vlc
 from cmvsd.playback.vlc.child.overlay import Overlay
 from cmvsd.playback.vlc.child.progress import Progress
+from cmvsd.playback.vlc.child.raw.passage import Passage
 from cmvsd.playback.vlc.ipc import HEARTBEAT_S, Cue, Order, Pause, Report, Volume
 
 MAX_BROKEN_SEGMENTS = 3  # in a row; fewer are skipped
@@ -36,6 +40,8 @@ class Session:
         self._remuxer = self._new_remuxer(0.0, None)
         self._waiting: deque[Stream | int] = deque()  # a number is a segment to be skipped
         self._progress: Progress | None = None
+        self._passage: Passage | None = None
+        self._subtitling = Subtitling()
         self._broken_in_a_row = 0
         self._sound_device_failed = False
         self._overlay = Overlay(vlc)
@@ -57,7 +63,8 @@ class Session:
             with contextlib.suppress(Empty):
                 self._handle(inbox.get(timeout=max(0.0, due_at - now)))
             if inbox.empty():
-                if self._progress and (symptom := self._progress.symptom()):
+                playing = self._progress or self._passage
+                if playing and (symptom := playing.symptom()):
                     self._report(Report("stuck", text=symptom))
                     return
                 self._advance()
@@ -65,26 +72,20 @@ class Session:
     def _handle(self, message: Order | Event) -> None:
         match message:
             case Cue():
-                self._halt()
-                self._waiting.clear()
-                self._captions.clear()
-                self._serial = message.serial
-                self._remuxer = self._new_remuxer(message.position_s, None)
-                with contextlib.suppress(MediaError):  # the picture can do without that sound
-                    self._remuxer = self._new_remuxer(message.position_s, message.earlier)
+                self._cue(message)
+            case Chunk() if self._passage:
+                self._passage.reader.supply(message)
             case LoadedSegment():
                 self._captions.add(message)
                 self._add(message)
             case Pause():
                 self._paused = message.paused
-                if self._progress:
-                    self._progress.set_paused(message.paused)
+                if playing := self._progress or self._passage:
+                    playing.set_paused(message.paused)
             case Volume():
                 self._vlc.set_volume(message.percent)
             case Subtitling():
-                self._overlay.load(message, self._progress)
-                if self._overlay.needs_new_stream(self._progress):
-                    self._remuxer.finish()
+                self._show_subtitles(message)
             case Event(kind="closed"):
                 raise CmvsdError("The video's window was closed. Play it again to go on watching.")
             case Event(kind="key", text="fullscreen" | "windowed"):
@@ -95,6 +96,34 @@ class Session:
                 self._on_log(message)
             case Event() if self._progress and message.stream == self._vlc.stream:
                 self._on_event(self._progress, message)
+            case Event() if self._passage and message.stream == self._vlc.stream:
+                self._on_raw_event(self._passage, message)
+
+    def _on_raw_event(self, passage: Passage, event: Event) -> None:
+        passage.on_event(event)
+        if passage.lacks_sound():
+            self._warn(warnings.NO_SOUND if self._sound_device_failed else warnings.SOUND_UNDECODED)
+
+    def _cue(self, cue: Cue) -> None:
+        self._halt()
+        self._waiting.clear()
+        self._captions.clear()
+        self._serial = cue.serial
+        self._remuxer = self._new_remuxer(cue.position_s, None)
+        with contextlib.suppress(MediaError):  # the picture can do without that sound
+            self._remuxer = self._new_remuxer(cue.position_s, cue.earlier)
+        if cue.raw:
+            self._passage = Passage(
+                self._vlc, cue.raw, cue.serial, self._report, self._paused, self._subtitling
+            )
+
+    def _show_subtitles(self, subtitling: Subtitling) -> None:
+        self._subtitling = subtitling
+        if self._passage:
+            self._passage.show_subtitles(subtitling)
+        self._overlay.load(subtitling, self._progress)
+        if self._overlay.needs_new_stream(self._progress):
+            self._remuxer.finish()
 
     def _new_remuxer(self, position_s: float, earlier: LoadedSegment | None) -> Remuxer:
         return Remuxer(position_s, earlier, self._vlc.options.decoder_threads, self._warn)
@@ -133,6 +162,9 @@ class Session:
             self._progress.pump()
 
     def _halt(self) -> None:
+        if self._passage:
+            self._passage.close()
+            self._passage = None
         if self._progress:
             self._progress.close()
             self._progress = None

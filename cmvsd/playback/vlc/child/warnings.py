@@ -41,6 +41,8 @@ _SIGNS = {
 _NO_SOUND_DEVICE = ("module not functional", "no suitable audio output module")
 
 _EXPECTED = (
+    "Invalid get/release function pointers",  # an older way to read from memory is tried first
+    "buffer deadlock prevented",  # where nothing is decoded
     "Timestamp conversion failed",  # for the fillers, which are dated to be thrown away
     "Could not convert timestamp",
     "Failed to create video converter",  # while it tries each hardware decoder in turn

@@ -1,0 +1,105 @@
+"""A source that is read in one answer: what a new connection may add, and when none is wanted."""
+
+import asyncio
+import random
+
+import pytest
+
+from cmvsd.media.errors import MediaError
+from cmvsd.media.raw import RawSource
+from cmvsd.node.contract.actions import StreamBytes
+from cmvsd.node.contract.credentials import Access
+from cmvsd.node.contract.events import Appetite
+from cmvsd.playback.raw.stream import BEHIND_BYTES, HANG_UP_S, Stream
+from cmvsd.playback.raw.supply import Playhead
+from tests.daemon.live.rig import virtual
+
+FILE = random.Random(0).randbytes(200_000)
+MBPS, BYTES_PER_S = 0.032, 4000
+
+
+class Listener:
+    def __init__(self, size_bytes=0, broadcast=True):
+        self.told = []
+        source = RawSource("http://a.test/", size_bytes, pooled=False, broadcast=broadcast)
+        self.stream = Stream(source, Access(), 60, self.told.append)
+
+    def send(self, connection, data, step=7000):
+        for at in range(0, len(data), step):
+            self.stream.add(StreamBytes(connection, data[at : at + step]))
+
+    def read(self, offset=0):
+        data = b""
+        while more := self.stream.read(offset + len(data)):
+            data += more
+        return data
+
+    def appetite(self, offset, paused=False):
+        self.stream.follow(Playhead(offset, MBPS, not paused, paused))
+        return self.told[-1].appetite
+
+
+@pytest.mark.parametrize("size_bytes", [0, len(FILE)])
+@pytest.mark.parametrize("had_bytes", [100, 7000, 90_001])
+@virtual
+async def test_a_file_that_comes_again_goes_on_where_it_broke_off(size_bytes, had_bytes):
+    listener = Listener(size_bytes, broadcast=False)
+    listener.send(1, FILE[:had_bytes])
+    listener.send(2, FILE[:50])
+    listener.send(3, FILE)
+    assert listener.read() == FILE
+
+
+@pytest.mark.parametrize(
+    ("size_bytes", "changed"), [(0, 80_000), (len(FILE), 80_000), (len(FILE), 5)]
+)
+@virtual
+async def test_another_edition_is_not_joined_to_it(size_bytes, changed):
+    listener = Listener(size_bytes, broadcast=False)
+    listener.send(1, FILE[:90_000])
+    with pytest.raises(MediaError, match="has changed"):
+        listener.send(2, FILE[:changed] + b"!" + FILE[changed + 1 :])
+    assert listener.read() == FILE[:90_000]
+
+
+@pytest.mark.parametrize("broadcast", [True, False])
+@virtual
+async def test_a_broadcast_that_is_joined_again_is_a_new_take(broadcast):
+    listener = Listener(broadcast=broadcast)
+    listener.send(1, FILE[:50_000])
+    later = FILE[:8000] + FILE[100_000:]  # with the same headers
+    listener.send(2, later)
+    assert (listener.read(), listener.stream.read(50_000)) == (FILE[:50_000], b"")
+    assert listener.stream.go_on()
+    assert (listener.read(), listener.stream.read(len(later))) == (later, None)
+
+
+@virtual
+async def test_a_podcast_with_no_length_is_known_for_a_file_by_its_pace():
+    listener = Listener()
+    listener.send(1, FILE[:150_000])
+    listener.appetite(0)
+    listener.send(2, FILE)
+    assert listener.read() == FILE
+
+
+@virtual
+async def test_a_pause_hangs_up_and_the_broadcast_is_joined_again_before_the_buffer_ends():
+    listener = Listener()
+    for _ in range(round(HANG_UP_S)):
+        assert listener.appetite(0, paused=True) is Appetite.MORE
+        listener.send(1, bytes(BYTES_PER_S - 1))
+        await asyncio.sleep(1)
+    assert listener.appetite(0, paused=True) is Appetite.NONE
+    assert listener.appetite(50 * BYTES_PER_S) is Appetite.NONE
+    assert listener.appetite(56 * BYTES_PER_S) is Appetite.MORE
+
+
+@virtual
+async def test_a_full_buffer_orders_no_more_and_what_was_played_is_freed():
+    listener = Listener()
+    listener.send(1, FILE * 2)
+    assert listener.appetite(0) is Appetite.ENOUGH
+    assert listener.stream.read(200_000)
+    assert listener.appetite(200_000) is Appetite.MORE
+    assert len(listener.stream._takes[0].data) == 200_000 + BEHIND_BYTES
