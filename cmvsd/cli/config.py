@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from cmvsd.auction.loading import load_valuation
 from cmvsd.cli.client import Client, Unreachable
 from cmvsd.cli.options import config_option, echo_json, json_option
 from cmvsd.config.loading import load_config, masked
@@ -35,6 +36,7 @@ def check(config_path: Path | None) -> None:
     config = load_config(config_path)
     if config.uplink.trace is not None:
         read_trace(config.uplink.trace)
+    load_valuation(config.auction.valuation)
     if config.source is None:
         click.echo("There is no config file, so the defaults apply.")
     else:

@@ -26,6 +26,7 @@ _COMMANDS = {
     "stop": ("playback:stop", "Stop the video."),
     "remote": ("remote:command", "Print the QR code that makes a phone the remote."),
     "status": ("status:command", "Show the link, the peers, the video and any warnings."),
+    "auctions": ("auctions:command", "Show the latest auctions, and why each went as it did."),
     "ledger": ("ledger:command", "Show balances and data used, or settle a debt."),
     "usage": ("usage:command", "Show the data used, by day and by billing month."),
     "setup": ("setup:setup", "Set up the service: its uplink, group and display."),

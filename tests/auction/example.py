@@ -47,3 +47,5 @@ def assert_example_bids_in_a_daemon(python, folder, lab):
     assert round(bought["bids"][0]["price"], 3) == 1.069
     assert not re.search(r"secret-film|127\.0\.0|http", json.dumps([bought, sold]))
     assert helper.get(f"auctions?after={sold['serial']}")["auctions"] == []
+    for device, words in ((helper, r"viewer +0\.2 +\d+ +1\.069"), (viewer, r"helper +\d+ +0\.2 ")):
+        assert re.search(words, cmvsd(python, folder, "auctions", "-c", device.config_path))
