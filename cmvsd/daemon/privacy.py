@@ -52,6 +52,11 @@ def public_report(report: Json, *, with_place: bool = False) -> Json:
     return report | {"status": status, "history": history}
 
 
+def public_auctions(log: Json) -> Json:
+    """Keeps the auctions of this device's link. Its bids elsewhere are for their auctioneers."""
+    return log | {"bids": [], "passes": []}
+
+
 def public_settings(sections: Json) -> Json:
     public = {name: dict(values) for name, values in sections.items()}
     for section, key in _PRIVATE_SETTINGS:

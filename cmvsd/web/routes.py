@@ -104,7 +104,10 @@ class Routes:
         after = request.query.get("after", "0")
         if not re.fullmatch(r"[0-9]{1,18}", after):
             raise UsageError("after must be a whole number: the serial of an earlier answer.")
-        return web.json_response(self._daemon.auctions(int(after)))
+        log = self._daemon.auctions(int(after))
+        if self._is_guest(request):
+            log = privacy.public_auctions(log)
+        return web.json_response(log)
 
     async def _usage(self, request: web.Request) -> web.Response:
         if self._is_guest(request):  # it shows on which days somebody watches

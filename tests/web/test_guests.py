@@ -105,3 +105,21 @@ def test_the_api_does_not_answer_on_the_modem_even_when_that_is_plugged_in_again
 def test_it_does_answer_on_an_uplink_that_is_also_the_groups_interface(netlab):
     tv = netlab.device("tv", None, OPEN | {"uplink": {"interface": "wlan0"}}).start()
     assert "uplink" in get(netlab.network.add_host(), tv.host.wifi_address, "/api/v1/status")
+
+
+def test_a_guest_sees_the_auctions_of_a_link_and_not_its_owners_bids_elsewhere(lab):
+    token = {"api": {"token": "correct-horse"}}
+    helper, viewer = lab.device("helper", 5, token), lab.device("viewer", None, token)
+    lab.start()
+    viewer.play(lab.origin.add_synthetic("film", duration_s=2, ladder_mbps=(0.2,)))
+    viewer.wait_for_state("ended")
+
+    def as_guest(device):
+        connection = http.client.HTTPConnection("127.0.0.1", device.api_port, timeout=30)
+        with contextlib.closing(connection):
+            connection.request("GET", "/api/v1/auctions", headers={"Via": "1.1 proxy"})
+            return json.load(connection.getresponse())
+
+    assert viewer.get("auctions")["bids"]
+    assert as_guest(viewer)["bids"] == as_guest(viewer)["passes"] == []
+    assert as_guest(helper)["auctions"]
