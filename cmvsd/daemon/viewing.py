@@ -247,7 +247,7 @@ class Viewing:
             if self._raw:  # the node follows its reading, and not its picture
                 self.subtitles.offer_inner(self._raw.player.subtitle_languages)
             else:
-                self._emit(events.PlayheadMoved(position_s, moving))
+                self._emit(events.PlayheadMoved(position_s, moving, report.state == "paused"))
             if moving and self._opener:
                 self._opener.picture_started.set()
             self.subtitles.follow(position_s)

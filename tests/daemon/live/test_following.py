@@ -153,6 +153,35 @@ async def test_a_pause_is_made_up_for_only_if_the_window_has_passed(form, pause_
 
 @every_form
 @virtual
+async def test_a_long_pause_asks_for_nothing_and_resumes_in_its_place(form):
+    async with watching(channel(form, listed=400), max_buffer_s=600) as viewer:
+        await sleep(10)
+        viewer.viewing.pause()
+        position_s = viewer.playback.position_s
+        await sleep(120)
+        asked = len(viewer.asked)
+        await sleep(400)
+        assert len(viewer.asked) == asked
+        viewer.viewing.resume()
+        await sleep(200)
+        assert viewer.playback.position_s == pytest.approx(position_s + 200, abs=1)
+        assert (viewer.playback.stalls, viewer.warnings) == (0, {})
+        assert is_unbroken(numbers(viewer.names()))
+
+
+@virtual
+async def test_a_stream_whose_source_has_died_is_asked_ever_less_often():
+    stream = channel("hls")
+    stream.frozen_at = 55
+    async with watching(stream) as viewer:
+        await sleep(120)
+        asked = len(viewer.asked)
+        await sleep(3 * 3600)
+        assert len(viewer.asked) - asked < 150  # a refresh every 10 s would make 3,240
+
+
+@every_form
+@virtual
 async def test_a_seek_stays_inside_the_window(form):
     async with watching(channel(form, age_s=300.7, listed=50)) as viewer:
         await sleep(20)

@@ -54,7 +54,7 @@ def test_three_viewers_download_it_once_and_see_their_links_together(group, apar
 def test_a_live_stream_is_downloaded_once(group):
     players = watch(group, 1.5, 1.5, 1.5, source=Broadcast(MATCH, -12.3, delay_segments=5))
     assert group.play_out(300)
-    assert downloaded_share(group) < 0.4
+    assert downloaded_share(group) < 0.45  # a third at best; two may begin a new segment at once
     assert all(fmean(player.bitrates_mbps) > 2.5 and not player.stall_s for player in players)
 
 

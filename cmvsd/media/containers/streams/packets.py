@@ -20,7 +20,7 @@ HAS_ADAPTATION, HAS_PAYLOAD = 0x20, 0x10
 _PACKET = rb"(?s:G[\x00-\x7f].[\x10-\x3f].{184})"  # intact, not scrambled, and not empty
 _SEVERAL = re.compile(_PACKET + b"{%d}" % TELLING_PACKETS)
 _ONLY = re.compile(_PACKET + b"+")
-_IN_SYNC = re.compile(rb"(?s:G.{187})*+")
+_IN_SYNC = re.compile(rb"(?s:G.{187}){1,4096}")  # bounded, as each repetition takes memory
 _SYNC_REGAINED = re.compile(_PACKET + rb"(?:" + _PACKET + rb"{2}|" + _PACKET + rb"?\Z)")
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -44,9 +44,9 @@ def whole_packets(data: bytes, start: int) -> tuple[bytes, bytes]:
     """
     runs: list[bytes] = []
     while True:
-        in_sync = _IN_SYNC.match(data, start)
-        assert in_sync is not None  # it also matches nothing
-        end = in_sync.end()
+        end = start
+        while in_sync := _IN_SYNC.match(data, end):
+            end = in_sync.end()
         if end == len(data) or data[end] == SYNC:
             return b"".join([*runs, data[start:end]]), data[end:]
         found = _SYNC_REGAINED.search(data, max(end - PACKET_BYTES, start) + 1)
