@@ -22,6 +22,7 @@ from cmvsd.config.values import join_address
 from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import CmvsdError
 from cmvsd.heap import keep_heap_small
+from cmvsd.net.loop_errors import report_loop_error
 from cmvsd.web.server import ApiServer
 
 log = logging.getLogger(__name__)
@@ -57,6 +58,7 @@ def command(config_path: Path | None, url: str | None, verbose: bool) -> None:
 
 async def _serve(config: Config, url: str | None) -> None:
     loop = asyncio.get_running_loop()
+    loop.set_exception_handler(report_loop_error)
     systemd = Systemd()
     signals: asyncio.Queue[signal.Signals] = asyncio.Queue()
     for number in (*_STOP_SIGNALS, signal.SIGHUP):

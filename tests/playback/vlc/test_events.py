@@ -16,6 +16,6 @@ def test_a_video_output_is_counted_whatever_follows_its_count(unavailable, count
     event, posted = _load().Event(), []
     struct.pack_into("ii", event.u, 0, count, unset)
     vlc = Vlc.__new__(Vlc)
-    vlc.stream, vlc._post = 0, posted.append
+    vlc.stream, vlc.post = 0, posted.append
     vlc._on_event(event, "Vout")
     assert [each.kind for each in posted] == kinds
