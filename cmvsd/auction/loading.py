@@ -56,7 +56,7 @@ def blaming(name: str) -> Iterator[None]:
     except Exception as error:
         frame = traceback.extract_tb(error.__traceback__)[-1]
         cause = f"{type(error).__name__}: {error}"
-        if frame.filename != __file__:
+        if frame.filename != __file__ and not isinstance(error, SyntaxError):  # which has its place
             cause += f" ({PurePath(frame.filename).name}, line {frame.lineno})"
         raise ValuationError(
             f"The valuation {name} failed with {printable(cause, 300)}. Mend it, or choose "
@@ -72,6 +72,8 @@ def check_rows(rows: Sequence[Row], offer: Offer, outlook: Outlook) -> Sequence[
         raise ValueError(f"the bid has {len(rows)} rows, but offer.k is {offer.k}")
     wants = {want.index: want for want in outlook.wants}
     for count, row in enumerate(rows, start=1):
+        if not isinstance(row.picks, list | tuple):
+            raise TypeError("a row's picks must be a tuple of Pick, such as (pick,) for one")
         if len(row.picks) != count:
             raise ValueError(f"row {count} must have {count} picks, not {len(row.picks)}")
         if not math.isfinite(row.value):

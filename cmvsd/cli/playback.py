@@ -57,7 +57,7 @@ def play(config_path: Path | None, url: str, headers: dict[str, str], start: str
 @click.command()
 @config_option
 def pause(config_path: Path | None) -> None:
-    """Pause the video. Its buffer goes on filling."""
+    """Pause the video. Its buffer goes on filling for nearly two minutes."""
     Client.for_config(config_path).post("pause")
 
 

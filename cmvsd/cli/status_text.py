@@ -30,7 +30,9 @@ def _uplink(uplink: Json) -> str:
         return "none"
     name = "" if uplink["interface"] == "any" else f"{uplink['interface']} "
     state = "up" if uplink["up"] else "down"
-    if uplink["up"] and uplink["rate_mbps"]:
+    if uplink["resting"]:
+        state = "resting, as the plan is used up"
+    elif uplink["up"] and uplink["rate_mbps"]:
         state += f" at {uplink['rate_mbps']:.1f} Mbps"
     if uplink["limit_mbps"] is not None:
         state += f" (capped at {uplink['limit_mbps']:.1f})"

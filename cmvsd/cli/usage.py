@@ -11,8 +11,10 @@ import click
 from cmvsd.cli import layout
 from cmvsd.cli.client import Client, Unreachable
 from cmvsd.cli.options import config_option, echo_json, json_option
-from cmvsd.errors import UsageError
+from cmvsd.config.loading import load_config
+from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.ledger.clock import read_clock
+from cmvsd.ledger.contents import Contents
 from cmvsd.ledger.days import Traffic
 from cmvsd.ledger.store import read_contents
 from cmvsd.ledger.usage import usage_json
@@ -44,7 +46,7 @@ def command(config_path: Path | None, as_json: bool, as_csv: bool) -> None:
     """
     if as_json and as_csv:
         raise UsageError("--json and --csv cannot be combined. Choose one.")
-    usage = _fetch(Client.for_config(config_path))
+    usage = _fetch(config_path)
     if as_json:
         echo_json(usage)
     elif as_csv:
@@ -53,13 +55,20 @@ def command(config_path: Path | None, as_json: bool, as_csv: bool) -> None:
         click.echo("\n".join([*_tables(usage), "", *_limits(usage)]))
 
 
-def _fetch(client: Client) -> Json:
+def _fetch(config_path: Path | None) -> Json:
     """The daemon's figures are the freshest, and need no sudo."""
     try:
-        usage: Json = client.get("usage")
+        usage: Json = Client.for_config(config_path).get("usage")
     except Unreachable:
-        days = read_contents(client.config.device.state_dir).days
-        return usage_json(days, client.config, read_clock().date)
+        config = load_config(config_path, need_secrets=False)  # its limits must not be guessed
+        state_dir = config.device.state_dir
+        contents = read_contents(state_dir)
+        if contents == Contents():
+            raise CmvsdError(
+                f"No daemon answers, and {state_dir} has no ledger. Start the daemon, or name its "
+                "config with -c."
+            ) from None
+        return usage_json(contents.days, config, read_clock().date)
     return usage
 
 

@@ -17,6 +17,7 @@ _SYNTAX_HINTS = (
     (r"^\s*(;|//)", "Begin a comment with #."),
     (r"^\s*[\w.-]+\s*:", "Put = between a key and its value."),
     (r"(?i)=\s*(true|false|yes|no|on|off)\s*(#|$)", "Write true or false, in lower case."),
+    (r"=\s*\d{1,3}(,\d{3})+\s*(#|$)", "Leave out the commas: write 20000 for twenty thousand."),
     (r"=\s*\d+,\d", "Write a number with a decimal point and no commas."),
     (r"=\s*[\d.]+\s*[A-Za-z]+\s*(#|$)", "Write the number alone: its unit is in the key's name."),
     (r"=\s*[^\s\"'\[{]", "Put text in double quotes."),

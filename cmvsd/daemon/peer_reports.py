@@ -27,6 +27,7 @@ _SHAPE: Json = {
         "cooperating": bool,
         "uplink": {
             "up": bool,
+            "resting": bool,
             "interface": str,
             **dict.fromkeys(("rate_mbps", "limit_mbps", "bytes_own", "bytes_for_peers"), float),
         },

@@ -29,6 +29,7 @@ def status_json(
         "uplink": {
             **asdict(uplink),
             "up": node.uplink_up,
+            "resting": node.uplink_resting,
             "rate_mbps": round(node.rate_mbps, 3),
             "bytes_own": node.own_bytes,
             "bytes_for_peers": node.lent_bytes,

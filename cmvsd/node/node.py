@@ -24,6 +24,7 @@ from cmvsd.node.report import (
     NO_LINK,
     NO_LINK_ALONE,
     NO_LINK_REFUSED,
+    NO_LINK_RESTING,
     NodeReport,
     PeerReport,
     refusal_notice,
@@ -104,14 +105,17 @@ class Node:
         if self._viewer.watching and cooperating:
             notices += refusals
         if now - self._linkless_since > NO_LINK_GRACE_S:
-            if not cooperating:
+            if self._grants.up:
+                notices.append(NO_LINK_RESTING)
+            elif not cooperating:
                 notices.append(NO_LINK_ALONE)
             else:
                 notices.append(NO_LINK_REFUSED if refusals else NO_LINK)
-        up = self._grants.up
+        usable = self._grants.usable
         return NodeReport(
-            uplink_up=up,
-            rate_mbps=self._grants.link.rate_mbps(now) if up else 0.0,
+            uplink_up=self._grants.up,
+            uplink_resting=self._meter.is_spent(),
+            rate_mbps=self._grants.link.rate_mbps(now) if usable else 0.0,
             own_bytes=self._meter.own_bytes,
             lent_bytes=self._meter.lent_bytes,
             month_own_bytes=self._meter.month_own_bytes,

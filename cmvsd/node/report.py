@@ -28,6 +28,11 @@ NO_LINK_REFUSED = Notice(
     "Nothing can be fetched: this device has no working uplink, and its peers do not help. "
     "Connect a modem, or see the warning that says why they refuse.",
 )
+NO_LINK_RESTING = Notice(
+    "no-link",
+    "Nothing can be fetched: this device's data plan is used up, and no peer helps. "
+    "Raise uplink.plan_mb, or start a helper.",
+)
 NO_LINK_ALONE = Notice(
     "no-link",
     "Nothing can be fetched: this device has no working uplink, and cooperation is off. "
@@ -53,6 +58,7 @@ class PeerReport:
 @dataclass(frozen=True, slots=True)
 class NodeReport:
     uplink_up: bool
+    uplink_resting: bool  # because the plan is spent
     rate_mbps: float
     own_bytes: int  # since the ledger began
     lent_bytes: int

@@ -86,6 +86,8 @@ class Watching:
         slot, draft = self._slot_of(purchase), purchase.draft
         if slot is None or draft is None:
             return
+        if purchase.answered:
+            self.schedule.failures.on_served(slot.segment.index, purchase.helper)
         if not joinable:
             self._stop_dividing(draft)
         if all(each.stated for part, each in draft.wanted.items() if part.role is Role.VIDEO):

@@ -72,8 +72,10 @@ def side_by_side(reports: Mapping[str, Report]) -> Report:
     rows, valuations, summary = {}, {}, {}
     for name, report in reports.items():
         for row, figures in report.rows.items():
-            label = f"{row}, {_short(report.valuations[row])}"
-            rows[label], valuations[label] = figures, report.valuations[row]
+            label, own = f"{row}, {_short(name)}", report.valuations[row]
+            if own != name:  # a scenario has given this device its own
+                label = f"{row}, {_short(own)} beside {_short(name)}"
+            rows[label], valuations[label] = figures, own
         for figure, estimate in report.summary.items():
             summary[replace(figure, label=f"{figure.label}, under {name}")] = estimate
     return Report(first.title, first.columns, rows, summary, valuations)

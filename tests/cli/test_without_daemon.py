@@ -153,7 +153,7 @@ def test_the_ledger_is_read_from_its_file_and_names_stay_text(device):
         '=HYPERLINK("x");@SUM(1)  aaaaaaaa  is owed 1.25          0.0 MB           60.0 MB',
         "",
         "Uplink data for this device: 7.0 MB",
-        "Uplink data for peers:       2.50 GB, and this month 2.50 GB",
+        "Uplink data for peers:       2.50 GB, and this month 2.50 GB of 2.00 GB allowed",
     ]
     rows = list(csv.DictReader(io.StringIO(device.cli("ledger", "--csv").stdout)))
     assert [row["balance"] for row in rows] == ["3.000001", "-1.250000"]

@@ -98,6 +98,7 @@ def test_when_its_plan_is_spent_a_device_says_so_and_plays_on_through_a_peer(lab
     status = viewer.wait_for_state("ended")
     assert 0.1e6 < status["uplink"]["bytes_own_this_month"] < 0.306e6
     assert "so its link rests" in viewer.log()
+    assert status["uplink"]["resting"]
 
     debt = wait_for_agreement(helper, viewer)["helper", "viewer"] / 1e6
     assert f"owes {debt:.2f} ({debt / 40:.3f} GB)" in helper.cli("status").stdout
@@ -115,6 +116,8 @@ def test_when_its_plan_is_spent_a_device_says_so_and_plays_on_through_a_peer(lab
     viewer.configure({"uplink": {"plan_mb": own_bytes / 0.9e6}})
     checks = json.loads(viewer.cli("doctor", "--json").stdout)["checks"]
     assert "plan-near" in [check["code"] for check in checks]
+    viewer.configure({"uplink": {"plan_mb": "1GB"}})
+    assert "uplink.plan_mb must be" in viewer.cli("usage").stderr
 
 
 def test_a_viewer_whose_disk_turns_read_only_plays_on_and_its_debt_stands(lab, unavailable):

@@ -6,7 +6,7 @@ from statistics import fmean
 import pytest
 
 from cmvsd.errors import UsageError
-from cmvsd.sim.report import Estimate, Figure, gain_of, mean_of
+from cmvsd.sim.report import Estimate, Figure, Report, gain_of, mean_of, side_by_side
 from cmvsd.sim.sizes import read_sizes
 from cmvsd.sim.synthetic import generate_traces
 
@@ -59,3 +59,13 @@ def test_a_bad_size_table_is_refused_with_its_line(tmp_path, text, message):
     path.write_text(text)
     with pytest.raises(UsageError, match=f"sizes.csv.*{message}"):
         read_sizes(path, 4.0)
+
+
+def test_a_device_with_a_valuation_of_its_own_has_a_row_for_each_run():
+    def run(valuation, profit):
+        rows = {"a": {"profit": Estimate(0)}, "b": {"profit": Estimate(profit)}}
+        return Report("scene", (), rows, {}, {"a": valuation, "b": "paper"})
+
+    rows = side_by_side({"lookahead": run("lookahead", 1), "my:Own": run("my:Own", 2)}).rows
+    assert rows["b, paper beside lookahead"] == {"profit": Estimate(1)}
+    assert rows["b, paper beside Own"] == {"profit": Estimate(2)}

@@ -76,7 +76,8 @@ class Setbacks:
             fresh = admission.is_fresh(link)
         else:
             return
-        self._hold_against_segment(slot, purchase, Report(link, draft.level, fault, reason, fresh))
+        report = Report(link, draft.level, fault, reason, fresh, purchase.answered)
+        self._hold_against_segment(slot, purchase, report)
 
     def _put_off_if_early(self, index: int, link: str) -> bool:
         """A live segment that is not found may only have been asked for too soon."""

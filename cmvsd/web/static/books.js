@@ -43,7 +43,7 @@ function worthOfCredits(devices, price_per_gb) {
   if (!price_per_gb) return null;
   const owed = sum(devices, (device) => sum(device.peers, (peer) => Math.max(0, peer.balance)));
   const inAll = `All debts come to ${(owed / price_per_gb).toFixed(3)} GB`;
-  return html("p", { class: "quiet" }, `${inAll}, at ${price_per_gb} credits each.`);
+  return html("p", { class: "quiet" }, `${inAll}, at ${price_per_gb} credits a gigabyte.`);
 }
 
 let trades = [];

@@ -5,7 +5,7 @@ import { bytes, clock, listed, rate, seconds } from "./format.js";
 import { colour, mark, named } from "./marks.js";
 
 const FULL_BUFFER_S = 20; // the meter is for telling a safe buffer from a thin one
-const LINK_WORDS = { none: "No link", cut: "Link cut", down: "Link down" };
+const LINK_WORDS = { none: "No link", cut: "Link cut", down: "Link down", resting: "Plan spent" };
 const STATE_WORDS = {
   idle: "Not watching",
   starting: "Starting",

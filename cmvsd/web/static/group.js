@@ -88,6 +88,7 @@ const linkRate = ({ rate_mbps, limit_mbps }) =>
 function linkState(uplink) {
   if (uplink.interface === "none") return "none";
   if (uplink.limit_mbps === 0) return "cut";
+  if (uplink.resting) return "resting";
   return uplink.up ? "up" : "down";
 }
 

@@ -17,6 +17,7 @@ export function showUsage(usage) {
   const most = Math.max(...days.map(inAll));
   show(
     byId("usage-today"),
+    html("li", { class: "quiet" }, "Today:"),
     Object.entries(KINDS).map(([kind, name]) =>
       html("li", { class: kind }, `${name} `, html("b", {}, bytes(today[kind]))),
     ),

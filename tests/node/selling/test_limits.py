@@ -93,6 +93,13 @@ def test_a_spent_plan_rests_the_link_until_the_month_turns_and_the_video_plays_o
     assert not group.warnings("viewer")
 
 
+def test_a_device_with_no_helper_is_told_that_its_plan_is_why_it_waits(group):
+    group.join("viewer", 5.0, plan_mb=1.0).play(film())
+    group.wait(20)
+    assert "uplink.plan_mb" in group.warnings("viewer")["no-link"]
+    assert (group.report("viewer").uplink_resting, group.report("viewer").rate_mbps) == (True, 0)
+
+
 def test_the_plan_counts_own_and_lent_data_together(group):
     owner = group.join("owner", 5.0, plan_mb=20.0)
     owner.play(film(600))

@@ -29,6 +29,7 @@ class Report:
     fault: Fault
     reason: str
     fresh: bool  # the link's URLs cannot have expired
+    answered: bool  # some of the segment came before the fault
 
 
 @dataclass(slots=True)
@@ -36,6 +37,7 @@ class _Evidence:
     """Of one link about one segment."""
 
     count: int = 0
+    busy_count: int = 0  # the part of that in which the origin was too busy to begin
     barred_until: float = -math.inf
     searching_until: float = -math.inf
     bad_levels: set[int] = field(default_factory=set)
@@ -76,6 +78,7 @@ class Failures:
         if not more_to_try:  # a wait would have the link ask for that level of the next segment
             evidence.barred_until = self._context.now + backoff_s(evidence.count)
         evidence.count += 1
+        evidence.busy_count += report.fault is Fault.BUSY and not report.answered
         failure.failed_at = self._context.now
         if report.link in witnesses or not failure.reason:
             failure.reason = report.reason
@@ -91,6 +94,12 @@ class Failures:
         failure.lost = all(counts.get(link, 0) >= limit for link in witnesses) and (
             sum(counts.values()) >= limit * (1 if all_asked else 3) and not more_to_try
         )
+
+    def on_served(self, index: int, link: str) -> None:
+        """The origin has begun to answer this link, so it is busy no more."""
+        if (failure := self._segments.get(index)) and (evidence := failure.links.get(link)):
+            evidence.count -= evidence.busy_count
+            evidence.busy_count = 0
 
     def put_off(self, index: int) -> None:
         """It was asked for too early, which says nothing of a link or a level."""

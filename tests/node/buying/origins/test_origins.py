@@ -1,5 +1,6 @@
 """Manifests through peers, and origins that do not serve what they list."""
 
+import itertools
 from dataclasses import replace
 
 import pytest
@@ -125,6 +126,21 @@ def test_a_busy_origin_is_asked_ever_less_often(group):
     group.wait(15)
     assert 3 <= len(group.did("viewer", actions.Fetch)) <= 14
     assert group.play_out(60)
+
+
+def test_an_origin_that_is_often_busy_between_the_lots_of_a_segment_does_not_fail_it(group):
+    usual, requests = group.origin, itertools.count()
+
+    def origin(device, download):
+        for_video = download.parts[0].role is Role.VIDEO
+        if device.id == "viewer" and for_video and next(requests) % 2:
+            return Answer(refusal=Fault.BUSY)
+        return usual(device, download)
+
+    group.origin = origin
+    group.join("helper", 0.05)
+    group.join("viewer", 0.5).play(Video.constant((12.0,), 4.0, 1))
+    assert group.play_out(300), group.did("viewer", actions.VideoFailed)
 
 
 def test_a_long_pause_that_the_origin_asks_for_is_explained_while_it_lasts(group):
