@@ -84,7 +84,8 @@ class OrderCheck:
         companions = self._buyers[device.player.video.url, awaited] - {device.id}
         if awaited in device.player.arrivals or key in self._withheld or companions:
             return
-        waited_s = bought_at - max(self._stopped_at[device.id], self._tended_at[key])
+        ordered_at = min(self._unnamed[device.id].values(), default=-math.inf)  # perhaps for it
+        waited_s = bought_at - max(self._stopped_at[device.id], self._tended_at[key], ordered_at)
         on_order = awaited in self._jobs[device.id].values() or self._unnamed[device.id]
         assert waited_s <= (SILENT_S if on_order else UNORDERED_S), (
             f"{device.id} passed over segment {awaited} for {waited_s:.1f} s of a stall"

@@ -139,7 +139,12 @@ class Grants:
         self.standing.on_carried(grant, event.sent_bytes)
         # What was in flight beyond the grant counts towards the cap, but nobody ordered it.
         billed_bytes = min(carried_bytes, grant.max_bytes, MAX_GRANT_BYTES)
-        self._invoices.bill(client, grant.tariff.charge(billed_bytes), billed_bytes)
+        amount = grant.tariff.charge(billed_bytes)
+        if grant.document and grant.state is not State.DONE:
+            # Its first bytes may be all that was wanted, and a client pays little beyond those.
+            self._invoices.note(client, amount)
+        else:
+            self._invoices.bill(client, amount, billed_bytes)
         if grant.state is State.DONE:
             self.wifi.on_delivered(grant)
         else:

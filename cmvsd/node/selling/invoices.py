@@ -52,6 +52,10 @@ class Invoices:
         due_at = self._context.now + PAYMENT_TERM_S
         self._debtor(peer).open.append(_Invoice(amount, size_bytes, due_at))
 
+    def note(self, peer: str, amount: int) -> None:
+        """It counts towards the credit limit, but to leave it unpaid is no offence."""
+        self._debtor(peer).overdue += amount
+
     def on_payment(self, peer: str, amount: int) -> None:
         self._debtor(peer).credit += amount
 

@@ -7,6 +7,7 @@ import pytest
 
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Role
 from cmvsd.node.contract import actions, events, messages
+from cmvsd.node.selling.invoices import STRIKE_BYTES
 from cmvsd.node.selling.standing import STANDING_BYTES, STANDING_BYTES_PER_S
 from cmvsd.sim.video import Video, sized_part
 from tests.node.simulated import film
@@ -109,6 +110,28 @@ def test_a_link_that_nobody_else_wants_serves_errands_beyond_the_standing_grant(
     group.wait(1)
     assert run_errands(group, client, 120) > 4 * STANDING_BYTES
     assert not group.said("helper", messages.Failed)
+
+
+def test_a_viewer_that_wants_only_the_start_of_large_documents_is_not_set_aside(group):
+    group.join("helper", 50.0, credit_limit=100.0)
+    viewer = group.join("viewer")
+    group.wifi.rate_mbps = 0.5  # so that far more is carried than it sees
+    group.wait(1)
+    for request in range(12):
+        viewer.handle(events.DocumentWanted(request, sized_part(Role.MANIFEST, "a", ERRAND_BYTES)))
+        group.wait(0.8)
+        viewer.handle(events.Stopped())
+        group.wait(8)
+    group.wait(20)
+    unpaid_bytes = (
+        group.account("helper", "viewer").bytes_given
+        - group.account("viewer", "helper").bytes_taken
+    )
+    assert unpaid_bytes > 4 * STRIKE_BYTES
+    assert not any(
+        isinstance(beat.refusal, messages.Refusal)
+        for beat in group.said("helper", messages.Heartbeat)
+    )
 
 
 def test_by_the_lot_a_winner_that_overstates_its_lots_pays_the_whole_premium(group):

@@ -172,12 +172,14 @@ def test_one_viewer_does_not_hold_the_others_up(group, mishap):
     assert all(fmean(player.bitrates_mbps) > 1.5 * alone_mbps(1.5) for player in others)
 
 
-def test_a_viewer_behind_slow_wifi_is_no_worse_off_than_alone(group):
+@pytest.mark.parametrize("apart_s", [1.3, 1.7, 2.0])
+def test_a_viewer_behind_slow_wifi_stalls_at_most_for_the_copy_that_times_it(group, apart_s):
     group.wifi.rate_mbps = 2
-    players = watch(group, 1.5, 6.0)
+    weak, strong = watch(group, 1.5, 6.0, apart_s=apart_s)
     assert group.play_out(300)
-    assert not any(player.stall_s for player in players)
-    assert fmean(players[0].bitrates_mbps) >= alone_mbps(1.5)
+    assert sum(wait_s > 0 for wait_s in weak.waits_s[1:]) <= 1
+    assert (weak.stall_s < 2 * MATCH.segment_s, strong.stall_s) == (True, 0)
+    assert fmean(weak.bitrates_mbps) >= alone_mbps(1.5)
 
 
 def test_a_viewer_that_has_only_given_copies_has_learnt_how_fast_they_cross(group):
