@@ -19,6 +19,7 @@ from cmvsd.ledger.store import FILE_NAME, Damaged, Store
 from cmvsd.ledger.tally import read_tally, remove_tally, write_tally
 from cmvsd.node.contract.actions import Record
 from cmvsd.node.contract.events import MonthChanged, Recorded
+from cmvsd.node.contract.records import Usage
 
 log = logging.getLogger(__name__)
 
@@ -73,6 +74,7 @@ class Ledger:
                 f"The ledger in {state_dir} cannot be opened: {_cause(error)}. Check that the disk "
                 "has room and that this user may write there, or change device.state_dir."
             ) from None
+        self._tally = self._books.usage
         self._booked = self._books.totals  # as far as they have been put down to days
         self._look_at_clock()
         try:
@@ -89,6 +91,10 @@ class Ledger:
     def record(self, record: Record) -> None:
         accounts = {**self._books.accounts, **{each.peer: each for each in record.accounts}}
         self._books = replace(self._books, accounts=accounts, usage=record.usage)
+        self._tally = Usage(
+            record.usage.own_bytes + record.under_way.own_bytes,
+            record.usage.lent_bytes + record.under_way.lent_bytes,
+        )
         self._serial = record.serial
         self._waiting.set()
         if record.urgent:
@@ -232,7 +238,7 @@ class Ledger:
         )
 
     def _write_tally(self) -> None:
-        write_tally(self._path.parent, self._books.usage)
+        write_tally(self._path.parent, self._tally)
 
     def _write(self, books: Contents) -> None:
         """A file that is deleted or damaged meanwhile costs nothing: all it held is in memory."""

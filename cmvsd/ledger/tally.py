@@ -1,4 +1,4 @@
-"""The uplink's running totals between two commits, for a daemon that is killed.
+"""The uplink's running totals between two commits, with what is on its way, for after a kill.
 
 The file is never synced, so it costs the SD card next to nothing. It is right for as long as the
 kernel's cache lasts, and so it names the boot in which it was written.

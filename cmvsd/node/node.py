@@ -91,7 +91,8 @@ class Node:
         # While the daemon stops, the last counts must not wait for a batch.
         last = self._terms_of_sale.closing and isinstance(event, _FINAL_COUNTS)
         urgent = self._meter.urgent or last
-        self._meter.on_writing(self._books.write(self._meter.usage, urgent=urgent))
+        serial = self._books.write(self._meter.usage, self._grants.under_way, urgent=urgent)
+        self._meter.on_writing(serial)
         actions, context.actions = context.actions, []
         return [a for a in actions if not isinstance(a, Send) or a.peer in self._context.peers]
 

@@ -147,10 +147,10 @@ def test_the_ledger_is_read_from_its_file_and_names_stay_text(device):
     )
     asyncio.run(write())
     assert device.cli("ledger").stdout.splitlines() == [
-        "Peer                     Id             Credits  Fetched for it  Received from it",
+        "Peer                     Id                        Credits  Given to it  Received from it",
         "hall\ufffd[2J\ufffd"
-        "                bbbbbbbb     owes 3.00        150.0 MB            0.0 MB",
-        '=HYPERLINK("x");@SUM(1)  aaaaaaaa  is owed 1.25          0.0 MB           60.0 MB',
+        "                bbbbbbbb     owes 3.00 (0.150 GB)     150.0 MB            0.0 MB",
+        '=HYPERLINK("x");@SUM(1)  aaaaaaaa  is owed 1.25 (0.062 GB)       0.0 MB           60.0 MB',
         "",
         "Uplink data for this device: 7.0 MB",
         "Uplink data for peers:       2.50 GB, and this month 2.50 GB of 2.00 GB allowed",

@@ -130,7 +130,7 @@ def test_viewers_of_the_same_video_copy_it_and_the_summary_says_what_that_saved(
 
 
 def test_the_live_scenario_plays_behind_the_edge(cmvsd, port):
-    demo = cmvsd("demo", "live", "--headless", "--json", "--duration", 30, "--port", port)
+    demo = cmvsd("demo", "live", "--headless", "--json", "--duration", 120, "--port", port)
     wait_for_group(demo, port, lambda g: g["devices"][0]["status"]["playback"]["mean_bitrate_mbps"])
     demo.send_signal(signal.SIGINT)
     output, said = demo.communicate()

@@ -99,7 +99,7 @@ def test_it_plays_on_while_the_clock_jumps_by_decades(lab, tmp_path, unavailable
         "LD_PRELOAD": libraries[0],
         "FAKETIME_TIMESTAMP_FILE": str(date),
         "PYTHONPATH": str(Path(__file__).with_name("faked_clock")),
-        "FAKETIME_NO_CACHE": "1",
+        "FAKETIME_CACHE_DURATION": "1",
         "FAKETIME_DONT_FAKE_MONOTONIC": "1",
     }
     assert int(subprocess.check_output(["date", "+%Y"], env=os.environ | faked)) < 2000

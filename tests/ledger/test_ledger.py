@@ -92,7 +92,7 @@ async def test_a_kill_loses_no_count_and_a_power_cut_costs_the_reserve(
     async with running(tmp_path / "a", expected=False) as (ledger, events):
         ledger.record(Record(1, (), Usage(1, 20, reserved_bytes=300), urgent=True))
         await events.get()
-        ledger.record(Record(2, (), Usage(7, 90, reserved_bytes=230), urgent=False))
+        ledger.record(Record(2, (), Usage(7, 80, reserved_bytes=240), False, Usage(0, 10)))
         while tally.read_tally(tmp_path / "a") != Usage(7, 90):  # noqa: ASYNC110
             await asyncio.sleep(0.01)
         shutil.copytree(tmp_path / "a", tmp_path / "as it was left")

@@ -7,6 +7,7 @@ device whose disk has failed learns what it had paid, and need not take the peer
 
 import hmac
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from cmvsd.node.common.context import Context
@@ -86,13 +87,13 @@ class Books:
         if self._unwritten:
             self._context.wake_at(self._unwritten[0].since + DISK_WAIT_S)
 
-    def write(self, usage: Usage, *, urgent: bool) -> int:
+    def write(self, usage: Usage, under_way: Callable[[], Usage], *, urgent: bool) -> int:
         """Emit a `Record` if anything has changed. Returns the serial that covers all so far."""
         if self._changed or urgent or usage != self._usage:
             accounts = tuple(self.accounts[peer] for peer in self._changed)
             self._serial += 1
             self._context.actions.append(
-                Record(self._serial, accounts, usage, urgent or self._urgent)
+                Record(self._serial, accounts, usage, urgent or self._urgent, under_way())
             )
             if accounts:
                 self._unwritten.append(_Unwritten(self._serial, accounts, self._context.now))

@@ -175,6 +175,7 @@ class Record:
     accounts: tuple[Account, ...]  # those that changed
     usage: Usage
     urgent: bool  # something waits for it, so do not hold it back for a batch
+    under_way: Usage = Usage()  # what would still cross the link, were the daemon killed now
 
 
 @dataclass(frozen=True, slots=True)

@@ -16,6 +16,7 @@ from cmvsd.node.contract.messages import (
     Fault,
     Progress,
 )
+from cmvsd.node.contract.records import Usage
 from cmvsd.node.selling.grant import Grant, State
 from cmvsd.node.selling.invoices import Invoices
 from cmvsd.node.selling.link_estimate import LinkEstimate
@@ -29,6 +30,7 @@ MAX_OVERLAP = 4  # each request goes out one round trip before the link is to be
 GIVE_BACK_S = 2.0  # of silence on the link, after which waiting jobs return to their clients
 TIMEOUT_S = 8.0  # without a byte; by then a new connection beats TCP's backoff
 ORIGIN_TIMEOUT_S = 45.0  # for an answer to a request that has arrived, as from a cold cache
+UNDER_WAY_S = 0.5  # of the link's time: a receive window, and the time between two counts
 RECHECK_S = 0.02  # the least time between two looks at a download that is nearly done
 
 _LIMIT_REACHED = "Its monthly cap or plan, or this device's credit there, has no room for this."
@@ -75,6 +77,17 @@ class Grants:
                 cap_bytes -= promised_bytes
                 plan_bytes -= promised_bytes
         return min(cap_bytes, plan_bytes)
+
+    def under_way(self) -> Usage:
+        """Returns about how much of the running jobs will come before it can be stopped."""
+        most_bytes = self.link.rate_mbps(self._context.now) * 125_000 * UNDER_WAY_S
+        sizes_bytes = {True: 0, False: 0}  # by whether they are this device's own
+        for grant in self.open.values():
+            if grant.state is State.RUNNING:
+                size_bytes = int(min(grant.remaining_bytes, most_bytes))
+                sizes_bytes[grant.client == self._context.id] += size_bytes
+                most_bytes -= size_bytes
+        return Usage(sizes_bytes[True], sizes_bytes[False])
 
     def credit_room(self, client: str, before: Grant | None = None) -> float:
         """What is left of the client's credit limit, likewise."""

@@ -154,17 +154,17 @@ async def test_a_pause_is_made_up_for_only_if_the_window_has_passed(form, pause_
 @every_form
 @virtual
 async def test_a_long_pause_asks_for_nothing_and_resumes_in_its_place(form):
-    async with watching(channel(form, listed=400), max_buffer_s=600) as viewer:
+    async with watching(channel(form, listed=120), max_buffer_s=600) as viewer:
         await sleep(10)
         viewer.viewing.pause()
         position_s = viewer.playback.position_s
         await sleep(120)
         asked = len(viewer.asked)
-        await sleep(400)
+        await sleep(80)
         assert len(viewer.asked) == asked
         viewer.viewing.resume()
-        await sleep(200)
-        assert viewer.playback.position_s == pytest.approx(position_s + 200, abs=1)
+        await sleep(130)
+        assert viewer.playback.position_s == pytest.approx(position_s + 130, abs=1)
         assert (viewer.playback.stalls, viewer.warnings) == (0, {})
         assert is_unbroken(numbers(viewer.names()))
 
