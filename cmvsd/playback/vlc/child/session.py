@@ -57,7 +57,9 @@ class Session:
                 self._report(Report("alive"))
             dry_at = self._progress.dry_at() if self._progress else beat_at
             still_s = min(
-                self._overlay.update(self._progress), self._captions.update(self._progress)
+                self._overlay.update(self._progress),
+                self._captions.update(self._progress),
+                self._passage.update() if self._passage else HEARTBEAT_S,
             )
             due_at = min(beat_at, dry_at, now + still_s)
             with contextlib.suppress(Empty):

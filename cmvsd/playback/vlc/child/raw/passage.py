@@ -1,5 +1,6 @@
 """One raw source in VLC, from one place on: starts it, and reports where it has got to."""
 
+import math
 import os
 import threading
 import time
@@ -10,6 +11,7 @@ from cmvsd.media.subtitles.cues import Subtitling
 from cmvsd.playback.output import PictureCount, RawCue
 from cmvsd.playback.vlc.child.libvlc import Event, InnerTrack, Vlc
 from cmvsd.playback.vlc.child.progress import OUTPUT_LIMIT_S, START_LIMIT_S
+from cmvsd.playback.vlc.child.raw.clock import MAX_SILENCE_S, Clock
 from cmvsd.playback.vlc.child.raw.entry import Entry, choose_entry
 from cmvsd.playback.vlc.child.raw.reader import (
     PIPE_BYTES,
@@ -21,8 +23,7 @@ from cmvsd.playback.vlc.child.raw.reader import (
 from cmvsd.playback.vlc.ipc import Report
 
 MAX_SUBTITLE_STREAMS = 200
-_REPORT_S = 0.25  # between two of VLC's reports of the time
-_MAX_STEP_S = 2.0  # a longer one is a jump in a broadcast's timestamps
+_REPORT_S = 0.4  # after which the place is reported, though VLC has not told the time
 _OPTIONS = (
     f":prefetch-buffer-size={PREFETCH_BYTES // 1024}",
     f":prefetch-read-size={PREFETCH_BYTES}",
@@ -51,8 +52,8 @@ class Passage:
         self._pipe: int | None = None
         self._started = self._over = False
         self._checks_sound = cue.decoded and vlc.options.sound_wanted
-        self._heard_at = time.monotonic()
-        self._position_s = self._played_s = self._time_s = 0.0
+        self._heard_at = self._clocked_at = self._reported_at = time.monotonic()
+        self._clock = Clock(0.0, piped=False)
         self._description: tuple[float, list[InnerTrack]] | None = None
         self._caption = ""
         entered = Event("entered", vlc.stream)
@@ -65,9 +66,20 @@ class Passage:
             os.close(self._pipe)
 
     def set_paused(self, paused: bool) -> None:
+        self._run_clock()
         if self._started and paused != self._paused:
             self._vlc.set_paused(paused)
-        self._paused, self._heard_at = paused, time.monotonic()
+        self._paused = paused
+        self._heard_at = self._reported_at = time.monotonic()
+
+    def update(self) -> float:
+        """Report the place while VLC is silent. Returns how soon to call it again."""
+        self._run_clock()
+        if not (self._entry and self._is_running and self._clock.silent_s < MAX_SILENCE_S):
+            return math.inf
+        if time.monotonic() - self._reported_at >= _REPORT_S and not self.reader.waiting:
+            self._report_place(self._entry)
+        return _REPORT_S / 4
 
     def show_subtitles(self, subtitling: Subtitling) -> None:
         self._subtitling = subtitling
@@ -81,7 +93,7 @@ class Passage:
 
     def lacks_sound(self) -> bool:
         """It says so only once."""
-        if not self._checks_sound or self._played_s < OUTPUT_LIMIT_S:
+        if not self._checks_sound or self._clock.played_s < OUTPUT_LIMIT_S:
             return False
         self._checks_sound = False
         return bool(self._vlc.tracks("sound")) and not self._vlc.counts().sounds_played
@@ -103,8 +115,18 @@ class Passage:
             self._start(entry)
         elif event.kind == "time" and self._started and not self._paused:
             self._follow(entry, event.time_s)
-        elif event.kind in ("late", "skipped") and self._played_s:
+        elif event.kind in ("late", "skipped") and self._clock.played_s:
             self._report(Report("counted", self._serial, count=PictureCount(0.0, 0, 1, 0.0)))
+
+    @property
+    def _is_running(self) -> bool:
+        return self._started and not (self._paused or self._over)
+
+    def _run_clock(self) -> None:
+        now = time.monotonic()
+        if self._is_running:
+            self._clock.run(now - self._clocked_at)
+        self._clocked_at = now
 
     def _choose_entry(self, entered: Event) -> None:
         self._entry = choose_entry(self.reader, self._cue)
@@ -123,7 +145,7 @@ class Passage:
         vlc.load_text_renderer()
         vlc.set_mirrored(False)
         vlc.set_aspect(None)
-        self._position_s = entry.position_s
+        self._clock = Clock(entry.position_s, piped=entry.pieces is not None)
         if entry.pieces is None:
             vlc.play_seekable(Cursor(self.reader, entry.start, cue.size_bytes), options)
         else:
@@ -131,31 +153,28 @@ class Passage:
             vlc.play(self._pipe, options)
 
     def _start(self, entry: Entry) -> None:
-        self._started, self._heard_at = True, time.monotonic()
+        self._started = True
+        self._heard_at = self._clocked_at = self._reported_at = time.monotonic()
         if self._paused:
             self._vlc.set_paused(True)
         self._describe(entry)
         self._choose_subtitles()
         self._choose_sound()
-        self._report(Report("ready", self._serial, self._position_s, count=(self._offset(entry),)))
+        self._report(Report("ready", self._serial, entry.position_s, count=(self._offset(entry),)))
 
     def _follow(self, entry: Entry, time_s: float) -> None:
-        """Through a pipe, VLC's times may start anywhere, so only their steps count."""
-        now = time.monotonic()
-        step_s = time_s - self._time_s
-        if not (self._time_s > 0 and 0 <= step_s <= _MAX_STEP_S):
-            step_s = min(now - self._heard_at, _REPORT_S)
-        self._time_s, self._heard_at = time_s, now
-        self._played_s += step_s
-        if entry.pieces is None and time_s > 0:
-            self._position_s = time_s
-        else:
-            self._position_s += step_s
+        self._run_clock()
+        self._clock.hear(time_s)
+        self._heard_at = time.monotonic()
+        self._report_place(entry)
+
+    def _report_place(self, entry: Entry) -> None:
+        self._reported_at, position_s = time.monotonic(), self._clock.position_s
         self._describe(entry)
         if self._caption != self.reader.caption:
             self._caption = self.reader.caption
             self._vlc.set_caption(self._caption)
-        self._report(Report("moved", self._serial, self._position_s, count=(self._offset(entry),)))
+        self._report(Report("moved", self._serial, position_s, count=(self._offset(entry),)))
 
     def _offset(self, entry: Entry) -> int:
         """Returns where the demuxer is: at most a buffer behind the reading."""
