@@ -8,6 +8,7 @@ from cmvsd.media.presentation import Edition, Part, Resource, Role, Segment, Tra
 # VLC can read a block only once it is whole, and each block takes at least one request.
 MIN_BLOCK_BYTES, MAX_BLOCK_BYTES = 64 * 2**10, 512 * 2**10
 MIN_MBPS, MAX_MBPS = 0.004, 1000.0
+MAX_WHOLE_BYTES = 32 * 2**20  # of a file with no ranges that is kept whole, and so can be sought in
 
 _BLOCK_SCALE = 24  # times the root of the file's size
 _GUESSED_S = 120
@@ -28,6 +29,7 @@ class RawSource:
     padding_bytes: int = 0  # that follow it in its file
     indexed: bool = True  # false if it is known to lack the index that its container may have
     broadcast: bool = False  # see `Container`
+    format: str = ""  # its name, as far as its first bytes tell
     bitrate_mbps: float = 0.0  # once VLC has told
 
     final = True

@@ -76,14 +76,15 @@ class Streaming(Download):
                 self._tunnel.renew(job)
         exchange.expect(0, 0)  # the origin sets the pace, so the link is owed nothing
         extract = Extract(response, None)
-        file_bytes = 0 if is_broadcast(response) else extract.file_bytes
+        station = is_broadcast(response)
+        file_bytes = 0 if station else extract.file_bytes
         is_first = True
         while data := await response.content.readany():
             for chunk in extract.feed(data):
                 if is_first and identify(chunk) is Kind.HTML:
                     raise page_error()
                 is_first = False
-                self._emit(Streamed(self._order.job, chunk, file_bytes))
+                self._emit(Streamed(self._order.job, chunk, file_bytes, station))
             if len(data) < BATCH_BYTES:
                 await asyncio.sleep(BATCH_S)
         if exchange.failure and ends_by_closing(response):

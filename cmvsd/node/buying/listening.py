@@ -27,6 +27,8 @@ MIN_LEASE_BYTES, MAX_LEASE_BYTES = 16 * 2**10, 4 * 2**20
 # A silent link is left for another. The wait doubles each time, as some origins send in bursts.
 FIRST_SILENCE_S, LONGEST_SILENCE_S = 4.0, 32.0
 MAX_REFUSALS = 5  # by the origin, through one link
+MAX_LATER_REFUSALS = 16  # once it has answered; they take 80 s, in which a station can restart
+STEADY_S = 10.0  # an answer that lasted this long is asked for again at once
 
 _SILENT = Failure(Fault.LINK, "The stream has fallen silent. Check the uplink.")
 
@@ -35,6 +37,7 @@ _SILENT = Failure(Fault.LINK, "The stream has fallen silent. Check the uplink.")
 class _Connection:
     link: Peer
     job: int  # of its first lease, by which the network knows it
+    began_at: float
     active_at: float  # when it last brought bytes, or was given the means to
     leases: deque[Purchase] = field(default_factory=deque)  # the first is in use
     lease_bytes: int = FIRST_LEASE_BYTES  # of the latest
@@ -52,7 +55,8 @@ class Listening:
         self._suppliers = suppliers
         self._purchases = purchases
         self._connection: _Connection | None = None
-        self._whole = False
+        self._brief_answers = 0  # in a row
+        self._max_refusals = MAX_REFUSALS
         self._silence_s = FIRST_SILENCE_S
         self._refusals: Counter[str] = Counter()  # in a row, by link
         self._reason = ""
@@ -61,22 +65,26 @@ class Listening:
 
     @property
     def lacks_link(self) -> bool:
-        wants_more = self.wanted.appetite is Appetite.MORE and not self._whole
-        return wants_more and self._connection is None
+        return self.wanted.appetite is Appetite.MORE and self._connection is None
 
     def on_streamed(self, event: Streamed) -> None:
         if (connection := self._connection) and connection.job == event.job:
             connection.answered, connection.active_at = True, self._context.now
             connection.brought_bytes += len(event.data)
             self._refusals.clear()
-            self._context.actions.append(StreamBytes(event.job, event.data, event.file_bytes))
+            self._max_refusals = MAX_LATER_REFUSALS
+            self._context.actions.append(
+                StreamBytes(event.job, event.data, event.file_bytes, event.station)
+            )
 
     def on_closed(self, event: StreamClosed) -> None:
-        if self._connection and self._connection.job == event.job:
+        if (connection := self._connection) and connection.job == event.job:
             self.hang_up()
-            self._retry_at = self._context.now + backoff_s(0)
+            if self._context.now - connection.began_at >= STEADY_S:
+                self._brief_answers = 0
+            self._retry_at = self._context.now + backoff_s(self._brief_answers)
+            self._brief_answers += 1
             if event.whole:
-                self._whole = True
                 self._context.actions.append(StreamBytes(event.job, b""))
 
     def on_spent(self, lease: Purchase, price: int) -> None:
@@ -108,13 +116,12 @@ class Listening:
         """Returns why the stream cannot go on, if it cannot."""
         if self.wanted.appetite is Appetite.NONE:
             self.hang_up()
-            self._whole = False
         if self._connection:
             self._leave_if_silent(self._connection)
         if self.lacks_link:
             willing = self._suppliers.willing()
-            if willing and all(self._refusals[link.id] >= MAX_REFUSALS for link in willing):
-                return self._reason
+            if willing and all(self._refusals[link.id] >= self._max_refusals for link in willing):
+                return self._reason or "The server refuses this stream. Check the URL."
             self._connect()
         elif self._connection and self.wanted.appetite is Appetite.MORE:
             self._renew_if_due(self._connection)
@@ -126,7 +133,7 @@ class Listening:
         links = [
             link
             for link in self._suppliers.usable()
-            if self._refusals[link.id] < MAX_REFUSALS
+            if self._refusals[link.id] < self._max_refusals
             and (link is own or terms(link).cost_per_mb <= MAX_COST_PER_MB)
         ]
 
@@ -141,7 +148,7 @@ class Listening:
         for moment in (self._retry_at, *(x.resting_until for x in self._suppliers.willing())):
             context.wake_at(moment)
         if context.is_due(self._retry_at) and (links := self._links()):
-            self._connection = _Connection(links[0], context.new_id(), context.now)
+            self._connection = _Connection(links[0], context.new_id(), context.now, context.now)
             self._lease(self._connection, self._connection.job)
 
     def _renew_if_due(self, connection: _Connection) -> None:

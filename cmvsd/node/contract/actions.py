@@ -116,11 +116,15 @@ class Enqueue:
 
 @dataclass(frozen=True, slots=True)
 class StreamBytes:
-    """The next bytes of a stream. None at all mark the end of its answer."""
+    """The next bytes of a stream.
+
+    None at all mark the end of its answer, which is asked for again unless the appetite ends.
+    """
 
     connection: int  # each new one begins the answer anew
     data: bytes
     file_bytes: int = 0  # if the answer states its length
+    station: bool = False  # see `Streamed`
 
 
 @dataclass(frozen=True, slots=True)

@@ -153,6 +153,7 @@ class Streamed:
     job: int  # the first
     data: bytes
     file_bytes: int
+    station: bool = False  # the answer names one, so it is a broadcast
 
 
 @dataclass(frozen=True, slots=True)

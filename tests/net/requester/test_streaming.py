@@ -59,5 +59,6 @@ async def test_shoutcasts_own_status_line_and_made_up_length_are_understood(rout
     station = await RawOrigin(lambda writer: writer.write(head + BODY[:5000])).start()
     lease(route, station.url)
     await until(lambda: arrived(route) == BODY[:5000])
-    assert route.client.seen(Streamed)[0].file_bytes == 0
+    first = route.client.seen(Streamed)[0]
+    assert (first.file_bytes, first.station) == (0, True)
     await station.close()

@@ -10,7 +10,7 @@ from cmvsd.media.raw import RawSource
 from cmvsd.node.contract.actions import StreamBytes
 from cmvsd.node.contract.credentials import Access
 from cmvsd.node.contract.events import Appetite
-from cmvsd.playback.raw.stream import BEHIND_BYTES, HANG_UP_S, Stream
+from cmvsd.playback.raw.stream import AWAY_S, BEHIND_BYTES, HANG_UP_S, Stream
 from cmvsd.playback.raw.supply import Playhead
 from tests.daemon.live.rig import virtual
 
@@ -27,6 +27,13 @@ class Listener:
     def send(self, connection, data, step=7000):
         for at in range(0, len(data), step):
             self.stream.add(StreamBytes(connection, data[at : at + step]))
+
+    async def answer(self, connection, data, duration_s=20, station=False):
+        """It is sent over that time, and then closed."""
+        self.stream.add(StreamBytes(connection, data[:1000], 0, station))
+        await asyncio.sleep(duration_s)
+        self.send(connection, data[1000:])
+        self.stream.add(StreamBytes(connection, b""))
 
     def read(self, offset=0):
         data = b""
@@ -103,3 +110,56 @@ async def test_a_full_buffer_orders_no_more_and_what_was_played_is_freed():
     assert listener.stream.read(200_000)
     assert listener.appetite(200_000) is Appetite.MORE
     assert len(listener.stream._takes[0].data) == 200_000 + BEHIND_BYTES
+
+
+@pytest.mark.parametrize(
+    ("station", "duration_s", "later"),
+    [(False, 20, FILE[100_000:]), (True, 20, FILE), (True, 0, FILE)],
+    ids=["unnamed", "with the same jingle", "closed at once"],
+)
+@virtual
+async def test_a_broadcast_that_closes_is_joined_again(station, duration_s, later):
+    listener = Listener()
+    await listener.answer(1, FILE[:80_000], duration_s, station)
+    listener.stream.add(StreamBytes(2, b""))
+    assert (listener.appetite(0), listener.stream.read(80_000)) == (Appetite.MORE, None)
+    listener.send(3, later[:50_000])
+    await asyncio.sleep(2)
+    listener.send(3, later[50_000:])
+    assert listener.stream.go_on()
+    await asyncio.sleep(AWAY_S)
+    assert listener.appetite(0) is Appetite.MORE
+    assert (listener.read(), listener.stream.live) == (later, True)
+
+
+@virtual
+async def test_a_station_that_stays_away_has_ended():
+    listener = Listener()
+    await listener.answer(1, FILE[:80_000], station=True)
+    await asyncio.sleep(AWAY_S - 1)
+    assert listener.appetite(80_000) is Appetite.MORE
+    await asyncio.sleep(1)
+    assert listener.appetite(80_000) is Appetite.NONE
+    assert (listener.stream.read(80_000), listener.stream.go_on()) == (b"", False)
+
+
+@pytest.mark.parametrize("size_bytes", [5000, 80_000])
+@pytest.mark.parametrize("duration_s", [0, 20])
+@virtual
+async def test_a_file_with_no_length_ends_once(size_bytes, duration_s):
+    listener = Listener()
+    await listener.answer(1, FILE[:size_bytes], duration_s)
+    if duration_s:  # as slow as a broadcast, so its start is asked for again
+        assert listener.appetite(0) is Appetite.MORE
+        listener.send(2, FILE[: min(size_bytes, 40_000)])
+    assert listener.appetite(0) is Appetite.NONE
+    assert (listener.read(), listener.stream.read(size_bytes)) == (FILE[:size_bytes], b"")
+    assert (listener.stream.go_on(), listener.stream.live) == (False, False)
+
+
+@virtual
+async def test_a_slow_file_that_differs_for_each_request_does_not_loop():
+    listener = Listener()
+    await listener.answer(1, FILE[:80_000])
+    await listener.answer(2, FILE[1:80_001])
+    assert listener.appetite(0) is Appetite.NONE
