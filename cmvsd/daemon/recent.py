@@ -20,7 +20,7 @@ SAVE_EVERY_S = 20.0  # while a video plays: what a pulled plug loses, against an
 class Video:
     url: str
     title: str | None
-    position_s: float  # 0 if it has ended, or is live
+    position_s: float  # 0 if it has ended, or can be played only from its start
     duration_s: float  # 0 if it is live
     live: bool
 
@@ -43,7 +43,8 @@ class Recent:
 
     def follow(self, report: PlayerReport) -> None:
         if self._open and not self._open.live:
-            self._open.position_s = 0.0 if report.state == "ended" else round(report.position_s, 3)
+            is_kept = report.resumable and report.state != "ended"
+            self._open.position_s = round(report.position_s, 3) if is_kept else 0.0
             self._open.duration_s = round(report.duration_s, 3)
             self.file.save(SAVE_EVERY_S if report.state in ("playing", "stalled") else SOON_S)
 

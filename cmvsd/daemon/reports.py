@@ -75,6 +75,7 @@ def _peer_json(peer: PeerReport, config: Config) -> Json:
 
 def _playback_json(viewing: Viewing) -> Json:
     figures = asdict(viewing.player.report()) | asdict(viewing.intake)
+    del figures["resumable"]
     figures["paid"] /= MICRO
     figures["subtitles"] = viewing.subtitles.language
     figures["subtitle_languages"] = viewing.subtitles.languages

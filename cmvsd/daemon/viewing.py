@@ -190,8 +190,9 @@ class Viewing:
             opened = await opener.open()
             opened = replace(opened, url="" if personal else url)
             if isinstance(opened.presentation, RawSource):
-                self._open_raw(opener, opened, opened.presentation, position_s)
+                raw = self._open_raw(opener, opened, opened.presentation, position_s)
                 self.recent.begin(url, self.title, self.player.report())
+                await raw.player.has_place.wait()  # so that `opened` reports one past the end
                 return
             start = index_to_start(opened.presentation, position_s, opener.source.start_s)
         except CmvsdError as error:
@@ -210,16 +211,18 @@ class Viewing:
 
     def _open_raw(
         self, opener: Opener, opened: events.Opened, source: RawSource, position_s: float | None
-    ) -> None:
+    ) -> RawViewing:
         """Raises CmvsdError."""
         if error := self.player.report().error:
             raise CmvsdError(error)
+        is_asked_for = position_s is not None
         if position_s is None:
             position_s = opener.source.start_s or 0.0
         self.title = opener.source.title or None
         self._raw = RawViewing(source, opened, self.player, self._config.viewer, self._emit)
         self.subtitles.open(opener, position_s)
-        self._raw.player.start(position_s)
+        self._raw.player.start(position_s, insist=is_asked_for)
+        return self._raw
 
     def _take_raw(self, raw: RawViewing, enqueued: actions.Enqueue) -> None:
         if enqueued.loaded.pieces:

@@ -181,7 +181,8 @@ class Player:
         )
 
     def notices(self) -> tuple[Notice, ...]:
-        return self._output.notices() if self._output else ()
+        of_output = self._output.notices() if self._output else ()
+        return (*of_output, *(self._raw.notices if self._raw else ()))
 
     async def close(self) -> None:
         self.stop()

@@ -21,6 +21,7 @@ class PlayerReport:
     error: str | None
     live: bool = False
     latency_s: float | None = None  # behind the newest segment's end
+    resumable: bool = True  # it could be played again from this position
 
 
 @dataclass(slots=True)

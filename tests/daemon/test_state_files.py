@@ -98,3 +98,10 @@ def test_playing_writes_seldom_and_is_never_far_ahead_of_the_disk(tmp_path, monk
     with asyncio.Runner(loop_factory=VirtualLoop) as runner:
         runner.run(watch())
     assert len(written_s) <= 2 + 600 / recent.SAVE_EVERY_S
+
+
+async def test_a_video_that_plays_only_from_its_start_is_not_offered_for_resuming(tmp_path):
+    recent = Recent(tmp_path)
+    recent.begin("http://a.test/", None, replace(PLAYING, resumable=False))
+    await recent.file.flush()
+    assert Recent(tmp_path).json()["videos"][0]["position_s"] == 0

@@ -8,7 +8,7 @@ import asyncio
 import math
 from collections.abc import Callable, Sequence
 
-from cmvsd.errors import CmvsdError
+from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.raw import RawSource
 from cmvsd.playback.output import Chunk, RawCue, RawOutput
 from cmvsd.playback.raw.supply import CUSHION_S, Playhead, Supply
@@ -23,6 +23,16 @@ SILENCE_S = 1.0  # without word from a VLC that waits for bytes, after which it 
 _TRUSTED_S = 0.5  # how far past its last report the picture is taken to have moved
 
 _TOO_SHORT = "The video is only {:.0f} s long. Choose an earlier place."
+_ENDS_BEFORE = "The file ends before that place. Choose an earlier one."
+_CUT_SHORT = (
+    "The file ended early, though it states a length of {:.0f} s. It is cut short or damaged. "
+    "Try a whole copy of it."
+)
+_ENDLESS = "This is an endless stream or a file of no stated length, so it has no place to go to."
+_NO_RANGES = (
+    "The server gives no ranges of this file, so it plays only from start to end. "
+    "Serve it from one that honours Range requests."
+)
 _UNPLAYABLE = (
     "VLC finds nothing to play in this file; the log has its reasons. If it only points to other "
     "files, give the URL of one of those."
@@ -45,6 +55,9 @@ class RawPlayer:
     ) -> None:
         self.subtitle_languages: Sequence[str] | None = None  # until VLC has told
         self.caption = ""  # for the bytes that are handed over next
+        self.notices: list[Notice] = []
+        self.has_place = asyncio.Event()  # the position that it starts from is known to exist
+        self._resumable = supply.seekable
         self._source = source
         self._supply = supply
         self._output = output
@@ -65,18 +78,21 @@ class RawPlayer:
         self._first_place: tuple[float, int] | None = None  # since VLC opened the source
         self._has_news = False  # for `on_playhead`, though the picture stands
 
-    def start(self, position_s: float) -> None:
-        self._cue(position_s if self._supply.seekable else 0.0, "starting")
+    def start(self, position_s: float, *, insist: bool) -> None:
+        """Raises CmvsdError if it is to `insist` on a position that it cannot go to."""
+        if position_s and (reason := self._why_no_seeking()):
+            if insist:
+                raise CmvsdError(reason)
+            self.notices.append(Notice("video-note", f"The link's time is ignored. {reason}"))
+            position_s = 0.0
+        if not position_s:
+            self.has_place.set()
+        self._cue(position_s, "starting")
 
     def seek(self, position_s: float) -> None:
         """Raises CmvsdError."""
-        if self._supply.live:
-            raise CmvsdError("This is an endless stream, so it has no other place to go to.")
-        if not self._supply.seekable:
-            raise CmvsdError(
-                "The server gives no ranges of this file, so it plays only from start to end. "
-                "Serve it from one that honours Range requests."
-            )
+        if reason := self._why_no_seeking():
+            raise CmvsdError(reason)
         if self._length_s and position_s > self._length_s:
             raise CmvsdError(_TOO_SHORT.format(self._length_s))
         self._supply.rewind()
@@ -104,6 +120,8 @@ class RawPlayer:
         if self._length_s:
             left_s = max(0.0, self._length_s - position_s)
             buffer_s = left_s if ahead.complete and self._is_ready else min(buffer_s, left_s)
+        if self._state == "ended":
+            buffer_s = 0.0
         live = self._supply.live and self._state != "ended"
         return PlayerReport(
             state="paused" if self._paused else self._state,
@@ -119,6 +137,7 @@ class RawPlayer:
             error=None,
             live=live,
             latency_s=buffer_s if live else None,
+            resumable=self._resumable,
         )
 
     def review(self) -> None:
@@ -146,8 +165,7 @@ class RawPlayer:
         self.review()
 
     def described(self, length_s: float, subtitle_languages: Sequence[str]) -> None:
-        if not self._length_s and not self._is_ready and 0 < length_s < self._position_s:
-            self._on_failed(_TOO_SHORT.format(length_s))
+        if not self._accepts_length(length_s):
             return
         self._length_s = length_s or self._length_s
         self.subtitle_languages = subtitle_languages
@@ -155,8 +173,9 @@ class RawPlayer:
         self._tick_soon()
 
     def measured(self, length_s: float) -> None:
-        self._length_s = length_s
-        self._cue(self._position_s if length_s else 0.0, self._state)
+        if self._accepts_length(length_s):
+            self._length_s = length_s
+            self._cue(self._position_s if length_s else 0.0, self._state)
 
     def ready(self, position_s: float, offset: int) -> None:
         self._position_s, self._offset, self._ready_at = position_s, offset, self._loop.time()
@@ -165,6 +184,7 @@ class RawPlayer:
 
     def moved(self, position_s: float, offset: int) -> None:
         self._position_s, self._offset, self._moved_at = position_s, offset, self._loop.time()
+        self.has_place.set()
         first_s, first_offset = self._first_place = self._first_place or (position_s, offset)
         if position_s - first_s >= MEASURE_S and offset > first_offset:
             self._measured_mbps = (offset - first_offset) * 8e-6 / (position_s - first_s)
@@ -179,6 +199,8 @@ class RawPlayer:
             self._cue(self._position_now_s(), self._interrupted())
         elif not self._is_ready and not self._position_s:
             self._on_failed(_UNPLAYABLE)
+        elif not self.has_place.is_set():
+            self._refuse_place(_ENDS_BEFORE)
         else:
             self._finish()
 
@@ -210,6 +232,24 @@ class RawPlayer:
         if self._length_s or not self._measured_mbps:
             return self._length_s
         return self._supply.size_bytes * 8e-6 / self._measured_mbps
+
+    def _why_no_seeking(self) -> str | None:
+        if self._supply.live:
+            return _ENDLESS
+        return None if self._supply.seekable else _NO_RANGES
+
+    def _accepts_length(self, length_s: float) -> bool:
+        """The video fails if the first length that VLC tells is less than the place to go to."""
+        if not self._length_s and not self._is_ready and 0 < length_s < self._position_s:
+            self._refuse_place(_TOO_SHORT.format(length_s))
+            return False
+        if length_s:
+            self.has_place.set()
+        return True
+
+    def _refuse_place(self, reason: str) -> None:
+        self._position_s = 0.0
+        self._on_failed(reason)
 
     def _position_now_s(self) -> float:
         if not self._moving:
@@ -273,8 +313,10 @@ class RawPlayer:
 
     def _finish(self) -> None:
         reached_s = self._position_now_s()
-        if self._length_s and (not self._is_ready or reached_s > self._length_s - 2 * CUSHION_S):
+        if self._length_s and reached_s > self._length_s - 2 * CUSHION_S:
             reached_s = self._length_s
+        elif self._length_s and not self._source.broadcast:  # whose length is only an estimate
+            self.notices = [Notice("file-cut-short", _CUT_SHORT.format(self._length_s))]
         self._position_s = reached_s
         if self._first_place:
             self._length_s = self._length_s or reached_s
