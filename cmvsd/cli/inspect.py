@@ -83,7 +83,7 @@ def command(
     elif isinstance(summary, PlaylistSummary):
         click.echo("\n".join(_playlist_report(summary)))
     else:
-        click.echo("\n".join(_report(summary)))
+        click.echo("\n".join(_report(summary, is_raw=learnt.raw is not None)))
 
 
 def _url(text: str) -> str:
@@ -93,8 +93,11 @@ def _url(text: str) -> str:
         raise UsageError(str(error)) from None
 
 
-def _report(summary: Summary) -> Iterator[str]:
+def _report(summary: Summary, *, is_raw: bool) -> Iterator[str]:
+    """A raw source's format is named in its note."""
     facts = [_OUTCOMES[summary.outcome]]
+    if is_raw and summary.outcome == "live":
+        facts = ["No stated length: an endless stream, or a file whose server does not tell"]
     if summary.duration_s is not None:
         facts.append(layout.clock(round(summary.duration_s)))
     if summary.periods > 1:
@@ -103,7 +106,8 @@ def _report(summary: Summary) -> Iterator[str]:
 
     tracks = [("video", each) for each in summary.video] + [("audio", a) for a in summary.audio]
     tracks.sort(key=lambda pair: (pair[1].period, pair[0] == "audio", pair[1].bandwidth))
-    heading, *lines = layout.table([_HEADING, *(_row(*pair) for pair in tracks)], "<<<>><<>")
+    rows = (_row(content, track, is_raw) for content, track in tracks)
+    heading, *lines = layout.table([_HEADING, *rows], "<<<>><<>")
     period = None
     for (_, track), line in zip(tracks, lines, strict=True):
         if track.period != period:
@@ -151,15 +155,16 @@ def _link_row(content: str, link: LinkSummary) -> tuple[str, ...]:
     )
 
 
-def _row(content: str, track: TrackSummary) -> tuple[str, ...]:
+def _row(content: str, track: TrackSummary, is_raw: bool) -> tuple[str, ...]:
+    container = "" if is_raw or track.container == "mp4" else f" ({track.container})"
     segments = "indexed" if track.addressing == "index" else f"{track.segments or '-'}"
     return (
         "*" if track.chosen else " ",
         content,
         printable(track.id, 32),
-        f"{track.bandwidth / 1e6:.3f}",
+        f"{track.bandwidth / 1e6:.3f}" if track.bandwidth else "",
         f"{track.width or '?'}x{track.height}" if track.height else "",
-        printable(track.codecs, 32) + ("" if track.container == "mp4" else f" ({track.container})"),
+        printable(track.codecs, 32) + container,
         track.language or "",
         "DRM" if track.protected else segments,
     )

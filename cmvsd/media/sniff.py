@@ -14,6 +14,8 @@ _PROLOGUE = re.compile(r"(?>\s+|<\?.*?\?>|<!--.*?-->)*", re.DOTALL)
 _FIRST_TAG = re.compile(r"<(!doctype\s+)?(?:[\w.-]+:)?([\w.-]+)[\s/>\[]", re.IGNORECASE)
 _FIRST_CUE = re.compile(r"WEBVTT|(?:[^<\r\n]{0,100}[\r\n]{1,3})?[0-9]+:[0-9:.,]{2,20}[ \t]*-->")
 _TTML_ROOT = re.compile(r"<(?:[\w.-]+:)?tt[\s/>]")
+# PLS, or M3U with no header.
+_LIST = re.compile(r"\[playlist\]|(?:#[^\r\n]*+\s++)*+https?://", re.IGNORECASE)
 _HTML_TAG = re.compile("html|head|body|title|meta|link|script|div|h1|p|a|br|center|pre", re.I)
 
 
@@ -22,6 +24,7 @@ class Kind(Enum):
 
     MPD = "a DASH manifest"
     HLS = "an HLS playlist"
+    LIST = "a list of stations or files"
     SMOOTH = "a Smooth Streaming manifest"
     HTML = "an HTML page"
     DOCTYPE = "XML with a DOCTYPE"
@@ -45,6 +48,7 @@ _REMEDIES = {
     Kind.HTML: (
         "If you expected one, check that the SIM has credit and that the network needs no login."
     ),
+    Kind.LIST: "Open it as text, and give one of the URLs in it.",
     Kind.DOCTYPE: "DASH has no use for one and it can hide an attack; remove it.",
     Kind.GZIP: "Unpack it, or have the server send it with Content-Encoding: gzip.",
 }
@@ -81,6 +85,8 @@ def _identify_text(text: str) -> Kind:
         return Kind.EMPTY
     if text.lstrip("\ufeff").startswith("#EXTM3U"):
         return Kind.HLS
+    if _LIST.match(text.lstrip("\ufeff")):
+        return Kind.LIST
     if text.startswith(('{"', "{\n", "{\r", "{ ", "[{")):
         return Kind.JSON
     prologue = _PROLOGUE.match(text)

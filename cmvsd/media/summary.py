@@ -115,6 +115,8 @@ def summarise(manifest: Manifest, preferences: Preferences) -> Summary:
 def summarise_raw(manifest: Manifest, raw: RawSource, preferences: Preferences) -> Summary:
     """The manifest has such tracks as cmvsd can list without VLC."""
     note = "VLC reads this file itself, and finds its tracks and its length when it plays."
+    if raw.format:
+        note = f"Its format is {raw.format}. {note}"
     if not raw.pooled:
         note += " The server gives no ranges of it, so it plays over one link."
     endless = raw.broadcast and not raw.size_bytes

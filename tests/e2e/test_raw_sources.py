@@ -227,6 +227,22 @@ def test_a_file_with_no_ranges_goes_on_where_it_was_when_its_link_dies(lab, scre
     assert len(numbers) > 17 * FPS
 
 
+@slow
+def test_a_film_with_no_ranges_and_few_subtitles_keeps_its_position(lab, screen, tmp_path):
+    viewer = watching(lab, screen)
+    viewer.play(serve(lab, bilingual_film(tmp_path), Habits(ignores_range=True)))
+    assert reach(viewer, 3)["position_s"] == pytest.approx(screen.numbers()[-1] / FPS, abs=1)
+    status = viewer.wait_for_state("ended")
+    assert (round(status["playback"]["position_s"]), status["warnings"]) == (7, [])
+
+
+@slow
+@pytest.mark.parametrize("name", ["film.mkv", "film.ts", "talk.mp3", "talk.ogg", "talk.flac"])
+def test_a_start_past_the_end_is_refused(lab, screen, name):
+    with pytest.raises(ApiError, match="Choose an earlier"):
+        watching(lab, screen).post("play", url=serve(lab, raw_file(name, 4)), position_s=120)
+
+
 def test_radio_is_paid_for_as_it_goes_and_moves_when_its_link_dies(lab, screen):
     first = lab.device("first", math.inf, {"sharing": {"price_per_gb": 1}})
     viewer = watching(lab, screen, "helper")
@@ -359,4 +375,6 @@ def test_inspect_says_that_vlc_reads_a_file(lab):
     )
     assert (summary["outcome"], summary["refusal"]) == ("ok", None)
     assert summary["video"][0]["height"] == 72
-    assert "VLC reads this file" in device.cli("inspect", raw_file("talk.mp3", 4)).stdout
+    assert "is MP3. VLC reads this file" in device.cli("inspect", raw_file("talk.mp3", 4)).stdout
+    film = device.cli("inspect", raw_file("film.mkv", 4)).stdout
+    assert ("Matroska" in film, "webm" in film, "0.000" in film) == (True, False, False)

@@ -32,3 +32,16 @@ def test_noise_and_text_are_not_media():
     for seed in range(50):
         assert identify(b"%" + random.Random(seed).randbytes(SEARCHED_BYTES)) is Kind.UNKNOWN
     assert identify("\ufeff<MPD>".encode("utf-16-le")) is Kind.MPD
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[playlist]\nFile1=http://a.test/radio\n",
+        "\ufeff\r\n[Playlist]\r\nNumberOfEntries=1\r\n",
+        "http://a.test/radio",
+        "# My station\r\n\r\nHTTPS://a.test/radio\r\n",
+    ],
+)
+def test_a_list_of_stations_is_known(text):
+    assert identify(text.encode()) is Kind.LIST

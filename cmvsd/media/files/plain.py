@@ -8,19 +8,21 @@ play in full goes to VLC as it is.
 from collections.abc import Sequence
 from dataclasses import replace
 
+from cmvsd.media.containers import boxes
 from cmvsd.media.errors import MediaError
 from cmvsd.media.files.mp4_file import read_mp4_file
 from cmvsd.media.files.offer import Contents, NoIndexError, UnplayableError
 from cmvsd.media.files.webm_file import read_webm_file, stated_size
 from cmvsd.media.presentation import Body, HeadPart, Part, Resource, Role
-from cmvsd.media.raw import RawSource
+from cmvsd.media.raw import MAX_WHOLE_BYTES, RawSource
 from cmvsd.media.reading import Reading, RemoteFile
 from cmvsd.media.signatures import MATROSKA, MP4, find_container, id3_bytes
 from cmvsd.media.sniff import identify, not_a_manifest
 from cmvsd.media.tracks.manifest import Manifest, Period
 
 HEAD_BYTES = 32 * 2**10  # holds the index of a short clip
-MAX_SKIPPED_FILE_BYTES = 32 * 2**20  # that is read by its index from an origin that ignores Range
+
+_INDEXES = (b"moov", b"moof")
 
 # What was read of each file's index, by the file's size and the hash of its head.
 KnownFiles = dict[tuple[int, int], Contents]
@@ -59,7 +61,7 @@ def read_single_file(
     if not (found or tagged or may_be_midway):
         raise not_a_manifest(identify(head.data))
     broadcast = found.container.broadcast if found and not tagged else True
-    raw = RawSource(url, head.file_bytes, pooled=False, broadcast=broadcast)
+    raw = RawSource(url, head.file_bytes, pooled=False, broadcast=broadcast, format=_name(head))
     if head.ranged and head.file_bytes:
         size_bytes = min(stated_size(head.data) or head.file_bytes, head.file_bytes)
         raw = replace(
@@ -70,7 +72,14 @@ def read_single_file(
             edition=head.edition,
             padding_bytes=head.file_bytes - size_bytes,
         )
-    may_skip = not for_vlc and 0 < head.file_bytes <= MAX_SKIPPED_FILE_BYTES
+    fits = 0 < head.file_bytes <= MAX_WHOLE_BYTES
+    if found and found.container is MP4 and not (raw.pooled or fits) and _is_index_last(head.data):
+        raise MediaError(
+            "This MP4 has its index at its end, and the server gives no ranges of it. Serve it "
+            "from one that honours Range requests, or move the index to the front with "
+            "`ffmpeg -i FILE -c copy -movflags faststart NEW.mp4`."
+        )
+    may_skip = fits and not for_vlc
     if not (found and found.container in (MP4, MATROSKA) and (raw.pooled or may_skip)):
         return Contents(), raw
     try:
@@ -82,6 +91,23 @@ def read_single_file(
             raise
         return Contents(), raw
     return contents, raw if contents.is_better_in_vlc else None
+
+
+def _name(head: Body) -> str:
+    tag_bytes = id3_bytes(head.data)
+    if found := find_container(head.data[tag_bytes:]):
+        return found.container.name
+    return "MP3, or other sound with an ID3 tag" if tag_bytes else ""
+
+
+def _is_index_last(head: bytes) -> bool:
+    """Whether an MP4's frames come before any index, and reach past `head`."""
+    offset = 0
+    while (box := boxes.read_header(head, offset, len(head))) and box.kind not in _INDEXES:
+        if box.kind == b"mdat" and box.end >= len(head):
+            return True
+        offset = box.end
+    return False
 
 
 def manifest_of(url: str, files: Sequence[tuple[str, Contents]]) -> Manifest:

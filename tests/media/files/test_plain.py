@@ -8,9 +8,9 @@ import pytest
 
 from cmvsd.media.containers import mp4, webm
 from cmvsd.media.errors import MediaError
-from cmvsd.media.files import cuts, mp4_fragments
-from cmvsd.media.presentation import Role
-from cmvsd.media.raw import RawSource
+from cmvsd.media.files import cuts, mp4_fragments, plain
+from cmvsd.media.presentation import Body, Role
+from cmvsd.media.raw import MAX_WHOLE_BYTES, RawSource
 from cmvsd.media.source import Source
 from cmvsd.media.tracks.segments import length
 from tests.media.files.plain_files import APART, LAYOUTS, SECONDS, plain_file
@@ -215,3 +215,19 @@ def test_a_file_that_is_cut_short_says_so():
     assert samples(origin, presentation, 0)
     with pytest.raises(MediaError, match="shorter than its index says"):
         samples(origin, presentation, 2)
+
+
+def without_ranges(name, file_bytes):
+    head = Body(plain_file(name).read_bytes()[:4000], FOLDER, file_bytes=file_bytes)
+    with pytest.raises(StopIteration) as done:
+        next(plain.read_single_file(FOLDER, head, {}, for_vlc=True))
+    return done.value.value[1]
+
+
+@pytest.mark.parametrize("file_bytes", [0, MAX_WHOLE_BYTES + 1])
+def test_an_index_that_is_out_of_reach_is_refused_by_the_files_head(file_bytes):
+    with pytest.raises(MediaError, match=r"no ranges.*faststart"):
+        without_ranges("index-last.mp4", file_bytes)
+    assert without_ranges("index-last.mp4", MAX_WHOLE_BYTES).format == "MP4"
+    for name in ("index-first.mp4", "no-index.mp4"):
+        assert without_ranges(name, file_bytes).format == "MP4"
