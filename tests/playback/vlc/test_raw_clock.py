@@ -19,7 +19,9 @@ def test_it_keeps_real_time_however_seldom_vlc_tells_it(every_s):
     assert clock.position_s == pytest.approx(100 + 20 * every_s)
 
 
-@pytest.mark.parametrize("times_s", [[50, 51, 9000, 9001], [50, 51, 3, 4], [50, 51.5, 51.4, 53]])
+@pytest.mark.parametrize(
+    "times_s", [[50, 51, 9000, 9001], [50, 51, 3, 4], [50, 51.5, 51.4, 53], [50, 51, 51, 51]]
+)
 def test_a_break_or_a_wobble_in_the_timestamps_does_not_move_it(times_s):
     assert after(times_s, 1).position_s == pytest.approx(104)
 
