@@ -128,7 +128,9 @@ class Appraisal:
         alone = self._outlook.sole_link and not self._outlook.rivals  # so nothing is gained by lots
         if alone or not want.divisible:
             return left_bytes
-        return lot_bytes(self._offer, left_bytes, self._outlook.buffer_s)
+        # An origin that is slow to answer each request would take minutes over short turns.
+        least_s = min(want.origin_wait_s, left_bytes * 8e-6 / self._pool_mbps)
+        return lot_bytes(self._offer, left_bytes, self._outlook.buffer_s, least_s)
 
     def _megabit_worth(self, want: Want, left_bytes: int, soonest_s: float) -> float:
         """A segment's whole playing time hangs on the megabits that are left of it."""

@@ -50,6 +50,7 @@ class Want:
     ahead_bytes: int = 0  # on order and yet to come, of this segment and those before it
     divisible: bool = True  # several links may each fetch some of it
     neglected_s: float = 0.0  # for which the picture has waited for it, with none of it on order
+    origin_wait_s: float = 0.0  # for the answer to its latest lot, if that was long
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,6 +1,6 @@
 """What the node asks of its driver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cmvsd.media.presentation import Body, LoadedSegment, Part, Role
 from cmvsd.node.contract.credentials import Access, Cookie
@@ -179,7 +179,7 @@ class Record:
     accounts: tuple[Account, ...]  # those that changed
     usage: Usage
     urgent: bool  # something waits for it, so do not hold it back for a batch
-    under_way: Usage = Usage()  # what would still cross the link, were the daemon killed now
+    under_way: Usage = field(default_factory=Usage)  # that a kill would not stop from coming
 
 
 @dataclass(frozen=True, slots=True)

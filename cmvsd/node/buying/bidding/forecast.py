@@ -158,6 +158,7 @@ class Forecast:
             ahead_bytes,
             schedule.assembly.is_divisible(slot),
             neglected_s,
+            slot.draft.origin_wait_s if slot.draft else 0.0,
         )
 
     def _suits(self, want: Want, link: str) -> bool:

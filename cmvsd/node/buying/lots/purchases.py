@@ -97,6 +97,9 @@ class Purchases:
         """Take in what has come so far. Returns False if ranges of it cannot be joined."""
         purchase.received_bytes = sum(extent.size_bytes for extent in extents if extent)
         if extents and all(extents) and not purchase.answered:
+            if purchase.draft:
+                waited_s = max(0.0, self._context.now - purchase.starts_at)
+                purchase.draft.origin_wait_s = waited_s if purchase.waiting else 0.0
             if purchase.waiting or purchase.state is State.HEDGED:
                 self._excuse_wait(purchase)
             purchase.answered, purchase.waiting = True, False

@@ -118,6 +118,14 @@ def test_of_two_links_that_wait_for_the_same_bytes_only_the_first_answered_goes_
     assert waste(group, player) < 0.1
 
 
+def test_an_origin_that_is_slow_to_answer_each_range_is_asked_for_few(group):
+    group.origin = lambda *_: Answer(delay_s=5.0)
+    group.join("helper", 0.5)
+    player = group.join("viewer", 0.5).play(Video.constant((3.0,), 4.0, 1))
+    assert group.play_out(300)
+    assert player.waits_s[0] < 12 + 6 * 5  # its bytes take 12 s on both links
+
+
 def test_a_file_that_is_replaced_in_mid_segment_is_played_in_one_edition(group):
     group.origin = lambda *_: Answer(edition="old" if group.clock.now < 3 else "new")
     group.join("helper", 2.0)
