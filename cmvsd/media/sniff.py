@@ -15,7 +15,7 @@ _FIRST_TAG = re.compile(r"<(!doctype\s+)?(?:[\w.-]+:)?([\w.-]+)[\s/>\[]", re.IGN
 _FIRST_CUE = re.compile(r"WEBVTT|(?:[^<\r\n]{0,100}[\r\n]{1,3})?[0-9]+:[0-9:.,]{2,20}[ \t]*-->")
 _TTML_ROOT = re.compile(r"<(?:[\w.-]+:)?tt[\s/>]")
 # PLS, or M3U with no header.
-_LIST = re.compile(r"\[playlist\]|(?:#[^\r\n]*+\s++)*+https?://", re.IGNORECASE)
+_LIST = re.compile(r"\[playlist\]|(?:#[^\r\n]*+\s++)*https?://", re.IGNORECASE)
 _HTML_TAG = re.compile("html|head|body|title|meta|link|script|div|h1|p|a|br|center|pre", re.I)
 
 
