@@ -46,7 +46,7 @@ def test_viewers_of_the_same_video_get_one_address(tmp_path):
 
 
 def test_a_live_stream_holds_back_what_is_not_due(tmp_path, monkeypatch):
-    monkeypatch.setattr(programme, "STREAM_AGE_S", -3600)
+    monkeypatch.setattr(programme, "stream_age_s", lambda _: -3600)
     with lay_out(tmp_path, windows=False, live=True) as videos:
         manifest = videos.root / videos.path_for(None)
         assert 'type="dynamic"' in manifest.read_text()
