@@ -111,6 +111,7 @@ class ViewerConfig:
     quality_desire: float = _key(_NODE.quality_desire, number(0.01, 100))
     max_buffer_s: float = _key(_NODE.max_buffer_s, number(2, 600))
     max_height: int | None = _key(None, whole_number(100, 8640), unset=MAX_HEIGHT)
+    max_bitrate_mbps: float | None = _key(None, number(0.01, 1000))
     live_delay_s: float | None = _key(None, number(1, 3600))
     language: str | None = _key(None, values.language)
     subtitles: str | None = _key(None, values.subtitle_language)
