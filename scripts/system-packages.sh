@@ -13,7 +13,7 @@ packages_of() {
     arm) echo qemu-user debian-archive-keyring ;;
     deb) echo debhelper dh-python dpkg-dev fakeroot lintian python3-attr python3-click python3-idna \
       python3-cryptography python3-ifaddr python3-msgpack python3-psutil python3-rich python3-segno \
-      python3-typing-extensions python3-charset-normalizer ;;
+      python3-tomlkit python3-typing-extensions python3-charset-normalizer ;;
     *) echo "There is no package set '$1'. Use python, runtime, test, service, deb or arm." >&2; exit 2 ;;
   esac
 }
