@@ -1,21 +1,54 @@
 """Makes the output that the settings ask for, and sees the one before it out."""
 
 import asyncio
+import secrets
 from collections.abc import Callable, Sequence
 from typing import Literal
 
+from cmvsd.errors import CmvsdError
+from cmvsd.media.presentation import Presentation
+from cmvsd.media.raw import RawSource
 from cmvsd.playback.output import Key, Listener, Output, RawOutput
 from cmvsd.playback.silent import SilentOutput
 
 OutputName = Literal["vlc", "none"]
+Screen = Literal["device", "browser"]
 
 _NO_OUTPUTS = ("--vout=dummy", "--aout=dummy")
 
 
+def check_browser_can_play(source: Presentation | RawSource) -> None:
+    """Raises CmvsdError if the source is known to be one that a browser cannot play."""
+    if isinstance(source, RawSource):
+        raise CmvsdError(
+            "A browser cannot play this video, since only VLC can read its format. "
+            "Play it on the device's own screen."
+        )
+
+
+class BrowserOutput(SilentOutput):
+    """Serves the video at an address with a secret in it."""
+
+    def __init__(self, listener: Listener) -> None:
+        super().__init__(listener)
+        self.path = f"/watch/{secrets.token_urlsafe(16)}/stream.m3u8"
+
+    def follow(self, presentation: Presentation | None) -> None:
+        """Takes the video whose segments are fed, or None once it is stopped or has failed."""
+
+
 class OutputSwitch:
-    def __init__(self, listener: Listener, on_key: Callable[[Key], None]) -> None:
+    """`on_seek(position_s)` is called when a browser or a player seeks by itself."""
+
+    def __init__(
+        self,
+        listener: Listener,
+        on_key: Callable[[Key], None],
+        on_seek: Callable[[float], None] = lambda _: None,
+    ) -> None:
         self._listener = listener
         self._on_key = on_key
+        self._on_seek = on_seek
         self._wanted: tuple[OutputName, tuple[str, ...]] = ("none", ())
         self._settings: object = None  # that the output was made with
         self._output: Output | None = None
@@ -31,11 +64,17 @@ class OutputSwitch:
         if self._output is not None:
             self._output.set_volume(percent)
 
-    def output_for_next_video(self) -> Output:
-        if self._output is None or self._settings != self._wanted:
+    @property
+    def browser(self) -> BrowserOutput | None:
+        """The output, if the screen of the current or the last video is a browser."""
+        return self._output if isinstance(self._output, BrowserOutput) else None
+
+    def output_for_next_video(self, screen: Screen = "device") -> Output:
+        settings = self._wanted if screen == "device" else screen
+        if self._output is None or self._settings != settings:
             self._retire()
-            self._settings = self._wanted
-            self._output = self._make(*self._wanted)
+            self._settings = settings
+            self._output = self._make(screen)
             self._output.set_volume(self._volume_percent)
         return self._output
 
@@ -53,7 +92,10 @@ class OutputSwitch:
         self._retire()
         await asyncio.gather(*self._retiring)
 
-    def _make(self, name: OutputName, vlc_args: tuple[str, ...]) -> Output:
+    def _make(self, screen: Screen) -> Output:
+        if screen == "browser":
+            return BrowserOutput(self._listener)
+        name, vlc_args = self._wanted
         if name == "none":
             return SilentOutput(self._listener)
         from cmvsd.playback.vlc.supervisor import VlcOutput
