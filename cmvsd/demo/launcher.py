@@ -12,7 +12,7 @@ from cmvsd.config.group_key import new_group_key
 from cmvsd.demo.daemon_process import DaemonProcess
 from cmvsd.demo.ports import Reservation
 from cmvsd.demo.scenario import Role, Scenario
-from cmvsd.demo.toml_writer import Sections, merged, to_toml
+from cmvsd.demo.sections import Sections, merged, to_toml
 from cmvsd.errors import CmvsdError
 from cmvsd.traces.throughput import Trace
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from cmvsd.config import values
 from cmvsd.config.schema import AuctionConfig
-from cmvsd.demo.toml_writer import Sections, merged
+from cmvsd.demo.sections import Sections, merged
 from cmvsd.traces.throughput import Trace
 
 Action = Literal[

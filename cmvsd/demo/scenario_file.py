@@ -12,7 +12,7 @@ from cmvsd.config.values import BadValue, Reader, number, suggestion
 from cmvsd.daemon.commands import TUNING_KEYS
 from cmvsd.demo.clip import FPS
 from cmvsd.demo.scenario import LADDER_MBPS, SEGMENT_S, Action, Cue, Role, Scenario
-from cmvsd.demo.toml_writer import Sections, merged
+from cmvsd.demo.sections import Sections, merged
 from cmvsd.errors import UsageError
 from cmvsd.media.presentation import MAX_SEGMENT_BYTES
 from cmvsd.net.discovery.neighbours import NEIGHBOURS

@@ -15,7 +15,7 @@ from cmvsd.demo.events import cue_event
 from cmvsd.demo.programme import clip_for, stream_age_s
 from cmvsd.demo.scenario import Cue, Role, Scenario
 from cmvsd.demo.scenario_file import tuning_in
-from cmvsd.demo.toml_writer import Sections
+from cmvsd.demo.sections import Sections
 from cmvsd.node.contract import events
 from cmvsd.node.contract.messages import MICRO
 from cmvsd.sim.broadcast import Broadcast

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cmvsd.demo.scenario import Cue, Role
 from cmvsd.demo.scenario_file import MAX_DEVICES, built_in, find_scenario, load_scenario
-from cmvsd.demo.toml_writer import to_toml
+from cmvsd.demo.sections import to_toml
 from cmvsd.errors import UsageError
 
 TWO = '[[device]]\nname = "a"\nuplink_mbps = 2\n[[device]]\nname = "b"\n'
