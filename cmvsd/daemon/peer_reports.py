@@ -22,6 +22,7 @@ MAX_SHARES = MAX_PEERS + 1  # of one segment: each peer's link, and the viewer's
 # that many entries of its shape.
 _SHAPE: Json = {
     "controllable": bool,
+    "books": dict.fromkeys(("bytes_given", "bytes_taken", "balance", "debt"), float),
     "status": {
         "device": {"id": str, "name": str, "version": str},
         "cooperating": bool,
@@ -30,6 +31,7 @@ _SHAPE: Json = {
             "resting": bool,
             "interface": str,
             **dict.fromkeys(("rate_mbps", "limit_mbps", "bytes_own", "bytes_for_peers"), float),
+            "override_mbps": float,
         },
         "peers": [
             {
@@ -45,6 +47,8 @@ _SHAPE: Json = {
             "state": str,
             "error": str,
             "title": str,
+            "live": bool,
+            "latency_s": float,
             **dict.fromkeys(("position_s", "duration_s", "buffer_s", "startup_s"), float),
             **dict.fromkeys(("stall_s", "stalls", "bitrate_mbps", "mean_bitrate_mbps"), float),
             **dict.fromkeys(("segments_own", "segments_from_peers", "bytes_received"), float),

@@ -97,6 +97,10 @@ class Network:
 
     def override_limit(self, limit_mbps: float | None) -> None:
         """0 cuts the uplink without a word to the node; None restores the config's limit."""
+        if self._uplink.name == "none":
+            raise CmvsdError(
+                "This device has no link to cut, cap or restore. Choose one that has a link."
+            )
         self._uplink.shaper.override_mbps = limit_mbps
 
     def uplink(self) -> UplinkReport:

@@ -42,6 +42,7 @@ class UplinkReport:
     up: bool
     interface: str
     limit_mbps: float | None  # in force now
+    override_mbps: float | None  # the cap of a `link` command, while that stands
     interface_received_bytes: int | None  # the kernel's counts, of all programs together
     interface_sent_bytes: int | None
 
@@ -149,7 +150,8 @@ class Uplink:
     def report(self) -> UplinkReport:
         counters = psutil.net_io_counters(pernic=True).get(self.name) if self._interface else None
         received, sent = (counters.bytes_recv, counters.bytes_sent) if counters else (None, None)
-        return UplinkReport(self.up, self.name, self.shaper.limit_mbps, received, sent)
+        limit_mbps, override_mbps = self.shaper.limit_mbps, self.shaper.override_mbps
+        return UplinkReport(self.up, self.name, limit_mbps, override_mbps, received, sent)
 
     def _read_trace(self, path: Path) -> Trace:
         """Only if the file has changed: a long one holds up the loop, and sliders move often."""
