@@ -10,7 +10,7 @@ import pytest
 
 from cmvsd.config.loading import load_config, with_values
 from cmvsd.daemon.daemon import Daemon
-from cmvsd.demo.toml_writer import to_toml
+from cmvsd.demo.sections import to_toml
 from cmvsd.errors import CmvsdError
 from cmvsd.web import routes
 from cmvsd.web import server as server_module
