@@ -10,6 +10,8 @@ readonly PACKAGE_DROP_IN=/etc/systemd/system/cmvsd.service.d/10-desktop.conf
 readonly PREFIX=/opt/cmvsd
 readonly COMMAND=/usr/local/bin/cmvsd
 readonly UNIT=/usr/local/lib/systemd/system/cmvsd.service
+readonly WRITER_SOCKET=${UNIT%/*}/cmvsd-config.socket
+readonly WRITER_UNIT=${UNIT%/*}/cmvsd-config@.service
 readonly INSTALLER_DROP_IN=$UNIT.d/desktop.conf
 readonly BASH_COMPLETION=/usr/local/share/bash-completion/completions/cmvsd
 readonly ZSH_COMPLETION=/usr/local/share/zsh/site-functions/_cmvsd
@@ -42,7 +44,7 @@ lock_installation() {
   flock -n 9 || fail "Another install or uninstall of cmvsd is running. Wait for it to end."
 }
 
-# The config code needs only the standard library, so a mistake shows before the long build.
+# The config code needs only the standard library and tomlkit, so a mistake shows before the long build.
 from_source() { PYTHONPATH=${source_dir:?} "${CMVSD_PYTHON:-python3}" -B -P "$@"; }
 
 package_is_installed() { [[ -e /usr/share/cmvsd/deploy/package.sh ]]; }
@@ -50,5 +52,6 @@ package_is_installed() { [[ -e /usr/share/cmvsd/deploy/package.sh ]]; }
 service_is_installed() { package_is_installed || [[ -L $PREFIX/current ]]; }
 
 remove_installer_files() {
-  rm -rf "$UNIT" "$UNIT.d" "$COMMAND" "$BASH_COMPLETION" "$ZSH_COMPLETION" "$PREFIX"
+  rm -rf "$UNIT" "$UNIT.d" "$WRITER_SOCKET" "$WRITER_UNIT"
+  rm -rf "$COMMAND" "$BASH_COMPLETION" "$ZSH_COMPLETION" "$PREFIX"
 }

@@ -34,7 +34,7 @@ source_dir=$(cd "$(dirname "$0")/.." && pwd)
 . "$source_dir/deploy/service.sh"
 
 install_python() {
-  local wanted=(python3 python3-venv ca-certificates procps iproute2 iw)
+  local wanted=(python3 python3-tomlkit python3-venv ca-certificates procps iproute2 iw)
   # Some dependencies publish no 32-bit wheel, and are compiled if piwheels has none either.
   [[ $(getconf LONG_BIT) == 64 ]] || wanted+=(gcc libc6-dev python3-dev libffi-dev)
   install_packages "${wanted[@]}"
@@ -62,7 +62,7 @@ build_release() {
 
 place_release() {
   place_config
-  install -D -m 644 "$source_dir/systemd/cmvsd.service" "$UNIT"
+  install -D -m 644 -t "${UNIT%/*}" "$source_dir"/systemd/cmvsd{.service,-config.socket,-config@.service}
   ln -sfn "$release" "$PREFIX/next"
   mv -T "$PREFIX/next" "$PREFIX/current"
 }

@@ -32,7 +32,7 @@ take_over() {
   [[ -e $UNIT || -L $PREFIX/current ]] || return 0
   if [[ -d /run/systemd/system ]] && systemctl is-active --quiet cmvsd.service; then
     begin_change "The installer's version runs on. Mend the fault, then: sudo dpkg --configure cmvsd"
-    switch_over rm -f "$UNIT" "$INSTALLER_DROP_IN"
+    switch_over rm -f "$UNIT" "$WRITER_SOCKET" "$WRITER_UNIT" "$INSTALLER_DROP_IN"
     remove_installer_files
   else
     remove_installer_files

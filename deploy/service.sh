@@ -3,7 +3,8 @@
 # shellcheck shell=bash disable=SC2154  # the caller sets source_dir, and choices.sh the rest
 
 readonly STEADY_S=5  # the changed service must stay up this long
-readonly REPLACED=("$CONFIG_DIR" "$UNIT" "$INSTALLER_DROP_IN" "$PACKAGE_DROP_IN" "$PREFIX/current")
+readonly REPLACED=("$CONFIG_DIR" "$UNIT" "$WRITER_SOCKET" "$WRITER_UNIT" "$INSTALLER_DROP_IN"
+  "$PACKAGE_DROP_IN" "$PREFIX/current")
 
 release=   # the installer's folder for a new version
 work=      # root's alone: the new config, and copies of all that is replaced
@@ -65,8 +66,7 @@ prepare_config() {
     key | new) settings+=(group.key= group.key_file=group.key) ;;
     alone) settings+=(group.key= group.key_file=) ;;
   esac
-  from_source "$source_dir/deploy/set_keys.py" "$file" "${settings[@]}"
-  check_config
+  write_settings "${settings[@]}"
 }
 
 prepare_key() {
@@ -83,15 +83,24 @@ prepare_key() {
   fi
 }
 
-check_config() {
-  from_source - "$work/config" "$CONFIG_DIR" <<'PYTHON' || exit 2
+# Writes each KEY=VALUE to the new config, and checks it. An empty value unsets its key.
+write_settings() {
+  from_source - "$work/config" "$CONFIG_DIR" "$@" <<'PYTHON' || exit 2
 import pathlib, sys
+from cmvsd.config.editing import typed_value
 from cmvsd.config.loading import load_config
+from cmvsd.config.saving import save_values
 from cmvsd.errors import CmvsdError
+_, draft_folder, folder, *settings = sys.argv
+values = {}
+for name, typed in (setting.split("=", 1) for setting in settings):
+    values[name] = typed_value(name, typed) if typed else None
+file = pathlib.Path(draft_folder, "cmvsd.toml")
 try:
-    load_config(pathlib.Path(sys.argv[1], "cmvsd.toml"))
+    save_values(file, values)
+    load_config(file)
 except CmvsdError as error:
-    sys.exit(str(error).replace(sys.argv[1], sys.argv[2]))
+    sys.exit(str(error).replace(draft_folder, folder))
 PYTHON
 }
 

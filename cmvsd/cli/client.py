@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import socket
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,10 @@ _LOOPBACK = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 class Unreachable(CmvsdError):
     """No daemon answered."""
+
+
+class Denied(CmvsdError):
+    """The daemon wants a token that this client does not have."""
 
 
 class Client:
@@ -49,6 +54,8 @@ class Client:
             headers["Authorization"] = f"Bearer {self.config.api.token}"
         connection = http.client.HTTPConnection(self._host, self._port, timeout=timeout_s)
         try:
+            if self.config.api.local_commands and not self.config.api.token:
+                connection.sock = self._open_command_socket(timeout_s)
             connection.request(method, f"/api/v1/{route}", body, headers)
             response = connection.getresponse()
             answer = json.loads(response.read(MAX_ANSWER_BYTES))
@@ -65,13 +72,20 @@ class Client:
         if response.status < 300:
             return answer
         message = str(answer["error"])
-        if (
-            response.status in (401, 403)
-            and self.config.api.token_file
-            and not self.config.api.token
-        ):
-            message = f"This needs the token in {self.config.api.token_file}. Use sudo."
+        if response.status in (401, 403):
+            if self.config.api.token_file and not self.config.api.token:
+                message = why_no_token(self.config.api.token_file)
+            raise Denied(message)
         raise (UsageError if response.status == 400 else CmvsdError)(message)
+
+    def _open_command_socket(self, timeout_s: float) -> socket.socket | None:
+        """Returns None if the daemon has none, as when it has yet to reload. TCP is then used."""
+        connection = socket.socket(socket.AF_UNIX)
+        connection.settimeout(timeout_s)
+        if connection.connect_ex(self.config.api.command_socket) != 0:
+            connection.close()
+            return None
+        return connection
 
     def _explain(self, error: OSError, timeout_s: float) -> str:
         if isinstance(error, TimeoutError):
@@ -85,13 +99,27 @@ class Client:
                 "Check that it runs, and api.listen."
             )
         return f"No daemon is listening at {self.address}. " + {
-            "active": "The service has another address: restart it, or name its config with -c.",
+            "active": "The service has another address: reload it, or name its config with -c.",
             "activating": "The service is starting, or failing to: see `journalctl -u cmvsd`.",
             "failed": "The service has failed: see `journalctl -u cmvsd`.",
             "inactive": "Start the service with `sudo systemctl start cmvsd`."
             if SYSTEM_CONFIG.exists()
             else SET_UP_FIRST,
         }.get(service_state(), "Start one with `cmvsd run`, or name its config with -c.")
+
+
+def why_no_token(token_file: Path) -> str:
+    """Explains why this user has no token, though the config names a file for it."""
+    try:
+        token_file.stat()
+    except FileNotFoundError:
+        return (
+            f"The token's file {token_file} is missing. `cmvsd remote --pair`, run as the "
+            "config's owner, makes a new token."
+        )
+    except OSError:
+        pass  # its folder is closed to this user
+    return f"This needs the token in {token_file}. Use sudo."
 
 
 def service_state() -> str:

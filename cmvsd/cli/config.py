@@ -1,19 +1,29 @@
 """`cmvsd config`."""
 
 import json
+import stat
 from pathlib import Path
 from typing import Any
 
 import click
 
-from cmvsd.auction.loading import load_valuation
 from cmvsd.cli.client import Client, Unreachable
 from cmvsd.cli.options import config_option, echo_json, json_option
-from cmvsd.config.loading import load_config, masked
+from cmvsd.cli.reloading import (
+    Report,
+    change_config,
+    check_named_files,
+    file_to_change,
+    reload_daemon,
+)
+from cmvsd.config.document import normal_name
+from cmvsd.config.editing import typed_value
+from cmvsd.config.loading import check_values, load_config, masked
+from cmvsd.config.saving import ReadOnly, check_writable
 from cmvsd.config.schema import KEYS
 from cmvsd.config.values import UNLIMITED
+from cmvsd.config.writer import API_KEYS
 from cmvsd.text import printable
-from cmvsd.traces.throughput import read_trace
 
 
 @click.group(
@@ -22,11 +32,14 @@ from cmvsd.traces.throughput import read_trace
 Examples:
   cmvsd config check -c new.toml
   cmvsd config show
+  cmvsd config set viewer.max_bitrate_mbps 1.5
+  sudo cmvsd config set group.peers '["hall.local", "10.42.0.7"]'
+  cmvsd config unset viewer.max_bitrate_mbps
   sudoedit /etc/cmvsd/cmvsd.toml && cmvsd config reload
 """,
 )
 def command() -> None:
-    """Check, show or reload the config."""
+    """Check, show, change or reload the config."""
 
 
 @command.command()
@@ -34,9 +47,7 @@ def command() -> None:
 def check(config_path: Path | None) -> None:
     """Report every problem in the config file. Exits with 2 if there is any."""
     config = load_config(config_path)
-    if config.uplink.trace is not None:
-        read_trace(config.uplink.trace)
-    load_valuation(config.auction.valuation)
+    check_named_files(config)
     if config.source is None:
         click.echo("There is no config file, so the defaults apply.")
     else:
@@ -71,8 +82,61 @@ def reload(config_path: Path | None) -> None:
 
     If the file has a problem, the old settings stay in force.
     """
-    client = Client.for_config(config_path)
-    report = client.post("config/reload")
+    _echo_report(reload_daemon(Client.for_config(config_path)))
+
+
+def _complete_key(_: click.Context, __: click.Parameter, typed: str) -> list[str]:
+    return [name for name in KEYS if name.startswith(typed)]
+
+
+# With unknown options ignored, a negative number is a value.
+@command.command("set", context_settings={"ignore_unknown_options": True})
+@click.argument("key", shell_complete=_complete_key)
+@click.argument("value")
+@config_option
+def set_key(key: str, value: str, config_path: Path | None) -> None:
+    """Set a key in the config file, and reload. The file's comments stay.
+
+    KEY is a section and a name, such as viewer.max_height. Text needs no quotes, and a list is
+    written as in the file. A value that the key or the daemon refuses changes nothing.
+    """
+    name = normal_name(key)
+    _change(config_path, name, typed_value(name, value))
+
+
+@command.command("unset")
+@click.argument("key", shell_complete=_complete_key)
+@config_option
+def unset_key(key: str, config_path: Path | None) -> None:
+    """Take a key out of the config file, so that its default applies, and reload."""
+    _change(config_path, normal_name(key), None)
+
+
+def _change(config_path: Path | None, name: str, value: object) -> None:
+    source = file_to_change(config_path)
+    try:
+        check_writable(source)
+    except ReadOnly:
+        check_values({name: value})
+        if name not in API_KEYS:
+            raise
+        # The daemon saves these for any caller that may control it, so they need no sudo.
+        route = "config/unset" if value is None else "config/set"
+        client = Client.for_config(source)
+        _echo_report(client.post(route, {"key": name, "value": value}, timeout_s=30))
+        return
+    report = change_config(source, {name: value})
+    click.echo(printable(f"{name} is {'not set' if value is None else 'set'} in {source}.", 2000))
+    if report is None:
+        click.echo("No daemon was found to run with this file. It applies when one starts.")
+    else:
+        _echo_report(report)
+    if value is not None and KEYS[name].secret and source.stat().st_mode & stat.S_IROTH:
+        warning = f"Every user can read {source}. Keep this secret in {name}_file instead."
+        click.echo(printable(warning, 2000), err=True)
+
+
+def _echo_report(report: Report) -> None:
     applied, need_restart = (", ".join(report[part]) for part in ("applied", "need_restart"))
     if applied:
         click.echo(f"Applied: {printable(applied, 2000)}")

@@ -1,9 +1,6 @@
 """`cmvsd remote`: the address of the phone's page, as text and as a QR code."""
 
-import contextlib
-import ipaddress
 import itertools
-import shlex
 import shutil
 import sys
 from collections.abc import Mapping
@@ -13,18 +10,18 @@ from urllib.parse import quote
 
 import click
 
-from cmvsd.cli.client import SET_UP_FIRST, Client, Unreachable, service_state
+from cmvsd.cli.client import SET_UP_FIRST, Client, Unreachable, service_state, why_no_token
 from cmvsd.cli.options import config_option
-from cmvsd.config.loading import load_config
+from cmvsd.cli.pairing import prepare_for_phones
+from cmvsd.config.loading import SYSTEM_CONFIG, load_config
 from cmvsd.config.schema import Config
-from cmvsd.config.values import is_ip, join_address
+from cmvsd.config.values import is_loopback, join_address
 from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.net.interfaces import Interface, default_gateways, group_interface, read_interfaces
 from cmvsd.text import printable
 
 # asyncio's IPv6 sockets take no IPv4, so each of these means all addresses of one version.
 _IP_VERSION_OF_WILDCARD = {"0.0.0.0": 4, "::": 6}
-_TOKEN_FILE = "api.token"
 _MODEMS = ("ww", "ppp")
 _QUIET_ZONE = 4  # modules of white around the code, as its standard asks
 _BLACK, _WHITE = 16, 231  # of the 256 colours: themes change only the first sixteen
@@ -33,17 +30,23 @@ _BLACK, _WHITE = 16, 231  # of the 256 colours: themes change only the first six
 @click.command(
     epilog="""\b
 Examples:
+  sudo cmvsd remote --pair              the first time
   sudo cmvsd remote                     the service's token is for root to read
   sudo cmvsd remote --interface eth0    if the phone is not on the group's WiFi
 """
 )
 @config_option
 @click.option(
+    "--pair",
+    is_flag=True,
+    help="First open the API to the network and make its token, if that is yet to be done.",
+)
+@click.option(
     "--interface",
     metavar="NAME",
     help="Give this interface's address, if the API listens on all. Default: the group's WiFi.",
 )
-def command(config_path: Path | None, interface: str | None) -> None:
+def command(config_path: Path | None, pair: bool, interface: str | None) -> None:
     """Print the address of the remote, a page for your phone, and its QR code.
 
     Both hold api.token, so whoever scans the code can control this device and see what it played.
@@ -51,6 +54,8 @@ def command(config_path: Path | None, interface: str | None) -> None:
     config = load_config(config_path, need_secrets=False)
     if config.source is None and service_state():
         raise UsageError(f"There is no config yet. {SET_UP_FIRST}")
+    if pair:
+        config = prepare_for_phones(config)
     token = _token_for_phones(config)
     host, port = config.api.address
     others: list[str] = []
@@ -103,39 +108,23 @@ def _choose(wanted: str | None, hosts: Mapping[str, str], version: int) -> str:
 
 
 def _token_for_phones(config: Config) -> str:
-    """Raises UsageError with all that must be set before a phone can be paired."""
+    """Raises CmvsdError with all that stands in the way of pairing a phone."""
     api = config.api
-    host, port = api.address
-    file = config.source or Path.home() / ".config/cmvsd/cmvsd.toml"
-    lacks, keys, steps = [], [], []
-    if ipaddress.ip_address(host).is_loopback if is_ip(host) else host.lower() == "localhost":
+    lacks = []
+    if is_loopback(api.address[0]):
         lacks.append("listens only on this device")
-        keys.append(f'  listen = "0.0.0.0:{port}"')
     if not (api.token or api.token_file):
         lacks.append("has no token")
-        keys.append(f'  token_file = "{_TOKEN_FILE}"')
-        steps += [
-            "Make a token that only the daemon's user can read:",
-            f"  {_token_recipe(config, file)}",
-        ]
     if lacks:
-        cause = f"A phone cannot be paired yet: the API {' and '.join(lacks)}."
-        steps += [f"Under [api] in {file}, set:", *keys]
-        steps.append("Then restart the daemon, and run this command again.")
-        raise UsageError("\n".join([cause, *steps]))
+        sudo = "sudo " if config.source == SYSTEM_CONFIG else ""
+        raise UsageError(
+            f"A phone cannot be paired yet: the API {' and '.join(lacks)}. "
+            f"`{sudo}cmvsd remote --pair` sets that up."
+        )
     if api.token is None:
-        raise CmvsdError(f"This needs the token in {api.token_file}. Use sudo.")
+        assert api.token_file is not None
+        raise CmvsdError(why_no_token(api.token_file))
     return api.token
-
-
-def _token_recipe(config: Config, config_file: Path) -> str:
-    """A shell command. The service's user is known as the owner of its state."""
-    install = "install"
-    with contextlib.suppress(OSError, KeyError):
-        if config_file.parent.owner() == "root":
-            install = f"sudo install -o {config.device.state_dir.owner()}"
-    target = shlex.quote(str(config_file.with_name(_TOKEN_FILE)))
-    return f"openssl rand -hex 16 | {install} -D -m 600 /dev/stdin {target}"
 
 
 def _try_out(config: Config, address: str) -> None:
@@ -144,11 +133,11 @@ def _try_out(config: Config, address: str) -> None:
         Client(replace(config, api=replace(config.api, listen=address))).get("recent")
     except Unreachable:
         _warn(
-            f"The code does not work yet. No daemon answers at {address}: start it, or restart "
+            f"The code does not work yet. No daemon answers at {address}: start it, or reload "
             "it if api.listen has changed."
         )
     except CmvsdError:
-        _warn("The code does not work yet. The daemon refuses this token: restart it.")
+        _warn("The code does not work yet. The daemon refuses this token: reload it.")
 
 
 def _print_code(url: str) -> None:

@@ -83,7 +83,7 @@ async def _serve(config: Config, url: str | None) -> None:
             _play(daemon, url)
         while await signals.get() == signal.SIGHUP:
             systemd.reloading()
-            _reload(daemon)
+            await _reload(server)
             systemd.ready()
         log.info("Stopping.")
         systemd.stopping()
@@ -109,8 +109,8 @@ def _play(daemon: Daemon, url: str) -> None:
         log.error("%s", error)
 
 
-def _reload(daemon: Daemon) -> None:
+async def _reload(server: ApiServer) -> None:
     try:
-        daemon.reload()
+        await server.reload()
     except CmvsdError as error:
         log.error("The old settings stay in force. %s", error)

@@ -33,6 +33,10 @@ class Entry:
 
 def read_text(path: Path) -> str:
     """A small text file's contents, in whichever Unicode form it was saved."""
+    return decode(read_bytes(path), path)
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -44,6 +48,10 @@ def read_text(path: Path) -> str:
         raise UsageError(f"{path} cannot be read: {error.strerror}. Check its name.") from None
     if len(data) > MAX_FILE_BYTES:
         raise UsageError(f"{path} is larger than 1 MiB. Check that it is the right file.")
+    return data
+
+
+def decode(data: bytes, path: Path) -> str:
     try:
         return decode_text(data)
     except UnicodeDecodeError as error:
@@ -52,8 +60,11 @@ def read_text(path: Path) -> str:
 
 
 def read_entries(path: Path) -> list[Entry]:
-    """What the file sets, in order. A section with no keys is an entry whose value is `{}`."""
-    text = read_text(path)
+    return parse_entries(read_text(path), path)
+
+
+def parse_entries(text: str, path: Path) -> list[Entry]:
+    """Returns what the file's text sets, in order. A section with no keys has the value `{}`."""
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from cmvsd.auction.loading import BUILT_IN
-from cmvsd.config.document import Entry, read_entries, read_text
+from cmvsd.config.document import Entry, parse_entries, read_text
 from cmvsd.config.schema import FORMAT_VERSION, KEYS, SECTIONS, Config
 from cmvsd.config.values import BadValue, suggestion
 from cmvsd.errors import UsageError
@@ -43,9 +43,12 @@ def find_config(path: Path | None) -> Path | None:
         return path.absolute()
     if named := os.environ.get("CMVSD_CONFIG"):
         return Path(named).absolute()
+    return next((each for each in (user_config(), SYSTEM_CONFIG) if os.path.lexists(each)), None)
+
+
+def user_config() -> Path:
     folder = os.environ.get("XDG_CONFIG_HOME") or os.path.expanduser("~/.config")
-    candidates = (Path(folder, "cmvsd", "cmvsd.toml"), SYSTEM_CONFIG)
-    return next((each for each in candidates if os.path.lexists(each)), None)
+    return Path(folder, "cmvsd", "cmvsd.toml")
 
 
 def load_config(path: Path | None, *, need_secrets: bool = True) -> Config:
@@ -57,7 +60,12 @@ def load_config(path: Path | None, *, need_secrets: bool = True) -> Config:
     source = find_config(path)
     if source is None:
         return Config()
-    entries = read_entries(source)
+    return parse_config(read_text(source), source, need_secrets=need_secrets)
+
+
+def parse_config(text: str, source: Path, *, need_secrets: bool = True) -> Config:
+    """Does what `load_config` would if `source` held this text."""
+    entries = parse_entries(text, source)
     _check_version(entries, source)
     changes, problems = _checked(entry for entry in entries if entry.name not in _NOT_SETTINGS)
     for name, value in changes.items():
@@ -90,6 +98,14 @@ def with_values(config: Config, values: Mapping[str, object]) -> Config:
     if problems:
         raise ConfigError(problems, None)
     return changed
+
+
+def check_values(values: Mapping[str, object]) -> None:
+    """Raises UsageError unless each name is a key, and its value is None or one that it takes."""
+    entries = (Entry(n, v) for n, v in values.items() if v is not None or n not in KEYS)
+    _, problems = _checked(entries)
+    if problems:
+        raise ConfigError(problems, None)
 
 
 def reloaded(running: Config, new: Config) -> tuple[Config, tuple[str, ...], tuple[str, ...]]:

@@ -134,14 +134,21 @@ class PlayerConfig:
 
 @dataclass(frozen=True, slots=True)
 class ApiConfig:
-    listen: str = _key(f"127.0.0.1:{API_PORT}", values.address(API_PORT), restart=True)
+    listen: str = _key(f"127.0.0.1:{API_PORT}", values.address(API_PORT))
     token: str | None = _key(None, values.token, secret=True)  # or token_file's
     token_file: Path | None = _key(None, values.path)
+    local_commands: bool = _key(False, flag)
     allow_remote_control: bool = _key(False, flag)
 
     @property
     def address(self) -> tuple[str, int]:
         return values.split_address(self.listen, API_PORT)
+
+    @property
+    def command_socket(self) -> str:
+        """The Unix socket of `local_commands`. Its name is abstract (unix(7)), so it is no file."""
+        host, port = self.address
+        return f"\0cmvsd-api-{port}-{host[:80]}"
 
 
 @dataclass(frozen=True, slots=True)

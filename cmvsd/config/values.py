@@ -204,6 +204,12 @@ def is_ip(host: str) -> bool:
     return True
 
 
+def is_loopback(host: str) -> bool:
+    if is_ip(host):
+        return ipaddress.ip_address(host).is_loopback
+    return host.lower() == "localhost"
+
+
 def network(value: object) -> Network:
     try:
         return ipaddress.ip_network(text(value), strict=False)

@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from typing import Literal
 
 from cmvsd.config.schema import ApiConfig
-from cmvsd.config.values import BadValue, is_ip, split_address
+from cmvsd.config.values import BadValue, is_ip, is_loopback, split_address
 
 Access = Literal["open", "token", "read-only"]
 
@@ -30,9 +30,7 @@ def access_of(api: ApiConfig) -> Access:
     """What it takes to change something."""
     if api.token is not None:
         return "token"
-    host = api.address[0]
-    local = ipaddress.ip_address(host).is_loopback if is_ip(host) else host.lower() == "localhost"
-    return "open" if local else "read-only"
+    return "open" if is_loopback(api.address[0]) else "read-only"
 
 
 def check_access(api: ApiConfig, method: str, headers: Mapping[str, str]) -> None:
@@ -40,6 +38,12 @@ def check_access(api: ApiConfig, method: str, headers: Mapping[str, str]) -> Non
     _check_origin(method, headers)
     if method not in ("GET", "HEAD"):
         check_token(api, headers)
+
+
+def check_connection(api: ApiConfig, called: str) -> None:
+    """Refuses a connection from the network that has outlasted the API's move to loopback."""
+    if is_loopback(api.address[0]) and not is_loopback(called):
+        raise Refused(403, "The API now listens only on the device itself. See its api.listen.")
 
 
 def is_guest(api: ApiConfig, headers: Mapping[str, str], caller: str | None, called: str) -> bool:
@@ -88,7 +92,7 @@ def check_token(api: ApiConfig, headers: Mapping[str, str]) -> None:
         raise Refused(
             403,
             "The API is open to the network, so this needs a token. "
-            "Set api.token in the config, and send SIGHUP or restart the daemon.",
+            "On the device, `sudo cmvsd remote --pair` makes one, or set api.token and reload.",
         )
     scheme, _, given = headers.get("Authorization", "").partition(" ")
     if api.token is not None and not (

@@ -5,21 +5,19 @@ most, and only until the kernel gives up on it.
 """
 
 import asyncio
-import os
-import socket
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from cmvsd.daemon.daemon import Daemon
+from cmvsd.config.loading import load_config
+from cmvsd.daemon.daemon import Daemon, ReloadReport
 from cmvsd.errors import CmvsdError, UsageError
-from cmvsd.net.interfaces import read_interfaces
 from cmvsd.net.server_log import server_logger
-from cmvsd.net.tasks import Tasks
-from cmvsd.web.access import Refused, check_access
-from cmvsd.web.off_the_uplink import bar, barred_interface, keep_barred
+from cmvsd.web.access import Refused, check_access, check_connection
+from cmvsd.web.config_routes import ConfigRoutes
+from cmvsd.web.listeners import Listeners
 from cmvsd.web.routes import Routes
 
 MAX_BODY_BYTES = 64 * 1024  # the longest URL takes 4 KiB
@@ -49,11 +47,11 @@ _log = server_logger(__name__)
 
 class ApiServer:
     def __init__(self, daemon: Daemon) -> None:
-        self.port = 0
         self._daemon = daemon
-        self._listener: asyncio.Server | None = None
-        self._tasks = Tasks()
+        self._listeners = Listeners(self._accept, PATIENCE_S)
+        self._reloading = asyncio.Lock()
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
+        app.add_routes(ConfigRoutes(daemon, self.reload).table())
         app.add_routes([*Routes(daemon).table(), web.get("/remote", _remote_page)])
         self._runner = web.AppRunner(
             app,
@@ -64,40 +62,29 @@ class ApiServer:
             shutdown_timeout=0.5,
         )
 
+    @property
+    def port(self) -> int:
+        return self._listeners.port
+
     async def start(self) -> None:
-        api = self._daemon.config.api
         await self._runner.setup()
-        try:
-            loop = asyncio.get_running_loop()
-            self._listener = await loop.create_server(
-                self._accept, *api.address, start_serving=False
-            )
-            self._keep_off_the_uplink(self._listener)
-            await self._listener.start_serving()
-        except OSError as error:
-            await self._runner.cleanup()
-            reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
-            raise CmvsdError(
-                f"The control API cannot listen on {api.listen}: {reason}. "
-                "Stop the cmvsd that is already running, or change api.listen."
-            ) from error
-        for listening in self._listener.sockets:
-            listening.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, PATIENCE_S * 1000)
-        self.port = self._listener.sockets[0].getsockname()[1]
+        await self._listeners.open(self._daemon.config)
+
+    async def reload(self) -> ReloadReport:
+        """Applies the config file to the daemon and to this server, or else to neither."""
+        async with self._reloading:
+            running = self._daemon.config
+            new = load_config(running.source)
+            try:
+                await self._listeners.open(replace(running, api=new.api))
+                return self._daemon.reload()
+            except CmvsdError:
+                await self._listeners.open(running)
+                raise
 
     async def close(self) -> None:
-        await self._tasks.close()
-        if self._listener is not None:
-            self._listener.close()
-            self._listener = None
-            await self._runner.cleanup()
-
-    def _keep_off_the_uplink(self, listener: asyncio.Server) -> None:
-        if name := barred_interface(self._daemon.config):
-            bar(listener.sockets, name, read_interfaces())
-            self._tasks.keep(
-                "keep the API off the uplink", partial(keep_barred, listener.sockets, name)
-            )
+        await self._listeners.close()
+        await self._runner.cleanup()
 
     def _accept(self) -> asyncio.Protocol:
         server = self._runner.server
@@ -107,10 +94,23 @@ class ApiServer:
                 oldest.transport.abort()
         return server()
 
+    def _admit(self, request: web.Request) -> web.Request:
+        """Raises Refused. A request on the commands' socket counts as if it held the token."""
+        api = self._daemon.config.api
+        called = request.get_extra_info("sockname")
+        if isinstance(called, tuple):
+            check_connection(api, called[0])
+        elif called == api.command_socket.encode() and api.local_commands:
+            headers = request.headers.copy()
+            headers["Authorization"] = f"Bearer {api.token}"
+            request = request.clone(headers=headers)
+        check_access(api, request.method, request.headers)
+        return request
+
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
-            check_access(self._daemon.config.api, request.method, request.headers)
+            request = self._admit(request)
             await _wait_for_body(request)
             response = await handler(request)
         except Refused as refusal:

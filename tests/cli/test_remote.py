@@ -3,14 +3,12 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from click.testing import CliRunner
 
 from cmvsd.cli import remote
-from cmvsd.config.loading import load_config
 from cmvsd.config.schema import Config
 from cmvsd.errors import CmvsdError
 from tests.lab.camera import DARK, LIGHT, scan
@@ -45,27 +43,11 @@ def refusal(tmp_path, api, *words):
         ('listen = "0.0.0.0:7631"', False, True),
     ],
 )
-def test_it_says_all_that_must_be_set_and_no_more(tmp_path, api, lacks_address, lacks_token):
+def test_it_says_all_that_is_lacking_and_no_more(tmp_path, api, lacks_address, lacks_token):
     message = refusal(tmp_path, api)
-    assert f"Under [api] in {tmp_path / 'cmvsd.toml'}" in message
-    assert ('listen = "0.0.0.0:7631"' in message) == lacks_address
-    assert ("token_file = " in message) == lacks_token
-
-
-def test_following_its_words_makes_a_token_that_the_daemon_reads(tmp_path):
-    lines = refusal(tmp_path, "").splitlines()
-    recipe, *keys = (line for line in lines if line.startswith(" "))
-    subprocess.run(recipe.replace("sudo ", ""), shell=True, check=True)
-    (tmp_path / "cmvsd.toml").write_text("\n".join(["[api]", *keys]))
-    api = load_config(tmp_path / "cmvsd.toml").api
-    assert (api.listen, len(api.token)) == ("0.0.0.0:7631", 32)
-    assert api.token_file.stat().st_mode & 0o777 == 0o600
-
-
-def test_the_token_goes_to_the_user_who_owns_the_state(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
-    monkeypatch.setattr(Path, "owner", lambda path: "root" if path == tmp_path else path.name)
-    assert "sudo install -o cmvsd " in refusal(tmp_path, "")
+    assert "cmvsd remote --pair" in message
+    assert ("listens only on this device" in message) == lacks_address
+    assert ("has no token" in message) == lacks_token
 
 
 def test_a_service_that_is_not_set_up_is_sent_to_setup(monkeypatch):
@@ -74,14 +56,23 @@ def test_a_service_that_is_not_set_up_is_sent_to_setup(monkeypatch):
     assert "sudo cmvsd setup" in str(CliRunner().invoke(remote.command).exception)
 
 
-def test_a_token_that_this_user_may_not_read_needs_sudo(tmp_path):
-    assert "Use sudo" in refusal(tmp_path, 'listen = "0.0.0.0:7631"\ntoken_file = "locked/token"')
+def test_a_token_that_this_user_may_not_read_needs_sudo(tmp_path, monkeypatch):
+    (tmp_path / "api.token").write_text(TOKEN)
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    assert "Use sudo" in refusal(tmp_path, 'listen = "0.0.0.0:7631"\ntoken_file = "api.token"')
+
+
+def test_a_token_that_is_missing_does_not(tmp_path):
+    message = refusal(tmp_path, 'listen = "0.0.0.0:7631"\ntoken_file = "api.token"')
+    assert f"{tmp_path / 'api.token'} is missing" in message
+    assert "--pair" in message
+    assert "sudo" not in message.replace(str(tmp_path), "")
 
 
 def test_the_code_scans_on_any_terminal_and_says_when_it_does_not_work_yet(netlab):
     device = netlab.device("kitchen", 1, {"api": {"token": "correct-horse"}}).start()
     device.configure(OPEN)
-    assert "restart it if api.listen has changed" in run(device).stderr
+    assert "reload it if api.listen has changed" in run(device).stderr
     device.stop()
     device.start()
     for encoding in ("utf-8", "ascii"):

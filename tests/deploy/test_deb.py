@@ -161,7 +161,7 @@ def test_setup_guesses_nothing_and_a_mistake_changes_nothing(pi, lab):
         "--new-group": "Name it with --uplink",
         "--uplink none": "--key-file, --new-group or --alone",
         f"--uplink none --key {lab.group_key[:-1]}": "Copy the whole key again",
-        "--uplink none --alone --monthly-cap-mb 2GB": "must be a number",
+        "--uplink none --alone --monthly-cap-mb 2GB": 'must be "unlimited", or a number',
     }.items():
         done = pi.run(f"sudo cmvsd setup {options}")
         assert (done.returncode, remedy in done.stderr) == (2, True), done

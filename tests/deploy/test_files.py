@@ -3,7 +3,6 @@
 import os
 import pty
 import re
-import runpy
 import shutil
 import subprocess
 import sys
@@ -15,7 +14,6 @@ import pytest
 from cmvsd.config.group_key import new_group_key
 
 REPO = Path(__file__).parents[2]
-with_key = runpy.run_path(str(REPO / "deploy" / "set_keys.py"))["with_key"]
 
 
 def test_the_unit_is_clean_and_little_exposed(tmp_path, unavailable):
@@ -38,28 +36,16 @@ def test_the_unit_waits_for_the_drivers_of_the_devices_that_it_allows():
         assert {f"modprobe@{each}.service" for each in ("drm", "snd", "videodev", "mc")} <= {*units}
 
 
-@pytest.mark.parametrize(("typed", "stored"), [("0", 0), ("0500", 500), ("2GB", "2GB")])
-def test_a_cap_is_stored_as_a_number_if_it_is_one(typed, stored):
-    after = "\n".join(with_key([], "sharing.monthly_cap_mb", typed))
-    assert tomllib.loads(after) == {"sharing": {"monthly_cap_mb": stored}}
-
-
-@pytest.mark.parametrize(
-    "before",
-    [
-        (REPO / "config" / "cmvsd.toml").read_text(),
-        '[group]\ninterface = "wlan0"\n[uplink]  # mine\n  interface="old"',
-        '[uplink]\n[group]\ninterface = "wlan0"',
-        "",
-    ],
-    ids=["as shipped", "already set", "not mentioned", "no section"],
-)
-def test_the_installer_sets_one_key_and_keeps_the_rest(before):
-    after = with_key(before.splitlines(), "uplink.interface", 'us"b0')
-    expected = tomllib.loads(before) | {"uplink": {"interface": 'us"b0'}}
-    assert tomllib.loads("\n".join(after)) == expected
-    assert {line for line in before.splitlines() if "# " in line} <= set(after)
-    assert tomllib.loads("\n".join(with_key(after, "uplink.interface", "")))["uplink"] == {}
+def test_the_installer_writes_its_settings_and_blames_the_real_file(tmp_path):
+    (tmp_path / "config").mkdir()
+    file = Path(shutil.copy(REPO / "config" / "cmvsd.toml", tmp_path / "config"))
+    script = f'. deploy/service.sh; work={tmp_path}; write_settings "$@"'
+    done = choose(script, 'device.name=a="b"', "sharing.monthly_cap_mb=0500", "group.key=")
+    assert (done.returncode, done.stderr) == (0, "")
+    written = tomllib.loads(file.read_text())
+    assert (written["device"], written["sharing"]) == ({"name": 'a="b"'}, {"monthly_cap_mb": 500})
+    done = choose(script, "group.key_file=lost.key")
+    assert (done.returncode, "no file /etc/cmvsd/lost.key" in done.stderr) == (2, True)
 
 
 def test_at_a_terminal_the_installer_lists_the_links_and_insists_on_an_answer(network):

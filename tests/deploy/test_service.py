@@ -43,7 +43,9 @@ def pi(lab, tmp_path_factory):
     """It boots with no modem, and with its WiFi down."""
     host = lab.network.add_host()
     host.wifi_down()
-    machine = Machine(tmp_path_factory.mktemp("machine") / "root", host)
+    machine = Machine(
+        tmp_path_factory.mktemp("machine") / "root", host, packages=["python3-tomlkit"]
+    )
     yield machine
     machine.shut_down()
     shutil.rmtree(machine.root)
