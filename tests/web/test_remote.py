@@ -1,142 +1,24 @@
 """The remote in Chromium at a phone's size, against real daemons."""
 
 import base64
-import html
-import json
 import os
 import signal
 from pathlib import Path
 from urllib.parse import quote
 
 import pytest
-from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
 
 from cmvsd.demo.clip import MANIFEST
 from tests.lab.axe import axe_findings, why_no_axe
 from tests.lab.broadcast import broadcast
-from tests.lab.browser import emulate, open_browser, why_no_browser
+from tests.lab.browser import emulate
 from tests.lab.camera import scan
 from tests.lab.waiting import wait_until
-from tests.media.making import base_url, element, level
-from tests.media.subtitles.writing import webvtt
+from tests.web.phone import LOCKED, PHONE, TOKEN, add_film, playback_when
 
 MARKUP = "<img src=x onerror=alert(1)>"
-TOKEN = "correct&horse#+1"
-LOCKED = {"api": {"token": TOKEN}}
-PHONE = 360, 740
-
-
-class Phone:
-    def __init__(self, browser):
-        self.browser = browser
-        self.run = browser.execute_script
-        emulate(browser, *PHONE, motion=False)
-
-    def open(self, device, rest=""):
-        self.browser.get(f"http://127.0.0.1:{device.api_port}/remote{rest}")
-
-    def pair(self, device):
-        self.open(device, f"#token={quote(TOKEN)}")
-        self.wait_until(self.find("#play").is_enabled)
-
-    def find(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    def text(self, selector="body"):
-        script = "const e = document.querySelector(arguments[0]); return e?.checkVisibility()"
-        return self.run(f"{script} ? e.innerText : ''", selector)
-
-    def value(self, selector):
-        return self.find(selector).get_property("value")
-
-    def wait_until(self, condition):
-        return wait_until(condition, explain=self.text, interval_s=0.1)
-
-    def wait_for(self, selector, words):
-        self.wait_until(lambda: words in self.text(selector))
-
-    def tap(self, selector):
-        self.touch("touchStart", selector)
-        self.touch("touchEnd")
-
-    def touch(self, kind, selector=None, share=0.5):
-        """A finger, at this share of the element's width."""
-        points = selector and self.run(
-            """const [element, share] = arguments;
-            element.scrollIntoView({ block: "nearest" });
-            const box = element.getBoundingClientRect();
-            return [{ x: box.x + share * box.width, y: box.y + box.height / 2 }];""",
-            self.find(selector),
-            share,
-        )
-        event = {"type": kind, "touchPoints": points or []}
-        self.browser.execute_cdp_cmd("Input.dispatchTouchEvent", event)
-
-    def press(self, selector, *keys):
-        """By keyboard alone."""
-        for _ in range(40):
-            if self.run("return document.activeElement.matches(arguments[0])", selector):
-                return ActionChains(self.browser).send_keys(*keys).perform()
-            ActionChains(self.browser).send_keys(Keys.TAB).perform()
-        raise AssertionError(f"The Tab key never reaches {selector}")
-
-    def requests(self):
-        """The addresses that the page has asked for since the last call."""
-        events = (json.loads(e["message"])["message"] for e in self.browser.get_log("performance"))
-        return [
-            event["params"]["request"]["url"]
-            for event in events
-            if event["method"] == "Network.requestWillBeSent"
-            and "/remote" in event["params"]["documentURL"]
-        ]
-
-    def wait_for_polls(self, count):
-        """Returns all that was asked for meanwhile."""
-        asked = self.requests()
-        polls = sum(url.endswith("/report") for url in asked) + count
-
-        def polled():
-            asked.extend(self.requests())
-            return sum(url.endswith("/report") for url in asked) >= polls
-
-        self.wait_until(polled)
-        return asked
-
-    def complaints(self):
-        """But for Chromium's own line on each call that is refused, which no page can prevent."""
-        log = self.browser.get_log("browser")
-        lines = (entry["message"] for entry in log if entry["level"] in ("SEVERE", "WARNING"))
-        return [line for line in lines if not ("/api/v1/" in line and "Failed to load" in line)]
-
-
-@pytest.fixture
-def new_phone(tmp_path, unavailable, request):
-    def new_phone(host=None):
-        browser = open_browser(tmp_path / "profile", host)
-        request.addfinalizer(browser.quit)
-        return Phone(browser)
-
-    if reason := why_no_browser():
-        unavailable(reason)
-    return new_phone
-
-
-def add_film(lab, name="film", title="", languages=(), duration_s=600):
-    url = lab.origin.add_synthetic(name, duration_s=duration_s, segment_s=2, ladder_mbps=(0.05,))
-    folder, sets = lab.origin.root / name, ""
-    for code in languages:
-        (folder / f"{code}.vtt").write_text(webvtt([(0, duration_s, code)]))
-        track = level(code, base_url(f"{code}.vtt"))
-        sets += element("AdaptationSet", track, lang=code, mimeType="text/vtt")
-    about = f"<ProgramInformation><Title>{html.escape(title)}</Title></ProgramInformation>"
-    text = (folder / MANIFEST).read_text().replace("<Period>", f"{about}<Period>")
-    (folder / MANIFEST).write_text(text.replace("</Period>", f"{sets}</Period>"))
-    return url
-
-
-def playback_when(device, condition):
-    return device.wait_until(lambda status: condition(status["playback"]))["playback"]
 
 
 def test_a_phone_on_the_wifi_scans_plays_and_resumes_after_a_restart(netlab, new_phone):
@@ -213,7 +95,10 @@ def test_without_the_token_nothing_changes_and_no_history_is_read(lab, new_phone
     tv.wait_for_state("playing")
     phone = new_phone()
 
-    for rest, words in (("", "Run cmvsd remote"), ("#token=wrong-horse", "does not take this")):
+    for rest, words in (
+        ("", "Run sudo cmvsd remote --pair"),
+        ("#token=wrong-horse", "does not take this"),
+    ):
         phone.open(tv, rest)
         phone.wait_for("#pairing", words)
         assert "a-private-film" not in phone.browser.page_source
@@ -261,7 +146,7 @@ def test_a_shared_link_waits_to_be_played_by_keyboard_and_markup_stays_text(lab,
     for rest in (f"?url={signed}", f"?text={quote(f'See {signed}!')}", f"?url={quote(signed)}"):
         phone.open(tv, rest)
         assert phone.value("#url") == signed
-    assert "Press Play" in phone.text("#shared")
+    assert "Press Play" in phone.text("#link-note")
     assert not [url for url in phone.wait_for_polls(2) if url.endswith("/play")]
     phone.press("#url", Keys.ENTER)
     phone.wait_for("#title", MARKUP)

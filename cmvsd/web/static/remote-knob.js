@@ -1,5 +1,7 @@
 // A slider or a menu that both the user and the device move. The user has the right of way.
 
+import { followDrags } from "./remote-drag.js";
+
 export class Knob {
   #input;
   #send;
@@ -17,9 +19,19 @@ export class Knob {
     input.addEventListener("input", () => this.#draw());
     input.addEventListener(whileDragging ? "input" : "change", () => this.#tell());
     if (input.type !== "range") return;
-    input.addEventListener("pointerdown", () => (this.#held = true));
-    for (const end of ["pointerup", "pointercancel", "blur"])
-      window.addEventListener(end, () => (this.#held = false));
+    followDrags(input, {
+      move: (value) => {
+        this.#held = true;
+        input.value = value;
+        this.#draw();
+        if (whileDragging) this.#tell();
+      },
+      release: () => {
+        this.#held = false;
+        this.#tell();
+      },
+      cancel: () => (this.#held = false),
+    });
   }
 
   /** Follows the device, unless that was asked before it had the user's last word. */

@@ -5,19 +5,27 @@ import { read } from "./api.js";
 const KEY = "cmvsd.remote.token.1";
 const TOKEN = /^[!-~]{8,256}$/;
 
-/** Where a browser forbids storage, the pairing lasts as long as the page. */
+/** Returns whether the browser allowed it. */
 function withStorage(act) {
   try {
-    return act(localStorage);
+    act(localStorage);
+    return true;
   } catch {
-    return null;
+    return false;
   }
 }
 
 export class Pairing {
-  token = null;
   refused = false; // the device has turned a token down
   #offered = null;
+  #unstored = null; // where a browser forbids storage, the pairing lasts as long as the page
+
+  /** It is read afresh each time, since another tab may have paired or unpaired the phone. */
+  get token() {
+    let stored = null;
+    withStorage((storage) => (stored = storage.getItem(KEY)));
+    return this.#unstored ?? stored;
+  }
 
   /** It replaces the kept one only once the device takes it, so a stray link unpairs nobody. */
   offer(token) {
@@ -26,7 +34,7 @@ export class Pairing {
   }
 
   forget() {
-    this.token = this.#offered = null;
+    this.#unstored = this.#offered = null;
     this.refused = false;
     withStorage((storage) => storage.removeItem(KEY));
   }
@@ -34,8 +42,6 @@ export class Pairing {
   /** Only a caller that may change things is told the last videos. Null if there is no answer. */
   async readRecent() {
     const offered = this.#offered;
-    // Another tab may have been paired since.
-    this.token = withStorage((storage) => storage.getItem(KEY)) ?? this.token;
     const token = offered ?? this.token;
     const answer = await read("recent", token);
     if (!answer.status) return null;
@@ -43,8 +49,8 @@ export class Pairing {
     if (!offered) return answer;
     if (this.#offered === offered) this.#offered = null;
     if (!answer.ok) return this.readRecent();
-    this.token = offered;
-    withStorage((storage) => storage.setItem(KEY, offered));
+    const isStored = withStorage((storage) => storage.setItem(KEY, offered));
+    this.#unstored = isStored ? null : offered;
     return answer;
   }
 }

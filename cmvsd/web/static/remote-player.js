@@ -1,11 +1,12 @@
 // What plays, and its controls.
 
-import { byId, html, show, syncChildren, withCode } from "./dom.js";
+import { byId, show } from "./dom.js";
 import { clock } from "./format.js";
 import { Knob } from "./remote-knob.js";
+import { setUpTracks, showTracks } from "./remote-tracks.js";
 
 const BACK_S = -10;
-const FORWARD_S = 30; // a seek goes to a segment's start, so a short step might get nowhere
+const FORWARD_S = 30;
 const STEP_OF_KEY = {
   ArrowLeft: BACK_S,
   ArrowDown: BACK_S,
@@ -25,13 +26,13 @@ const STATES = {
 };
 const PLAY_ICON = "M8 5l11 7-11 7z";
 const PAUSE_ICON = "M7 6h2.5v12H7zM14.5 6H17v12h-2.5z";
-const MISSING = "?"; // no language's code
 
 let playback = null;
-let position, volume, subtitles;
+let position, volume;
 
 export function setUpPlayer(send) {
   const seek = (position_s) => send("seek", { position_s });
+  const step = (step_s) => position.nudge(step_s);
   position = new Knob(byId("position"), {
     send: (value) => seek(Number(value)),
     describe(value) {
@@ -44,17 +45,22 @@ export function setUpPlayer(send) {
     describe: (value) => show(byId("loudness"), (byId("volume").ariaValueText = `${value}%`)),
     whileDragging: true,
   });
-  subtitles = new Knob(byId("subtitles"), {
-    send: (value) => send("subtitles", { language: value || null }),
-  });
+  setUpTracks(send);
+
+  async function catchUp() {
+    if (playback.state === "paused" && !(await send("resume")).ok) return;
+    seek(BEYOND_THE_EDGE_S);
+  }
 
   const actions = {
     toggle: () =>
       playback.state === "ended" ? seek(0) : send(playback.state === "paused" ? "resume" : "pause"),
     stop: () => send("stop"),
-    back: () => position.nudge(BACK_S),
-    forward: () => position.nudge(FORWARD_S),
-    "catch-up": () => seek(BEYOND_THE_EDGE_S),
+    back: () => step(BACK_S),
+    forward: () => step(FORWARD_S),
+    "catch-up": catchUp,
+    "take-offer": () => seek(playback.resume_position_s),
+    "dismiss-failure": () => send("stop"),
     quieter: () => volume.nudge(-VOLUME_STEP),
     louder: () => volume.nudge(VOLUME_STEP),
   };
@@ -62,7 +68,7 @@ export function setUpPlayer(send) {
   byId("position").addEventListener("keydown", (event) => {
     if (!STEP_OF_KEY[event.key] || event.altKey || event.metaKey) return;
     event.preventDefault();
-    position.nudge(STEP_OF_KEY[event.key]);
+    step(STEP_OF_KEY[event.key]);
   });
 }
 
@@ -79,15 +85,19 @@ export function showPlayer(status, name, askedAt) {
   byId("knobs").hidden = false;
   byId("title").hidden = !open;
   show(byId("title"), playback.title ?? name ?? "A video with no title");
-  show(byId("failure"), playback.error && withCode(playback.error));
+  show(byId("figures"), open && state !== "ended" && figuresOf(playback));
+  byId("dismiss-failure").hidden = state !== "failed";
 
-  // A live stream has no timeline to show, but the hidden slider still adds up quick taps.
+  const leftAt = playback.resume_position_s ?? null;
+  byId("offer").hidden = leftAt === null;
+  show(byId("offer-text"), leftAt !== null && `You left this at ${clock(leftAt)}.`);
+
   byId("timeline").hidden = !open || live;
   byId("position").max = live ? BEYOND_THE_EDGE_S : Math.floor(duration_s);
   position.follow(Math.floor(playback.position_s), askedAt);
   show(byId("length"), clock(duration_s));
   byId("edge").hidden = !open || !live;
-  show(byId("delay"), playback.latency_s !== null && `${clock(playback.latency_s)} behind`);
+  show(byId("delay"), playback.latency_s >= 1 && `${clock(playback.latency_s)} behind`);
 
   const toggle = { paused: "Resume", ended: "Play again" }[state];
   byId("transport").hidden = state === "idle" || state === "failed";
@@ -95,11 +105,12 @@ export function showPlayer(status, name, askedAt) {
   byId("toggle").ariaLabel = toggle ?? "Pause";
   byId("toggle-icon").setAttribute("d", toggle ? PLAY_ICON : PAUSE_ICON);
   volume.follow(playback.volume_percent, askedAt);
-  showSubtitles(status, askedAt);
+  showTracks(status, open, askedAt);
 }
 
 export function showPlayerAway() {
   showState("away", "No answer");
+  show(byId("figures"));
 }
 
 function showState(state, words) {
@@ -107,28 +118,11 @@ function showState(state, words) {
   show(byId("state"), words);
 }
 
-function showSubtitles({ playback, warnings }, askedAt) {
-  const chosen = warnings.some(({ code }) => code === "subtitles-missing")
-    ? MISSING
-    : (playback.subtitles ?? "");
-  const codes = [...new Set(["", ...playback.subtitle_languages, chosen])];
-  byId("subtitles-row").hidden = codes.length === 1;
-  syncChildren(
-    byId("subtitles"),
-    codes.map((id) => ({ id })),
-    ({ id }) => html("option", { value: id, disabled: id === MISSING && "" }, languageName(id)),
-    () => {},
-  );
-  subtitles.follow(chosen, askedAt);
-}
-
-function languageName(code) {
-  if (code === "") return "Off";
-  if (code === MISSING) return "Not on offer";
-  if (code === "und") return "Unnamed language";
-  try {
-    return new Intl.DisplayNames("en", { type: "language" }).of(code);
-  } catch {
-    return code; // a video may name its languages as it likes
-  }
+/** Returns such as "720p · 2.4 Mbps", or "32 kbps" for a radio station. */
+function figuresOf({ height, bitrate_mbps }) {
+  const figures = [];
+  if (height) figures.push(`${height}p`);
+  if (bitrate_mbps >= 0.9995) figures.push(`${bitrate_mbps.toFixed(1)} Mbps`);
+  else if (bitrate_mbps > 0) figures.push(`${Math.round(1000 * bitrate_mbps)} kbps`);
+  return figures.join(" \u00b7 ");
 }

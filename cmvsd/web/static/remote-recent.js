@@ -5,11 +5,12 @@ import { clock } from "./format.js";
 
 const AGAIN_ICON = "M6 6v12M18 6l-9 6 9 6z";
 
-let send;
+let play;
 let shown = new Map();
 
-export function setUpRecent(sender) {
-  send = sender;
+/** `player(urls, values)` plays links. */
+export function setUpRecent(send, player) {
+  play = player;
   byId("clear").addEventListener("click", async () => {
     if (confirm("Forget the last videos, and where each was left?") && (await send("recent/clear")))
       byId("recent-heading").focus();
@@ -35,9 +36,9 @@ function createRow({ url }) {
   const again = html("button", { class: "round again", title: "From the start" }, icon);
   resume.addEventListener("click", () => {
     const video = shown.get(url);
-    if (!video.open) send("play", { url, position_s: placeOf(video) });
+    if (!video.open) play([url], { position_s: placeOf(video) });
   });
-  again.addEventListener("click", () => send("play", { url }));
+  again.addEventListener("click", () => play([url], { position_s: 0 }));
   const row = html("li", {}, resume, again);
   row.addEventListener("click", () => byId("player").scrollIntoView({ block: "nearest" }));
   return row;
@@ -73,7 +74,7 @@ export const nameOf = ({ title, url }) =>
   title || addressOf(url).split("/").filter(Boolean).slice(-2).join("/");
 
 /** Without the login and the query, which may be secrets. */
-function addressOf(url) {
+export function addressOf(url) {
   const address = url.replace(/^[^/]*\/\/([^/?#]*@)?/, "").replace(/[?#].*/s, "");
   try {
     return decodeURIComponent(address);
