@@ -19,6 +19,7 @@ from cmvsd.web.access import Refused, check_access, check_connection
 from cmvsd.web.config_routes import ConfigRoutes
 from cmvsd.web.listeners import Listeners
 from cmvsd.web.routes import Routes
+from cmvsd.web.watch import Watch
 
 MAX_BODY_BYTES = 64 * 1024  # the longest URL takes 4 KiB
 MAX_CONNECTIONS = 128  # a room full of phones; past it, the oldest gives way
@@ -27,8 +28,8 @@ PATIENCE_S = 20  # with a client that neither sends nor reads
 _REMOTE = Path(__file__).with_name("static") / "remote.html"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; "
-    "img-src 'self'; connect-src 'self'; base-uri 'none'; form-action 'none'; "
-    "frame-ancestors 'none'; require-trusted-types-for 'script'",
+    "img-src 'self'; media-src 'self'; connect-src 'self'; base-uri 'none'; "
+    "form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'",
     "Cache-Control": "no-store",
     "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "same-origin",
@@ -52,6 +53,8 @@ class ApiServer:
         self._reloading = asyncio.Lock()
         app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
         app.add_routes(ConfigRoutes(daemon, self.reload).table())
+        # A secret in the address guards these, since televisions and players send no token.
+        self._video_resources = {each.resource for each in app.add_routes(Watch(daemon).table())}
         app.add_routes([*Routes(daemon).table(), web.get("/remote", _remote_page)])
         self._runner = web.AppRunner(
             app,
@@ -104,8 +107,12 @@ class ApiServer:
             headers = request.headers.copy()
             headers["Authorization"] = f"Bearer {api.token}"
             request = request.clone(headers=headers)
-        check_access(api, request.method, request.headers)
+        if not self._serves_video(request):
+            check_access(api, request.method, request.headers)
         return request
+
+    def _serves_video(self, request: web.Request) -> bool:
+        return request.match_info.route.resource in self._video_resources
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -113,6 +120,8 @@ class ApiServer:
             request = self._admit(request)
             await _wait_for_body(request)
             response = await handler(request)
+            if self._serves_video(request):
+                return response  # with headers of its own
         except Refused as refusal:
             response = _error(refusal.status, str(refusal))
         except CmvsdError as error:

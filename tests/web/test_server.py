@@ -205,3 +205,9 @@ async def test_a_client_that_stops_reading_is_not_answered_and_then_dropped(serv
         with pytest.raises(ConnectionError):
             await asyncio.wait_for(ask_without_reading(client), 60)
     assert 0 < answered < 200  # what the kernel's socket buffers take
+
+
+async def test_a_player_is_judged_only_by_the_secret_in_the_videos_address(call):
+    foreign = {"Host": "tv.example", "Origin": "http://tv.example:8008", "Authorization": ""}
+    assert (await call("GET", "/watch/wrong/stream.m3u8", headers=foreign))[0] == 404
+    assert (await call("GET", "status", headers=foreign))[0] == 403
