@@ -16,6 +16,7 @@ def describe(status: Json) -> list[str]:
         click.style(printable(device["name"], 80), bold=True) + f" ({printable(device['id'][:8])})",
         *layout.paragraph("Uplink    ", _uplink(status["uplink"])),
         *_video(status["playback"]),
+        *_queue(status["playback"]),
         f"Auctions  {auctions['held']} held, {auctions['won']} won"
         + ("" if status["cooperating"] else "; cooperation is off"),
     ]
@@ -67,6 +68,7 @@ def _video(playback: Json) -> list[str]:
             f"{copies} segments copied from its other viewers, which saved "
             f"{layout.size(saved_bytes)} ({saved_bytes / playback['bytes_received']:.0%})"
         )
+    lines += _tracks(playback)
     if offered := playback["subtitle_languages"]:
         subtitles = f"subtitles {playback['subtitles'] or 'off'}; on offer: {', '.join(offered)}"
         lines.append(printable(subtitles, 70))
@@ -75,6 +77,27 @@ def _video(playback: Json) -> list[str]:
     if dropped := playback["dropped_frames"]:
         lines.append(f"{dropped} pictures dropped")
     return _labelled("Video", lines)
+
+
+def _tracks(playback: Json) -> list[str]:
+    lines = []
+    if (height := playback["height"]) and len(playback["heights"]) > 1:
+        chosen = f"at most {playback['quality']}p" if playback["quality"] else "auto"
+        offered = ", ".join(map(str, playback["heights"]))
+        lines.append(printable(f"picture {height}p ({chosen}); on offer: {offered}", 70))
+    if len(languages := playback["audio_languages"]) > 1:
+        sound = f"sound {playback['audio'] or 'unnamed'}; on offer: {', '.join(languages)}"
+        lines.append(printable(sound, 70))
+    if url := playback["stream_url"]:
+        lines.append(printable(url))
+    return lines
+
+
+def _queue(playback: Json) -> list[str]:
+    queued = playback["queued"]
+    if not queued:
+        return []
+    return [f"Queue     {queued} {'video follows' if queued == 1 else 'videos follow'}"]
 
 
 def _sources(playback: Json) -> str:

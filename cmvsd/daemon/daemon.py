@@ -9,8 +9,11 @@ from dataclasses import dataclass
 from cmvsd.config.loading import load_config, reloaded, with_values
 from cmvsd.config.schema import Config
 from cmvsd.daemon import commands, privacy, reports
+from cmvsd.daemon.books import books_json
+from cmvsd.daemon.command_log import RELOAD, log_command
 from cmvsd.daemon.driver import Driver
 from cmvsd.daemon.history import History, Json
+from cmvsd.daemon.lineup import Lineup
 from cmvsd.daemon.peer_reports import PeerReports, encode_report
 from cmvsd.daemon.settlement import debt_of
 from cmvsd.daemon.viewing import Viewing, ViewingAction
@@ -28,6 +31,7 @@ from cmvsd.node.contract import actions, events
 from cmvsd.node.contract.messages import MICRO
 from cmvsd.node.node import Node
 from cmvsd.node.report import NodeReport
+from cmvsd.playback.switch import BrowserOutput
 from cmvsd.text import printable, redact_urls
 
 log = logging.getLogger(__name__)
@@ -57,8 +61,12 @@ class Daemon:
         node = Node(self.id, settings, self._ledger.stored, boot, secret=identity.seed)
         self._driver = Driver(node, self._perform)
         self._network = Network(config, identity, self._driver.emit, self._answer)
-        self._viewing = Viewing(self.id, config, self._driver.emit, self._name_of)
+        self._viewing = Viewing(
+            self.id, config, self._driver.emit, self._name_of, self._obey_output
+        )
+        self._lineup = Lineup(config.device.state_dir, self._viewing)
         self.recent = self._viewing.recent
+        self.queue = self._lineup.queue
         self._history = History(self.id)
         self._peer_reports = PeerReports(self._network.call)
         self._checkup: tuple[Notice, ...] = ()
@@ -79,6 +87,7 @@ class Daemon:
         await self._tasks.close()
         self._peer_reports.close()
         self._driver.emit(events.Closing())
+        await self._lineup.close()
         await self._viewing.close()
         if self._last_record:
             recorded = asyncio.create_task(self._all_recorded.wait())
@@ -89,26 +98,34 @@ class Daemon:
         await self._ledger.close()
         logging.getLogger().removeHandler(self._errors)
 
+    @property
+    def browser(self) -> BrowserOutput | None:
+        return self._viewing.player.outputs.browser
+
     def play(self, url: str) -> None:
-        self._viewing.play(url, {})
+        self._lineup.play([url], {})
 
     async def control(
         self, command: str, arguments: Mapping[str, object], device: str | None = None
-    ) -> None:
-        """Carry out a command here, or on a peer that consents to it."""
-        parsed = commands.parse_command(command, arguments)
-        if device not in (None, self.id):
-            if device not in (peer.id for peer in self._driver.report().peers):
-                raise CmvsdError("That device is not in the group now. Wait for it to return.")
-            await self._network.call(device, "control", commands.encode_call(command, arguments))
-        else:
-            self._execute(parsed)
-            if isinstance(parsed, commands.Play):
-                await self._viewing.opened()
+    ) -> Json:
+        """Carry out a command here, or on a peer that consents to it, and return its answer."""
+        if device in (None, self.id):
+            is_done = await self._outcome(self._obey(command, arguments))
+            return {} if is_done else {"opening": True}
+        commands.parse_command(command, arguments)
+        if device not in (peer.id for peer in self._driver.report().peers):
+            raise CmvsdError("That device is not in the group now. Wait for it to return.")
+        await self._network.call(device, "control", commands.encode_call(command, arguments))
+        return {}
+
+    async def clear_queue(self) -> None:
+        log_command("queue/clear", {})
+        await self.queue.clear()
 
     def reload(self) -> ReloadReport:
         config, applied, need_restart = reloaded(self.config, load_config(self.config.source))
         self._configure(config)
+        log_command(RELOAD, {})
         log.info("Reloaded the config. Changed: %s.", ", ".join(applied) or "nothing")
         if need_restart:
             log.warning("These change only at a restart: %s.", ", ".join(need_restart))
@@ -122,19 +139,17 @@ class Daemon:
     def status(self) -> Json:
         node, uplink = self._driver.report(), self._network.uplink()
         notices = self._notices(node)
-        return reports.status_json(self.id, self.config, node, uplink, self._viewing, notices)
+        playback = reports.playback_json(self._viewing, len(self.queue.entries))
+        return reports.status_json(self.id, self.config, node, uplink, playback, notices)
 
     def ledger(self) -> Json:
         return reports.ledger_json(self._driver.report())
 
     def auctions(self, after: int = 0) -> Json:
         """The latest auctions of this device's link, and its own bids and passes in others'."""
-        node = self._driver.report()
-        names = {each.peer: each.name for each in node.accounts}
-        names |= {peer.id: peer.name for peer in node.peers}
         return {
             "device": self.id,
-            "names": names | {self.id: self.config.device.name},
+            "names": self._names() | {self.id: self.config.device.name},
             "valuation": self.config.auction.valuation,
             **self._history.auctions.json(self._loop.time(), after),
         }
@@ -161,6 +176,7 @@ class Daemon:
         return {
             "controllable": self.config.api.allow_remote_control,
             "status": self.status(),
+            "books": books_json(self._driver.report().accounts),
             "history": self._history.recent(self._loop.time()),
         }
 
@@ -174,16 +190,55 @@ class Daemon:
                 f"{self.config.device.name} takes no commands from other devices. "
                 "Its owner can set api.allow_remote_control = true."
             )
-        command = commands.parse_call(body)
-        shown = "play" if isinstance(command, commands.Play) else printable(str(command))
-        log.info("Command from %s: %s", peer, shown)
-        self._execute(command)
+        name, arguments = commands.parse_call(body)
+        command = self._obey(name, arguments)
+        has_urls = isinstance(command, commands.Play | commands.AddToQueue)
+        log.info("Command from %s: %s", peer, name if has_urls else printable(str(command)))
+        try:
+            await self._outcome(command)
+        except CmvsdError:
+            raise CmvsdError(privacy.PRIVATE_ERROR) from None
         return b""
 
-    def _execute(self, command: commands.Command) -> None:
+    def _obey_output(self, name: str, arguments: Mapping[str, object]) -> None:
+        """A key, or a browser's own control, has nobody to hear an error."""
+        try:
+            self._obey(name, arguments)
+        except CmvsdError as error:
+            log.info("%s", error)
+
+    def _obey(self, name: str, arguments: Mapping[str, object]) -> commands.Command:
+        """Every command comes through here, whoever gives it. Raises CmvsdError."""
+        command = commands.parse_command(name, arguments)
+        log_command(name, arguments)
+        self._execute(command)
+        return command
+
+    async def _outcome(self, command: commands.Command) -> bool:
+        """Returns False if what it has started is still opening. Raises if that has failed."""
         match command:
-            case commands.Play(url, headers, position_s):
-                self._viewing.play(url, headers, position_s)
+            case commands.Play() | "next":
+                return await self._lineup.opened()
+            case commands.Move() | commands.ChooseSound() | commands.ChooseHeight():
+                return await self._viewing.change.wait()
+        return True
+
+    def _execute(self, command: commands.Command) -> None:  # noqa: C901 (a flat table)
+        match command:
+            case commands.Play(urls, headers, position_s, screen):
+                self._lineup.play(urls, headers, position_s, screen)
+            case commands.AddToQueue(urls, headers):
+                self._lineup.add(urls, headers)
+            case "next":
+                self._lineup.next()
+            case commands.Step(step_s):
+                self._viewing.step(step_s)
+            case commands.Move(screen):
+                self._viewing.move(screen)
+            case commands.ChooseSound(language):
+                self._viewing.choose_sound(language)
+            case commands.ChooseHeight(height):
+                self._viewing.choose_height(height)
             case commands.Seek(position_s):
                 self._viewing.seek(position_s)
             case commands.SetVolume(percent):
@@ -199,7 +254,7 @@ class Daemon:
             case "resume":
                 self._viewing.resume()
             case "stop":
-                self._viewing.stop()
+                self._lineup.stop()
 
     def _configure(self, config: Config) -> None:
         # These two come first, as they can refuse: a valuation that does not load, or a bad trace.
@@ -224,11 +279,14 @@ class Daemon:
         elif isinstance(action, actions.AuctionRecord):
             self._history.add_record(self._loop.time(), action)
 
-    def _name_of(self, peer: str) -> str:
+    def _names(self) -> dict[str, str]:
+        """Returns the names of the peers by their ids, also of those that have left."""
         node = self._driver.report()
-        names = {account.peer: account.name for account in node.accounts}  # it may just have left
-        names |= {each.id: each.name for each in node.peers}
-        return names.get(peer) or peer[:8]
+        names = {account.peer: account.name for account in node.accounts}
+        return names | {each.id: each.name for each in node.peers}
+
+    def _name_of(self, peer: str) -> str:
+        return self._names().get(peer) or peer[:8]
 
     def _on_ledger(self, event: events.Recorded | events.MonthChanged) -> None:
         if event == events.Recorded(self._last_record):
@@ -237,7 +295,7 @@ class Daemon:
 
     def _notices(self, node: NodeReport) -> list[Notice]:
         notices = [*self._network.notices(), *self._ledger.notices(), *self._viewing.notices()]
-        notices += (*node.notices, *self._errors.notices())
+        notices += (*self._lineup.notices(), *node.notices, *self._errors.notices())
         known = {notice.code for notice in notices}  # the checkup finds some of the same faults
         notices += (notice for notice in self._checkup if notice.code not in known)
         return [Notice(each.code, printable(redact_urls(each.message), 500)) for each in notices]

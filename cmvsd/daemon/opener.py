@@ -4,23 +4,23 @@ refreshes it if it is live.
 
 import asyncio
 import contextlib
-import itertools
 import logging
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from cmvsd.daemon.documents import Answer, Documents
 from cmvsd.daemon.parsing import advance, opening, refreshing
 from cmvsd.daemon.sources import as_what_it_is, with_page_headers
 from cmvsd.errors import CmvsdError
 from cmvsd.media.choice import Preferences
-from cmvsd.media.errors import NotAManifestError, NotBegunError
+from cmvsd.media.errors import ListEntry, ListError, NotAManifestError, NotBegunError
 from cmvsd.media.live.follower import Follower
 from cmvsd.media.presentation import Body, Part, Presentation, Role, SparePart
 from cmvsd.media.reading import Reading, T
 from cmvsd.media.source import Source
 from cmvsd.node.contract import events
-from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched, Refresh
+from cmvsd.node.contract.actions import DocumentFetched, Refresh
 from cmvsd.node.contract.credentials import ANY_HOST, Access, Cookie, host_of, latest
 
 if TYPE_CHECKING:
@@ -32,11 +32,17 @@ TIME_SERVER_S = 2.0
 PICTURE_WAIT_S = 10.0  # after which a page is opened for further links, picture or not
 BEGIN_TRIES = 10  # a second apart, at a live stream whose first segment is yet to come
 
-_requests = itertools.count()  # across videos, so that a late answer finds no taker
-
 
 class Unreached(CmvsdError):
     """The origin has not answered, so it has not refused either."""
+
+
+class ListFound(Exception):
+    """The URL leads to a list of videos. `access` is what a request for one of them may do."""
+
+    def __init__(self, entries: Sequence[ListEntry], access: Access) -> None:
+        self.entries = entries
+        self.access = access
 
 
 @dataclass(slots=True)
@@ -56,24 +62,47 @@ class Opener:
         url: str,
         access: Access,
         preferences: Preferences,
+        documents: Documents,
         emit: Callable[[events.Event], None],
-        *,
-        for_vlc: bool = False,
     ) -> None:
         self._url = url
         self._access = access
+        self._list_access = access
         self._preferences = preferences
+        self._documents = documents
         self._emit = emit
         self._indexes: Indexes = {}
         self.latest: events.Opened | None = None  # its URLs are the last to expire
         self._aside_manifests: list[DocumentFetched] = []  # the last, which name what comes next
-        self.source = Source(for_vlc=for_vlc)
+        self.source = Source()
         self.picture_started = asyncio.Event()
         self._page_turn = asyncio.Lock()
-        self._answers: dict[int, asyncio.Future[DocumentFetched | DocumentFailed]] = {}
+        self._page: DocumentFetched | None = None  # what yt-dlp last found
+        self._inherited_page: DocumentFetched | None = None  # which spares a run of it
+        self._aside = False  # another opening plays, whose links must not suffer for this one
         self._tasks: set[asyncio.Task[None]] = set()
         self._copies: dict[str | None, _Copy] = {}  # of a live stream; None has the common one
         self._live: Presentation | None = None  # its newest state
+
+    def successor(self, preferences: Preferences) -> "Opener":
+        """Returns one for the same video and other tracks, which need not learn it all again.
+
+        A live stream's segments keep their numbers and their positions.
+        """
+        opener = Opener(self._url, self._access, preferences, self._documents, self._emit)
+        opener.source, opener._indexes = replace(self.source), self._indexes
+        opener._live, opener._inherited_page = self._live, self._page
+        return opener
+
+    async def begin(self, *, for_vlc: bool, aside: bool) -> events.Opened:
+        """Opens the video for the first time. Raises CmvsdError, and ListFound."""
+        self.source.for_vlc, self._aside = for_vlc, aside
+        try:
+            return await self.open()
+        except ListError as error:
+            raise ListFound(error.entries, self._list_access) from None
+        finally:
+            self._aside = False
 
     async def open(self, link: str | None = None) -> events.Opened:
         """Through this link, or through any. Raises CmvsdError."""
@@ -103,10 +132,6 @@ class Opener:
 
     def refresh(self, asked: Refresh) -> None:
         self._start(self._refresh(asked))
-
-    def answer(self, outcome: DocumentFetched | DocumentFailed) -> None:
-        if (answer := self._answers.pop(outcome.request, None)) and not answer.done():
-            answer.set_result(outcome)
 
     def close(self) -> None:
         for task in self._tasks:
@@ -140,10 +165,15 @@ class Opener:
             Follower(asyncio.get_running_loop().time, self._live), self._access, link, link
         )
         reading = opening(self._url, self._preferences, self._indexes, copy.follower, self.source)
-        presentation = await self._read(reading, copy)
+        try:
+            presentation = await self._read(reading, copy)
+        except ListError:
+            self._list_access = copy.access
+            raise
         if presentation.window:
             self._copies[link] = copy
-            self._live = self._live or presentation
+            if link is None or self._live is None:
+                self._live = presentation
         self.latest = events.Opened(presentation, copy.access, copy.link)
         return self.latest
 
@@ -181,7 +211,7 @@ class Opener:
             if step[0].role is Role.TIME:
                 step = await advance(reading, (await self._ask_time(step, copy),))
                 continue
-            answers = await self._fetch(step, copy.access, copy.only, copy.link)
+            answers = await self._fetch_step(step, copy)
             cookies = [cookie for answer in answers for cookie in answer.cookies]
             copy.cookies = latest((*copy.cookies, *cookies))
             copy.access = copy.access.with_cookies(cookies)
@@ -197,6 +227,16 @@ class Opener:
             step = await advance(reading, tuple(answer.body for answer in answers))
             copy.access = with_page_headers(copy.access, self.source) if page else copy.access
         return step
+
+    async def _fetch_step(self, parts: tuple[Part, ...], copy: _Copy) -> list[DocumentFetched]:
+        is_page = parts[0].role is Role.PAGE
+        if is_page and self._inherited_page:
+            answers, self._inherited_page = [self._inherited_page], None
+        else:
+            answers = await self._fetch(parts, copy.access, copy.only, copy.link, aside=self._aside)
+        if is_page:
+            self._page = answers[0]
+        return answers
 
     async def _ask_time(self, parts: tuple[Part, ...], copy: _Copy) -> Body:
         """The stream plays without it, by its manifest's date."""
@@ -216,27 +256,23 @@ class Opener:
         *,
         aside: bool = False,
     ) -> list[DocumentFetched]:
-        awaited = []
-        for part in parts:
-            request = next(_requests)
-            awaited.append(asyncio.get_running_loop().create_future())
-            self._answers[request] = awaited[-1]
-            self._emit(
-                events.DocumentWanted(request, part, access, link, preferred=preferred, aside=aside)
-            )
-        answers = []
-        for part, future in zip(parts, awaited, strict=True):
-            answer = await future
-            if isinstance(answer, DocumentFailed):
-                if isinstance(part, SparePart) and (answer.answered or await _any_fetched(awaited)):
-                    missing = Body(b"", "", failure=answer.reason)
-                    answers.append(DocumentFetched(answer.request, missing, ""))
-                    continue
-                if answer.instead:
-                    raise NotAManifestError(answer.reason, answer.instead)
-                raise (CmvsdError if answer.answered else Unreached)(answer.reason)
-            answers.append(answer)
-        return answers
+        with self._documents.asking(parts, access, link, preferred, aside=aside) as awaited:
+            return [
+                await _fetched(part, answer, awaited)
+                for part, answer in zip(parts, awaited, strict=True)
+            ]
+
+
+async def _fetched(part: Part, awaited: Answer, siblings: list[Answer]) -> DocumentFetched:
+    """Raises CmvsdError, unless it is a spare part whose absence its reader may be told of."""
+    answer = await awaited
+    if isinstance(answer, DocumentFetched):
+        return answer
+    if isinstance(part, SparePart) and (answer.answered or await _any_fetched(siblings)):
+        return DocumentFetched(answer.request, Body(b"", "", failure=answer.reason), "")
+    if answer.instead:
+        raise NotAManifestError(answer.reason, answer.instead)
+    raise (CmvsdError if answer.answered else Unreached)(answer.reason)
 
 
 def _narrowed(access: Access, answers: list[DocumentFetched], url: str) -> Access:
@@ -246,5 +282,5 @@ def _narrowed(access: Access, answers: list[DocumentFetched], url: str) -> Acces
     return access
 
 
-async def _any_fetched(awaited: list[asyncio.Future[DocumentFetched | DocumentFailed]]) -> bool:
+async def _any_fetched(awaited: list[Answer]) -> bool:
     return any(isinstance(answer, DocumentFetched) for answer in await asyncio.gather(*awaited))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from cmvsd.config.schema import ViewerConfig
 from cmvsd.errors import CmvsdError
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.raw import RawSource
@@ -16,20 +15,22 @@ from cmvsd.playback.raw.stream import Stream
 class RawViewing:
     def __init__(
         self,
-        source: RawSource,
         opened: Opened,
         player: Player,
-        config: ViewerConfig,
+        language: str | None,
+        max_buffer_s: float,
         emit: Callable[[Event], None],
     ) -> None:
+        source = opened.presentation
+        assert isinstance(source, RawSource)
         self._fail = player.fail
         self._supply: Blocks | Stream
         if source.pooled:
             self._supply = Blocks(source, emit)
             emit(opened)
         else:
-            self._supply = Stream(source, opened.access, config.max_buffer_s, emit)
-        self.player = player.open_raw(source, self._supply, config.language)
+            self._supply = Stream(source, opened.access, max_buffer_s, emit)
+        self.player = player.open_raw(source, self._supply, language)
 
     def add_block(self, loaded: LoadedSegment) -> None:
         if isinstance(self._supply, Blocks):

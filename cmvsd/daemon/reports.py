@@ -20,7 +20,7 @@ def status_json(
     config: Config,
     node: NodeReport,
     uplink: UplinkReport,
-    viewing: Viewing,
+    playback: Json,
     notices: Iterable[Notice],
 ) -> Json:
     return {
@@ -37,7 +37,7 @@ def status_json(
             "bytes_own_this_month": node.month_own_bytes,
         },
         "peers": [_peer_json(peer, config) for peer in node.peers],
-        "playback": _playback_json(viewing),
+        "playback": playback,
         "auctions": {"held": node.auctions_held, "won": node.auctions_won},
         "warnings": [asdict(notice) for notice in notices],
     }
@@ -73,7 +73,8 @@ def _peer_json(peer: PeerReport, config: Config) -> Json:
     }
 
 
-def _playback_json(viewing: Viewing) -> Json:
+def playback_json(viewing: Viewing, queued: int) -> Json:
+    """Its `stream_url` is only a path, since the host is whichever the caller has used."""
     figures = asdict(viewing.player.report()) | asdict(viewing.intake)
     del figures["resumable"]
     figures["paid"] /= MICRO
@@ -81,6 +82,13 @@ def _playback_json(viewing: Viewing) -> Json:
     figures["subtitle_languages"] = viewing.subtitles.languages
     figures["volume_percent"] = viewing.volume.percent
     figures["title"] = viewing.title
+    menu, browser = viewing.menu, viewing.player.outputs.browser
+    figures["audio"], figures["audio_languages"] = menu.language, list(menu.languages)
+    figures["quality"], figures["heights"] = viewing.choices.height, list(menu.heights)
+    figures["queued"] = queued
+    figures["resume_position_s"] = viewing.recent.offer_s
+    is_served = browser and figures["state"] not in ("idle", "failed")
+    figures["stream_url"] = browser.path if browser and is_served else None
     return {
         key: round(value, 6 if key == "paid" else 3) if isinstance(value, float) else value
         for key, value in figures.items()

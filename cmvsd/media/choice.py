@@ -9,6 +9,7 @@ from cmvsd.media.codecs import Profile, main_codec
 from cmvsd.media.errors import MediaError, drm_error
 from cmvsd.media.presentation import MAX_LEVELS, Track
 from cmvsd.media.tracks.manifest import Encoding, Period
+from cmvsd.media.tracks.menu import Menu
 from cmvsd.text import printable
 
 FIXED_VIDEO_BPS = 1_500_000  # a level that cannot adapt has to be one that a fair LTE link holds
@@ -28,6 +29,7 @@ class Preferences:
     board: Ceiling = field(default_factory=Ceiling)
     learnt: Ceiling = field(default_factory=Ceiling)  # for a level that cannot switch
     original_language: str = ""  # of the video; it plays if `language` is not set or not offered
+    max_bitrate_mbps: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,25 +37,36 @@ class Choice:
     ladder: tuple[Encoding, ...]  # by rising bandwidth
     audio: Encoding | None
     notes: tuple[str, ...]
+    menu: Menu
 
 
 def choose(period: Period, preferences: Preferences) -> Choice:
     """Raises MediaError if the Period, which must have some track, has none that plays."""
     notes: list[str] = []
     if not period.video:
-        sound = _audio(_playable(period.audio), preferences, "mp4", notes)
+        sounds = _playable(period.audio)
+        sound = _audio(sounds, preferences, "mp4", notes)
         if sum(track.group == sound.group for track in period.audio) > 1:
             notes.append("This is sound alone, and plays at one fixed level.")
-        return Choice((sound,), None, tuple(notes))
+        menu = Menu.of((), (each.language for each in sounds), sound.language)
+        return Choice((sound,), None, tuple(notes), menu)
 
-    ladder = _ladder(_playable(period.video), preferences, notes)
-    audio = None
+    pictures = _playable(period.video)
+    pictures = [track for track in pictures if not _is_side_track(track)] or pictures
+    ladder = _ladder(pictures, preferences, notes)
+    audio, sounds = None, [track for track in pictures if track.muxed]
     if period.audio and not ladder[0].muxed:
         try:
-            audio = _audio(_playable(period.audio), preferences, ladder[0].container, notes)
+            sounds = _playable(period.audio)
+            audio = _audio(sounds, preferences, ladder[0].container, notes)
         except MediaError:
             notes.append(f"The video plays without sound, which {_obstacle(period.audio)}.")
-    return Choice(ladder, audio, tuple(notes))
+    menu = Menu.of(
+        (level.height for level in _levels(pictures, preferences)),
+        (sound.language for sound in sounds),
+        (audio or ladder[0]).language if sounds else None,
+    )
+    return Choice(ladder, audio, tuple(notes), menu)
 
 
 def _codec(track: Encoding) -> Profile:
@@ -100,16 +113,46 @@ def _is_side_track(track: Encoding) -> bool:
 def _ladder(
     tracks: list[Encoding], preferences: Preferences, notes: list[str]
 ) -> tuple[Encoding, ...]:
-    tracks = [track for track in tracks if not _is_side_track(track)] or tracks
     if preferences.max_height:
         lowest = min(track.height for track in tracks)
         if lowest > preferences.max_height:
             notes.append(
-                f"No level is within viewer.max_height = {preferences.max_height}, "
+                f"No level is within the limit of {preferences.max_height} lines, "
                 f"so the video plays at its smallest, {lowest} lines."
             )
         tracks = [track for track in tracks if track.height <= max(preferences.max_height, lowest)]
 
+    ladder = _within_bitrate(_levels(tracks, preferences), preferences.max_bitrate_mbps, notes)
+    codec, container = _codec(ladder[0]), ladder[0].container
+    if len(ladder) > 1 and not (codec.switches and container != "webm"):
+        fixed = _best_within(_within(ladder, preferences.learnt), FIXED_VIDEO_BPS)
+        notes.append(
+            f"The video is {codec.name} in {'WebM' if container == 'webm' else 'MP4'}, "
+            f"which cannot switch levels, so it plays at one fixed level "
+            f"({fixed.bandwidth / 1e6:.2f} Mbps)."
+        )
+        return (fixed,)
+    if len(ladder) > MAX_LEVELS:
+        ladder = [ladder[i * (len(ladder) - 1) // (MAX_LEVELS - 1)] for i in range(MAX_LEVELS)]
+    return tuple(ladder)
+
+
+def _within_bitrate(
+    ladder: list[Encoding], limit_mbps: float | None, notes: list[str]
+) -> list[Encoding]:
+    if limit_mbps is None:
+        return ladder
+    if within := [level for level in ladder if level.bandwidth <= limit_mbps * 1e6]:
+        return within
+    notes.append(
+        f"No level is within viewer.max_bitrate_mbps = {limit_mbps:g}, "
+        f"so the video plays at its lowest, {ladder[0].bandwidth / 1e6:.2f} Mbps."
+    )
+    return ladder[:1]
+
+
+def _levels(tracks: list[Encoding], preferences: Preferences) -> list[Encoding]:
+    """Returns the best set that show the same pictures in one codec, by rising bandwidth."""
     tracks = _within(tracks, preferences.board)
 
     def merit(track: Encoding) -> tuple[int, ...]:
@@ -127,19 +170,7 @@ def _ladder(
     own = [track for track in alike if track.group == best.group]
     heights = {track.height for track in own} if len(own) > 1 else set()
     joined = own + [track for track in alike if track.height not in heights]
-    ladder = sorted({t.bandwidth: t for t in reversed(joined)}.values(), key=lambda t: t.bandwidth)
-
-    if len(ladder) > 1 and not (_codec(best).switches and best.container != "webm"):
-        fixed = _best_within(_within(ladder, preferences.learnt), FIXED_VIDEO_BPS)
-        notes.append(
-            f"The video is {_codec(best).name} in {'WebM' if best.container == 'webm' else 'MP4'}, "
-            f"which cannot switch levels, so it plays at one fixed level "
-            f"({fixed.bandwidth / 1e6:.2f} Mbps)."
-        )
-        return (fixed,)
-    if len(ladder) > MAX_LEVELS:
-        ladder = [ladder[i * (len(ladder) - 1) // (MAX_LEVELS - 1)] for i in range(MAX_LEVELS)]
-    return tuple(ladder)
+    return sorted({t.bandwidth: t for t in reversed(joined)}.values(), key=lambda t: t.bandwidth)
 
 
 def _within(tracks: list[Encoding], ceiling: Ceiling) -> list[Encoding]:

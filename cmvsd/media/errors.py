@@ -1,5 +1,8 @@
 """Why a video is refused, in the same words whatever its format."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 from cmvsd.errors import CmvsdError
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Role
 
@@ -17,6 +20,22 @@ class NotAManifestError(MediaError):
         """`instead` is the role in which to ask for the same URL again, if there is one."""
         super().__init__(message)
         self.instead = instead
+
+
+class ListEntry(NamedTuple):
+    url: str  # as the list gives it, so not yet checked
+    title: str
+
+
+class ListError(MediaError):
+    """The URL leads to a list of videos, whose entries can be queued."""
+
+    def __init__(self, entries: Sequence[ListEntry]) -> None:
+        super().__init__(
+            "This is a list of stations or files. `cmvsd play` plays its entries in turn. "
+            "To look at one, open the list as text and give one of the URLs in it."
+        )
+        self.entries = entries
 
 
 def broken(reason: str) -> MediaError:

@@ -1,5 +1,10 @@
 """Comparing language tags (RFC 5646), which manifests also write in ISO 639-2's three letters."""
 
+import re
+
+UNNAMED = "und"
+
+_TAG = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8}){0,4}")
 _TWO_LETTERS = {
     code: codes[:2]
     for codes in """
@@ -16,6 +21,12 @@ _TWO_LETTERS = {
 EXACT, SAME_LANGUAGE, OTHER_LANGUAGE = range(3)
 
 
+def tag(language: str) -> str:
+    """Returns what a video states as a language, if that looks like a tag, and else UNNAMED."""
+    stated = language.strip().replace("_", "-")
+    return stated if _TAG.fullmatch(stated) else UNNAMED
+
+
 def distance(wanted: str, offered: str) -> int:
     """EXACT for "pt-BR" and "por_br", SAME_LANGUAGE for "pt-BR" and "pt", else OTHER_LANGUAGE."""
     ours, theirs = subtags(wanted), subtags(offered)
@@ -24,7 +35,7 @@ def distance(wanted: str, offered: str) -> int:
     return SAME_LANGUAGE if ours[0] == theirs[0] else OTHER_LANGUAGE
 
 
-def subtags(tag: str) -> list[str]:
+def subtags(text: str) -> list[str]:
     """Returns ["pt", "br"] for "pt-BR" and for "por_br"."""
-    language, *rest = tag.strip().lower().replace("_", "-").split("-")
+    language, *rest = text.strip().lower().replace("_", "-").split("-")
     return [_TWO_LETTERS.get(language, language), *rest]

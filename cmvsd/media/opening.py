@@ -1,13 +1,15 @@
 """From a URL to a Presentation, with the fetching left to the caller."""
 
+import math
 from collections.abc import Sequence
 
 from cmvsd.media.assembly import Indexes, assemble
 from cmvsd.media.checks.verify import Verifier
-from cmvsd.media.choice import Preferences
+from cmvsd.media.choice import Preferences, choose
 from cmvsd.media.dash.mpd import parse_mpd
-from cmvsd.media.errors import broken
+from cmvsd.media.errors import MediaError, broken
 from cmvsd.media.files.plain import head_of, manifest_of, read_file, read_single_file
+from cmvsd.media.hls.lists import refuse_list
 from cmvsd.media.hls.live import live_manifest
 from cmvsd.media.hls.loading import load_playlists
 from cmvsd.media.hls.periods import played_periods
@@ -17,10 +19,11 @@ from cmvsd.media.pages.description import read_page
 from cmvsd.media.pages.selection import selections
 from cmvsd.media.presentation import Body, Part, Presentation, Resource, Role
 from cmvsd.media.reading import Reading, together, within_budget
-from cmvsd.media.sniff import Kind, identify
+from cmvsd.media.sniff import Kind, identify, not_a_manifest
 from cmvsd.media.source import Source
 from cmvsd.media.subtitles.tracks import with_spares
 from cmvsd.media.tracks.manifest import Manifest
+from cmvsd.media.tracks.menu import Menu
 from cmvsd.media.tracks.on_demand import OnDemand
 from cmvsd.media.urls import check_url, start_in_fragment
 
@@ -44,6 +47,8 @@ def open_presentation(
     found = yield from read_source(url, preferences, source)
     preferences = source.refine(preferences)
     follower.original_language = source.original_language
+    if isinstance(found, Body) and not follower.after:
+        refuse_list(found.data, found.url)
     if isinstance(found, Manifest):
         if source.raw is not None:
             return source.raw
@@ -54,6 +59,7 @@ def open_presentation(
         manifest, date_s = yield from _follow_locations(found)
     del found
     source.title = source.title or manifest.title
+    source.menu = _menu_of(manifest, preferences).joined(source.page_menu)
     if manifest.live or follower.after:
         source.start_s = None  # a link's time does not count from the window's start
         follower.take(manifest, date_s)
@@ -89,6 +95,7 @@ def _read_page(
     source.original_language = page.original_language
     source.start_s = page.start_time or source.start_s
     source.subtitles = page.subtitle_tracks()
+    source.page_menu = selection.menu
     if selection.form == "files":
         return (yield from within_budget(_read_files(url, selection.urls, source)))
     if selection.form == "manifest":
@@ -121,6 +128,18 @@ def refresh(follower: Follower, preferences: Preferences, *, doubt: bool) -> Rea
     return (yield from follower.state(preferences))
 
 
+def _menu_of(manifest: Manifest, preferences: Preferences) -> Menu:
+    """Returns that of the longest Period, since the others may be advertisements."""
+    periods = [period for period in manifest.periods if period.video or period.audio]
+    if not periods:
+        return Menu()
+    longest = max(periods, key=lambda p: math.inf if p.duration_s is None else p.duration_s)
+    try:
+        return choose(longest, preferences).menu
+    except MediaError:  # whoever comes to play that Period reports it
+        return Menu()
+
+
 def _fetch(url: str) -> Reading[Body]:
     (body,) = yield (Part(Role.MANIFEST, Resource((check_url(url),))),)
     return body
@@ -141,6 +160,7 @@ def _open_playlist(
 ) -> Reading[Presentation]:
     playlists = yield from load_playlists(body, preferences)
     source.title = source.title or (playlists.master.title if playlists.master else "")
+    source.menu = playlists.menu.joined(source.page_menu)
     if playlists.live or follower.after:
         source.start_s = playlists.start_s
         follower.take(live_manifest(playlists, body.url, lambda: source.bought_mbps), None)
@@ -157,7 +177,10 @@ def is_playlist(data: bytes) -> bool:
     verifier = Verifier(Role.MANIFEST)  # a file has not been through one
     verifier.feed(data)
     verifier.finish()
-    return identify(data) is Kind.HLS
+    kind = identify(data)
+    if kind is Kind.LIST:
+        raise not_a_manifest(kind)
+    return kind is Kind.HLS
 
 
 def read_manifest(data: bytes, url: str) -> Manifest:

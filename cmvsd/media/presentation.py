@@ -13,6 +13,7 @@ MAX_PARTS = 32  # of one segment: video, the audio that starts during it, and in
 MAX_URLS = 4  # alternatives for one resource
 MAX_URL_LENGTH = 4096
 MAX_TITLE_LENGTH = 200
+MAX_LIST_ENTRIES = 1000  # of an M3U or PLS list, and of the queue
 AES_BYTES = 16  # of a key, an IV and a block
 
 

@@ -14,8 +14,11 @@ _PROLOGUE = re.compile(r"(?>\s+|<\?.*?\?>|<!--.*?-->)*", re.DOTALL)
 _FIRST_TAG = re.compile(r"<(!doctype\s+)?(?:[\w.-]+:)?([\w.-]+)[\s/>\[]", re.IGNORECASE)
 _FIRST_CUE = re.compile(r"WEBVTT|(?:[^<\r\n]{0,100}[\r\n]{1,3})?[0-9]+:[0-9:.,]{2,20}[ \t]*-->")
 _TTML_ROOT = re.compile(r"<(?:[\w.-]+:)?tt[\s/>]")
-# PLS, or M3U with no header.
-_LIST = re.compile(r"\[playlist\]|(?:#[^\r\n]*+\s++)*https?://", re.IGNORECASE)
+# PLS, or M3U with no header, whose first entry is a URL or the name of a file that could play.
+_FILE_NAME = r"[^\0-\x1f<>{}]{1,500}\.(?:mp[34d]|m3u8?|m4[av]|mkv|webm|og[ga]|opus|flac|wav|aac|ts)"
+_LIST = re.compile(
+    rf"\[playlist\]|(?:#[^\r\n]*+\s++)*(?:https?://|{_FILE_NAME}[ \t]*(?:\n|$))", re.IGNORECASE
+)
 _HTML_TAG = re.compile("html|head|body|title|meta|link|script|div|h1|p|a|br|center|pre", re.I)
 
 
@@ -48,7 +51,6 @@ _REMEDIES = {
     Kind.HTML: (
         "If you expected one, check that the SIM has credit and that the network needs no login."
     ),
-    Kind.LIST: "Open it as text, and give one of the URLs in it.",
     Kind.DOCTYPE: "DASH has no use for one and it can hide an attack; remove it.",
     Kind.GZIP: "Unpack it, or have the server send it with Content-Encoding: gzip.",
 }

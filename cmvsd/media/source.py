@@ -7,6 +7,7 @@ from cmvsd.media.choice import Preferences
 from cmvsd.media.pages.description import PageFormat
 from cmvsd.media.presentation import Role, SubtitleTrack
 from cmvsd.media.raw import RawSource
+from cmvsd.media.tracks.menu import Menu
 
 if TYPE_CHECKING:  # a helper has no use for the readers of files
     from cmvsd.media.files.plain import KnownFiles
@@ -25,6 +26,8 @@ class Source:
     for_vlc: bool = False  # if not, a file goes to VLC's demuxers only where nothing else plays it
     raw: RawSource | None = None  # what VLC is given, if it is to read the file itself
     original_language: str = ""  # of a page's video that is also dubbed
+    menu: Menu = field(default_factory=Menu)  # of the video as it was last opened
+    page_menu: Menu = field(default_factory=Menu)  # of a page's formats that no manifest lists
     start_s: float | None = None  # where the link, its page or its playlist says to begin
     bought_mbps: float = 0.0  # the level of the latest segment
     attempt: int = 0  # how many of a page's selections have been passed over, as they did not open

@@ -7,6 +7,7 @@ from typing import Literal
 from cmvsd.media.assembly import playable_periods
 from cmvsd.media.choice import Preferences, choose
 from cmvsd.media.errors import MediaError
+from cmvsd.media.hls.lists import refuse_list
 from cmvsd.media.hls.parsing import parse_playlist
 from cmvsd.media.hls.summary import LinkSummary as LinkSummary
 from cmvsd.media.hls.summary import PlaylistSummary as PlaylistSummary
@@ -57,6 +58,7 @@ class Summary:
 
 def describe(data: bytes, url: str, preferences: Preferences) -> Summary | PlaylistSummary:
     """Raises MediaError."""
+    refuse_list(data, url)
     if is_playlist(data):
         return summarise_playlist(parse_playlist(data, url), preferences)
     return summarise(read_manifest(data, url), preferences)

@@ -189,6 +189,8 @@ class Node:
                 viewer.reconsider()
             case events.DocumentWanted():
                 viewer.documents.want(event)
+            case events.DocumentUnwanted(request):
+                viewer.documents.withdraw(request)
             case events.StreamWanted() | events.Streamed() | events.StreamClosed():
                 viewer.on_stream_event(event)
             case events.Retimed(presentation):

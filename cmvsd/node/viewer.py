@@ -62,7 +62,8 @@ class Viewer:
         return not (self.video.schedule.complete or self.video.asleep)
 
     def notices(self) -> list[Notice]:
-        return self.video.notices() if self.video else []
+        of_video = self.video.notices() if self.video else []
+        return [*of_video, *self.documents.notices()]
 
     def spare_s(self) -> float:
         """Returns how much of the own link's time the picture can do without."""
@@ -108,9 +109,9 @@ class Viewer:
         if self._stream:
             self._stream.hang_up()
             self._stream = None
-        self.documents.clear()
         for purchase in list(self.purchases.open.values()):
-            self.purchases.cancel(purchase)
+            if purchase.draft:
+                self.purchases.cancel(purchase)
         self.video = None
         self._shelf.items.clear()
         self.bidder.follow(None)
@@ -132,7 +133,7 @@ class Viewer:
         if purchase.draft and self.video:
             self.video.on_delivered(purchase, event.cookies)
             self.video.on_ended(purchase, event.bodies, event.extents, price)
-        elif self._stream:
+        elif self._stream and _is_lease(purchase):
             self._stream.on_spent(purchase, price)
         else:
             self.documents.on_delivered(purchase, event)
@@ -149,7 +150,7 @@ class Viewer:
                 self.forget(purchase.helper)
         kept_bytes = sum(each.size_bytes for each in event.extents if each and each.validator)
         purchase = self.purchases.take(event.job)
-        if purchase and purchase.parts[0].role is Role.STREAM:  # its bytes were passed on at once
+        if purchase and _is_lease(purchase):  # its bytes were passed on at once
             kept_bytes = event.carried_bytes
         price = self.payments.on_broken(event.job, event.carried_bytes, kept_bytes)
         if purchase and purchase.draft and self.video:
@@ -186,9 +187,13 @@ class Viewer:
         if purchase.job not in self.purchases.open:  # an earlier failure has taken it along
             return
         self.purchases.fail(purchase, failure)
-        if self._stream:
+        if self._stream and _is_lease(purchase):
             self._stream.on_failed(purchase, failure)
         elif purchase.draft is None:
             self.documents.on_failed(purchase, failure)
         elif self.video:
             self.video.on_failed(purchase, failure)
+
+
+def _is_lease(purchase: Purchase) -> bool:
+    return purchase.parts[0].role is Role.STREAM

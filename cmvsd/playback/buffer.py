@@ -53,6 +53,12 @@ class SegmentBuffer:
         self._held = {n: loaded for n, loaded in self._held.items() if not unwanted(loaded)}
         return frozenset(self._held) if len(self._held) < before else None
 
+    def convert(self, convert: Callable[[LoadedSegment], LoadedSegment | None]) -> frozenset[int]:
+        """Replace or drop each segment, and return those that are still held."""
+        converted = ((index, convert(loaded)) for index, loaded in self._held.items())
+        self._held = {index: loaded for index, loaded in converted if loaded}
+        return frozenset(self._held)
+
     def _skip_to(self, index: int) -> None:
         first = index  # of the unbroken stretch that leads up to it
         while first - 1 in self._held:

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Protocol
 from cmvsd.errors import Notice
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
+from cmvsd.media.tracks.menu import Menu
 
 # What a key in the output's window asks for.
 Key = Literal["pause", "back", "forward", "louder", "quieter", "stop"]
@@ -52,6 +53,9 @@ class RawListener(Protocol):
 
     def described(self, length_s: float, subtitle_languages: Sequence[str]) -> None:
         """The length is 0 where the source does not state one."""
+
+    def listed(self, menu: Menu) -> None:
+        """It has found these sounds and this picture, and plays the menu's language."""
 
     def measured(self, length_s: float) -> None:
         """It needed the length to find its place, and must be cued again with that."""
@@ -119,3 +123,6 @@ class RawOutput(Output, Protocol):
         """Drop everything, and open a raw source."""
 
     def supply(self, chunk: Chunk) -> None: ...
+
+    def choose_sound(self, language: str | None) -> None:
+        """In place of the cue's language, with no break in the picture."""

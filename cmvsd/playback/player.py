@@ -4,6 +4,7 @@ Everything here runs on the event loop and returns at once.
 """
 
 import asyncio
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ from cmvsd.playback.output import Key, Output, PictureCount
 from cmvsd.playback.raw.player import RawPlayer
 from cmvsd.playback.raw.supply import Supply
 from cmvsd.playback.report import PlayerReport, State, Tally
-from cmvsd.playback.switch import OutputName, OutputSwitch
+from cmvsd.playback.switch import OutputName, OutputSwitch, Screen
 
 TICK_S = 1.0
 FEED_AHEAD_S = 4.0  # several ticks, so that a busy loop never starves the output
@@ -36,8 +37,10 @@ class Player:
         on_playhead: Callable[[float, bool], None],
         on_counted: Callable[[LoadedSegment, PictureCount], None] = lambda *_: None,
         on_key: Callable[[Key], None] = lambda _: None,
+        on_seek: Callable[[float], None] = lambda _: None,
     ) -> None:
-        self.outputs = OutputSwitch(self, on_key)
+        self.shows_captions = False
+        self.outputs = OutputSwitch(self, on_key, on_seek)
         self.outputs.configure(output, vlc_args)
         self._on_playhead = on_playhead
         self._on_counted = on_counted
@@ -62,15 +65,48 @@ class Player:
     def configure(self, output: OutputName, vlc_args: Sequence[str]) -> None:
         self.outputs.configure(output, vlc_args)
 
-    def prepare(self) -> None:
-        """A new video is being opened. The output starts up while its manifest is fetched."""
+    def prepare(self, screen: Screen = "device", asked_at: float | None = None) -> None:
+        """A new video is coming. Its start-up counts from `asked_at`, the loop's time, or now."""
         self._cancel_tick()
         if self._raw:
             self._raw.close()
         self._reset("starting")
-        self._tally.began_at = _now()
-        self._output = self.outputs.output_for_next_video()
-        self._output.prepare()
+        self._tally.began_at = _now() if asked_at is None else asked_at
+        self._take_output(screen)
+
+    def hand_over(self, screen: Screen) -> float:
+        """The video is to go on from another opening, by `go_on` or `open_raw`.
+
+        Its figures and any pause stay. Returns its position.
+        """
+        report = self.report()
+        if self._raw:
+            self._raw.close()
+        self._stand("starting")
+        self._raw = self._presentation = None
+        self._position_s, self._paused = report.position_s, report.state == "paused"
+        self._take_output(screen).set_paused(self._paused)
+        return report.position_s
+
+    def go_on(
+        self,
+        presentation: Presentation,
+        take_over: Callable[[LoadedSegment], LoadedSegment | None] | None,
+    ) -> tuple[int, frozenset[int]]:
+        """Play from the position, with those of the held segments that `take_over` gives back.
+
+        Returns the segment there, and those that are held.
+        """
+        index = presentation.index_at(self._position_s)
+        if take_over is None or index != self._buffer.head:
+            self._buffer = SegmentBuffer()
+            self._buffer.seek(index)
+        kept = self._buffer.convert(take_over) if take_over else frozenset()
+        self._presentation = presentation
+        self._position_s = max(self._position_s, presentation.segment(index).start_s)
+        self._cue()
+        self._tick_soon()
+        return index, kept
 
     def open(self, presentation: Presentation) -> None:
         """Play from its start as soon as that comes. Does nothing if `prepare` has failed."""
@@ -84,6 +120,7 @@ class Player:
 
     def open_raw(self, source: RawSource, supply: Supply, language: str | None) -> RawPlayer:
         """Call it after `prepare`, and then start what it returns."""
+        self._buffer = SegmentBuffer()
         self._output = output = self.outputs.output_for_raw_source()
         self._raw = RawPlayer(
             source,
@@ -178,6 +215,7 @@ class Player:
             error=self._error,
             live=live,
             latency_s=max(0.0, self._duration_s - self._position_s) if live else None,
+            height=self._tally.height or None,
         )
 
     def notices(self) -> tuple[Notice, ...]:
@@ -243,6 +281,11 @@ class Player:
     def failed(self, reason: str) -> None:
         self.fail(reason)
 
+    def _take_output(self, screen: Screen) -> Output:
+        self._output = self.outputs.output_for_next_video(screen)
+        self._output.prepare()
+        return self._output
+
     def _set_paused(self, paused: bool) -> None:
         under_way = self._state in ("starting", "playing", "stalled")
         if self._raw and under_way:
@@ -262,6 +305,8 @@ class Player:
         self._buffer = SegmentBuffer()
         if self._output:
             self._output.stop()
+        if browser := self.outputs.browser:
+            browser.follow(None)
 
     def _cue(self) -> None:
         assert self._output is not None
@@ -277,6 +322,10 @@ class Player:
         if presentation is None or self._output is None:
             return
         self._duration_s = presentation.duration_s
+        browser = self.outputs.browser
+        if browser:
+            browser.follow(presentation)
+        ahead_s = math.inf if browser else FEED_AHEAD_S  # a browser fetches ahead by itself
         while (head := buffer.get(buffer.head)) and not head.pieces and self._origin is None:
             self._position_s = head.segment.end_s
             buffer.advance()
@@ -284,11 +333,11 @@ class Player:
         self._next_to_feed = max(self._next_to_feed, buffer.head)
         while (loaded := buffer.get(self._next_to_feed)) and not self._is_too_early():
             unfed = self._next_to_feed == buffer.head  # time may pass between live segments
-            if loaded.segment.start_s > self._position_s + FEED_AHEAD_S and not unfed:
+            if loaded.segment.start_s > self._position_s + ahead_s and not unfed:
                 break
             self._next_to_feed += 1
-            if loaded.pieces:
-                self._output.feed(loaded)
+            if loaded.pieces or browser:
+                self._output.feed(loaded if self.shows_captions else replace(loaded, caption=""))
         if presentation.final and buffer.head >= len(presentation) and self._state != "ended":
             self._paused = False
             self._stand("ended")
@@ -326,8 +375,7 @@ class Player:
         while buffer.head < self._next_to_feed and (head := buffer.get(buffer.head)):
             reached_s = max(self._position_s, min(position_s, head.segment.end_s))
             if head.pieces:
-                bitrate_mbps = head.segment.ladder[head.level].bitrate_mbps
-                self._tally.play(reached_s - self._position_s, bitrate_mbps)
+                self._tally.play(reached_s - self._position_s, head.segment.ladder[head.level])
             self._position_s = reached_s
             if position_s <= head.segment.end_s or buffer.head + 1 == self._next_to_feed:
                 break

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from cmvsd.media.presentation import Track
+
 State = Literal["idle", "starting", "playing", "stalled", "paused", "ended", "failed"]
 
 
@@ -22,6 +24,7 @@ class PlayerReport:
     live: bool = False
     latency_s: float | None = None  # behind the newest segment's end
     resumable: bool = True  # it could be played again from this position
+    height: int | None = None  # of the picture on the screen, if there is one and that is known
 
 
 @dataclass(slots=True)
@@ -34,16 +37,17 @@ class Tally:
     dropped_frames: int = 0
     overdue_frames: int = 0  # in the decoder, at the last count
     bitrate_mbps: float = 0.0
+    height: int = 0
     _paused_at: float = 0.0
     _stalled_at: float | None = None
     _stalled_s: float = 0.0
     _played_s: float = 0.0
     _played_mbit: float = 0.0
 
-    def play(self, duration_s: float, bitrate_mbps: float) -> None:
-        self.bitrate_mbps = bitrate_mbps
+    def play(self, duration_s: float, track: Track) -> None:
+        self.bitrate_mbps, self.height = track.bitrate_mbps, track.height
         self._played_s += duration_s
-        self._played_mbit += duration_s * bitrate_mbps
+        self._played_mbit += duration_s * track.bitrate_mbps
 
     def set_paused(self, paused: bool, now: float) -> None:
         """A pause before the first picture is no part of the start-up."""

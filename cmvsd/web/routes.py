@@ -4,18 +4,18 @@ import json
 import math
 import re
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from aiohttp import web
 
 from cmvsd.config.loading import masked
-from cmvsd.daemon import privacy
+from cmvsd.daemon import commands, privacy
 from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import UsageError
 from cmvsd.web import metrics
-from cmvsd.web.access import access_of, check_token, is_guest
+from cmvsd.web.access import Refused, access_of, check_token, is_guest
 from cmvsd.web.stage import STAGE_LIFETIME_S, Stage, read_stage
 
 _STATIC = Path(__file__).with_name("static")
@@ -47,10 +47,9 @@ class Routes:
             web.get("/api/v1/usage", self._usage),
             web.get("/api/v1/recent", self._recent),
             web.post("/api/v1/recent/clear", self._clear_recent),
-            web.post(
-                "/api/v1/{command:play|pause|resume|stop|seek|volume|subtitles|link|tune}",
-                self._control,
-            ),
+            web.get("/api/v1/queue", self._queue),
+            web.post("/api/v1/queue/clear", self._clear_queue),
+            web.post(f"/api/v1/{{command:{'|'.join(commands.READERS)}}}", self._control),
             web.post("/api/v1/ledger/settle", self._settle),
             web.post("/api/v1/config/reload", self._reload),
             web.post("/api/v1/stage", self._set_stage),
@@ -62,7 +61,23 @@ class Routes:
 
     def _status_for(self, request: web.Request) -> dict[str, Any]:
         status = self._daemon.status()
-        return privacy.public_status(status) if self._is_guest(request) else status
+        if self._is_guest(request):
+            return privacy.public_status(status)
+        self._complete_stream_url(request, status)
+        return status
+
+    def _complete_stream_url(self, request: web.Request, status: dict[str, Any]) -> None:
+        """Puts the host that was called before its path, for a caller that may change things."""
+        playback = status["playback"]
+        if path := playback["stream_url"]:
+            playback["stream_url"] = f"http://{request.host}{path}"
+            try:
+                self._check_token(request)
+            except Refused:
+                playback["stream_url"] = None
+
+    def _check_token(self, request: web.Request) -> None:
+        check_token(self._daemon.config.api, request.headers)
 
     async def _metrics(self, request: web.Request) -> web.Response:
         body = metrics.render_metrics(self._status_for(request)).encode()
@@ -75,13 +90,15 @@ class Routes:
         report = self._daemon.report()
         if self._is_guest(request):
             report = privacy.public_report(report)
+        self._complete_stream_url(request, report["status"])
         return web.json_response(report)
 
     async def _group(self, request: web.Request) -> web.Response:
         reports, stage = await self._daemon.group(), self._stage
         if self._is_guest(request):
             reports = [privacy.public_report(report) for report in reports]
-            stage = replace(stage, video_url="")
+            stage = stage.for_guests()
+        self._complete_stream_url(request, reports[0]["status"])
         staged = time.monotonic() - self._staged_at < STAGE_LIFETIME_S
         return web.json_response(
             {
@@ -111,15 +128,23 @@ class Routes:
 
     async def _usage(self, request: web.Request) -> web.Response:
         if self._is_guest(request):  # it shows on which days somebody watches
-            check_token(self._daemon.config.api, request.headers)
+            self._check_token(request)
         return web.json_response(self._daemon.usage())
 
     async def _recent(self, request: web.Request) -> web.Response:
-        check_token(self._daemon.config.api, request.headers)  # URLs may hold secrets
+        self._check_token(request)  # URLs may hold secrets
         return web.json_response(self._daemon.recent.json())
 
     async def _clear_recent(self, _: web.Request) -> web.Response:
         await self._daemon.recent.clear()
+        return web.json_response({})
+
+    async def _queue(self, request: web.Request) -> web.Response:
+        self._check_token(request)  # URLs may hold secrets
+        return web.json_response(self._daemon.queue.json())
+
+    async def _clear_queue(self, _: web.Request) -> web.Response:
+        await self._daemon.clear_queue()
         return web.json_response({})
 
     async def _control(self, request: web.Request) -> web.Response:
@@ -127,8 +152,8 @@ class Routes:
         device = arguments.pop("device", None)
         if not isinstance(device, str | None):
             raise UsageError("device must be a peer's id, in quotes. The status lists the peers.")
-        await self._daemon.control(request.match_info["command"], arguments, device)
-        return web.json_response({})
+        command = request.match_info["command"]
+        return web.json_response(await self._daemon.control(command, arguments, device))
 
     async def _settle(self, request: web.Request) -> web.Response:
         peer = (await _json_object(request)).get("peer")

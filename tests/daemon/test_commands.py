@@ -14,15 +14,18 @@ from cmvsd.node.contract.records import Account
         ("pause", {}, "pause"),
         ("seek", {"position_s": 4}, commands.Seek(4.0)),
         ("volume", {"percent": 39.6}, commands.SetVolume(40)),
-        ("play", {"url": "u", "position_s": 4}, commands.Play("u", {}, 4.0)),
-        ("play", {"url": "u", "position_s": None}, commands.Play("u", {}, None)),
+        ("play", {"url": "u", "position_s": 4}, commands.Play(("u",), {}, 4.0)),
+        ("play", {"url": "u", "position_s": None}, commands.Play(("u",), {}, None)),
         ("link", {"limit_mbps": None}, commands.LimitLink(None)),
         ("link", {"limit_mbps": 0}, commands.LimitLink(0.0)),
         ("tune", {"segments": 2}, commands.Tune({"auction.segments": 2})),
     ],
 )
 def test_a_command_reaches_a_peer_as_it_was_given(name, arguments, command):
-    assert commands.parse_call(commands.encode_call(name, arguments)) == command
+    assert (
+        commands.parse_command(*commands.parse_call(commands.encode_call(name, arguments)))
+        == command
+    )
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,6 @@ async def test_a_video_begins_where_its_link_or_playlist_says(name, offset, frag
 async def test_the_owners_position_outranks_it_even_at_0():
     stream = with_start("lo", 31)
     async with watching(stream) as viewer:
-        viewer.viewing.play(stream.url, {}, 0.0)
+        viewer.lineup.play([stream.url], {}, 0.0)
         await sleep(5)
         assert numbers(viewer.names())[0] == 1

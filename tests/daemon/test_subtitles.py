@@ -5,6 +5,7 @@ import asyncio
 import pytest
 
 from cmvsd.daemon import subtitles as module
+from cmvsd.daemon.documents import Documents
 from cmvsd.daemon.opener import Opener
 from cmvsd.daemon.subtitles import Subtitles
 from cmvsd.errors import CmvsdError
@@ -29,7 +30,8 @@ class Rig:
         for name in (f"{language}{n}" for language in ("en", "fr") for n in range(1, 11)):
             files[name] = webvtt([(10 * int(name[2:]) - 9, 10 * int(name[2:]), name)])
         self.origin, self.asked, self.shown, self.reachable = Origin(files), [], [], True
-        self.opener = Opener(URL, Access(), Preferences(), self._answer)
+        self.documents = Documents(self._answer)
+        self.opener = Opener(URL, Access(), Preferences(), self.documents, self._answer)
         self.subtitles = Subtitles(self.shown.append)
 
     def _answer(self, wanted):
@@ -39,7 +41,7 @@ class Rig:
         except CmvsdError as error:
             outcome = DocumentFailed(wanted.request, str(error), True)
         down = DocumentFailed(wanted.request, "No route.", False)
-        self.opener.answer(outcome if self.reachable else down)
+        self.documents.answer(outcome if self.reachable else down)
 
     def held(self):
         return {cue.text for sheet in self.shown[-1].sheets for cue in sheet.cues}

@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 from cmvsd.demo.children import die_with_parent
-from cmvsd.demo.toml_writer import merged, to_toml
+from cmvsd.demo.sections import merged, to_toml
 from tests.lab.waiting import wait_until
 
 

@@ -5,7 +5,7 @@ import functools
 
 from cmvsd.config.group_key import new_group_key
 from cmvsd.demo.ports import Reservation
-from cmvsd.demo.toml_writer import merged
+from cmvsd.demo.sections import merged
 from tests.lab.certificate import write_certificate
 from tests.lab.device import Device
 from tests.lab.network import ORIGIN_ADDRESS

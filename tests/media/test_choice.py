@@ -35,7 +35,7 @@ def test_the_ladder_rises_and_stays_within_max_height():
 def test_the_smallest_level_plays_where_none_is_small_enough():
     ids, _, notes = chosen(video(*ladder(1080, 720)), max_height=480)
     assert ids == "v720"
-    assert "max_height = 480" in notes
+    assert "limit of 480 lines" in notes
 
 
 def test_h264_is_preferred_and_then_hevc():

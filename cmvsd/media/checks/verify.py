@@ -82,7 +82,7 @@ class Verifier:
                 return
         elif self._role is Role.MANIFEST:
             kind = identify(head)
-            if kind not in (Kind.MPD, Kind.HLS):
+            if kind not in (Kind.MPD, Kind.HLS, Kind.LIST):
                 if final or len(head) >= HEAD_BYTES or kind not in (Kind.EMPTY, Kind.UNKNOWN):
                     raise not_a_manifest(kind)
                 return

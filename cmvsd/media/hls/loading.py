@@ -15,6 +15,7 @@ from cmvsd.media.hls.variants import playlist_urls, select, track
 from cmvsd.media.presentation import Body, Part, Resource, Role, SparePart
 from cmvsd.media.reading import Reading
 from cmvsd.media.tracks.manifest import Encoding
+from cmvsd.media.tracks.menu import Menu
 from cmvsd.media.tracks.rendition import usable
 
 # Each level's playlist comes over a metered link before the first picture. So a few, spread over
@@ -38,6 +39,7 @@ class Playlists:
     ladder: list[Listed] = field(default_factory=list)  # by rising bandwidth
     audio: Listed | None = None
     notes: list[str] = field(default_factory=list)
+    menu: Menu = field(default_factory=Menu)
 
     @property
     def live(self) -> bool:
@@ -70,7 +72,7 @@ def load_playlists(body: Body, preferences: Preferences) -> Reading[Playlists]:
         return Playlists(None, query_from, [only])
 
     choice = select(named, preferences)
-    playlists = Playlists(named, query_from, notes=list(choice.notes))
+    playlists = Playlists(named, query_from, notes=list(choice.notes), menu=choice.menu)
     first = spread(choice.ladder, FIRST_LEVELS)
     wanted = [*first, choice.audio] if choice.audio else first
     outcomes, size_bytes = yield from _fetch(wanted, playlists)

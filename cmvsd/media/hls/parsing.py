@@ -170,10 +170,6 @@ class _Reader:
 
 def _duration(value: str) -> int:
     text = value.partition(",")[0].strip().partition(" ")[0]
-    if text == "-1":
-        raise MediaError(
-            "This is a list of channels or files, not an HLS playlist. Give one of its URLs."
-        )
     return round(decimal(text, "EXTINF", 0, MAX_SEGMENT_S) * TICKS_PER_S)
 
 

@@ -9,13 +9,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from cmvsd.media import languages
 from cmvsd.media.errors import MediaError
 from cmvsd.media.hls.loading import Playlists
 from cmvsd.media.hls.parsing import parse_media_playlist
 from cmvsd.media.hls.playlist import TICKS_PER_S, MediaPlaylist
 from cmvsd.media.presentation import Part, Resource, Role, Span, SubtitlePiece, SubtitleTrack
 from cmvsd.media.reading import Reading
-from cmvsd.media.subtitles.tracks import ALWAYS, check_pieces, language_tag, rank
+from cmvsd.media.subtitles.tracks import ALWAYS, check_pieces, rank
 from cmvsd.media.tracks.bounds import Bounds
 from cmvsd.media.tracks.rendition import usable
 
@@ -35,7 +36,7 @@ def playlist_tracks(
     offered = [each for each in master.subtitles if each.group in groups] or master.subtitles
     return [
         SubtitleTrack(
-            language_tag(each.language),
+            languages.tag(each.language),
             ALWAYS,
             _Rendition(each.url, playlists, periods, place).pieces,
             rank(forced=each.forced, captions=_CAPTIONS in each.characteristics),

@@ -75,7 +75,7 @@ def select(master: MasterPlaylist, preferences: Preferences) -> Choice:
     if not muxed:
         return replace(choice, audio=None)
     ladder = choose(Period(None, _levels(muxed), (), False), preferences).ladder
-    return Choice(ladder, None, choice.notes)
+    return replace(choice, ladder=ladder, audio=None)
 
 
 def _with_pictures(variants: Sequence[Variant]) -> list[Variant]:

@@ -1,7 +1,7 @@
 """Which of a page's formats become the ladder and its sound."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from cmvsd.media import languages
@@ -16,6 +16,7 @@ from cmvsd.media.pages.description import (
     PageFormat,
 )
 from cmvsd.media.pages.manifests import master_playlist, mpd
+from cmvsd.media.tracks.menu import Menu
 
 MAX_FILES = 5  # of the picture; each one's index comes over a metered link before the first frame
 MAX_SELECTIONS = 3  # each that is tried takes a run of yt-dlp
@@ -51,6 +52,7 @@ _FORMS: dict[Form, tuple[str, ...]] = {  # of formats with no manifest, the best
 class Selection:
     form: Form
     formats: tuple[PageFormat, ...]
+    menu: Menu = field(default_factory=Menu)  # empty for a manifest, which tells that itself
 
     @property
     def urls(self) -> tuple[str, ...]:
@@ -100,12 +102,15 @@ def _select(formats: list[PageFormat], preferences: Preferences) -> Selection:
     form = next(form for form in _FORMS if any(x.protocol in _FORMS[form] for x in leading))
     formats = [each for each in formats if each.protocol in _FORMS[form] and not each.manifest_url]
     sounds = [each for each in formats if each.vcodec == "none"]
-    ladder = _ladder([each for each in formats if each.vcodec != "none"], bool(sounds), preferences)
+    pictures = [each for each in formats if each.vcodec != "none"]
+    ladder = _ladder(pictures, bool(sounds), preferences)
+    menu = Menu.of(each.height for each in pictures if _kind(each) == _kind(ladder[0]))
     if sounds and (not ladder or ladder[0].acodec == "none"):
         ladder.append(_sound(sounds, preferences))
+        menu = Menu.of(menu.heights, (each.language for each in sounds), ladder[-1].language)
     if form == "playlists" and len(ladder) == 1:
         form = "manifest"
-    return Selection(form, tuple(ladder))
+    return Selection(form, tuple(ladder), menu)
 
 
 def _without(formats: list[PageFormat], failed: Selection) -> list[PageFormat]:
@@ -147,6 +152,11 @@ def _rank(each: PageFormat) -> tuple[int, bool]:
     return _codec(each).rank, each.ext not in _MP4
 
 
+def _kind(each: PageFormat) -> tuple[tuple[int, bool], bool]:
+    """Formats of one kind can be levels of one ladder."""
+    return _rank(each), each.acodec == "none"
+
+
 def _ladder(pictures: list[PageFormat], sound: bool, preferences: Preferences) -> list[PageFormat]:
     """`sound` says that it is on offer by itself."""
     if not pictures:
@@ -155,10 +165,12 @@ def _ladder(pictures: list[PageFormat], sound: bool, preferences: Preferences) -
     groups: dict[tuple[tuple[int, bool], bool], dict[object, PageFormat]] = {}
     for each in (each for each in pictures if each.height <= limit):
         # Of those with one height, yt-dlp's favourite is the last.
-        group = groups.setdefault((_rank(each), each.acodec == "none"), {})
+        group = groups.setdefault(_kind(each), {})
         group[each.height or each.tbr or each.url] = each
     best = min(groups, key=lambda key: (key[1] and not sound, key[0], -len(groups[key])))
     ladder = sorted(groups[best].values(), key=lambda each: each.kbps)
+    if limit_mbps := preferences.max_bitrate_mbps:
+        ladder = [each for each in ladder if each.kbps <= limit_mbps * 1000] or ladder[:1]
     if not (_codec(ladder[0]).switches and ladder[0].ext != "webm"):
         return [_best_within(ladder, FIXED_VIDEO_BPS)]
     if len(ladder) > MAX_FILES:

@@ -3,7 +3,6 @@ so a broken one cannot keep the video from opening.
 """
 
 import math
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -21,10 +20,7 @@ from cmvsd.media.tracks.segments import IndexedFile, Segments
 
 MAX_LANGUAGES = 200  # on offer; a site with translations by machine has about 150
 MAX_PIECES = 100  # within the half minute around the picture
-UNNAMED = "und"
 ALWAYS = Span(-math.inf, math.inf)
-
-_TAG = re.compile(r"[A-Za-z]{2,3}(-[A-Za-z0-9]{1,8}){0,4}")
 
 
 def subtitle_file(
@@ -38,7 +34,7 @@ def subtitle_file(
         return [SubtitlePiece(resource, ALWAYS, key=url, data=data)]
 
     captions = rank(forced=False, captions=by_machine)
-    return SubtitleTrack(language_tag(language), ALWAYS, pieces, captions)
+    return SubtitleTrack(languages.tag(language), ALWAYS, pieces, captions)
 
 
 def with_spares(
@@ -52,7 +48,9 @@ def with_spares(
 
     def is_doubled(spare: SubtitleTrack) -> bool:
         distances = (languages.distance(spare.language, each) for each in in_periods)
-        return UNNAMED in in_periods or any(d != languages.OTHER_LANGUAGE for d in distances)
+        return languages.UNNAMED in in_periods or any(
+            d != languages.OTHER_LANGUAGE for d in distances
+        )
 
     # A manifest may hold only the captions by machine, so what people wrote for the page leads.
     usable_spares = [spare for spare in spares if not is_doubled(spare)]
@@ -68,7 +66,7 @@ def inner_track(language: str) -> SubtitleTrack:
         yield from ()
         return []
 
-    return SubtitleTrack(language_tag(language), ALWAYS, pieces)
+    return SubtitleTrack(languages.tag(language), ALWAYS, pieces)
 
 
 def period_tracks(
@@ -80,7 +78,7 @@ def period_tracks(
         if not encoding.protected:
             wanted = preferences.forward_query or encoding.wants_query
             listing = _Listing(encoding, bounds, manifest_url if wanted else "")
-            language = language_tag(encoding.language)
+            language = languages.tag(encoding.language)
             tracks.append(SubtitleTrack(language, bounds.span, listing.pieces, _rank_of(encoding)))
     return tracks
 
@@ -97,14 +95,9 @@ def choose(tracks: Iterable[SubtitleTrack], language: str) -> Sequence[SubtitleT
 
     best: dict[Span, SubtitleTrack] = {}
     for track in sorted(tracks, key=merit):
-        if merit(track)[0] != languages.OTHER_LANGUAGE or track.language == UNNAMED:
+        if merit(track)[0] != languages.OTHER_LANGUAGE or track.language == languages.UNNAMED:
             best.setdefault(track.span, track)
     return list(best.values())
-
-
-def language_tag(language: str) -> str:
-    tag = language.strip().replace("_", "-")
-    return tag if _TAG.fullmatch(tag) else UNNAMED
 
 
 def rank(*, forced: bool, captions: bool, images: bool = False) -> int:

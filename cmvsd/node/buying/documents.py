@@ -6,6 +6,7 @@ A large index is divided among all links. If that fails in any way, it is fetche
 import math
 from dataclasses import dataclass, field
 
+from cmvsd.errors import Notice
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import MAX_DOCUMENT_BYTES, Part, Role
 from cmvsd.node.buying.divided import LOTS_AT_ONCE, Divided, divide, errand_bytes
@@ -18,12 +19,14 @@ from cmvsd.node.common.context import Context
 from cmvsd.node.common.peers import Peer
 from cmvsd.node.common.pricing import document_tariff, with_overhead
 from cmvsd.node.contract.actions import DocumentFailed, DocumentFetched
+from cmvsd.node.contract.credentials import host_of
 from cmvsd.node.contract.events import Delivered, DeliveryFailed, DocumentWanted, Failure
 from cmvsd.node.contract.messages import MICRO, PATH_FAULTS, Errand, Fault, Terms
 from cmvsd.node.selling.terms import MAX_DOCUMENT_JOBS
 
 HEDGE_S = 2.5  # without an answer, after which another link is asked as well
 PAGE_HEDGE_S = 20.0  # yt-dlp is slow on a Pi
+SLOW_ORIGIN_S = 10.0  # after which the owner is told; a cold cache may rightly take longer
 MAX_ATTEMPTS = 3  # at once, on as many links
 MAX_TRIES = 5  # on one link: with the backoff, long enough for a new daemon to find its peers
 MAX_COST_PER_MB = 10 * MICRO  # there is no bid to bound a document's price, so this does
@@ -32,12 +35,17 @@ _TOO_DEAR = (
     f"{MAX_COST_PER_MB * 1000 // MICRO:,} credits a GB. Have an owner lower sharing.price_per_gb."
 )
 _TOO_DEAR_S = 5.0  # outlasts the gap between heartbeats, at which it is renewed
+_SLOW_ORIGIN = (
+    "{} took the request, but has not answered it. cmvsd goes on waiting, as a server can be "
+    "slow to wake. Check the address, or try another link."
+)
 _FINAL = (Fault.NOT_FOUND, Fault.DENIED, Fault.NOT_MEDIA, Fault.TOO_LARGE, Fault.FORBIDDEN)
 
 
 @dataclass(slots=True)
 class _Request:
     wanted: DocumentWanted
+    wanted_at: float
     divided: Divided | None
     attempts: list[Purchase] = field(default_factory=list)  # under way, or just cancelled
     tries: dict[str, int] = field(default_factory=dict)  # that failed, by link
@@ -61,12 +69,22 @@ class Documents:
 
     def want(self, wanted: DocumentWanted) -> None:
         self.requests[wanted.request] = _Request(
-            wanted, divide(wanted) if len(self._suppliers.usable()) > 1 else None
+            wanted, self._context.now, divide(wanted) if len(self._suppliers.usable()) > 1 else None
         )
 
-    def clear(self) -> None:
-        for request in list(self.requests):
+    def withdraw(self, request: int) -> None:
+        if request in self.requests:
             self._finish(request)
+
+    def notices(self) -> list[Notice]:
+        """Names an origin that has taken a request, and has said nothing since."""
+        for request in self.requests.values():
+            is_overdue = self._context.now - request.wanted_at >= SLOW_ORIGIN_S
+            is_page = request.wanted.part.role is Role.PAGE  # yt-dlp's pauses look the same
+            if is_overdue and not is_page and any(each.waiting for each in request.attempts):
+                host = host_of(request.wanted.part.resource.urls[0])
+                return [Notice("origin-slow", _SLOW_ORIGIN.format(host))]
+        return []
 
     def on_delivered(self, purchase: Purchase, event: Delivered) -> None:
         if purchase.claims:

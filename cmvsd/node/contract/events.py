@@ -193,6 +193,11 @@ class DocumentWanted:
 
 
 @dataclass(frozen=True, slots=True)
+class DocumentUnwanted:
+    request: int
+
+
+@dataclass(frozen=True, slots=True)
 class Opened:
     """Begins a video, in place of any other."""
 
@@ -241,7 +246,7 @@ class CeilingChanged:
 
 @dataclass(frozen=True, slots=True)
 class Stopped:
-    """Ends the video, and every request for a document."""
+    """Ends the video. Requests for documents go on, since they may be for the next one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -297,6 +302,7 @@ Event = (
     | StreamClosed
     | StreamWanted
     | DocumentWanted
+    | DocumentUnwanted
     | Opened
     | Reopened
     | Refreshed

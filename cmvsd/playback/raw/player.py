@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.raw import RawSource
+from cmvsd.media.tracks.menu import Menu
 from cmvsd.playback.output import Chunk, RawCue, RawOutput
 from cmvsd.playback.raw.supply import CUSHION_S, Playhead, Supply
 from cmvsd.playback.report import PlayerReport, State, Tally
@@ -54,6 +55,7 @@ class RawPlayer:
         on_failed: Callable[[str], None],
     ) -> None:
         self.subtitle_languages: Sequence[str] | None = None  # until VLC has told
+        self.menu = Menu()
         self.caption = ""  # for the bytes that are handed over next
         self.notices: list[Notice] = []
         self.has_place = asyncio.Event()  # the position that it starts from is known to exist
@@ -83,7 +85,7 @@ class RawPlayer:
         if position_s and (reason := self._why_no_seeking()):
             if insist:
                 raise CmvsdError(reason)
-            self.notices.append(Notice("video-note", f"The link's time is ignored. {reason}"))
+            self.notices.append(Notice("video-note", f"It plays from its start. {reason}"))
             position_s = 0.0
         if not position_s:
             self.has_place.set()
@@ -98,6 +100,12 @@ class RawPlayer:
         self._supply.rewind()
         self._cue(position_s, "starting")
 
+    def step(self, step_s: float) -> None:
+        """A step past the end does nothing. Raises CmvsdError."""
+        position_s = max(self._position_now_s() + step_s, 0.0)
+        if not self._length_s or position_s < self._length_s:
+            self.seek(position_s)
+
     def set_paused(self, paused: bool) -> None:
         if paused != self._paused and self._state != "ended":
             self._position_s = self._position_now_s()
@@ -106,9 +114,15 @@ class RawPlayer:
             self._enter(self._state)
             self.review()
 
+    def choose_sound(self, language: str | None) -> None:
+        if language != self._language:
+            self._language = language
+            self._output.choose_sound(language)
+
     def close(self) -> None:
         self._position_s = self._position_now_s()
         self._enter("idle")
+        self.has_place.set()  # nobody must wait for it any more
         if self._tick:
             self._tick.cancel()
 
@@ -138,6 +152,7 @@ class RawPlayer:
             live=live,
             latency_s=buffer_s if live else None,
             resumable=self._resumable,
+            height=max(self.menu.heights, default=None),
         )
 
     def review(self) -> None:
@@ -171,6 +186,9 @@ class RawPlayer:
         self.subtitle_languages = subtitle_languages
         self.review()
         self._tick_soon()
+
+    def listed(self, menu: Menu) -> None:
+        self.menu = menu
 
     def measured(self, length_s: float) -> None:
         if self._accepts_length(length_s):

@@ -35,12 +35,19 @@ class Volume:
     percent: int
 
 
-Order = Chunk | Cue | LoadedSegment | Pause | Subtitling | Volume
+@dataclass(frozen=True, slots=True)
+class Sound:
+    """See `RawOutput.choose_sound`."""
+
+    language: str | None
+
+
+Order = Chunk | Cue | LoadedSegment | Pause | Sound | Subtitling | Volume
 
 # `number` is a position for "moved" and a segment for "dry"; `text` goes with the last four.
 SegmentKind = Literal["alive", "moved", "counted", "dry", "key", "log", "notice", "stuck", "failed"]
 # These, "moved" and "dry" carry the arguments of `RawListener`'s methods, in `number` and `count`.
-Kind = SegmentKind | Literal["wants", "described", "measured", "ready"]
+Kind = SegmentKind | Literal["wants", "described", "listed", "measured", "ready"]
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from typing import cast
 
 from cmvsd.errors import Notice
+from cmvsd.media import languages
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
-from cmvsd.media.subtitles.tracks import language_tag
+from cmvsd.media.tracks.menu import Menu
 from cmvsd.playback.output import Chunk, Key, Listener, PictureCount, RawCue, RawListener
-from cmvsd.playback.vlc.ipc import Cue, Order, Pause, Report, Volume
+from cmvsd.playback.vlc.ipc import Cue, Order, Pause, Report, Sound, Volume
 from cmvsd.playback.vlc.process import ChildProcess
 from cmvsd.text import printable
 
@@ -71,6 +72,9 @@ class VlcOutput:
     def supply(self, chunk: Chunk) -> None:
         self._send(chunk)
 
+    def choose_sound(self, language: str | None) -> None:
+        self._send(Sound(language))
+
     def _cue(self, position_s: float, earlier: LoadedSegment | None, raw: RawCue | None) -> None:
         if self._child is None:
             self._child = ChildProcess(self._vlc_args, self._on_report, self._on_lost)
@@ -121,7 +125,7 @@ class VlcOutput:
     def _on_report(self, report: Report) -> None:
         text = printable(" ".join(report.text.split()), 400)
         match report.kind:
-            case "wants" | "described" | "measured" | "ready" | "moved" | "dry" if (
+            case "wants" | "described" | "listed" | "measured" | "ready" | "moved" | "dry" if (
                 self._raw_listener
             ):
                 if report.serial == self._serial:
@@ -149,7 +153,9 @@ class VlcOutput:
             case "wants":
                 listener.wants(int(report.number))
             case "described":
-                listener.described(report.number, [language_tag(name) for name in report.count])
+                listener.described(report.number, [languages.tag(name) for name in report.count])
+            case "listed":
+                listener.listed(Menu.of([int(report.number)], report.count, report.text))
             case "measured":
                 listener.measured(report.number)
             case "ready":

@@ -12,6 +12,7 @@ from pathlib import Path
 from cmvsd.config.loading import with_values
 from cmvsd.config.schema import Config, DeviceConfig
 from cmvsd.daemon.driver import Driver
+from cmvsd.daemon.lineup import Lineup
 from cmvsd.daemon.viewing import Viewing, ViewingAction
 from cmvsd.media.presentation import Body, Role
 from cmvsd.node.contract import actions, events
@@ -69,6 +70,7 @@ class Viewer:
         node = Node("me", config.node_settings(), Stored(), 1, unpack=join_labels)
         self._driver = Driver(node, self._perform)
         self.viewing = Viewing("me", config, self._driver.emit)
+        self.lineup = Lineup(state_dir, self.viewing)
         self._driver.emit(events.UplinkChanged(up=True))
 
     @property
@@ -134,10 +136,12 @@ async def watching(origin, **settings):
     settings = {f"viewer.{key}": value for key, value in settings.items()}
     with tempfile.TemporaryDirectory() as state_dir:
         viewer = Viewer(asyncio.get_running_loop(), origin, settings, Path(state_dir))
-        viewer.viewing.play(origin.url, {})
+        viewer.lineup.play([origin.url], {})
+        await asyncio.sleep(0)  # by which the output is made
         try:
             yield viewer
         finally:
+            await viewer.lineup.close()
             await viewer.viewing.close()
 
 

@@ -19,7 +19,7 @@ SEGMENT = "#EXTINF:2,\ns.ts"
 
 
 def described(*lines, url=URL):
-    return describe("\n".join(["#EXTM3U", *lines]).encode(), url, Preferences())
+    return describe("\n".join(["#EXTM3U", "#EXT-X-VERSION:3", *lines]).encode(), url, Preferences())
 
 
 def within(found, expected):
@@ -53,7 +53,7 @@ def test_a_playlist_as_an_editor_saves_it_reads_like_a_clean_one(encoding, line_
 
 
 def test_a_stray_byte_in_a_title_does_not_garble_the_urls():
-    clean = "#EXTM3U\n#EXTINF:2,caf?\n\u00e9t\u00e9.ts".encode()
+    clean = "#EXTM3U\n#EXT-X-VERSION:3\n#EXTINF:2,caf?\n\u00e9t\u00e9.ts".encode()
     damaged = clean.replace(b"?", b"\xe9")
     assert describe(damaged, URL, Preferences()) == describe(clean, URL, Preferences())
 
@@ -105,7 +105,6 @@ def test_drm_is_named_if_some_segment_cannot_be_had_without_it(lines, name):
     [
         (["s.ts"], "segment 1 has no EXTINF"),
         (["#EXTINF:nan,", "s.ts"], "EXTINF 'nan' is not a number"),
-        (['#EXTINF:-1 tvg-id="1",News', "http://a.test/1"], "a list of channels"),
         (["#EXT-X-BYTERANGE:0@0", SEGMENT], "no part of a file"),
         ([f"{AES},IV=0x{'f' * 33}", SEGMENT], "128 bits"),
         (['#EXT-X-DEFINE:IMPORT="v"'], "Give the master playlist's URL"),

@@ -3,7 +3,7 @@
 Stream types are those of ISO/IEC 13818-1, table 2-34, and the private ones that broadcasters use.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from cmvsd.media import languages
 from cmvsd.media.codecs import Codec
 from cmvsd.media.containers.samples import Format, unplayable
 from cmvsd.media.containers.streams.tables import Entry
+from cmvsd.media.tracks.menu import Menu
 
 
 class Support(IntEnum):
@@ -84,6 +85,12 @@ _DESCRIPTION_LANGUAGES = ("qad", "nar")  # French and British broadcasters' code
 _VIDEO_IDS, _AUDIO_IDS = range(0xE0, 0xF0), range(0xC0, 0xE0)
 
 
+def present(entries: Iterable[Entry], openings: Mapping[int, bytes]) -> list[Elementary]:
+    """Returns the pictures and sounds that carry packets. Raises MediaError."""
+    described = (_describe(each, openings[each.pid]) for each in entries if each.pid in openings)
+    return [stream for stream in described if stream]
+
+
 def choose(
     entries: Iterable[Entry], openings: Mapping[int, bytes], language: str | None
 ) -> tuple[Elementary | None, Elementary | None]:
@@ -91,21 +98,28 @@ def choose(
 
     `openings` has the start of a PES packet for each PID that carries any. Raises MediaError.
     """
-    present = (_describe(each, openings[each.pid]) for each in entries if each.pid in openings)
-    streams = [stream for stream in present if stream]
+    streams = present(entries, openings)
+    pictures = [stream for stream in streams if stream.format.video]
+    sounds = [stream for stream in streams if not stream.format.video]
+    picture = min(pictures, key=lambda picture: picture.support, default=None)
+    return picture, _choose_sound(sounds, language)
 
+
+def sound_menu(sounds: Sequence[Elementary], language: str | None) -> Menu:
+    """Returns the languages of those that can be played, and the one that `choose` would pick."""
+    playable = [sound for sound in sounds if sound.support is not Support.NONE]
+    chosen = _choose_sound(playable, language)
+    return Menu.of((), (sound.language for sound in playable), chosen.language if chosen else None)
+
+
+def _choose_sound(sounds: Sequence[Elementary], language: str | None) -> Elementary | None:
     def merit(sound: Elementary) -> tuple[int, ...]:
         distance = languages.distance(language, sound.language) if language else 0
         asked_for = language in _DESCRIPTION_LANGUAGES and language == sound.language
         unwanted = sound.side and not asked_for
         return sound.support is Support.NONE, unwanted, distance, sound.support
 
-    pictures = [stream for stream in streams if stream.format.video]
-    sounds = [stream for stream in streams if not stream.format.video]
-    return (
-        min(pictures, key=lambda picture: picture.support, default=None),
-        min(sounds, key=merit, default=None),
-    )
+    return min(sounds, key=merit, default=None)
 
 
 def guess_entries(openings: Mapping[int, bytes]) -> tuple[Entry, ...]:

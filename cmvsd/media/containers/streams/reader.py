@@ -8,7 +8,7 @@ of its PES packets becomes one sample, which VLC takes apart.
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,6 +20,8 @@ from cmvsd.media.containers.streams.pes import CLOCK_HZ, WRAP_TICKS, Pes
 from cmvsd.media.containers.streams.sounds import Rest, read_sounds
 from cmvsd.media.containers.streams.tables import Entry, ProgramMap, read_program_maps
 from cmvsd.media.errors import MediaError
+
+_LISTED_BYTES = 2**20  # over half a second at 15 Mbps, in which each sound has a packet
 
 WRAP_S = WRAP_TICKS / CLOCK_HZ
 MAX_PICTURE_S = 10.0  # a longer step between two pictures is a jump of the clock
@@ -98,6 +100,26 @@ def read_contents(init: bytes, data: bytes, carry: Carry, language: str | None =
     )
 
 
+def list_sounds(pieces: Sequence[bytes]) -> list[Elementary]:
+    """Returns the sounds with which a segment begins, if it is a transport stream."""
+    head = b"".join(piece[:_LISTED_BYTES] for piece in pieces)
+    start = packets.first_packet(head, whole=True)
+    if start is None:
+        return []
+    whole, _ = packets.whole_packets(head, start)
+    by_pid = packets.sort_packets(whole)
+    maps = read_program_maps(whole, by_pid)
+    try:
+        streams = elementary.present(maps[0].entries if maps else (), _openings(by_pid))
+    except MediaError:  # the feed reports it
+        return []
+    return [stream for stream in streams if not stream.format.video]
+
+
+def _openings(by_pid: Mapping[int, Units]) -> dict[int, bytes]:
+    return {pid: head for pid, units in by_pid.items() if (head := pes.opening(units))}
+
+
 def _read_packed_audio(data: bytes, carry: Carry) -> Contents:
     sounds, rest = read_sounds(data, (), carry.sound)
     if not sounds:
@@ -113,7 +135,7 @@ def _demultiplex(
     Each packet is read by the map that holds for it, since an advertisement may use other PIDs.
     """
     by_pid = packets.sort_packets(whole)
-    openings = {pid: head for pid, units in by_pid.items() if (head := pes.opening(units))}
+    openings = _openings(by_pid)
     maps = read_program_maps(whole, by_pid)
     if not maps:
         still_holds = any(entry.pid in openings for entry in earlier)

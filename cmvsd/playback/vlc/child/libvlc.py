@@ -222,9 +222,18 @@ class Vlc:
             )
         return streams
 
+    def sound_number(self) -> int:
+        """Returns that of the track that is heard, or -1."""
+        return int(self._player.audio_get_track())
+
+    def picture_height(self) -> int:
+        """Returns 0 while no picture is shown."""
+        _, height = self._player.video_get_size()
+        return int(height)
+
     def play_sound(self, tracks: Sequence[InnerTrack]) -> None:
         """Play the first of these, unless one of them is playing already."""
-        if tracks and self._player.audio_get_track() not in (track.number for track in tracks):
+        if tracks and self.sound_number() not in (track.number for track in tracks):
             self._player.audio_set_track(tracks[0].number)
 
     def show_subtitles(self, stream: InnerTrack | None, delay_s: float) -> None:

@@ -26,7 +26,7 @@ from cmvsd.playback.vlc.child.libvlc import Event, Vlc
 from cmvsd.playback.vlc.child.overlay import Overlay
 from cmvsd.playback.vlc.child.progress import Progress
 from cmvsd.playback.vlc.child.raw.passage import Passage
-from cmvsd.playback.vlc.ipc import HEARTBEAT_S, Cue, Order, Pause, Report, Volume
+from cmvsd.playback.vlc.ipc import HEARTBEAT_S, Cue, Order, Pause, Report, Sound, Volume
 
 MAX_BROKEN_SEGMENTS = 3  # in a row; fewer are skipped
 
@@ -71,12 +71,14 @@ class Session:
                     return
                 self._advance()
 
-    def _handle(self, message: Order | Event) -> None:
+    def _handle(self, message: Order | Event) -> None:  # noqa: C901 (a flat table)
         match message:
             case Cue():
                 self._cue(message)
             case Chunk() if self._passage:
                 self._passage.reader.supply(message)
+            case Sound() if self._passage:
+                self._passage.choose_sound(message.language)
             case LoadedSegment():
                 self._captions.add(message)
                 self._add(message)

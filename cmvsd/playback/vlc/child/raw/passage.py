@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from cmvsd.media import languages
 from cmvsd.media.subtitles.cues import Subtitling
+from cmvsd.media.tracks.menu import MAX_CHOICES
 from cmvsd.playback.output import PictureCount, RawCue
 from cmvsd.playback.vlc.child.libvlc import Event, InnerTrack, Vlc
 from cmvsd.playback.vlc.child.progress import OUTPUT_LIMIT_S, START_LIMIT_S
@@ -55,6 +56,7 @@ class Passage:
         self._heard_at = self._clocked_at = self._reported_at = time.monotonic()
         self._clock = Clock(0.0, piped=False)
         self._description: tuple[float, list[InnerTrack]] | None = None
+        self._listing: Report | None = None
         self._caption = ""
         entered = Event("entered", vlc.stream)
         threading.Thread(target=self._choose_entry, args=(entered,), daemon=True).start()
@@ -85,6 +87,12 @@ class Passage:
         self._subtitling = subtitling
         if self._started:
             self._choose_subtitles()
+
+    def choose_sound(self, language: str | None) -> None:
+        self._cue = self._cue._replace(language=language)
+        if self._started:
+            self._choose_sound()
+            self._list_tracks()
 
     def symptom(self) -> str | None:
         quiet_s = time.monotonic() - max(self._heard_at, self.reader.active_at)
@@ -196,6 +204,21 @@ class Passage:
             self._report(Report("described", self._serial, length_s, count=offered))
             if self._started:
                 self._choose_subtitles()
+        self._list_tracks()
+
+    def _list_tracks(self) -> None:
+        sounds = self._vlc.tracks("sound")[:MAX_CHOICES]
+        heard = self._vlc.sound_number()
+        listing = Report(
+            "listed",
+            self._serial,
+            self._vlc.picture_height(),
+            text=next((sound.language for sound in sounds if sound.number == heard), ""),
+            count=[sound.language for sound in sounds],
+        )
+        if listing != self._listing:
+            self._listing = listing
+            self._report(listing)
 
     def _choose_sound(self) -> None:
         """VLC's own choice by language passes over a track that an MP4 does not enable."""
