@@ -37,7 +37,7 @@ _COMMANDS = {
     "setup": ("setup:setup", "Set up the service: its uplink, group and display."),
     "network": ("setup:network", "Connect a modem, or make or join the group's WiFi."),
     "group": ("group:command", "Make a group key."),
-    "config": ("config:command", "Check, show or reload the config."),
+    "config": ("config:command", "Check, show, change or reload the config."),
     "doctor": ("doctor:command", "Look for problems with this device and its networks."),
     "inspect": ("inspect:command", "Show what a manifest or a playlist offers."),
     "demo": ("demo:command", "Run a whole group on this machine."),

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from cmvsd.config.loading import load_config, reloaded, with_values
+from cmvsd.config.loading import reloaded, with_values
 from cmvsd.config.schema import Config
 from cmvsd.daemon import commands, privacy, reports
 from cmvsd.daemon.books import books_json
@@ -122,8 +122,8 @@ class Daemon:
         log_command("queue/clear", {})
         await self.queue.clear()
 
-    def reload(self) -> ReloadReport:
-        config, applied, need_restart = reloaded(self.config, load_config(self.config.source))
+    def reload(self, new: Config) -> ReloadReport:
+        config, applied, need_restart = reloaded(self.config, new)
         self._configure(config)
         log_command(RELOAD, {})
         log.info("Reloaded the config. Changed: %s.", ", ".join(applied) or "nothing")

@@ -32,6 +32,12 @@ class RawViewing:
             self._supply = Stream(source, opened.access, max_buffer_s, emit)
         self.player = player.open_raw(source, self._supply, language)
 
+    def set_max_buffer(self, max_buffer_s: float) -> None:
+        """The node bounds the buffer of a pooled source by itself."""
+        if isinstance(self._supply, Stream):
+            self._supply.max_buffer_s = max_buffer_s
+            self.player.review()
+
     def add_block(self, loaded: LoadedSegment) -> None:
         if isinstance(self._supply, Blocks):
             self._supply.add(loaded)

@@ -106,6 +106,8 @@ class Viewing:
         self.player.configure(config.player.output, config.player.vlc_args)
         self.player.shows_captions = config.player.show_helper
         self.subtitles.configure(config.viewer.subtitles, config.viewer.subtitle_delay_s)
+        if self._video and self._video.raw:
+            self._video.raw.set_max_buffer(config.viewer.max_buffer_s)
         self._follow_choices()
 
     async def open(self, entry: Entry, position_s: float | None, screen: Screen) -> None:

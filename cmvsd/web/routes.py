@@ -1,6 +1,5 @@
 """The routes of the control API and of the dashboard's files; docs/api.md describes them."""
 
-import json
 import math
 import re
 import time
@@ -16,6 +15,7 @@ from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import UsageError
 from cmvsd.web import metrics
 from cmvsd.web.access import Refused, access_of, check_token, is_guest
+from cmvsd.web.bodies import json_object
 from cmvsd.web.stage import STAGE_LIFETIME_S, Stage, read_stage
 
 _STATIC = Path(__file__).with_name("static")
@@ -51,7 +51,6 @@ class Routes:
             web.post("/api/v1/queue/clear", self._clear_queue),
             web.post(f"/api/v1/{{command:{'|'.join(commands.READERS)}}}", self._control),
             web.post("/api/v1/ledger/settle", self._settle),
-            web.post("/api/v1/config/reload", self._reload),
             web.post("/api/v1/stage", self._set_stage),
         ]
 
@@ -148,7 +147,7 @@ class Routes:
         return web.json_response({})
 
     async def _control(self, request: web.Request) -> web.Response:
-        arguments = await _json_object(request)
+        arguments = await json_object(request)
         device = arguments.pop("device", None)
         if not isinstance(device, str | None):
             raise UsageError("device must be a peer's id, in quotes. The status lists the peers.")
@@ -156,17 +155,13 @@ class Routes:
         return web.json_response(await self._daemon.control(command, arguments, device))
 
     async def _settle(self, request: web.Request) -> web.Response:
-        peer = (await _json_object(request)).get("peer")
+        peer = (await json_object(request)).get("peer")
         if not isinstance(peer, str):
             raise UsageError("peer must be a peer's name or id, in quotes. The ledger lists them.")
         return web.json_response(self._daemon.settle(peer))
 
-    async def _reload(self, _: web.Request) -> web.Response:
-        report = self._daemon.reload()
-        return web.json_response({"applied": report.applied, "need_restart": report.need_restart})
-
     async def _set_stage(self, request: web.Request) -> web.Response:
-        self._stage = read_stage(await _json_object(request))
+        self._stage = read_stage(await json_object(request))
         self._staged_at = time.monotonic()
         return web.json_response({})
 
@@ -178,13 +173,3 @@ async def _static_file(request: web.Request) -> web.Response:
     except FileNotFoundError:
         raise web.HTTPNotFound from None
     return web.Response(body=body, content_type=_CONTENT_TYPES[path.suffix], charset="utf-8")
-
-
-async def _json_object(request: web.Request) -> dict[str, Any]:
-    try:
-        body = json.loads((await request.read()).strip() or b"{}")
-    except (ValueError, RecursionError):
-        body = None
-    if not isinstance(body, dict):
-        raise UsageError('The body must be a JSON object, such as {"position_s": 30}.')
-    return body

@@ -80,7 +80,7 @@ class ApiServer:
             new = load_config(running.source)
             try:
                 await self._listeners.open(replace(running, api=new.api))
-                return self._daemon.reload()
+                return self._daemon.reload(new)
             except CmvsdError:
                 await self._listeners.open(running)
                 raise

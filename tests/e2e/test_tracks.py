@@ -15,7 +15,7 @@ SECONDS = 90
 ENGLISH_HZ, FRENCH_HZ = 1000, 2000
 PICTURE = "-map 0:v -s 128x72 -c:v libx264 -preset veryfast -g 25 -keyint_min 25 -sc_threshold 0"
 SOUNDS = (
-    "-filter_complex [1:a]asplit[en][b];[b]aeval=0.7*sin(2*PI*2000*t)*gt(abs(val(0))\\,0)[fr] "
+    "-filter_complex [1:a]asplit[en][b];[b]aeval=0.7*sin(2*PI*2000*t)*gt(abs(val(0))\\,0),aformat=channel_layouts=mono[fr] "
     "-map [en] -map [fr] -c:a aac -metadata:s:a:0 language=eng -metadata:s:a:1 language=fra"
 )
 _RENDITIONS = "v:0,agroup:a a:0,agroup:a,language:eng,default:yes a:1,agroup:a,language:fra"

@@ -63,7 +63,7 @@ class Stream:
     ) -> None:
         self.size_bytes = source.size_bytes
         self._broadcast = source.broadcast
-        self._max_buffer_s = max(max_buffer_s, REJOIN_S)
+        self.max_buffer_s = max_buffer_s
         self._emit = emit
         self._now = asyncio.get_running_loop().time
         self._wanted = StreamWanted(Part(Role.STREAM, Resource((source.url,))), access)
@@ -207,7 +207,8 @@ class Stream:
         hung_up = self._wanted.appetite is Appetite.NONE and not self._is_file
         if hung_up and bytes_per_s and ahead_bytes > REJOIN_S * bytes_per_s:
             return Appetite.NONE
-        room_bytes = min(self._max_buffer_s * bytes_per_s, MAX_AHEAD_BYTES) or BLIND_AHEAD_BYTES
+        room_s = max(self.max_buffer_s, REJOIN_S)
+        room_bytes = min(room_s * bytes_per_s, MAX_AHEAD_BYTES) or BLIND_AHEAD_BYTES
         is_awaited = self._asked_offset >= self._takes[0].stop and not self._is_over()
         if ahead_bytes < room_bytes or is_awaited or self._repeat:
             return Appetite.MORE
