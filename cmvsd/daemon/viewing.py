@@ -166,7 +166,8 @@ class Viewing:
             self._go_to(index)
 
     def choose_sound(self, language: str | None) -> None:
-        menu, is_known = self.menu, self.player.report().startup_s is not None
+        menu = self.menu
+        is_known = bool(menu.languages) or self.player.report().startup_s is not None
         if language and self.is_under_way and is_known and not menu.has_language(language):
             remedy = f"Choose from {', '.join(menu.languages)}"
             raise CmvsdError(

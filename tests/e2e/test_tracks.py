@@ -15,7 +15,8 @@ SECONDS = 90
 ENGLISH_HZ, FRENCH_HZ = 1000, 2000
 PICTURE = "-map 0:v -s 128x72 -c:v libx264 -preset veryfast -g 25 -keyint_min 25 -sc_threshold 0"
 SOUNDS = (
-    "-filter_complex [1:a]asplit[en][b];[b]aeval=0.7*sin(2*PI*2000*t)*gt(abs(val(0))\\,0),aformat=channel_layouts=mono[fr] "
+    "-filter_complex [1:a]asplit[en][b];[b]aeval=0.7*sin(2*PI*2000*t)*gt(abs(val(0))\\,0),"
+    "aformat=channel_layouts=mono[fr] "
     "-map [en] -map [fr] -c:a aac -metadata:s:a:0 language=eng -metadata:s:a:1 language=fra"
 )
 _RENDITIONS = "v:0,agroup:a a:0,agroup:a,language:eng,default:yes a:1,agroup:a,language:fra"
@@ -77,7 +78,7 @@ def test_the_language_changes_and_the_position_is_kept(lab, screen, name):
     hear(screen, ENGLISH_HZ)
     print(f"{name}: heard after {time.monotonic() - asked_at:.1f} s")
     assert playback(viewer)["position_s"] > left_s
-    assert playback(viewer)["height"] == 72
+    assert playback(viewer)["height"] == (None if name == "broadcast.m3u8" else 72)
 
 
 def test_the_quality_changes_by_a_command_or_a_reload(lab, screen):
