@@ -1,40 +1,20 @@
 """Makes the output that the settings ask for, and sees the one before it out."""
 
 import asyncio
-import secrets
 from collections.abc import Callable, Sequence
 from typing import Literal
 
-from cmvsd.errors import CmvsdError
-from cmvsd.media.presentation import Presentation
-from cmvsd.media.raw import RawSource
+from cmvsd.playback.browser.output import BrowserOutput
+from cmvsd.playback.browser.support import check_browser_can_play
 from cmvsd.playback.output import Key, Listener, Output, RawOutput
 from cmvsd.playback.silent import SilentOutput
+
+__all__ = ["BrowserOutput", "OutputName", "OutputSwitch", "Screen", "check_browser_can_play"]
 
 OutputName = Literal["vlc", "none"]
 Screen = Literal["device", "browser"]
 
 _NO_OUTPUTS = ("--vout=dummy", "--aout=dummy")
-
-
-def check_browser_can_play(source: Presentation | RawSource) -> None:
-    """Raises CmvsdError if the source is known to be one that a browser cannot play."""
-    if isinstance(source, RawSource):
-        raise CmvsdError(
-            "A browser cannot play this video, since only VLC can read its format. "
-            "Play it on the device's own screen."
-        )
-
-
-class BrowserOutput(SilentOutput):
-    """Serves the video at an address with a secret in it."""
-
-    def __init__(self, listener: Listener) -> None:
-        super().__init__(listener)
-        self.path = f"/watch/{secrets.token_urlsafe(16)}/stream.m3u8"
-
-    def follow(self, presentation: Presentation | None) -> None:
-        """Takes the video whose segments are fed, or None once it is stopped or has failed."""
 
 
 class OutputSwitch:
@@ -94,7 +74,7 @@ class OutputSwitch:
 
     def _make(self, screen: Screen) -> Output:
         if screen == "browser":
-            return BrowserOutput(self._listener)
+            return BrowserOutput(self._listener, self._on_key, self._on_seek)
         name, vlc_args = self._wanted
         if name == "none":
             return SilentOutput(self._listener)

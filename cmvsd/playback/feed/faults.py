@@ -3,13 +3,24 @@
 from cmvsd.errors import Notice
 from cmvsd.media.containers.samples import LeftOut
 from cmvsd.media.errors import MediaError
-from cmvsd.media.presentation import Role
+from cmvsd.media.presentation import Role, Segment
+
+MAX_BROKEN_SEGMENTS = 3  # in a row; fewer are skipped
 
 PICTURES_LATE = Notice(
     "pictures-late",
     "This video's pictures are so far apart that VLC's decoder gives some of them up too late to "
     "be shown. Package it with a higher frame rate, or without B-frames.",
 )
+
+
+def is_hopeless(broken: Segment, broken_in_a_row: int) -> bool:
+    """Tells whether a broken segment fails the video, or is only skipped."""
+    return broken_in_a_row >= MAX_BROKEN_SEGMENTS or broken.index == 0
+
+
+def broken_segment(at_s: float) -> Notice:
+    return Notice("segment-broken", f"The segment at {at_s:.0f} s is broken, and was skipped.")
 
 
 def empty_segment(content: str, at_s: float) -> Notice:

@@ -6,7 +6,7 @@ missing, a track appears, or there is a change that VLC follows only from a stre
 
 import itertools
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -16,15 +16,14 @@ from cmvsd.media.containers import mpegts
 from cmvsd.media.containers.samples import Format, LeftOut, Sample
 from cmvsd.media.presentation import LoadedSegment, Segment
 from cmvsd.playback.feed import faults
-from cmvsd.playback.feed.hls_unpacking import HlsUnpacker
+from cmvsd.playback.feed.frames import EPSILON_S, SoundQueue, Unpackers, pictures_to_play
 from cmvsd.playback.feed.placement import TOLERANCE_S
 from cmvsd.playback.feed.stream import Scene, Stream
-from cmvsd.playback.feed.unpacking import MAX_VOID_S, Frames, Unpacker
+from cmvsd.playback.feed.unpacking import MAX_VOID_S, Frames
 
 _MAX_SOUND_LAG_S = 2.0  # sound that ends earlier than this before the picture is not waited for
 _SPARSE_S = 1.0  # pictures are sparse where one would wait this long among the decoder's threads
 _AV1_THREADS = 4  # at most; its decoder is not FFmpeg's, and does not heed that one's options
-_EPSILON_S = 0.001
 
 
 class Remuxer:
@@ -39,27 +38,25 @@ class Remuxer:
         self._position_s = position_s
         self._threads = threads
         self._warn = warn
-        self._unpackers = Unpacker(warn), HlsUnpacker(warn)
+        self._unpackers = Unpackers(warn)
         self._stream: Stream | None = None
-        self._sounds: deque[Sample] = deque()
-        self._sound_end_s = -math.inf
-        self._last_sound: Format | None = None  # of the last one that was queued
+        self._sounds = SoundQueue()
         self._end_s = 0.0  # of the last segment
         if earlier is not None:
-            self._queue_sounds(self._unpacker_for(earlier).sound_of(earlier))
+            self._sounds.add(self._unpackers.suiting(earlier).sound_of(earlier))
 
     def add(self, loaded: LoadedSegment) -> Stream | None:
         """Write a segment to the running stream or a new one. Raises MediaError.
 
         None means that there is no stream running, and nothing in the segment to begin one with.
         """
-        segment, unpacker = loaded.segment, self._unpacker_for(loaded)
+        segment, unpacker = loaded.segment, self._unpackers.suiting(loaded)
         new_period = unpacker.period not in (None, segment.period)
         frames = unpacker.unpack(loaded)
         frames = replace(frames, sounds=self._sounds_to_play(frames))
         if self._stream:
             self._stream.include_late(frames.late)
-        pictures = _pictures_to_play(segment, frames)
+        pictures = pictures_to_play(segment, frames)
         waiting = [] if new_period else self._sounds
         sound = _main_format(itertools.chain(waiting, frames.sounds), frames)
         av1 = any(picture.format.codec is Codec.AV1 for picture in pictures[:1])
@@ -69,8 +66,8 @@ class Remuxer:
             self.finish()
         if new_period:
             self._cut_sounds()
-            self._sound_end_s = frames.start_s
-        self._queue_sounds(frames.sounds)
+            self._sounds.end_s = frames.start_s
+        self._sounds.add(frames.sounds)
         if self._stream is None:
             entry_s = frames.start_s + max(0.0, self._position_s - segment.start_s)
             entry_s = min(entry_s, frames.end_s)
@@ -82,8 +79,8 @@ class Remuxer:
         stream.include(scene, pictures, segment.ladder[loaded.level])
         self._end_s = frames.end_s
         self._drop_foreign_sounds(stream)
-        sound_lags = 0 < self._end_s - self._sound_end_s < _MAX_SOUND_LAG_S
-        stream.write(self._sounds, (self._sound_end_s if sound_lags else self._end_s) - _EPSILON_S)
+        sound_lags = 0 < self._end_s - self._sounds.end_s < _MAX_SOUND_LAG_S
+        stream.write(self._sounds, (self._sounds.end_s if sound_lags else self._end_s) - EPSILON_S)
         if stream.late:
             self._warn(faults.PICTURES_LATE)
         if pictures and (degrees := pictures[0].format.orientation.degrees) % 90:
@@ -92,18 +89,14 @@ class Remuxer:
 
     def run_low(self) -> None:
         """VLC is about to run dry. Write what was kept for the next segment, or end the stream."""
-        if self._stream and not self._stream.write_on(self._sounds, self._end_s - _EPSILON_S):
+        if self._stream and not self._stream.write_on(self._sounds, self._end_s - EPSILON_S):
             self.finish()
 
     def finish(self) -> None:
         """End the running stream. Sound that reaches into the next segment is kept for it."""
         if self._stream is not None:
-            self._stream.finish(self._sounds, self._end_s - _EPSILON_S)
+            self._stream.finish(self._sounds, self._end_s - EPSILON_S)
         self._stream = None
-
-    def _unpacker_for(self, loaded: LoadedSegment) -> Unpacker | HlsUnpacker:
-        usual, hls = self._unpackers
-        return hls if loaded.segment.ladder[0].floating else usual
 
     def _sounds_to_play(self, frames: Frames) -> list[Sample]:
         """What passes through needs MPEG-TS, which cannot carry every other track."""
@@ -133,10 +126,10 @@ class Remuxer:
 
     def _opens_with_other_sound(self, frames: Frames) -> bool:
         """A stream follows such a change only where it must, since VLC drops a few frames at it."""
-        if not frames.sounds or self._last_sound is None:
+        if not frames.sounds or self._sounds.last_format is None:
             return False
         settings = mpegts.decoder_settings
-        return settings(frames.sounds[0].format) != settings(self._last_sound)
+        return settings(frames.sounds[0].format) != settings(self._sounds.last_format)
 
     def _begin(
         self,
@@ -146,7 +139,7 @@ class Remuxer:
         threads: int,
         sparse: bool,
     ) -> Stream | None:
-        while self._sounds and self._sounds[0].end_s <= start_s + _EPSILON_S:
+        while self._sounds and self._sounds[0].end_s <= start_s + EPSILON_S:
             self._sounds.popleft()
         firsts = pictures[:1]
         opening = [*firsts, *itertools.islice(self._sounds, 1)]
@@ -156,36 +149,19 @@ class Remuxer:
             firsts += itertools.islice((s for s in self._sounds if s.format == sound), 1)
         return Stream(firsts, start_s, threads, sparse) if firsts else None
 
-    def _queue_sounds(self, sounds: list[Sample]) -> None:
-        for sample in sounds:
-            # Sound that comes before the end of what is queued is a repeat.
-            if sample.data and sample.pts_s + sample.duration_s / 2 >= self._sound_end_s:
-                self._sounds.append(sample)
-                self._sound_end_s, self._last_sound = sample.end_s, sample.format
-
     def _cut_sounds(self) -> None:
         """A Period's sound ends with it. Only a running stream can still have some to play."""
-        end_s = self._end_s - _EPSILON_S if self._stream else -math.inf
+        end_s = self._end_s - EPSILON_S if self._stream else -math.inf
         while self._sounds and self._sounds[-1].pts_s >= end_s:
             self._sounds.pop()
 
     def _drop_foreign_sounds(self, stream: Stream) -> None:
         """A stream ends only with a segment, and Matroska has one format of sound throughout."""
-        due = []
-        while self._sounds and self._sounds[0].pts_s < self._end_s:
-            due.append(self._sounds.popleft())
+        due = self._sounds.take_before(self._end_s)
         foreign = {form for form in {sample.format for sample in due} if not stream.carries(form)}
         self._sounds.extendleft(sample for sample in reversed(due) if sample.format not in foreign)
         if sum(sample.duration_s for sample in due if sample.format in foreign) > TOLERANCE_S:
             self._warn(faults.sound_changed(stream.last_segment.start_s))
-
-
-def _pictures_to_play(segment: Segment, frames: Frames) -> list[Sample]:
-    """The next Period cuts this one's last segment short."""
-    if segment.ending != "period":
-        return frames.pictures
-    end_s = frames.end_s - _EPSILON_S
-    return list(itertools.takewhile(lambda picture: picture.pts_s < end_s, frames.pictures))
 
 
 def _without_strays(sounds: list[Sample]) -> list[Sample]:
@@ -220,5 +196,5 @@ def _is_sparse(pictures: list[Sample], end_s: float, threads: int) -> bool:
 def _from_key_frame(pictures: list[Sample], start_s: float) -> list[Sample]:
     """The last one up to that time, or else the first after it."""
     keys = [place for place, picture in enumerate(pictures) if picture.key]
-    reached = (place for place in keys if pictures[place].pts_s <= start_s + _EPSILON_S)
+    reached = (place for place in keys if pictures[place].pts_s <= start_s + EPSILON_S)
     return pictures[max(reached, default=keys[0] if keys else 0) :]

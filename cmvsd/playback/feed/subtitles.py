@@ -21,12 +21,17 @@ class Script:
 
     def at(self, scene: Scene, time_s: float) -> tuple[str, float]:
         """The text, and when it may next change."""
-        if scene is not self._scene:
+        cues = self.around(scene)
+        shown = [cue.text for cue in cues if cue.start_s <= time_s < cue.end_s]
+        edges_s = (edge_s for cue in cues for edge_s in cue[:2] if edge_s > time_s)
+        return plain("\n".join(shown)), min(edges_s, default=math.inf)
+
+    def around(self, scene: Scene) -> list[Cue]:
+        """Returns the cues in and near a scene, by their starts."""
+        if scene != self._scene:
             near = itertools.islice(self._placed(scene), MAX_SCENE_CUES)
             self._scene, self._cues = scene, _joined(sorted(near, key=lambda cue: cue.start_s))
-        shown = [cue.text for cue in self._cues if cue.start_s <= time_s < cue.end_s]
-        edges_s = (edge_s for cue in self._cues for edge_s in cue[:2] if edge_s > time_s)
-        return plain("\n".join(shown)), min(edges_s, default=math.inf)
+        return self._cues
 
     def _placed(self, scene: Scene) -> Iterator[Cue]:
         from_s = scene.start_s - _MARGIN_S
