@@ -22,8 +22,12 @@ class Shaper:
         self._turn = asyncio.Lock()
 
     def configure(self, limit_mbps: float | None, trace: Trace | None) -> None:
-        if trace and not (self._trace and self._trace.steps == trace.steps):
+        """A cap or a trace that has changed ends the presenter's, or it would have no effect."""
+        is_same_trace = (trace and trace.steps) == (self._trace and self._trace.steps)
+        if not is_same_trace:
             self._trace_began_at = time.monotonic()
+        if not is_same_trace or limit_mbps != self._limit_mbps:
+            self.override_mbps = None
         self._limit_mbps, self._trace = limit_mbps, trace
 
     @property

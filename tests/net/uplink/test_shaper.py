@@ -62,6 +62,20 @@ def test_the_lower_of_limit_and_trace_holds_and_the_presenter_overrides_both(clo
     assert shaper.limit_mbps == 9.0
 
 
+@pytest.mark.parametrize(
+    ("limit_mbps", "steps", "in_force"),
+    [(3.0, [(1, 5.0)], 9.0), (2.0, [(1, 5.0)], 2.0), (3.0, [(1, 1.0)], 1.0), (3.0, None, 3.0)],
+)
+def test_the_presenters_cap_outlasts_a_reload_unless_that_changes_the_cap(
+    clock, limit_mbps, steps, in_force
+):
+    shaper = module.Shaper()
+    shaper.configure(3.0, Trace([(1, 5.0)]))
+    shaper.override_mbps = 9.0
+    shaper.configure(limit_mbps, steps and Trace(steps))
+    assert shaper.limit_mbps == in_force
+
+
 async def test_a_cut_link_stays_up_carries_nothing_and_resumes(station, origin):
     cut, other = await station(0, key=None), await station(1, key=None)
     cut.network.override_limit(0)
