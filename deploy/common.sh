@@ -12,6 +12,7 @@ readonly COMMAND=/usr/local/bin/cmvsd
 readonly UNIT=/usr/local/lib/systemd/system/cmvsd.service
 readonly WRITER_SOCKET=${UNIT%/*}/cmvsd-config.socket
 readonly WRITER_UNIT=${UNIT%/*}/cmvsd-config@.service
+readonly TMPFILES=/usr/local/lib/tmpfiles.d/cmvsd.conf
 readonly INSTALLER_DROP_IN=$UNIT.d/desktop.conf
 readonly BASH_COMPLETION=/usr/local/share/bash-completion/completions/cmvsd
 readonly ZSH_COMPLETION=/usr/local/share/zsh/site-functions/_cmvsd
@@ -52,6 +53,6 @@ package_is_installed() { [[ -e /usr/share/cmvsd/deploy/package.sh ]]; }
 service_is_installed() { package_is_installed || [[ -L $PREFIX/current ]]; }
 
 remove_installer_files() {
-  rm -rf "$UNIT" "$UNIT.d" "$WRITER_SOCKET" "$WRITER_UNIT"
+  rm -rf "$UNIT" "$UNIT.d" "$WRITER_SOCKET" "$WRITER_UNIT" "$TMPFILES"
   rm -rf "$COMMAND" "$BASH_COMPLETION" "$ZSH_COMPLETION" "$PREFIX"
 }

@@ -63,6 +63,8 @@ build_release() {
 place_release() {
   place_config
   install -D -m 644 -t "${UNIT%/*}" "$source_dir"/systemd/cmvsd{.service,-config.socket,-config@.service}
+  install -D -m 644 "$source_dir/systemd/tmpfiles.conf" "$TMPFILES"
+  systemd-tmpfiles --create "$TMPFILES"
   ln -sfn "$release" "$PREFIX/next"
   mv -T "$PREFIX/next" "$PREFIX/current"
 }

@@ -4,7 +4,7 @@
 
 readonly STEADY_S=5  # the changed service must stay up this long
 readonly REPLACED=("$CONFIG_DIR" "$UNIT" "$WRITER_SOCKET" "$WRITER_UNIT" "$INSTALLER_DROP_IN"
-  "$PACKAGE_DROP_IN" "$PREFIX/current")
+  "$PACKAGE_DROP_IN" "$TMPFILES" "$PREFIX/current")
 
 release=   # the installer's folder for a new version
 work=      # root's alone: the new config, and copies of all that is replaced

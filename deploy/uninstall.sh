@@ -22,7 +22,7 @@ lock_installation
 
 [[ ! -e $UNIT ]] || systemctl disable --quiet --now cmvsd.service
 remove_installer_files
-rm -rf /var/cache/cmvsd
+rm -rf /var/cache/cmvsd /etc/issue.d/cmvsd.issue
 if [[ $* == --purge ]]; then
   rm -rf "$CONFIG_DIR" "$STATE_DIR" /etc/systemd/system/cmvsd.service.d
   ! id cmvsd &>/dev/null || userdel cmvsd

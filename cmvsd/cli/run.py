@@ -8,11 +8,13 @@ import logging
 import os
 import signal
 import threading
+from functools import partial
 from pathlib import Path
 
 import click
 
 from cmvsd import __version__
+from cmvsd.cli.banner import keep_banner
 from cmvsd.cli.journal import start_logging
 from cmvsd.cli.options import config_option
 from cmvsd.cli.systemd import Systemd
@@ -23,6 +25,7 @@ from cmvsd.daemon.daemon import Daemon
 from cmvsd.errors import CmvsdError
 from cmvsd.heap import keep_heap_small
 from cmvsd.net.loop_errors import report_loop_error
+from cmvsd.net.tasks import Tasks
 from cmvsd.web.server import ApiServer
 
 log = logging.getLogger(__name__)
@@ -76,6 +79,10 @@ async def _serve(config: Config, url: str | None) -> None:
         await server.start()
         address = join_address(config.api.address[0], server.port)
         log.info("The dashboard is at http://%s/", address)
+        if banner := os.environ.get("CMVSD_BANNER"):
+            tasks = Tasks()
+            running.push_async_callback(tasks.close)
+            tasks.keep("write the console's banner", partial(keep_banner, daemon, Path(banner)))
         overdue.cancel()
         systemd.ready()
         systemd.feed_watchdog()

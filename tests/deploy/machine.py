@@ -127,11 +127,11 @@ class Machine:
                 stderr=console,
                 preexec_fn=lambda: [(g / "cgroup.procs").write_text("0") for g in self._groups],
             )
-        self._init = wait_until(self._find_init, explain=self._console)
+        self._init = wait_until(self._find_init, explain=self.console)
         wait_until(
             lambda: self.run("systemctl is-system-running").stdout in ("running\n", "degraded\n"),
             120,
-            self._console,
+            self.console,
             0.5,
         )
 
@@ -205,9 +205,10 @@ class Machine:
         return status["device"]["id"], json.loads(self.must("cmvsd ledger --json"))["peers"]
 
     def _find_init(self):
-        assert self._nspawn.poll() is None, self._console()
+        assert self._nspawn.poll() is None, self.console()
         children = psutil.Process(self._nspawn.pid).children()
         return next((child.pid for child in children if child.name() == "systemd"), None)
 
-    def _console(self):
+    def console(self):
+        """Returns the last of what its screen has shown."""
         return self.root.with_suffix(".console").read_text(errors="replace")[-3000:]

@@ -15,6 +15,8 @@ import pytest
 
 from cmvsd import __version__
 from tests.deploy.machine import PYTHONS, REPO, Machine, why_no_machines
+from tests.lab.browser import emulate, open_browser
+from tests.lab.camera import scan
 from tests.lab.lab import Lab
 from tests.lab.network import ORIGIN_ADDRESS, Network
 from tests.lab.waiting import wait_until
@@ -211,6 +213,77 @@ def test_a_change_of_the_plan_does_not_restart_the_service(pi):
     assert pi.service("MainPID") == pid
 
 
+def test_the_idle_console_names_the_device_and_follows_its_group_and_uplink(pi, lab, helper):
+    def wait_for(words):
+        def latest():
+            return pi.console().rpartition("cmvsd, as of")[2]
+
+        wait_until(lambda: words in latest() and "login:" in latest(), explain=pi.console)
+
+    wait_for("Device  kitchen")
+    wait_for("Group   up, with helper")
+    wait_for("sudo cmvsd remote --pair")
+    pi.host.uplink_down()
+    wait_for("Uplink  wwan0 is down")
+    pi.host.uplink_up()
+    wait_for("Uplink  wwan0 is up")
+    odd = lab.device(r"\e[2J\n").start()
+    wait_for(r"up, with \e[2J\n, helper")
+    odd.stop()
+    print(pi.console())
+
+
+def test_one_command_pairs_a_phone_on_the_wifi_and_the_video_plays_on(pi, lab, film, tmp_path):
+    pi.must(f"cmvsd play {film} && cmvsd pause")
+    pid = pi.service("MainPID")
+    code = pi.must("sudo cmvsd remote --pair")
+    url = scan(code[code.index("\x1b") :])
+    assert url.startswith(f"http://{pi.host.wifi_address}:7631/remote#token=")
+    assert url in pi.must("sudo cmvsd remote --pair")
+    assert pi.must("stat -c '%U %a' /etc/cmvsd/api.token") == "cmvsd 600"
+    assert pi.service("MainPID") == pid
+    pi.wait_until(lambda status: status["playback"]["state"] == "paused")
+
+    with open_browser(tmp_path / "profile", lab.network.add_host()) as phone:
+        emulate(phone, 360, 740)
+        phone.get(url)
+        assert phone.execute_script("return isSecureContext") is False
+        toggle = phone.find_element("css selector", "#toggle")
+        wait_until(lambda: toggle.is_enabled() and toggle.accessible_name == "Resume")
+        toggle.click()
+        pi.wait_until(lambda status: status["playback"]["state"] in ("playing", "ended"))
+
+    pi.must("cmvsd volume 40 && cmvsd stop")  # as pi, who may not read the token
+    assert "Use sudo" in pi.run("cmvsd remote").stderr
+    stop = "from urllib.request import *; urlopen('http://localhost:7631/api/v1/stop', b'')"
+    assert "Error 401" in pi.run(f'python3 -c "{stop}"').stderr
+    wait_until(lambda: "to add one" in pi.console(), explain=pi.console)
+    assert url.rpartition("=")[2] not in pi.console() + pi.journal()
+
+    pi.must("sudo rm /etc/cmvsd/api.token")
+    assert "is missing" in pi.run("sudo cmvsd remote").stderr
+    assert url not in pi.must("sudo cmvsd remote --pair")
+    assert pi.service("MainPID") == pid
+
+
+def change_through_the_api(pi, key, value):
+    """Without sudo, the command asks the daemon, as a phone does."""
+    assert pi.must(f"cmvsd config set {key} {value}") == f"Applied: {key}"
+
+
+def test_a_change_through_the_api_is_saved_though_the_service_may_not_write_its_config(pi):
+    before = pi.path(CONFIG).read_text()
+    change_through_the_api(pi, "viewer.max_bitrate_mbps", 1.5)
+    assert pi.must(f"stat -c '%U %a' {CONFIG}") == "root 644"
+    pi.must("sudo systemctl restart cmvsd")
+    assert "\nmax_bitrate_mbps = 1.5" in pi.must("cmvsd config show")
+    pi.must("cmvsd config unset viewer.max_bitrate_mbps")
+    assert "Use sudo" in pi.run("cmvsd config set sharing.monthly_cap_mb 5").stderr
+    assert pi.path(CONFIG).read_text() == before
+    assert pi.run(f"sudo -u cmvsd test -w {CONFIG} -o -w /etc/cmvsd").returncode == 1
+    assert pi.run("test -w /run/cmvsd-config.sock").returncode == 1
+
+
 def test_the_other_commands_run_on_debians_libraries(pi, film):
     for words in ("status", "ledger", "config show", f"inspect {film}", "demo --list"):
         assert pi.must(f"cmvsd {words}")
@@ -242,6 +315,7 @@ def test_an_upgrade_restarts_it_with_the_config_the_identity_and_the_ledger(pi):
     pi.must(f"{APT} install /srv/later.deb")
     assert (kept(pi), pi.service("User")) == (before, "pi")
     assert pi.service("MainPID") != pid
+    change_through_the_api(pi, "viewer.language", "fr")
 
 
 def test_removed_and_installed_again_it_is_the_same_device(pi):
@@ -250,6 +324,7 @@ def test_removed_and_installed_again_it_is_the_same_device(pi):
     assert pi.service("LoadState") == "not-found"
     assert pi.run("pgrep -f 'bin/[c]mvsd run'").returncode == 1
     assert not pi.path("/usr/share/cmvsd").exists()
+    assert pi.run("test -e /run/cmvsd-config.sock").returncode == 1
     pi.must(f"{APT} install /srv/cmvsd.deb")
     assert kept(pi) == before
 
@@ -274,6 +349,8 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
     if installer == "/srv/release":  # it trades only with a helper that speaks its wire
         restart_as(helper, build(RELEASE))
     assert watch(pi, film)["peers"][0]["balance"] < 0
+    if installer == "cmvsd":
+        change_through_the_api(pi, "viewer.language", "fr")
     before, exposed = kept(pi), exposure(pi, "cmvsd")
 
     start_only_if(pi, "test -e /usr/local/lib/systemd/system/cmvsd.service")
@@ -286,11 +363,14 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
     assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
     assert exposure(pi, "cmvsd") <= exposed
     assert pi.must("sudo find /opt /usr/local -name '*cmvsd*'") == ""
+    change_through_the_api(pi, "viewer.language", "de")
     restart_as(helper, CHECKOUT)
     pi.shut_down()
     pi.boot()
     assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
     watch(pi, film)
+    change_through_the_api(pi, "viewer.language", "it")
+    assert "Device  kitchen" in pi.must("agetty --show-issue")
     pi.must(f"{APT} purge cmvsd && sudo rm -r /var/lib/cmvsd")
 
 
