@@ -13,7 +13,6 @@ from cmvsd.config.schema import Config
 from cmvsd.config.values import is_loopback
 from cmvsd.daemon.daemon import Daemon
 from cmvsd.daemon.history import Json
-from cmvsd.net.interfaces import default_gateways, read_interfaces
 from cmvsd.text import printable
 
 AGETTY_RELOAD = Path("/run/agetty.reload")  # a waiting agetty prints anew when this is touched
@@ -30,7 +29,7 @@ def describe(config: Config, status: Json) -> list[str]:
     return [
         f"  Device  {printable(config.device.name)}",
         f"  Group   {_group(config, status)}",
-        f"  Uplink  {_uplink(status['uplink'])}",
+        f"  Uplink  {_uplink(status)}",
         f"  Phone   {phone}",
     ]
 
@@ -68,7 +67,7 @@ def _show(path: Path, lines: list[str]) -> None:
 def _group(config: Config, status: Json) -> str:
     if config.group.key is None:
         return "none, so this device streams alone"
-    if any(warning["code"] == "wifi-down" for warning in status["warnings"]):
+    if _warns_of("wifi-down", status):
         return "down, as there is no WiFi"
     names = sorted(printable(peer["name"], 24) for peer in status["peers"])
     if not names:
@@ -81,17 +80,22 @@ def _group(config: Config, status: Json) -> str:
     return text
 
 
-def _uplink(uplink: Json) -> str:
-    name = printable(uplink["interface"])
-    if name == "none":
+def _uplink(status: Json) -> str:
+    uplink = status["uplink"]
+    if uplink["interface"] == "none":
         return "none, so videos come through the group"
     if uplink["resting"]:
         return "resting, as the data plan is used up"
-    if name == "any":
-        return "up" if _has_default_route() else "down, as no link leads to the internet"
-    return f"{name} is {'up' if uplink['up'] else 'down'}"
+    if not uplink["up"]:
+        state = "down"
+    elif _warns_of("no-route", status):
+        state = "down, with no route to the internet"
+    else:
+        state = "up"
+    if uplink["interface"] == "any":
+        return state
+    return f"{printable(uplink['interface'])} is {state}"
 
 
-def _has_default_route() -> bool:
-    """The status takes an uplink that is not named to be always up."""
-    return any(default_gateways(name) for name in read_interfaces())
+def _warns_of(code: str, status: Json) -> bool:
+    return any(warning["code"] == code for warning in status["warnings"])

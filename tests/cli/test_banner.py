@@ -34,6 +34,7 @@ def text(config, status):
         (MEMBER, status(warnings=["wifi-down"]), "there is no WiFi"),
         (MEMBER, status("fedcba"), "up, with a, b, c, d and 2 more"),
         (MEMBER, status(up=False), "wwan0 is down"),
+        (MEMBER, status(interface="any", warnings=["no-route"]), "Uplink  down, with no route"),
         (MEMBER, status(resting=True), "plan is used up"),
         (MEMBER, status(interface="none", up=False), "come through the group"),
     ],

@@ -10,6 +10,7 @@ import pytest
 from cmvsd.config.group_key import new_group_key
 from cmvsd.config.loading import load_config, masked
 from cmvsd.config.schema import KEYS, Config
+from cmvsd.config.writer import API_KEYS
 
 FOLDER = Path(__file__).parents[2] / "config"
 
@@ -41,6 +42,13 @@ def test_each_key_is_explained_with_its_real_default(name):
         assert "Default: " in comment
     else:
         assert value == masked(Config())[key.section][key.name]
+
+
+def test_the_manual_lists_the_keys_that_the_api_may_change():
+    manual = (FOLDER.parent / "docs/configuration.md").read_text()
+    rows = re.findall(r"(?m)^\| `(\w+)` \| (.*) \|$", manual)
+    listed = {f"{section}.{name}" for section, names in rows for name in re.findall(r"\w+", names)}
+    assert listed == set(API_KEYS)
 
 
 def test_the_file_as_shipped_sets_nothing():
