@@ -32,6 +32,8 @@ def prepare_for_phones(config: Config) -> Config:
     if is_loopback(host):
         values["api.listen"] = join_address("0.0.0.0", port)
         done.append(f"The API now listens on the network, at port {port}.")
+        if config.uplink.interface == "any":
+            done.append("To keep it off a modem, name that in uplink.interface.")
     if api.token is None:
         token_file = api.token_file or source.with_name(TOKEN_FILE)
         if api.token_file is None:

@@ -86,10 +86,12 @@ def service_property(config: Config, name: str) -> str:
 
 def _signal_daemon(config: Config) -> bool:
     """Returns False if there is no daemon that this user may signal."""
-    pid = int(service_property(config, "MainPID") or 0) or _lock_holder(config.device.state_dir)
-    if pid is None:
+    if service_property(config, "ActiveState") == "active":
+        pid = int(service_property(config, "MainPID") or 0)
+    else:
+        pid = _lock_holder(config.device.state_dir)
+    if not pid:
         return False
-    load_config(config.source)  # a signal cannot bring back what is wrong with the file
     try:
         os.kill(pid, signal.SIGHUP)
     except OSError:
@@ -97,8 +99,8 @@ def _signal_daemon(config: Config) -> bool:
     return True
 
 
-def _lock_holder(state_dir: Path) -> int | None:
-    """Finds the daemon by the lock that it holds on its state folder (proc_pid_fdinfo(5))."""
+def _lock_holder(state_dir: Path) -> int:
+    """Finds the daemon by its lock on the state folder (proc_pid_fdinfo(5)), or returns 0."""
     wanted = os.path.realpath(state_dir)
     for process in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError):  # it is another user's, or has ended
@@ -107,12 +109,12 @@ def _lock_holder(state_dir: Path) -> int | None:
                     continue
                 if "FLOCK" in (process / "fdinfo" / descriptor.name).read_text():
                     return int(process.name)
-    return None
+    return 0
 
 
 def _wait_for_api(source: Path | None) -> None:
     """Waits until the daemon answers at the file's address, and takes the file's token."""
-    client = Client(load_config(source))
+    client = Client(load_config(source))  # which raises what the daemon finds wrong with it
     deadline = time.monotonic() + SIGNAL_LIMIT_S
     while time.monotonic() < deadline:
         with contextlib.suppress(Unreachable, Denied):
