@@ -20,7 +20,7 @@ from cmvsd.errors import CmvsdError, UsageError
 from cmvsd.net.interfaces import Interface, default_gateways, group_interface, read_interfaces
 from cmvsd.text import printable
 
-# asyncio's IPv6 sockets take no IPv4, so each of these means all addresses of one version.
+# The API's IPv6 sockets take no IPv4, so each of these means all addresses of one version.
 _IP_VERSION_OF_WILDCARD = {"0.0.0.0": 4, "::": 6}
 _MODEMS = ("ww", "ppp")
 _QUIET_ZONE = 4  # modules of white around the code, as its standard asks

@@ -79,27 +79,35 @@ def test_no_route_and_no_peers_report_names_a_video(netlab):
     crawl(f"{ORIGIN_ADDRESS} does not have this file")
 
 
-def test_the_api_does_not_answer_on_the_modem_even_when_that_is_plugged_in_again(netlab):
-    tv = netlab.device("tv", 5, OPEN)
-    netlab.start()
-    carrier = netlab.network.internet
-
-    def is_silent(address):
-        try:
-            get(carrier, address, "/api/v1/status", timeout_s=0.5)
-        except TimeoutError:
-            return True
+def answers(host, address):
+    try:
+        return "uplink" in get(host, address, "/api/v1/status")
+    except ConnectionRefusedError:  # by the device's kernel, so the way is there
         return False
 
+
+def test_the_api_does_not_answer_on_the_modem_even_when_that_is_plugged_in_again(netlab):
+    tv = netlab.device("tv", 5, OPEN)
+    # Like the service, it has none of root's capabilities over the network.
+    tv.python = ("setpriv", "--bounding-set=-net_admin,-net_raw,-sys_admin", *tv.python)
+    netlab.start()
+    carrier = netlab.network.internet
     for _ in range(2):
         carrier.ip(f"route replace {tv.host.wifi_address} via {tv.host.uplink_address}")
-        for address in (tv.host.uplink_address, tv.host.wifi_address):
-            wait_until(lambda address=address: is_silent(address))
-        with carrier.socket() as probe, pytest.raises(ConnectionRefusedError):  # the way is there
-            probe.connect((tv.host.uplink_address, 7629))
+        assert not answers(carrier, tv.host.uplink_address)
+        assert not answers(carrier, tv.host.wifi_address)
         tv.host.unplug_modem()
         tv.host.plug_modem(5)
-    assert "uplink" in get(netlab.network.add_host(), tv.host.wifi_address, "/api/v1/status")
+    assert answers(netlab.network.add_host(), tv.host.wifi_address)
+
+    tv.host.ip(
+        "link add name eth0 type veth peer name cable",
+        "addr add 10.1.0.2/24 dev eth0",
+        "link set eth0 up",
+        "link set cable up",
+    )
+    wait_until(lambda: answers(tv.host, "10.1.0.2"))
+    assert not answers(carrier, tv.host.uplink_address)  # now that it has seen the new modem too
 
 
 def test_it_does_answer_on_an_uplink_that_is_also_the_groups_interface(netlab):
