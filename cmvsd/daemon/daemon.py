@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 
 SAMPLE_S = 1.0
 CHECKUP_S = 30.0
+_STILL_OPENING = b"opening"  # the answer to a peer's command, in place of none
 FAREWELL_S = 1.0  # for the last receipts to reach the disk and the peers
 
 
@@ -115,8 +116,9 @@ class Daemon:
         commands.parse_command(command, arguments)
         if device not in (peer.id for peer in self._driver.report().peers):
             raise CmvsdError("That device is not in the group now. Wait for it to return.")
-        await self._network.call(device, "control", commands.encode_call(command, arguments))
-        return {}
+        call = commands.encode_call(command, arguments)
+        answer = await self._network.call(device, "control", call)
+        return {"opening": True} if answer == _STILL_OPENING else {}
 
     async def clear_queue(self) -> None:
         log_command("queue/clear", {})
@@ -195,10 +197,10 @@ class Daemon:
         has_urls = isinstance(command, commands.Play | commands.AddToQueue)
         log.info("Command from %s: %s", peer, name if has_urls else printable(str(command)))
         try:
-            await self._outcome(command)
+            is_done = await self._outcome(command)
         except CmvsdError:
             raise CmvsdError(privacy.PRIVATE_ERROR) from None
-        return b""
+        return b"" if is_done else _STILL_OPENING
 
     def _obey_output(self, name: str, arguments: Mapping[str, object]) -> None:
         """A key, or a browser's own control, has nobody to hear an error."""
@@ -224,6 +226,8 @@ class Daemon:
         return True
 
     def _execute(self, command: commands.Command) -> None:  # noqa: C901 (a flat table)
+        if isinstance(command, commands.Play) or command in ("next", "stop"):
+            self._network.forget_origins()
         match command:
             case commands.Play(urls, headers, position_s, screen):
                 self._lineup.play(urls, headers, position_s, screen)

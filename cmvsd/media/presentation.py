@@ -1,7 +1,7 @@
 """A video as the rest of cmvsd sees it, whatever the format of its manifest."""
 
 from collections.abc import Callable, Generator, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Literal, NamedTuple, Protocol
 
@@ -111,6 +111,7 @@ class Track:
     nominal: bool = False  # its segments' listed times follow from one duration, and are not exact
     floating: bool = False  # its timestamps start anywhere, and its container shows in its bytes
     frame_rate: float = 0.0  # 0 where the manifest does not say
+    assumed: bool = False  # the manifest states no bitrate, so `bitrate_mbps` is only a guess
 
 
 class Span(NamedTuple):
@@ -166,6 +167,15 @@ class LoadedSegment:
     missing: Role | None = None  # the origin lacks a piece in this role, which is left empty
     caption: str = ""  # for a corner of the picture, while this segment is on the screen
     language: str | None = None  # of the sound to play, where the pieces hold several
+
+    @property
+    def track(self) -> Track:
+        """Returns its level's track. Where that has no stated bitrate, its own size gives one."""
+        track = self.segment.ladder[self.level]
+        if not track.assumed or not self.segment.duration_s:
+            return track
+        size_bytes = sum(len(data) for role, data in self.pieces if role is Role.VIDEO)
+        return replace(track, bitrate_mbps=size_bytes * 8e-6 / self.segment.duration_s)
 
 
 @dataclass(frozen=True, slots=True)

@@ -103,6 +103,10 @@ class Network:
             )
         self._uplink.shaper.override_mbps = limit_mbps
 
+    def forget_origins(self) -> None:
+        """Clears the warnings about earlier links, which would be taken for the next one's."""
+        self._board.clear_all("tls-failed", "dns-failed", "origin-ignores-range")
+
     def uplink(self) -> UplinkReport:
         return self._uplink.report()
 

@@ -40,6 +40,11 @@ class NoticeBoard:
         for code in codes:
             self._posted.get(code, {}).pop(about, None)
 
+    def clear_all(self, *codes: str) -> None:
+        """Clears these warnings, whatever each is about."""
+        for code in codes:
+            self._posted.pop(code, None)
+
     def read(self) -> tuple[Notice, ...]:
         now = time.monotonic()
         return tuple(

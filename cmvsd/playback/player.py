@@ -55,6 +55,7 @@ class Player:
         self._presentation: Presentation | None = None
         self._raw: RawPlayer | None = None  # it plays a raw source, in place of all that follows
         self._duration_s = 0.0
+        self._grown_at = 0.0  # the loop's time when that last changed
         self._buffer = SegmentBuffer()
         self._next_to_feed = 0
         self._position_s = 0.0
@@ -214,7 +215,7 @@ class Player:
             dropped_frames=self._tally.dropped_frames,
             error=self._error,
             live=live,
-            latency_s=max(0.0, self._duration_s - self._position_s) if live else None,
+            latency_s=self._latency_s() if live else None,
             height=self._tally.height or None,
         )
 
@@ -281,6 +282,15 @@ class Player:
     def failed(self, reason: str) -> None:
         self.fail(reason)
 
+    def _latency_s(self) -> float:
+        """Returns how far the picture is behind a live event, which goes on when no news comes."""
+        behind_s = max(0.0, self._duration_s - self._position_s)
+        presentation = self._presentation
+        if presentation is None or presentation.window is None or presentation.final:
+            return behind_s
+        overdue_s = _now() - self._grown_at - presentation.window.segment_s
+        return behind_s + max(0.0, overdue_s)
+
     def _take_output(self, screen: Screen) -> Output:
         self._output = self.outputs.output_for_next_video(screen)
         self._output.prepare()
@@ -321,7 +331,8 @@ class Player:
         buffer, presentation = self._buffer, self._presentation
         if presentation is None or self._output is None:
             return
-        self._duration_s = presentation.duration_s
+        if presentation.duration_s != self._duration_s:
+            self._duration_s, self._grown_at = presentation.duration_s, _now()
         browser = self.outputs.browser
         if browser:
             browser.follow(presentation)
@@ -375,7 +386,7 @@ class Player:
         while buffer.head < self._next_to_feed and (head := buffer.get(buffer.head)):
             reached_s = max(self._position_s, min(position_s, head.segment.end_s))
             if head.pieces:
-                self._tally.play(reached_s - self._position_s, head.segment.ladder[head.level])
+                self._tally.play(reached_s - self._position_s, head.track)
             self._position_s = reached_s
             if position_s <= head.segment.end_s or buffer.head + 1 == self._next_to_feed:
                 break

@@ -22,7 +22,7 @@ class PlayerReport:
     dropped_frames: int  # pictures that were due and not shown
     error: str | None
     live: bool = False
-    latency_s: float | None = None  # behind the newest segment's end
+    latency_s: float | None = None  # behind the newest segment's end, or where that is due by now
     resumable: bool = True  # it could be played again from this position
     height: int | None = None  # of the picture on the screen, if there is one and that is known
 
@@ -61,7 +61,10 @@ class Tally:
         self._stalled_at = now if stalled else None
 
     def stall_s(self, now: float) -> float:
-        return self._stalled_s + (0.0 if self._stalled_at is None else now - self._stalled_at)
+        return self._stalled_s + self.present_stall_s(now)
+
+    def present_stall_s(self, now: float) -> float:
+        return 0.0 if self._stalled_at is None else now - self._stalled_at
 
     @property
     def mean_bitrate_mbps(self) -> float:

@@ -80,6 +80,7 @@ class Rendition:
             nominal=self.segments.nominal,
             floating=self.segments.floating,
             frame_rate=self.source.frame_rate,
+            assumed=not self.source.bandwidth,
         )
 
     def resource(self, index: int) -> Resource:

@@ -92,7 +92,11 @@ class RawPlayer:
         self._cue(position_s, "starting")
 
     def seek(self, position_s: float) -> None:
-        """Raises CmvsdError."""
+        """A seek past what a broadcast has sent joins it anew. Raises CmvsdError."""
+        if self._supply.live and position_s > self.report().duration_s:
+            self._supply.rewind()
+            self._cue(self._position_now_s(), "starting")
+            return
         if reason := self._why_no_seeking():
             raise CmvsdError(reason)
         if self._length_s and position_s > self._length_s:
@@ -150,7 +154,7 @@ class RawPlayer:
             dropped_frames=self._tally.dropped_frames,
             error=None,
             live=live,
-            latency_s=buffer_s if live else None,
+            latency_s=buffer_s + self._tally.present_stall_s(self._loop.time()) if live else None,
             resumable=self._resumable,
             height=max(self.menu.heights, default=None),
         )

@@ -143,7 +143,7 @@ class Stream:
 
     def rewind(self) -> None:
         """What has been read is gone, and with it the headers. So it is all asked for again."""
-        if self._takes[0].start:
+        if self._takes[0].start or self.live:
             self._closed_at, self._closed_bytes = None, 0
             self._takes, self._connection = deque([_Take(self._now())]), None
             self._wanted = StreamWanted(self._wanted.part, self._wanted.access)
