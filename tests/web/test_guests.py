@@ -74,6 +74,7 @@ def test_no_route_and_no_peers_report_names_a_video(netlab):
     assert "de-secret" in str(tv.wait_for_warning("subtitles-missing")["warnings"])
     assert crawl("Secret title")["bitrate_mbps"] > 0
 
+    tv.post("stop")  # or it would play on, and the status would show no failure
     with pytest.raises(ApiError):
         tv.play(netlab.origin.url("secret-file.mpd"))
     crawl(f"{ORIGIN_ADDRESS} does not have this file")
