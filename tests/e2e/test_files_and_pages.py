@@ -160,6 +160,21 @@ def test_a_page_plays_in_vlc_through_a_helper_with_no_yt_dlp(netlab, screen, tmp
         helper.play(url)
 
 
+def test_a_pages_quality_changes_with_no_second_run_of_yt_dlp(lab, tmp_path):
+    larger = plain_file("large.mp4", f"{LAYOUTS['index-first.mp4']} -s 256x144")
+    url = site(lab, tmp_path / "site", {72: plain_file("index-last.mp4"), 144: larger})
+    viewer = lab.device("viewer", INFINITE, {"viewer": {"max_height": 100}})
+    starts = timed_yt_dlp(viewer, tmp_path / "bin")
+    lab.start()
+    viewer.play(url)
+    viewer.wait_until(lambda s: s["playback"]["heights"] == [72, 144])
+    viewer.post("pause")
+    assert not any("144" in request.path for request in lab.origin.log() if request.status == 206)
+    viewer.post("quality", height=144)
+    wait_until(lambda: any("144" in r.path for r in lab.origin.log() if r.status == 206))
+    assert len(starts.read_text().split()) == 1
+
+
 def timed_yt_dlp(device, folder):
     """Returns a file that gets the date of each start of the device's yt-dlp."""
     folder.mkdir()

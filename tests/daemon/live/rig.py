@@ -64,7 +64,7 @@ class Viewer:
         self._loop = loop
         self._fetches = {}
         self._carried_bytes = {}  # by job, until its grant ends
-        config = with_values(
+        self.config = config = with_values(
             Config(DeviceConfig(state_dir=state_dir)), {"player.output": "none"} | settings
         )
         node = Node("me", config.node_settings(), Stored(), 1, unpack=join_labels)
