@@ -222,7 +222,7 @@ class Daemon:
             case commands.Play() | "next":
                 return await self._lineup.opened()
             case commands.Move() | commands.ChooseSound() | commands.ChooseHeight():
-                return await self._viewing.change.wait()
+                return await self._viewing.choices.change.wait()
         return True
 
     def _execute(self, command: commands.Command) -> None:  # noqa: C901 (a flat table)
@@ -238,11 +238,11 @@ class Daemon:
             case commands.Step(step_s):
                 self._viewing.step(step_s)
             case commands.Move(screen):
-                self._viewing.move(screen)
+                self._viewing.choices.choose_screen(screen)
             case commands.ChooseSound(language):
-                self._viewing.choose_sound(language)
+                self._viewing.choices.choose_sound(language)
             case commands.ChooseHeight(height):
-                self._viewing.choose_height(height)
+                self._viewing.choices.choose_height(height)
             case commands.Seek(position_s):
                 self._viewing.seek(position_s)
             case commands.SetVolume(percent):

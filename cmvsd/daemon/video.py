@@ -4,15 +4,33 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from cmvsd.daemon.choices import Setup
+from cmvsd.config.schema import PlayerConfig
 from cmvsd.daemon.opener import Opener
 from cmvsd.daemon.queue import Entry
 from cmvsd.daemon.raw import RawViewing
+from cmvsd.media.choice import Preferences
 from cmvsd.media.presentation import LoadedSegment, Presentation
 from cmvsd.media.tracks.menu import Menu
+from cmvsd.playback.switch import Screen
 
 if TYPE_CHECKING:  # a helper has no use for the readers of transport streams
     from cmvsd.media.containers.streams.elementary import Elementary
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    """All that a video is opened for. When that changes, the video is opened again."""
+
+    preferences: Preferences
+    screen: Screen
+    player: PlayerConfig  # for a browser, one with no output
+
+    @property
+    def for_vlc(self) -> bool:
+        return self.player.output == "vlc"
+
+    def has_output_of(self, other: "Setup") -> bool:
+        return (self.screen, self.player) == (other.screen, other.player)
 
 
 @dataclass(slots=True)
@@ -35,10 +53,22 @@ class Video:
         inner = sound_menu(self.inner_sounds, self.setup.preferences.language)
         return inner.joined(self.opener.source.menu)
 
+    @property
+    def knows_sounds(self) -> bool:
+        """Tells whether its menu is complete, since sounds may be inside its segments or bytes."""
+        if self.menu.languages:
+            return True
+        if self.raw:
+            return self.raw.player.report().startup_s is not None
+        return self.inner_sounds is not None
+
     def on_bought(self, loaded: LoadedSegment) -> None:
         track = loaded.segment.ladder[loaded.level]
         self.opener.source.bought_mbps = track.bitrate_mbps
-        if self.inner_sounds is None and track.floating and not loaded.segment.audio:
+        if self.inner_sounds is not None:
+            return
+        self.inner_sounds = ()
+        if track.floating and not loaded.segment.audio:
             from cmvsd.media.containers.streams.reader import list_sounds
 
             self.inner_sounds = list_sounds([data for _, data in loaded.pieces])

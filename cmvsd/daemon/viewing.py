@@ -4,11 +4,9 @@ import asyncio
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 
 from cmvsd.config.schema import Config
-from cmvsd.daemon.attempt import Attempt
-from cmvsd.daemon.choices import Choices, Setup
+from cmvsd.daemon.choices import Choices
 from cmvsd.daemon.decoding import Decoding
 from cmvsd.daemon.documents import Documents
 from cmvsd.daemon.intake import Intake, caption_of
@@ -19,7 +17,7 @@ from cmvsd.daemon.raw import RawViewing
 from cmvsd.daemon.recent import Recent
 from cmvsd.daemon.seeking import index_after_step, index_for, index_to_start
 from cmvsd.daemon.subtitles import Subtitles
-from cmvsd.daemon.video import Video
+from cmvsd.daemon.video import Setup, Video
 from cmvsd.daemon.volume import Volume
 from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.choice import Preferences
@@ -75,8 +73,7 @@ class Viewing:
         self.subtitles = Subtitles(self.player.show_subtitles)
         self.volume = Volume(config.device.state_dir, self.player.outputs.set_volume)
         self.recent = Recent(config.device.state_dir)
-        self.choices = Choices(config)
-        self.change = Attempt("change-failed")  # of the open video's tracks or screen
+        self.choices = Choices(config, self._playing, self._open_again)
         self.intake = Intake()
         self.title: str | None = None  # of the current video, or the last
         self.screen: Screen = "device"  # likewise
@@ -84,7 +81,6 @@ class Viewing:
         self._decoding = Decoding(config.device.state_dir, config.player, emit)
         self._gaps: dict[Role, Notice] = {}  # each track's latest in this video
         self._video: Video | None = None
-        self._changing_to: Setup | None = None
         self._last_state = "idle"
         self.configure(config)
 
@@ -102,13 +98,12 @@ class Viewing:
 
     def configure(self, config: Config) -> None:
         self._config = config
-        self.choices.configure(config)
         self.player.configure(config.player.output, config.player.vlc_args)
         self.player.shows_captions = config.player.show_helper
         self.subtitles.configure(config.viewer.subtitles, config.viewer.subtitle_delay_s)
         if self._video and self._video.raw:
             self._video.raw.set_max_buffer(config.viewer.max_buffer_s)
-        self._follow_choices()
+        self.choices.configure(config)
 
     async def open(self, entry: Entry, position_s: float | None, screen: Screen) -> None:
         """Opens a video, and only then ends any other. Raises CmvsdError, and ListFound."""
@@ -136,7 +131,7 @@ class Viewing:
         else:
             self._start_segments(video, opened, start)
         self.recent.begin(url, self.title, self.player.report(), placed=position_s is not None)
-        self._follow_choices()  # they may have changed meanwhile
+        self.choices.apply()  # they may have changed meanwhile
         if video.raw:
             await video.raw.player.has_place.wait()  # so that one past the end is reported
             self._raise_failure()
@@ -150,7 +145,7 @@ class Viewing:
         self.player.resume()
 
     def seek(self, position_s: float) -> None:
-        video = self._video_to("seek in")
+        video = self._video_to_seek_in()
         if video.raw:
             video.raw.player.seek(position_s)
         else:
@@ -159,32 +154,11 @@ class Viewing:
 
     def step(self, step_s: float) -> None:
         """Seeks by about this much, and never against its direction."""
-        video, now_s = self._video_to("seek in"), self.player.report().position_s
+        video, now_s = self._video_to_seek_in(), self.player.report().position_s
         if video.raw:
             video.raw.player.step(step_s)
         elif (index := index_after_step(video.presentation, step_s, now_s)) is not None:
             self._go_to(index)
-
-    def choose_sound(self, language: str | None) -> None:
-        menu = self.menu
-        is_known = bool(menu.languages) or self.player.report().startup_s is not None
-        if language and self.is_under_way and is_known and not menu.has_language(language):
-            remedy = f"Choose from {', '.join(menu.languages)}"
-            raise CmvsdError(
-                f"This video has no sound in '{language}'. "
-                f"{remedy if menu.languages else 'It names no language at all'}."
-            )
-        self.choices.language = language
-        self._follow_choices()
-
-    def choose_height(self, height: int | None) -> None:
-        self.choices.height = height
-        self._follow_choices()
-
-    def move(self, screen: Screen) -> None:
-        self._video_to("move")
-        self._require_video("move")
-        self._follow_choices(screen)
 
     def stop(self) -> None:
         self._drop()
@@ -202,7 +176,7 @@ class Viewing:
         notices = [Notice("video-note", note) for note in notes]
         notices += (*self.player.notices(), *self._decoding.notices(), *self._gaps.values())
         notices += (*self.volume.file.notices(), *self.recent.file.notices())
-        return [*notices, *self.subtitles.notices(), *self.change.notices()]
+        return [*notices, *self.subtitles.notices(), *self.choices.change.notices()]
 
     def perform(self, action: ViewingAction) -> None:
         video = self._video
@@ -228,6 +202,9 @@ class Viewing:
         await self._decoding.close()
         await self.volume.file.flush()
         await self.recent.file.flush()
+
+    def _playing(self) -> Video | None:
+        return self._video if self.is_under_way else None
 
     def _prepare(self, setup: Setup, asked_at: float) -> None:
         self._drop()
@@ -262,23 +239,6 @@ class Viewing:
         except CmvsdError as error:
             self.fail(str(error))  # it has taken the other video's place already
             raise
-
-    def _follow_choices(self, screen: Screen | None = None) -> None:
-        """Opens the video again if it was opened for other tracks, or for another output."""
-        video = self._video
-        if video is None or not self.is_under_way:
-            return
-        aim = self._changing_to if self.change.is_running and self._changing_to else video.setup
-        setup = self.choices.setup(screen or aim.screen)
-        if setup == aim:
-            return
-        self.change.cancel()
-        if video.raw and setup.has_output_of(video.setup):  # VLC has all of its tracks
-            video.setup = setup
-            video.raw.player.choose_sound(setup.preferences.language)
-        elif setup != video.setup:
-            self._changing_to = setup
-            self.change.start(partial(self._open_again, video, setup))
 
     async def _open_again(self, old: Video, setup: Setup) -> None:
         """The old opening plays on until the new one is ready, and for good if that fails."""
@@ -368,12 +328,12 @@ class Viewing:
         if self.player.report().state in ("idle", "ended", "failed"):
             raise CmvsdError(f"Nothing is playing, so there is nothing to {verb}. Play a video.")
 
-    def _video_to(self, verb: str) -> Video:
+    def _video_to_seek_in(self) -> Video:
         if self._video:
             return self._video
         if self.player.report().state in ("starting", "paused"):
-            raise CmvsdError("The video is still being opened. Try again once it has started.")
-        raise CmvsdError(f"No video is open, so there is nothing to {verb}. Play one first.")
+            raise CmvsdError("The video is still being opened. Seek once it has started.")
+        raise CmvsdError("No video is open, so there is nothing to seek in. Play one first.")
 
     def _raise_failure(self) -> None:
         if error := self.player.report().error:
@@ -381,7 +341,7 @@ class Viewing:
 
     def _drop(self) -> None:
         self.recent.leave(self.player.report())
-        self.change.cancel()
+        self.choices.change.cancel()
         self._close()
         self._video = None  # only now, as closing has brought a stream's last figures
 

@@ -154,6 +154,7 @@ class Player:
         else:
             self._waiting_since = min(self._waiting_since + paused_s, self._clock.now)
             self._alarm.set(self._clock.now)
+            self._report_playhead(moving=False)
 
     def close(self) -> None:
         """Stops for good, so that its figures stay as they are."""
@@ -166,7 +167,8 @@ class Player:
         return self._clock.now if self._paused_at is None else self._paused_at
 
     def _report_playhead(self, *, moving: bool) -> None:
-        self._moved(PlayheadMoved(self.video.starts_s[self.awaited] - self.unplayed_s, moving))
+        position_s = self.video.starts_s[self.awaited] - self.unplayed_s
+        self._moved(PlayheadMoved(position_s, moving, paused=self._paused_at is not None))
 
     def _play_on(self) -> None:
         if self._paused_at is not None:
