@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cmvsd.demo.children import die_with_parent
+from cmvsd.demo.looks import NOBODYS_LOOK, Look
 from cmvsd.errors import CmvsdError
 from cmvsd.text import printable
 
@@ -24,9 +25,6 @@ MANIFEST = "manifest.mpd"
 AUDIO_KBPS = 32
 FPS = 20
 _BANDS = ("0xff8a80", "0xffc861", "0x9be8a8", "0xffffff")  # lowest level to highest
-# In the order of the dashboard's colours and shapes.
-_BACKGROUNDS = ("0x1c56b0", "0xa84c00", "0x0b6e52", "0x9c2472", "0x5835ad", "0x6e5a00", "0x00687a")
-_SHAPES = "\u25cf\u25a0\u25b2\u25c6\u271a\u25bc"
 _TITLE_FILE = "title.txt"  # a title is outside text, so it never stands in a filter
 _BOX_HEADER = struct.Struct(">I4s")
 _FONT = Path("/usr/share/fonts/truetype/dejavu/DejaVuSans-Bold.ttf")
@@ -60,7 +58,7 @@ class Clip:
     segment_s: float = 2.0
     ladder: tuple[Level, ...] = PAPER_LADDER
     title: str = "Test clip"
-    look: int = 0  # picks the background and the moving shape
+    look: Look = NOBODYS_LOOK  # the background and the moving shape
 
     @property
     def size_bytes(self) -> int:
@@ -186,8 +184,6 @@ def _picture(clip: Clip, index: int) -> str:
     level = clip.ladder[index]
     rank = index / (len(clip.ladder) - 1) if len(clip.ladder) > 1 else 1.0
     band = _BANDS[round(rank * (len(_BANDS) - 1))]
-    background = _BACKGROUNDS[clip.look % len(_BACKGROUNDS)]
-    shape = _SHAPES[clip.look % len(_SHAPES)]
     font = f"fontfile={_FONT}" if _FONT.exists() else "font=Sans"
 
     def draw(what: str, size: float, y: float, x: str = "(w-tw)/2", colour: str = "white") -> str:
@@ -198,7 +194,7 @@ def _picture(clip: Clip, index: int) -> str:
     title_size = min(0.22, 1.6 / len(clip.title))  # so that even a row of Ws fits
     return ",".join(
         [
-            f"color=c={background}:s={level.width}x{level.height}:r={FPS}",
+            f"color=c={clip.look.colour}:s={level.width}x{level.height}:r={FPS}",
             "trim=end_frame=1",
             "setdar=16/9",  # widths are rounded, and DASH wants one shape for the whole ladder
             f"drawbox=y=ih*0.76:c={band}:t=fill",
@@ -206,6 +202,6 @@ def _picture(clip: Clip, index: int) -> str:
             draw(f"text='{level.bitrate_mbps:g} Mbps'", 0.17, 0.8, colour="black"),
             f"loop=-1:1,setpts=N/{FPS}/TB",  # the above is drawn only once
             draw(f"text='{clock}'", 0.15, 0.46, x="w*0.35"),
-            draw(f"text='{shape}'", 0.12, 0.63, x="(w-tw)*(0.5+0.45*sin(t*PI/2))"),
+            draw(f"text='{clip.look.shape}'", 0.12, 0.63, x="(w-tw)*(0.5+0.45*sin(t*PI/2))"),
         ]
     )

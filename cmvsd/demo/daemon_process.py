@@ -2,15 +2,19 @@
 
 import asyncio
 import contextlib
+import json
 import os
 import signal
 import subprocess
 import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import aiohttp
 
+from cmvsd.daemon import command_log
 from cmvsd.demo.children import die_with_parent
 from cmvsd.demo.scenario import Role
 from cmvsd.errors import CmvsdError
@@ -22,14 +26,24 @@ START_TIMEOUT_S = 90.0  # many daemons start at once, perhaps on a Pi
 STOP_TIMEOUT_S = 5.0
 
 
+@dataclass(frozen=True, slots=True)
+class Call:
+    """A command, as the API takes it."""
+
+    route: str
+    arguments: Mapping[str, object] = field(default_factory=dict)
+
+
 class DaemonProcess:
     def __init__(self, role: Role, config_path: Path, port: int, token: str | None) -> None:
         self.role = role
         self.port = port
         self.status: Json | None = None  # its latest, which stays when it has left
         self._serial = 0  # of the last record of an auction that it has handed over
-        self._config_path = config_path
+        self.config_path = config_path
         self._log_path = config_path.with_suffix(".log")
+        self._commands_path = config_path.with_suffix(".commands")
+        self._commands_read_bytes = 0
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._process: subprocess.Popen[bytes] | None = None
 
@@ -37,8 +51,21 @@ class DaemonProcess:
     def present(self) -> bool:
         return self._process is not None
 
+    @property
+    def state(self) -> str | None:
+        """Returns the state of its playback at its latest report, or None if it is away."""
+        if self.status is None or not self.present:
+            return None
+        return str(self.status["playback"]["state"])
+
+    @property
+    def command_log_bytes(self) -> int:
+        return self._commands_path.stat().st_size
+
     async def start(self) -> None:
         """Returns once its API answers."""
+        self._commands_path.write_bytes(b"")
+        self._commands_read_bytes = 0
         self._process, self._serial = self._spawn(), 0
         deadline = asyncio.get_running_loop().time() + START_TIMEOUT_S
         while await self.report() is None:
@@ -92,8 +119,18 @@ class DaemonProcess:
         self._serial = log["serial"]
         return log
 
-    async def post(self, route: str, **body: object) -> None:
-        await self._request("POST", route, body, timeout_s=60)
+    def new_commands(self) -> list[Call]:
+        """Returns the commands that it has been given since the last call, from any source."""
+        if not self.present:
+            return []
+        with self._commands_path.open("rb") as file:
+            file.seek(self._commands_read_bytes)
+            lines = [line for line in file if line.endswith(b"\n")]
+        self._commands_read_bytes += sum(map(len, lines))
+        return [Call(**json.loads(line)) for line in lines]
+
+    async def post(self, route: str, body: Mapping[str, object], timeout_s: float = 60) -> None:
+        await self._request("POST", route, body, timeout_s)
 
     async def _request(self, method: str, route: str, body: object, timeout_s: float) -> Json:
         url = f"http://127.0.0.1:{self.port}/api/v1/{route}"
@@ -112,7 +149,8 @@ class DaemonProcess:
     def _spawn(self) -> subprocess.Popen[bytes]:
         with self._log_path.open("ab") as log:
             return subprocess.Popen(
-                [sys.executable, "-P", "-m", "cmvsd", "run", "-c", self._config_path],
+                [sys.executable, "-P", "-m", "cmvsd", "run", "-c", self.config_path],
+                env=os.environ | {command_log.PATH_VARIABLE: str(self._commands_path)},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from cmvsd.demo.looks import look_at
 from cmvsd.demo.recording import Delivery, Recording, Track
 
 _MARKERS = "os^DPv<>Xp*hd"
 _LINK_COLOUR, _STALL_COLOUR = "0.55", "#f5b7bb"
 _COPY_ALPHA = 0.4
-_COLOURS = ("#1668dc", "#d96500", "#008f6b", "#c2318f", "#7245d9", "#9a7d00", "#00869e")
 
 
 def save_plot(recording: Recording, path: Path) -> None:
@@ -101,4 +101,4 @@ def _stem(delivery: Delivery, helper: str) -> Iterator[tuple[float, float, float
 
 
 def _style(number: int) -> tuple[str, str]:
-    return _COLOURS[number % len(_COLOURS)], _MARKERS[number % len(_MARKERS)]
+    return look_at(number).colour, _MARKERS[number % len(_MARKERS)]

@@ -29,14 +29,16 @@ def stream_age_s(segment_s: float) -> float:
 
 
 def clips_of(scenario: Scenario, windows: bool) -> list[Clip]:
-    """One for each video. A picture is a viewer's own only if there is a window to see it in."""
+    """Returns a clip for each row, since the presenter can have any device play.
+
+    A picture is a device's own only if there is a window to see it in.
+    """
     clip = clip_for(scenario.duration_s, scenario.segment_s, scenario.ladder_mbps)
-    if scenario.same_video or not scenario.viewers:
+    if scenario.same_video:
         return [clip]
-    return [
-        replace(clip, title=role.name, look=scenario.rows.index(role)) if windows else clip
-        for role in scenario.viewers
-    ]
+    if not windows:
+        return [clip] * len(scenario.rows)
+    return [replace(clip, title=role.name, look=scenario.look_of(role)) for role in scenario.rows]
 
 
 class Programme:
@@ -55,9 +57,13 @@ class Programme:
         self._broadcasts = contextlib.ExitStack()
 
     def path_for(self, role: Role | None) -> str:
-        """Of a viewer's manifest, or else the first's. A live stream that is over begins anew."""
-        owners = () if self._scenario.same_video else self._scenario.viewers
-        video = owners.index(role) if role in owners else 0
+        """Returns the path of a device's manifest, or for None of the first viewer's.
+
+        A live stream that is over begins anew.
+        """
+        scenario = self._scenario
+        role = role or (scenario.viewers or scenario.rows)[0]
+        video = 0 if scenario.same_video else scenario.rows.index(role)
         if video not in self._showing or not self._showing[video][1]():
             self._showing[video] = self._put_on(self._clips[video])
         return f"{self._showing[video][0]}/{MANIFEST}"

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field
 from cmvsd.daemon.auction_log import LISTS, Json
 from cmvsd.demo.events import cue_event, start_event, with_names
 from cmvsd.demo.scenario import Cue
+from cmvsd.demo.viewed import Viewed, ViewingClock
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,26 +55,6 @@ class Delivery:
         return sum(share.price for share in self.trades)
 
 
-@dataclass(frozen=True, slots=True)
-class Viewed:
-    """Totals over one video or several."""
-
-    played_s: float = 0.0
-    played_mbit: float = 0.0
-    stall_s: float = 0.0
-
-    def __add__(self, other: "Viewed") -> "Viewed":
-        return Viewed(
-            self.played_s + other.played_s,
-            self.played_mbit + other.played_mbit,
-            self.stall_s + other.stall_s,
-        )
-
-    @property
-    def bitrate_mbps(self) -> float:
-        return self.played_mbit / self.played_s if self.played_s else 0.0
-
-
 @dataclass(slots=True)
 class Track:
     """One daemon's part of the recording."""
@@ -83,25 +64,27 @@ class Track:
     deliveries: list[Delivery] = field(default_factory=list)
     trading: list[Json] = field(default_factory=list)  # its auctions, bids and passes, as events
     trace: str | None = None  # the file that its link follows
-    _earlier: Viewed = Viewed()
-    _video: Viewed = Viewed()
-    _playback: Json | None = None
-    _dark_s: float = 0.0
+    _clock: ViewingClock = field(default_factory=ViewingClock)
     _known: Counter[tuple[int, str, int]] = field(default_factory=Counter)
 
     @property
     def viewed(self) -> Viewed:
-        """A video that has failed, or has not shown its first picture, counts as stalled."""
-        return self._earlier + self._video
+        return self._clock.viewed
 
     @property
     def away(self) -> bool:
         return not self.samples or self.samples[-1].state == "away"
 
-    def add(self, t_s: float, report: Json, names: Mapping[str, str]) -> list[Delivery]:
-        """Take in a report, and return the deliveries that are new in it."""
+    def add(
+        self, t_s: float, report: Json, names: Mapping[str, str], wanted: bool = True
+    ) -> list[Delivery]:
+        """Takes in a report, and returns the deliveries that are new in it.
+
+        Time with no picture counts as stalled only while one is `wanted`.
+        """
         playback = report["status"]["playback"]
-        self._follow(playback, t_s - self.samples[-1].t_s if self.samples else 0.0)
+        elapsed_s = t_s - self.samples[-1].t_s if self.samples else t_s
+        self._clock.add(playback, elapsed_s, wanted)
         link_mbps = link_rate(report["status"]["uplink"])
         self.samples.append(Sample(t_s, link_mbps, playback["state"], playback["buffer_s"]))
         new = []
@@ -125,6 +108,7 @@ class Track:
 
     def add_absence(self, t_s: float) -> None:
         self.samples.append(Sample(t_s, 0.0, "away", 0.0))
+        self._clock.add_absence()
 
     def _delivery(self, at_s: float, segment: Json, names: Mapping[str, str]) -> Delivery:
         shares = tuple(
@@ -146,20 +130,6 @@ class Track:
             price=segment["price"],
             shared=segment["shared"],
             shares=shares,
-        )
-
-    def _follow(self, playback: Json, elapsed_s: float) -> None:
-        last, self._playback = self._playback, playback
-        if last and playback["bytes_received"] < last["bytes_received"]:  # another video
-            self._earlier, self._dark_s = self.viewed, 0.0
-        state, shown = playback["state"], playback["startup_s"] is not None
-        if state == "failed" or (state == "starting" and not shown):
-            self._dark_s += elapsed_s
-        elif shown:
-            self._dark_s = 0.0  # start-up is no stall
-        played_s = playback["position_s"]
-        self._video = Viewed(
-            played_s, played_s * playback["mean_bitrate_mbps"], playback["stall_s"] + self._dark_s
         )
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 from cmvsd.config import values
 from cmvsd.config.schema import AuctionConfig
+from cmvsd.demo.looks import Look, look_at
 from cmvsd.demo.sections import Sections, merged
 from cmvsd.traces.throughput import Trace
 
@@ -56,7 +57,9 @@ class Scenario:
 
     @property
     def rows(self) -> tuple[Role, ...]:
-        """The devices as the dashboard orders them: its own, the others by name, late comers."""
+        """Returns the cast in the dashboard's order: the first, the others by name, late comers."""
+        if not self.roles:
+            return ()
         host, *others = self.roles
         others.sort(key=lambda role: (not self.present_at_start(role.name), role.name.casefold()))
         return (host, *others)
@@ -66,6 +69,9 @@ class Scenario:
         """Those that ever watch."""
         cued = {cue.device for cue in self.cues if cue.action == "play"}
         return tuple(role for role in self.rows if role.watch or role.name in cued)
+
+    def look_of(self, role: Role) -> Look:
+        return look_at(self.rows.index(role))
 
     def config_of(self, role: Role, tuning: Sections) -> Sections:
         """Returns a device's keys. The user's `tuning` beats the scenario's, but not the role's."""

@@ -13,11 +13,11 @@ from rich.table import Table
 from rich.text import Text
 
 from cmvsd.demo.daemon_process import DaemonProcess
+from cmvsd.demo.looks import look_at
 from cmvsd.demo.recording import Delivery, Recording, link_rate
 from cmvsd.demo.runner import Runner
 from cmvsd.text import printable
 
-_COLOURS = ("dodger_blue1", "dark_orange", "green3", "hot_pink", "medium_purple1", "gold3")
 _RECENT_DELIVERIES = 10
 
 
@@ -174,7 +174,8 @@ def _saving(deliveries: Sequence[Delivery]) -> Iterator[Text]:
 
 
 def _table(first: str, *others: str) -> Table:
-    table = Table(first, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    table.add_column(first, overflow="fold")  # long names often differ only at their ends
     for title in others:
         table.add_column(title, justify="right", no_wrap=True)
     return table
@@ -182,7 +183,7 @@ def _table(first: str, *others: str) -> Table:
 
 def _name(recording: Recording, name: str) -> Text:
     names = list(recording.together)
-    colour = _COLOURS[names.index(name) % len(_COLOURS)] if name in names else "default"
+    colour = look_at(names.index(name)).colour if name in names else "default"
     return Text(name, f"bold {colour}")
 
 

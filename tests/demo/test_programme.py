@@ -2,8 +2,10 @@ import contextlib
 
 from cmvsd.demo import programme
 from cmvsd.demo.clip import MANIFEST
+from cmvsd.demo.looks import look_at
 from cmvsd.demo.programme import Programme, clips_of
 from cmvsd.demo.scenario import Cue, Role, Scenario
+from cmvsd.demo.scenario_file import MAX_DEVICES
 from tests.lab.clips import synthetic_clip
 from tests.lab.waiting import wait_until
 
@@ -31,7 +33,20 @@ def test_each_window_shows_a_clip_with_its_viewers_name(tmp_path):
 def test_a_picture_has_the_look_of_its_viewers_row_on_the_dashboard():
     roles = tuple(map(Role, ("host", "away", "Zoe", "bob")))
     clips = clips_of(Scenario("title", 9, roles, (Cue(5, device="away", action="join"),)), True)
-    assert {clip.title: clip.look for clip in clips} == {"host": 0, "bob": 1, "Zoe": 2, "away": 3}
+    rows = ("host", "bob", "Zoe", "away")
+    assert {c.title: c.look for c in clips} == {name: look_at(n) for n, name in enumerate(rows)}
+
+
+def test_a_device_that_only_helps_has_a_clip_of_its_own_for_the_presenter_to_play(tmp_path):
+    with lay_out(tmp_path, windows=True) as videos:
+        assert (videos.root / videos.path_for(ROLES[0])).resolve().parent.name == "helper"
+
+
+def test_a_clip_that_all_windows_show_has_no_devices_colour_or_shape():
+    (clip,) = clips_of(Scenario("title", 9, ROLES, same_video=True), True)
+    for look in map(look_at, range(MAX_DEVICES)):
+        assert clip.look.colour != look.colour
+        assert clip.look.shape != look.shape
 
 
 def test_with_no_window_one_clip_serves_as_each_viewers_own_video(tmp_path):

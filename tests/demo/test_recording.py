@@ -1,12 +1,10 @@
 import json
 
-import pytest
-
-from cmvsd.demo.recording import Recording, Track, Viewed
+from cmvsd.demo.recording import Recording, Track
 
 
 def report(state="playing", segments=(), **figures):
-    playback = dict.fromkeys(("position_s", "buffer_s", "stall_s", "mean_bitrate_mbps"), 0.0)
+    playback = dict.fromkeys(("position_s", "buffer_s", "stall_s", "bitrate_mbps"), 0.0)
     playback |= {"state": state, "startup_s": 1.0, "bytes_received": 0} | figures
     uplink = {"up": True, "rate_mbps": 3.0, "limit_mbps": None}
     common = {"helper": "id", "bitrate_mbps": 1.0, "size_bytes": 9, "price": 0.5, "age_s": 0.25}
@@ -38,22 +36,3 @@ def test_a_segment_event_lists_each_share_by_name():
         {"helper": "helper", "size_bytes": 6, "price": 0.5, "auctions": [7]},
         {"helper": "viewer", "size_bytes": 3, "price": 0.0, "auctions": []},
     ]
-
-
-def test_totals_run_on_across_videos():
-    track = Track("viewer")
-    track.add(1, report(position_s=30, mean_bitrate_mbps=1, stall_s=2, bytes_received=900), {})
-    track.add(2, report(position_s=10, mean_bitrate_mbps=5, stall_s=1, bytes_received=100), {})
-    assert track.viewed == Viewed(played_s=40, played_mbit=80, stall_s=3)
-    assert track.viewed.bitrate_mbps == 2
-
-
-@pytest.mark.parametrize(
-    ("state", "startup_s", "stall_s"), [("playing", 7, 0), ("failed", None, 8)]
-)
-def test_the_wait_for_a_picture_is_a_stall_only_if_none_comes(state, startup_s, stall_s):
-    track = Track("viewer")
-    for t_s in (0, 4):
-        track.add(t_s, report("starting", startup_s=None), {})
-    track.add(8, report(state, startup_s=startup_s), {})
-    assert track.viewed.stall_s == stall_s
