@@ -1,8 +1,6 @@
 """The page in headless Chromium, against real daemons."""
 
-import base64
 import html
-import json
 import os
 from pathlib import Path
 
@@ -14,7 +12,8 @@ from cmvsd.daemon.peer_reports import conform
 from cmvsd.demo.broadcast import broadcast
 from cmvsd.demo.clip import MANIFEST
 from tests.lab.axe import axe_findings, why_no_axe
-from tests.lab.browser import emulate, open_browser, why_no_browser
+from tests.lab.browser import emulate
+from tests.lab.dashboard import Page, browser_or_skip
 from tests.lab.device import ApiError
 from tests.lab.waiting import wait_until
 
@@ -24,90 +23,9 @@ CLASHES = Path(__file__).with_name("clashes.js").read_text()
 LOOKS = [(*size, scheme) for size in ((360, 740), (1440, 900)) for scheme in ("light", "dark")]
 
 
-class Page:
-    def __init__(self, browser, device):
-        self.browser = browser
-        self.device = device
-        self.url = f"http://127.0.0.1:{device.api_port}/"
-        emulate(browser, 1280, 720, motion=False)  # animation is costly with no GPU
-        browser.get(self.url)
-        self.wait_for("#links", device.name)
-
-    def text(self, selector):
-        script = "return document.querySelector(arguments[0])?.innerText ?? ''"
-        return self.browser.execute_script(script, selector)
-
-    def wait_for(self, selector, words):
-        def explain():
-            return f"No {words!r} in {selector}:\n{self.text('body')}\n{self.device.explain()}"
-
-        wait_until(lambda: words in self.text(selector), explain=explain, interval_s=0.2)
-
-    def find(self, selector):
-        return self.browser.find_element("css selector", selector)
-
-    def press(self, *keys):
-        ActionChains(self.browser).send_keys(*keys).perform()
-
-    def tab_to(self, selector):
-        for _ in range(60):
-            if self.browser.switch_to.active_element == self.find(selector):
-                return
-            self.press(Keys.TAB)
-        raise AssertionError(f"The Tab key never reaches {selector}")
-
-    def enter(self, selector, *keys):
-        """By keyboard alone."""
-        self.tab_to(selector)
-        self.press(*keys, Keys.ENTER)
-
-    def complaints(self):
-        log = self.browser.get_log("browser")
-        return [entry["message"] for entry in log if entry["level"] in ("SEVERE", "WARNING")]
-
-    def requests(self):
-        events = (json.loads(e["message"])["message"] for e in self.browser.get_log("performance"))
-        return {
-            event["params"]["request"]["url"]
-            for event in events
-            if event["method"] == "Network.requestWillBeSent"
-            and event["params"]["documentURL"] == self.url
-        }
-
-    def settle(self):
-        """Until the page has been drawn at its new size."""
-        script = "requestAnimationFrame(() => requestAnimationFrame(arguments[0]))"
-        self.browser.execute_async_script(script)
-
-    def save_picture(self, path):
-        """Of the whole page, however long."""
-        area = self.browser.execute_cdp_cmd("Page.getLayoutMetrics", {})["cssContentSize"]
-        options = {"captureBeyondViewport": True, "clip": area | {"scale": 1}}
-        picture = self.browser.execute_cdp_cmd("Page.captureScreenshot", options)
-        path.write_bytes(base64.b64decode(picture["data"]))
-
-    def poll(self, times):
-        self.browser.execute_async_script(
-            """const [times, done] = arguments;
-            import("/static/main.js").then(async ({ poll }) => {
-              for (let i = 0; i < times; i++) {
-                await poll();
-                await new Promise((go) => setTimeout(go));
-              }
-              done();
-            });""",
-            times,
-        )
-
-
 @pytest.fixture
 def browser(tmp_path, unavailable):
-    if reason := why_no_browser():
-        unavailable(reason)
-    browser = open_browser(tmp_path / "profile")
-    browser.set_script_timeout(180)
-    yield browser
-    browser.quit()
+    yield from browser_or_skip(tmp_path, unavailable)
 
 
 def test_a_presenter_plays_cuts_a_link_and_outlasts_a_restart(lab, browser):
@@ -195,35 +113,30 @@ def test_each_link_is_shown_with_its_share_and_each_bid_with_its_size(lab, brows
     own["auction"] = {"age_s": 0, "k": 1, "bids": [bid | {"bitrates_mbps": [1]} for bid in bids]}
     for name in ("hall", "attic", "shed"):
         status = {"device": {"id": name, "name": name}, "uplink": {"up": True, "rate_mbps": 1}}
+        status["cooperating"] = True
         answer["devices"].append(conform({"status": status}) | {"age_s": 0})
-    browser.execute_script(
-        """const [answer] = arguments;
-        window.fetch = async () => ({ ok: true, json: async () => structuredClone(answer) });""",
-        answer,
-    )
+    page.answer_with(answer)
 
     def words(selector):
         return " ".join(page.text(selector).split())
 
-    def each(selector, expression):
-        script = f"return [...document.querySelectorAll(arguments[0])].map((e) => {expression})"
-        return browser.execute_script(script, selector)
-
     page.wait_for("#carried", "0.5 MB came through peers: 50%")
     page.wait_for('[aria-label="The screen of host"]', "own link +")
-    assert each(".source [title]", "e.title") == ["hall", "attic"]
+    assert page.each(".source [title]", "e.title") == ["hall", "attic"]
     assert words("#trades ul") == (
         "hall for host 300 kB 0.030 attic for host 200 kB 0.0004 shed for host 0 kB 0.020"
     )
-    ribbons = dict(each(".ribbon", "[e.dataset.key, parseFloat(e.firstChild.style.strokeWidth)]"))
+    ribbons = dict(
+        page.each(".ribbon", "[e.dataset.key, parseFloat(e.firstChild.style.strokeWidth)]")
+    )
     widths = {key.split()[0]: width / ribbons[f"{host} {host}"] for key, width in ribbons.items()}
     assert widths == pytest.approx({host: 1, "hall": 0.6, "attic": 0.4}, abs=0.01)
-    pieces = each("path.stem", "e.getTotalLength()")
+    pieces = page.each("path.stem", "e.getTotalLength()")
     assert [piece / sum(pieces) for piece in pieces] == pytest.approx([0.5, 0.3, 0.2], abs=0.02)
 
     page.wait_for("#auction", "wins 100 kB from")
     assert "bids 0.120 for 400 kB, counts 25%" in words("#auction")
-    winner, loser = each(".bar .score", "Number(e.style.getPropertyValue('--share'))")
+    winner, loser = page.each(".bar .score", "Number(e.style.getPropertyValue('--share'))")
     assert winner == pytest.approx(2 * loser), "the bars compare as the bids were ranked"
     assert page.complaints() == []
 

@@ -33,6 +33,7 @@ byId("next-lot").addEventListener("click", () => {
 });
 
 export function showAuction(newGroup) {
+  if (group && group.self.id !== newGroup.self.id) latest = frozen = null; // another daemon's
   group = newGroup;
   if (!frozen && (!latest || !group.auction || performance.now() - shownAt >= HOLD_MS)) {
     latest = group.auction;
@@ -145,7 +146,7 @@ function bar(bid, longest) {
   const share = (amount) => Math.max(0, (bid.weight * amount) / longest).toFixed(3);
   const damage = bid.won ? bid.payment - bid.cost : 0;
   const offer = `bids ${fineCredits(bid.price)} for ${fineBytes(bid.size_bytes)}`;
-  const weight = isWeighted(bid) ? `, counts ${Math.ceil(bid.weight * 100)}%` : "";
+  const weight = isWeighted(bid) ? `, counts\u00a0${Math.ceil(bid.weight * 100)}%` : "";
   return html(
     "li",
     { class: bid.won ? "won" : "lost", "--device": colour(bid.device) },

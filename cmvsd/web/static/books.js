@@ -1,4 +1,4 @@
-// Data given and taken, balances with the peers in range, and the latest trades.
+// Data given and taken, each device's balance in its ledger, and the latest trades.
 
 import { explainTrade } from "./auction.js";
 import { byId, html, show, syncChildren } from "./dom.js";
@@ -7,22 +7,22 @@ import { named } from "./marks.js";
 
 const MAX_TRADES = 10;
 
-export function showBalances({ devices, tuning }) {
+export function showBalances({ rows, tuning }) {
   const title = html("h2", {}, "Balances", html("small", {}, "+ is owed, \u2212 owes"));
-  if (devices.length === 1) {
+  if (rows.length === 1 && !rows[0].books.bytes_given && !rows[0].books.bytes_taken) {
     return show(byId("balances"), title, html("p", { class: "quiet" }, "No peer is in range."));
   }
   const head = ["Device", "Gave", "Took", "Credits"].map((text) =>
     html("th", { scope: "col" }, text),
   );
-  const rows = devices.map((device) => {
-    const balance = Math.round(100 * sum(device.peers, (peer) => peer.balance)) / 100;
+  const lines = rows.map((device) => {
+    const balance = Math.round(100 * device.books.balance) / 100;
     return html(
       "tr",
-      {},
+      { class: device.away && "quiet", title: device.away && "As it was when it left" },
       html("th", { scope: "row" }, named(device)),
-      html("td", {}, bytes(sum(device.peers, (peer) => peer.bytes_given))),
-      html("td", {}, bytes(sum(device.peers, (peer) => peer.bytes_taken))),
+      html("td", {}, bytes(device.books.bytes_given)),
+      html("td", {}, bytes(device.books.bytes_taken)),
       html(
         "td",
         { class: balance > 0 ? "good" : "" },
@@ -33,17 +33,17 @@ export function showBalances({ devices, tuning }) {
   show(
     byId("balances"),
     title,
-    html("table", {}, html("thead", {}, html("tr", {}, head)), html("tbody", {}, rows)),
-    worthOfCredits(devices, tuning.price_per_gb),
+    html("table", {}, html("thead", {}, html("tr", {}, head)), html("tbody", {}, lines)),
+    worthOfCredits(rows, tuning.price_per_gb),
   );
 }
 
 /** At the price of the device whose page this is. */
 function worthOfCredits(devices, price_per_gb) {
   if (!price_per_gb) return null;
-  const owed = sum(devices, (device) => sum(device.peers, (peer) => Math.max(0, peer.balance)));
-  const inAll = `All debts come to ${(owed / price_per_gb).toFixed(3)} GB`;
-  return html("p", { class: "quiet" }, `${inAll}, at ${price_per_gb} credits a gigabyte.`);
+  const owed = sum(devices, (device) => device.books.debt);
+  const inAll = `Their debts come to ${(owed / price_per_gb).toFixed(3)} GB`;
+  return html("p", { class: "quiet note" }, `${inAll}, at ${price_per_gb} credits a gigabyte.`);
 }
 
 let trades = [];

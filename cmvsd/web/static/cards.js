@@ -21,9 +21,12 @@ export function showCards(group, setLink) {
     byId("links"),
     group.rows,
     (device) => {
-      const button = html("button");
-      button.addEventListener("click", () => setLink(device.id, button.value === "cut" ? 0 : null));
-      return html("article", { class: "card link" }, html("div", { class: "facts" }), button);
+      const uncap = html("button", {}, "Restore");
+      uncap.addEventListener("click", () => setLink(device.id, null));
+      const toggle = html("button");
+      toggle.addEventListener("click", () => setLink(device.id, toggle.value === "cut" ? 0 : null));
+      const buttons = html("div", { class: "actions" }, uncap, toggle);
+      return html("article", { class: "card link" }, html("div", { class: "facts" }), buttons);
     },
     (card, device) => updateLink(card, device, fastest, group.access),
   );
@@ -39,25 +42,35 @@ function updateLink(card, device, fastest, access) {
   const { uplink } = device;
   const state = device.away ? "away" : device.link;
   const up = state === "up";
-  dress(card, device, state, "link");
+  const capped = up && Boolean(device.capMbps);
+  const capRate = html("span", { class: "extra" }, ` at ${device.capMbps} Mbps`);
+  dress(card, device, capped ? "capped" : state, "link");
   show(
     card.firstChild,
     html("h3", {}, named(device)),
     up ? figure(uplink.rate_mbps) : word(LINK_WORDS[state] ?? "Out of range"),
     up && meter(uplink.rate_mbps / fastest),
-    state !== "none" && !device.away && html("p", { class: "detail extra" }, lending(device)),
+    capped && html("p", { class: "detail cap" }, "capped", capRate),
+    !capped && !device.away && html("p", { class: "detail extra" }, giving(device)),
   );
 
-  const button = card.lastChild;
+  const buttons = card.lastChild;
+  buttons.hidden = !device.controllable || access === "read-only" || device.away || state === "none";
+  const [uncap, toggle] = buttons.children;
+  if (!capped && uncap === document.activeElement) toggle.focus();
+  uncap.hidden = !capped;
+  if (capped) uncap.setAttribute("aria-label", `Restore the link of ${device.name}`);
+  else uncap.removeAttribute("aria-label");
   const action = state === "cut" ? "Restore" : "Cut";
-  button.hidden = !device.controllable || access === "read-only" || device.away || state === "none";
-  button.value = action.toLowerCase();
-  button.textContent = action;
-  button.setAttribute("aria-label", `${action} the link of ${device.name}`);
+  toggle.value = action.toLowerCase();
+  toggle.textContent = action;
+  toggle.setAttribute("aria-label", `${action} the link of ${device.name}`);
 }
 
-function lending({ uplink, cooperating }) {
-  return cooperating ? `lent ${bytes(uplink.bytes_for_peers)}` : "not cooperating";
+/** This is the figure of Balances, which counts copies as well as what the link carried. */
+function giving({ books, cooperating, link }) {
+  if (!cooperating) return "not cooperating";
+  return (link !== "none" || books.bytes_given > 0) && `gave ${bytes(books.bytes_given)}`;
 }
 
 function updateScreen(card, device) {
@@ -65,7 +78,7 @@ function updateScreen(card, device) {
   const state = device.away ? "away" : playback.state;
   dress(card, device, state, "screen");
   const watching = device.watching && !device.away;
-  const delay = playback.latency_s && `${playback.latency_s.toFixed(0)} s behind`;
+  const delay = playback.live && `${playback.latency_s.toFixed(0)} s behind`;
   const about = [delay, playback.title].filter((part) => part).join(" \u00b7 ");
   show(
     card.firstChild,
@@ -103,8 +116,11 @@ function position({ live, position_s }) {
 function source(device) {
   const marks = (some) => some.map((each) => html("span", { title: each.name }, mark(each)));
   const { helpers, givers, playback } = device;
-  if (givers.length) return [`${bytes(playback.bytes_saved)} saved, thanks to `, marks(givers)];
   const usesOwnLink = device.sources.some(({ helper }) => helper === device);
+  if (givers.length) {
+    const saved = `, ${bytes(playback.bytes_saved)} saved`;
+    return [usesOwnLink ? "own link + " : "via ", marks([...new Set([...givers, ...helpers])]), saved];
+  }
   if (!helpers.length) return usesOwnLink ? "via its own link" : "nothing arriving";
   if (usesOwnLink) return ["own link + ", helpers.length > 1 ? marks(helpers) : named(helpers[0])];
   return ["via ", helpers.length > 2 ? marks(helpers) : listed(helpers.map(named))];

@@ -1,12 +1,14 @@
 // The presenter's controls. All are native buttons and forms, so they work by keyboard.
 
-import { command } from "./api.js";
-import { byId, html, show, syncChildren } from "./dom.js";
+import { post } from "./api.js";
+import { byId, show } from "./dom.js";
+import { counted } from "./format.js";
+import { chooseTarget, chosen, showTarget } from "./target.js";
 
-const EVERY_DEVICE = "*";
 const OUTCOME_MS = 8000;
 
 let group = null;
+let commandsSent = 0;
 let outcomeTimer = 0;
 let refresh = () => {};
 
@@ -18,12 +20,14 @@ export function setUpControls(onChange) {
       event.preventDefault();
       act(event.target);
     });
-  const watching = () => chosen().filter((device) => device.watching || chosen().length === 1);
-  const linked = () => chosen().filter((device) => device.link !== "none" || chosen().length === 1);
+  const watching = () => chosen((device) => device.watching);
+  const stoppable = () => chosen((device) => device.playback.state !== "idle");
+  const linked = () => chosen((device) => device.link !== "none");
 
   onSubmit("device-form", () => {});
-  onSubmit("play-form", () => send(chosen(), "play", { url: byId("url").value }));
-  for (const name of ["pause", "resume", "stop"]) onClick(name, () => send(watching(), name));
+  onSubmit("play-form", () => send(chosen(), "play", videoFor));
+  for (const name of ["pause", "resume"]) onClick(name, () => send(watching(), name));
+  onClick("stop", () => send(stoppable(), "stop"));
   onSubmit("seek-form", () =>
     send(watching(), "seek", { position_s: byId("position").valueAsNumber }),
   );
@@ -36,40 +40,50 @@ export function setUpControls(onChange) {
     const values = Object.fromEntries(filled.map(([name, value]) => [name, Number(value)]));
     if (await send(chosen(), "tune", values)) form.reset();
   });
-  onClick("cooperation", () => send(consenting(), "tune", { cooperating: !cooperating() }));
+  onClick("cooperation", () => {
+    const consenting = group.devices.filter((device) => device.controllable);
+    send(consenting, "tune", { cooperating: !consenting.some((device) => device.cooperating) });
+  });
   onClick("show-controls", () => openControls(byId("controls").hidden));
   onClick("hide-controls", () => openControls(false));
-  byId("target").addEventListener("change", () => refresh());
-  byId("controls").addEventListener(
-    "keydown",
-    ({ key }) => key === "Escape" && openControls(false),
-  );
+  byId("target").addEventListener("change", chooseTarget);
+  document.addEventListener("keydown", ({ key }) => {
+    if (key === "Escape" && !byId("controls").hidden) openControls(false);
+  });
 }
 
 export function showControls(latest) {
-  const offered = latest.stage?.video_url;
-  if (offered && offered !== group?.stage?.video_url && !byId("url").value)
-    byId("url").value = offered;
+  offerVideo(offeredIn(group), offeredIn(latest));
   group = latest;
-  const options = group.rows.map(({ id, name, controllable, away }) => ({
-    id,
-    text:
-      name + (away ? " (out of range)" : controllable ? "" : " (needs api.allow_remote_control)"),
-  }));
-  if (options.length > 1) options.push({ id: EVERY_DEVICE, text: "Every device" });
-  syncChildren(
-    byId("target"),
-    options,
-    ({ id }) => html("option", { value: id }),
-    (option, { text }) => show(option, text),
-  );
+  showTarget(group);
   byId("token-field").hidden = group.access !== "token";
-  byId("cooperation").setAttribute("aria-checked", cooperating());
-  show(byId("cooperation").lastChild, cooperating() ? "on" : "off");
-  const own = byId("target").value === group.self.id;
-  for (const input of byId("tune-form").querySelectorAll("input")) {
-    input.placeholder = own ? group.tuning[input.name] : "private";
-  }
+  showCooperation(group.devices);
+}
+
+const offeredIn = (some) => some?.stage?.video_url ?? "";
+
+/** A demo's address takes the place of the last one, but never of what the presenter has typed. */
+function offerVideo(before, now) {
+  const field = byId("url");
+  if (now !== before && ["", before].includes(field.value)) field.value = now;
+}
+
+/** The address that a demo offers stands for each device's own clip, in that device's colour. */
+function videoFor(device) {
+  const url = byId("url").value;
+  if (url !== offeredIn(group)) return { url };
+  return { url: group.stage.cast.find(({ name }) => name === device.name)?.video_url || url };
+}
+
+function showCooperation(devices) {
+  const off = devices.filter((device) => device.cooperating === false);
+  let [checked, word] = ["mixed", "mixed"];
+  if (off.length === 0) [checked, word] = ["true", "on"];
+  if (off.length === devices.length) [checked, word] = ["false", "off"];
+  const button = byId("cooperation");
+  button.setAttribute("aria-checked", checked);
+  button.title = checked === "mixed" ? `Off on ${off.map(({ name }) => name).join(", ")}` : "";
+  show(button.lastChild, word);
 }
 
 /** What is in the token's field, if that could be a token. */
@@ -77,21 +91,13 @@ export const typedToken = () => byId("token").value.trim().match(/^[!-~]+$/)?.[0
 
 export const setLink = (id, limit) => send([group.find(id)], "link", { limit_mbps: limit });
 
-const consenting = () => group?.devices.filter((device) => device.controllable) ?? [];
-
-const cooperating = () => consenting().some((device) => device.cooperating);
-
-function chosen() {
-  const { value } = byId("target");
-  return value === EVERY_DEVICE || !group ? consenting() : [group.find(value)];
-}
-
 function openControls(open) {
   byId("controls").hidden = !open;
   byId("show-controls").setAttribute("aria-expanded", open);
   byId(open ? "target" : "show-controls").focus();
 }
 
+/** `values` are the arguments, or a function that gives them for a device. */
 async function send(devices, name, values = {}) {
   const token = typedToken();
   if (!devices.length) return report("No device can do that now.", true);
@@ -100,23 +106,32 @@ async function send(devices, name, values = {}) {
     byId("token").focus();
     return report("Type this device's api.token first.", true);
   }
-  report("Sending\u2026", false);
-  const refusals = await Promise.all(
+  const turn = ++commandsSent;
+  report("Sending\u2026", false, false);
+  const outcomes = await Promise.all(
     devices.map(async (device) => {
-      const refusal = await command(name, { ...values, device: device.id }, token);
-      return refusal && `${device.name}: ${refusal}`;
+      const own = typeof values === "function" ? values(device) : values;
+      return { device, ...(await post(name, { ...own, device: device.id }, token)) };
     }),
   );
   refresh();
-  const refusal = refusals.find((text) => text);
-  return report(refusal ?? "Done.", Boolean(refusal));
+  const [refused, ...others] = outcomes.filter(({ ok }) => !ok);
+  if (refused) {
+    const more = others.length ? ` It also failed on ${counted(others.length, "other")}.` : "";
+    return report(`${refused.device.name}: ${refused.body.error}${more}`, true);
+  }
+  if (turn !== commandsSent) return true; // its success would pass for a later command's
+  const opening = outcomes.filter(({ body }) => body.opening).map(({ device }) => device.name);
+  if (opening.length) return report(`The video is still opening on ${opening.join(", ")}.`, false);
+  return report("Done.", false);
 }
 
-function report(text, failed) {
+function report(text, failed, final = true) {
   const outcome = byId("outcome");
   outcome.textContent = text;
   outcome.className = failed ? "failed" : "";
   clearTimeout(outcomeTimer);
-  outcomeTimer = setTimeout(() => outcome.replaceChildren(), failed ? OUTCOME_MS : OUTCOME_MS / 4);
+  const shownMs = failed ? OUTCOME_MS : OUTCOME_MS / 4;
+  if (final) outcomeTimer = setTimeout(() => outcome.replaceChildren(), shownMs);
   return !failed;
 }

@@ -42,8 +42,8 @@ export function showFlow(group) {
 function layOut(rows, width, rowHeight) {
   const ribbons = rows.flatMap((viewer) =>
     viewer.sources
-      .filter(({ helper }) => rows.includes(helper) && !helper.away && helper.link === "up")
-      .sort((a, b) => a.helper.slot - b.helper.slot)
+      .filter(({ helper }) => rows.includes(helper))
+      .sort((a, b) => a.helper.row - b.helper.row)
       .map(({ helper, mbps }) => ({ id: `${helper.id} ${viewer.id}`, helper, viewer, mbps })),
   );
   const at = (end, device) => ribbons.filter((ribbon) => ribbon[end] === device);
@@ -68,7 +68,7 @@ function layOut(rows, width, rowHeight) {
 function arcs(rows, width, rowHeight) {
   return rows.flatMap((viewer, row) =>
     viewer.givers
-      .filter((helper) => rows.includes(helper) && !helper.away)
+      .filter((helper) => rows.includes(helper))
       .map((helper) => {
         const apart = row - rows.indexOf(helper);
         const inset = Math.sign(apart) * (apart > 0 ? 0.32 : 0.4); // clear of the ribbons

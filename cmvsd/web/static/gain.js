@@ -2,40 +2,53 @@
 // the reports hold neither the rate of a link that lay unused nor the stalls that were spared.
 
 import { byId, html, show } from "./dom.js";
-import { bytes, mean, percent, rate, seconds, sum } from "./format.js";
+import { bytes, listed, mean, percent, rate, seconds, sum } from "./format.js";
 import { bytesFromPeers, savedBy } from "./group.js";
+import { named } from "./marks.js";
+
+const BITRATE = { title: "Mean bitrate", format: (mbps) => `${rate(mbps)} Mbps`, moreIsBetter: true };
+const STALLS = { title: "Time stalled", format: seconds, moreIsBetter: false };
 
 export function showGain({ stage, devices }) {
   const twins = stage?.twins ?? [];
   const tag = twins.length > 0 && html("small", { class: "tag" }, "measured");
-  const { size, share } = savedBy(devices);
+  const { size, share } = saved(stage, devices);
   show(
     byId("gain"),
     html("h2", {}, "What cooperation gained", tag),
-    twins.length ? measured(twins) : carried(devices),
+    twins.length ? measured(twins, devices) : carried(devices),
     size > 0 && fact("saved", `${bytes(size)} saved`, `: ${percent(share)} came as copies`),
   );
 }
 
-function measured(twins) {
+/** A demo counts from its beginning. Without one, the devices know only their current videos. */
+function saved(stage, devices) {
+  if (!stage?.received_bytes) return savedBy(devices);
+  return { size: stage.saved_bytes, share: stage.saved_bytes / stage.received_bytes };
+}
+
+function measured(twins, devices) {
+  const hasTwin = (device) => twins.some(({ name }) => name === device.name);
+  const uncounted = devices.filter((d) => d.playback.state === "playing" && !hasTwin(d));
   return [
     html(
       "div",
       { class: "comparisons" },
       comparison(
-        "Mean bitrate",
-        mbps,
+        BITRATE,
         mean(twins, (t) => t.bitrate_mbps),
         mean(twins, (t) => t.alone_bitrate_mbps),
       ),
       comparison(
-        "Time stalled",
-        seconds,
+        STALLS,
         sum(twins, (t) => t.stall_s),
         sum(twins, (t) => t.alone_stall_s),
       ),
     ),
-    note("Alone is a second set of real daemons, on equal links, running now."),
+    note(
+      "Alone is a second set of real daemons, on equal links, running now.",
+      uncounted.length > 0 && [" Not counted: ", listed(uncounted.map(named)), "."],
+    ),
   ];
 }
 
@@ -50,7 +63,9 @@ function carried(devices) {
   ];
 }
 
-function comparison(title, format, together, alone) {
+function comparison({ title, format, moreIsBetter }, together, alone) {
+  let verdict = together > alone === moreIsBetter ? "better" : "worse";
+  if (format(together) === format(alone)) verdict = "equal";
   const row = (kind, value) =>
     html(
       "div",
@@ -64,14 +79,12 @@ function comparison(title, format, together, alone) {
     );
   return html(
     "div",
-    { class: "comparison" },
+    { class: "comparison", "data-together": verdict },
     html("h3", {}, title),
     row("together", together),
     row("alone", alone),
   );
 }
-
-const mbps = (value) => `${rate(value)} Mbps`;
 
 const fact = (id, figure, rest) => html("p", { id, class: "fact" }, html("b", {}, figure), rest);
 

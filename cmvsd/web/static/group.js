@@ -2,67 +2,54 @@
 
 import { sum } from "./format.js";
 import { STRANGER } from "./marks.js";
+import { rowsOf, standInsOf } from "./roster.js";
 
 const FLOW_WINDOW_S = 10; // a ribbon's width is its mean rate over this long
-const LINGER_MS = 45_000; // a device that has left keeps its row, in case it returns
-const MAX_ROWS = 40;
 const WATCHING = new Set(["starting", "playing", "stalled", "paused"]);
 
-const roster = new Map();
-
 export function readGroup({ devices: reports, access, stage }) {
-  const now = performance.now();
-  const [own, ...peers] = reports;
-  const name = (report) => report.status.device.name ?? "";
-  peers.sort((a, b) => name(a).localeCompare(name(b), "en", { numeric: true }));
-  for (const report of [own, ...peers]) {
-    const { id } = report.status.device;
-    roster.set(id, readDevice(report, roster.get(id)?.slot ?? freeSlot(), now));
-  }
-  for (const [id, device] of roster) {
-    device.away = device.seenAt !== now;
-    if (device.away && (now - device.seenAt > LINGER_MS || roster.size > MAX_ROWS))
-      roster.delete(id);
-  }
-
-  const rows = [...roster.values()].sort((a, b) => a.slot - b.slot);
+  const present = reports.map(readDevice);
+  const cast = stage?.cast ?? [];
+  const rows = rowsOf(present, cast);
   const devices = rows.filter((device) => !device.away);
-  const find = (id) => roster.get(id) ?? STRANGER;
+  const everyone = [...rows, ...standInsOf(cast)];
+  const find = (id) => everyone.find((device) => device.id === id) ?? STRANGER;
   for (const device of rows) {
     const segments = device.away ? [] : device.segments;
     const [downloads, copies] = [false, true].map((shared) =>
       segments.filter((segment) => Boolean(segment.shared) === shared),
     );
-    device.sources = sourcesOf(downloads, find);
-    device.givers = sourcesOf(copies, find).map((s) => s.helper);
+    device.sources = sourcesOf(downloads, find).filter(({ helper }) => canFetch(helper, device));
+    device.givers = sourcesOf(copies, find)
+      .map(({ helper }) => helper)
+      .filter((giver) => canHelp(giver, device));
     device.helpers = device.sources.map((s) => s.helper).filter((helper) => helper !== device);
   }
-  const self = find(own.status.device.id);
-  return { rows, devices, self, find, access, stage, auction: own.auction, tuning: own.tuning };
+  const [{ auction, tuning }] = reports;
+  return { rows, devices, self: present[0], find, access, stage, auction, tuning };
 }
 
-function freeSlot() {
-  const taken = new Set([...roster.values()].map((device) => device.slot));
-  let slot = 0;
-  while (taken.has(slot)) slot += 1;
-  return slot;
-}
+/** Help of the last seconds is shown only while it can go on. Of a stranger nothing is known. */
+const canHelp = (helper, viewer) =>
+  viewer.cooperating !== false && !helper.away && helper.cooperating !== false;
 
-function readDevice({ status, controllable, history, age_s: reportAge }, slot, seenAt) {
+const canFetch = (helper, viewer) =>
+  (helper === viewer || canHelp(helper, viewer)) && (helper === STRANGER || helper.link === "up");
+
+function readDevice({ status, books, controllable, history, age_s: reportAge }) {
   const link = linkState(status.uplink);
   const aged = (entry) => ({ ...zeroed(entry), age_s: entry.age_s + reportAge });
   return {
     id: status.device.id,
     name: status.device.name ?? "",
-    slot,
-    seenAt,
     controllable,
     cooperating: status.cooperating,
     link,
+    capMbps: link === "up" ? status.uplink.override_mbps : null,
     uplink: { ...zeroed(status.uplink), rate_mbps: link === "up" ? linkRate(status.uplink) : 0 },
     playback: { ...zeroed(status.playback), position_s: status.playback.position_s },
     watching: WATCHING.has(status.playback.state),
-    peers: status.peers,
+    books: zeroed(books),
     warnings: status.warnings,
     samples: history.samples.map((sample) => ({ ...aged(sample), rate_mbps: linkRate(sample) })),
     segments: history.segments.map((segment) => ({ ...aged(segment), shares: sharesOf(segment) })),

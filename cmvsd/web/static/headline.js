@@ -1,20 +1,25 @@
 // The one sentence that says what the group is doing.
 
-import { byId, show } from "./dom.js";
+import { byId, html, show } from "./dom.js";
 import { counted, listed, percent, rate, sum } from "./format.js";
 import { savedBy } from "./group.js";
 import { named } from "./marks.js";
 
 const HOLD_MS = 4000; // long enough to read
 
-let shown = { kind: "", at: 0 };
+const SIZES = [1, 0.92, 0.85, 0.78, 0.71, 0.64, 0.57, 0.5, 0.44]; // tried in turn, until a text fits
+
+let shown = { situation: "", at: 0 };
 
 export function showHeadline(group) {
   const [kind, ...words] = story(group);
-  if (kind !== shown.kind || performance.now() - shown.at > HOLD_MS) {
-    shown = { kind, at: performance.now() };
-    const apart = group.devices.every((device) => !device.cooperating);
-    show(byId("headline"), apart && "Cooperation is off: ", words);
+  // Only figures and helpers are held. A change of any device's state is told at once.
+  const states = group.devices.map((d) => [d.id, d.slot, d.cooperating, d.link, d.playback.state]);
+  const situation = JSON.stringify([kind, states]);
+  const apart = group.devices.every((device) => !device.cooperating);
+  if (situation !== shown.situation || performance.now() - shown.at > HOLD_MS) {
+    shown = { situation, at: performance.now() };
+    show(byId("headline"), html("span", {}, apart && "Cooperation is off: ", words));
   }
   const { self, stage, devices } = group;
   const size = counted(devices.length, "device");
@@ -22,12 +27,23 @@ export function showHeadline(group) {
     byId("subject"),
     stage?.title ? `${stage.title} \u00b7 ${size}` : `${size}, seen from ${self.name}`,
   );
-  show(
-    byId("caption"),
-    stage?.caption ||
-      "Devices auction time on their mobile links, and one segment can use them all.",
-  );
+  const usual = apart
+    ? "With cooperation off, each device has only its own link."
+    : "Devices auction time on their mobile links, and one segment can use them all.";
+  show(byId("caption"), html("span", {}, stage?.caption || usual));
   document.title = `${self.name} \u00b7 cmvsd`;
+  fitHeadline();
+}
+
+/** The headline and the caption have fixed heights, so that the board under them never moves. */
+export function fitHeadline() {
+  for (const box of [byId("headline"), byId("caption")]) {
+    const text = box.firstElementChild;
+    for (const size of text ? SIZES : []) {
+      box.style.setProperty("--fit", size);
+      if (text.offsetHeight <= box.clientHeight + 1) break;
+    }
+  }
 }
 
 function story({ devices }) {

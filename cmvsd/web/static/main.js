@@ -9,7 +9,8 @@ import { byId, show } from "./dom.js";
 import { showFlow } from "./flow.js";
 import { showGain } from "./gain.js";
 import { readGroup } from "./group.js";
-import { showHeadline } from "./headline.js";
+import { fitHeadline, showHeadline } from "./headline.js";
+import { setUpTheme } from "./theme.js";
 import { showTimelines } from "./timeline.js";
 import { showWarnings } from "./warnings.js";
 
@@ -55,12 +56,9 @@ function drawToScale() {
   showTimelines(group);
 }
 
-byId("theme").addEventListener("click", () => {
-  const root = document.documentElement;
-  const system = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "light";
-  root.dataset.theme = (root.dataset.theme ?? system) === "dark" ? "light" : "dark";
-});
+setUpTheme();
 setUpControls(poll);
+new ResizeObserver(fitHeadline).observe(document.querySelector("header"));
 new ResizeObserver(drawToScale).observe(byId("flow"));
 document.addEventListener("visibilitychange", poll);
 poll();

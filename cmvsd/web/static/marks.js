@@ -1,4 +1,5 @@
-// Each device has a colour and a shape, which stand for it all over the page.
+// Each device has a colour and a shape, which stand for it all over the page. A demo draws the
+// same in its video windows, from demo/looks.py.
 
 import { html, svg } from "./dom.js";
 
@@ -10,10 +11,10 @@ const SHAPES = [
   "M-.4-1.1h.8v.7h.7v.8h-.7v.7h-.8v-.7h-.7v-.8h.7z",
   "M0 1.15L1.15-.9H-1.15z",
 ];
-const COLOURS = 12;
+export const COLOURS = 12;
 
 /** Stands in for a device that has left, or that only a peer can see. */
-export const STRANGER = { id: "", name: "another device", slot: -1 };
+export const STRANGER = { id: "", name: "another device", label: "another device", slot: -1 };
 
 export const colour = ({ slot }) => (slot < 0 ? "var(--dim)" : `var(--device-${slot % COLOURS})`);
 
@@ -36,4 +37,4 @@ export const mark = (device) =>
   );
 
 export const named = (device) =>
-  html("span", { class: "named", title: device.name }, mark(device), html("bdi", {}, device.name));
+  html("span", { class: "named", title: device.name }, mark(device), html("bdi", {}, device.label));

@@ -24,7 +24,7 @@ export function showTimelines(group) {
     spanS: SPANS_S.find((span) => span >= oldest) ?? SPANS_S.at(-1),
     topMbps: TOPS_MBPS.find((top) => top >= Math.max(topBitrate, topRate)) ?? TOPS_MBPS.at(-1),
   };
-  byId("copy-key").hidden = !segments.some(({ shared }) => shared);
+  byId("copy-key").classList.toggle("unused", !segments.some(({ shared }) => shared));
   show(byId("span"), `last ${scale.spanS} s`);
   syncChildren(
     byId("timelines"),

@@ -1,6 +1,6 @@
 // Every device's warnings, each with its remedy. One that several devices share is said once.
 
-import { byId, html, show } from "./dom.js";
+import { byId, html, show, withCode } from "./dom.js";
 import { listed } from "./format.js";
 import { named } from "./marks.js";
 
@@ -17,7 +17,3 @@ export function showWarnings({ devices }) {
   byId("warnings").hidden = !items.length;
   show(byId("warnings"), html("h2", {}, "\u26a0\ufe0e Warnings"), html("ul", {}, items));
 }
-
-/** Warnings quote commands and keys in backticks. */
-const withCode = (message) =>
-  message.split("`").map((piece, i) => (i % 2 ? html("code", {}, piece) : piece));
