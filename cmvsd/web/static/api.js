@@ -34,9 +34,3 @@ export function post(name, values, token) {
   const headers = { "Content-Type": "application/json", ...bearing(token) };
   return call(name, { method: "POST", headers, body: JSON.stringify(values) }, 60_000);
 }
-
-/** Sends a command. Resolves to the sentence that refuses it, or to null. */
-export async function command(name, values, token) {
-  const { ok, body } = await post(name, values, token);
-  return ok ? null : body.error;
-}
