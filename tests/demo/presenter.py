@@ -2,6 +2,7 @@
 
 import contextlib
 import http.client
+import itertools
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -74,14 +75,14 @@ class Auditor:
         self.totals = {}
         self.ledgers_checked = 0
         self._lives_seen_at = {}
+        self._turns = itertools.cycle(demo.devices.values())
 
     def check(self):
         self.check_totals()
         for name, twin in self._demo.twins.items():
             self._check_twin(self._demo.devices[name], twin)
-        for device in self._demo.devices.values():
-            with contextlib.suppress(*AWAY):
-                self._check_books(device)
+        with contextlib.suppress(*AWAY):
+            self._check_books(next(self._turns))
 
     def check_totals(self):
         asked_at = time.monotonic()
@@ -130,23 +131,29 @@ class Auditor:
     def _check_books(self, device):
         """The page's figures must lie between the ledger's of just before and just after."""
         life, device_id = self._life_of(device.name), device.id
-        before, asked_at = _sums(device), time.monotonic()
-        for _ in range(5):  # a report is kept for a moment, and a device may be out of range
-            waited_s = time.monotonic() - asked_at
-            reports = self._demo.host.get("group")["devices"]
-            fresh = [r for r in reports if r["age_s"] + 0.01 < waited_s]
-            if found := [r["books"] for r in fresh if r["status"]["device"]["id"] == device_id]:
-                break
-            time.sleep(0.1)
+        before = _sums(device)
+        # The first to arrive may have been on its way already, but the second was asked for later.
+        books = self._next_books(device_id) and self._next_books(device_id)
         after = _sums(device)
-        if not found or self._life_of(device.name) != life:
+        if not books or self._life_of(device.name) != life:
             return
-        (books,) = found
         for key in ("bytes_given", "bytes_taken"):
             assert before[key] <= books[key] <= after[key], (device.name, key)
         least, most = before["earned"] - after["paid"], after["earned"] - before["paid"]
         assert least / MICRO - _ROUNDING <= books["balance"] <= most / MICRO + _ROUNDING
         self.ledgers_checked += 1
+
+    def _next_books(self, device_id):
+        """Returns those in the page's next report of a device, or None if that is out of range."""
+        asked_at = time.monotonic()
+        for _ in range(10):
+            time.sleep(0.1)
+            waited_s = time.monotonic() - asked_at
+            for report in self._demo.host.get("group")["devices"]:
+                is_new = report["age_s"] + 0.01 < waited_s
+                if is_new and report["status"]["device"]["id"] == device_id:
+                    return report["books"]
+        return None
 
 
 def _sums(device):

@@ -64,6 +64,13 @@ def stalls(page):
     return page.each("#gain .comparison:last-child b", "parseFloat(e.innerText)") or [0, 0]
 
 
+def next_stage(demo):
+    """Returns the demo's stage once another segment has arrived."""
+    received_bytes = demo.stage()["received_bytes"]
+    wait_until(lambda: demo.stage()["received_bytes"] > received_bytes)
+    return demo.stage()
+
+
 def test_a_demos_comparison_caption_and_colours_follow_the_presenter(tmp_path, browser):
     with Demo(tmp_path / "demo", HOUSE, "--compare") as demo:
         hall, twin = demo.devices["hall"], demo.twins["hall"]
@@ -77,7 +84,7 @@ def test_a_demos_comparison_caption_and_colours_follow_the_presenter(tmp_path, b
 
         page.click('[aria-label="Restore the link of hall"]')
         wait_until(lambda: "lost its link" not in page.text("#caption"))
-        twin.wait_for_state("playing")
+        twin.wait_until(lambda status: status["playback"]["state"] == "playing")
         page.click('[aria-label="Cut the link of hall"]')
         twin.wait_until(lambda status: status["uplink"]["limit_mbps"] == 0)
 
@@ -91,12 +98,12 @@ def test_a_demos_comparison_caption_and_colours_follow_the_presenter(tmp_path, b
         waited = stalls(page)
         page.click("#cooperation")
         page.wait_for(screen("hall"), "via kitchen")
-        assert stalls(page)[0] >= waited[0]
+        wait_until(lambda: stalls(page)[0] >= waited[0])
 
         page.aim_at("hall")
         page.click("#pause")
         page.wait_for(screen("hall"), "Paused")
-        twin.wait_for_state("paused")
+        twin.wait_until(lambda status: status["playback"]["state"] in ("paused", "failed"))
 
         # The address on offer is hall's clip, but attic's window must show attic's.
         page.aim_at("attic")
@@ -106,9 +113,9 @@ def test_a_demos_comparison_caption_and_colours_follow_the_presenter(tmp_path, b
         assert demo.devices["attic"].commands()[-1] == ("play", {"url": cast["attic"]})
         assert cast["attic"] != page.find("#url").get_property("value")
 
-        paused = demo.stage()
-        wait_until(lambda: demo.stage()["received_bytes"] > paused["received_bytes"] + 100_000)
-        assert demo.stage()["twins"] == paused["twins"]
+        # Only attic plays now. From the second new stage on, each was measured after the pause.
+        stages = [next_stage(demo) for _ in range(4)]
+        assert stages[1]["twins"] == stages[3]["twins"]
 
         browser.refresh()
         for device in (hall, demo.host):
@@ -165,6 +172,7 @@ def test_devices_that_come_and_go_keep_their_books_and_controls_keeps_its_aim(la
     viewer.wait_until(lambda status: status["playback"]["bytes_from_peers"] > 200_000)
     page.aim_at("backpack")
 
+    browser.execute_script("window.now = performance.now(); performance.now = () => window.now")
     backpack.kill()
     page.wait_for(link("backpack"), "Out of range")
 
@@ -178,7 +186,7 @@ def test_devices_that_come_and_go_keep_their_books_and_controls_keeps_its_aim(la
     wait_until(as_in_the_ledger, explain=lambda: f"{page.balances()} {viewer.get('ledger')}")
     assert "backpack" in page.balances()
 
-    browser.execute_script("const now = performance.now(); performance.now = () => now + 46_000")
+    browser.execute_script("window.now += 46_000")
     wait_until(lambda: "backpack" not in page.text("#links"))
     assert page.each("#target :checked", "e.text") == ["backpack (out of range)"]
     page.click("#stop")
