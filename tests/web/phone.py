@@ -3,6 +3,7 @@
 import contextlib
 import html
 import json
+import re
 from urllib.parse import quote
 
 from selenium.webdriver import ActionChains, Keys
@@ -18,6 +19,14 @@ from tests.media.subtitles.writing import webvtt
 TOKEN = "correct&horse#+1"
 LOCKED = {"api": {"token": TOKEN}}
 PHONE = 360, 740
+_WATCH_FOR_TAP = """const aim = arguments[0].closest(".track") ?? arguments[0];
+window.tapped = "not yet";
+addEventListener("click", (event) => {
+  window.tapped = aim.contains(event.target) ? "hit" : "missed";
+  if (window.tapped === "hit") return;
+  event.preventDefault();
+  event.stopPropagation();
+}, { capture: true, once: true });"""
 
 
 class Phone:
@@ -50,9 +59,15 @@ class Phone:
         self.wait_until(lambda: words in self.text(selector))
 
     def tap(self, selector, share=0.5):
-        self.wait_until(lambda: self.shows(selector))
-        self.touch("touchStart", selector, share)
-        self.touch("touchEnd")
+        """A tap that misses, as a poll has just moved the page, does nothing and is repeated."""
+        self.wait_until(lambda: self.shows(selector) and self.find(selector).is_enabled())
+        outcome = "missed"
+        while outcome == "missed":
+            self.run(_WATCH_FOR_TAP, self.find(selector))
+            self.touch("touchStart", selector, share)
+            self.touch("touchEnd")
+            self.wait_until(lambda: self.run("return window.tapped") != "not yet")
+            outcome = self.run("return window.tapped")
 
     def touch(self, kind, selector=None, share=0.5):
         """A finger, at this share of the element's width."""
@@ -146,6 +161,21 @@ def add_film(lab, name="film", title="", languages=(), duration_s=600):
     about = f"<ProgramInformation><Title>{html.escape(title)}</Title></ProgramInformation>"
     text = (folder / MANIFEST).read_text().replace("<Period>", f"{about}<Period>")
     (folder / MANIFEST).write_text(text.replace("</Period>", f"{sets}</Period>"))
+    return url
+
+
+def add_film_with_choices(lab, name="choices"):
+    """A film at 180p, 360p and 720p, with English and French sound."""
+    url = lab.origin.add_synthetic(name, duration_s=600, segment_s=2, ladder_mbps=(0.1, 0.3, 0.9))
+    path = lab.origin.root / name / MANIFEST
+    sizes = (f'width="{height * 16 // 9}" height="{height}"' for height in (180, 360, 720))
+    text = re.sub('width="640" height="360"', lambda _: next(sizes), path.read_text())
+    [sound] = re.findall(r'<AdaptationSet contentType="audio".*?</AdaptationSet>', text, re.S)
+    sounds = (
+        sound.replace("contentType", f'lang="{code}" contentType').replace('id="', f'id="{code}')
+        for code in ("en", "fr")
+    )
+    path.write_text(text.replace(sound, "".join(sounds)))
     return url
 
 

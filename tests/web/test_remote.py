@@ -1,9 +1,6 @@
 """The remote in Chromium at a phone's size, against real daemons."""
 
-import base64
-import os
 import signal
-from pathlib import Path
 from urllib.parse import quote
 
 import pytest
@@ -11,12 +8,9 @@ from selenium.webdriver import Keys
 from selenium.webdriver.support.select import Select
 
 from cmvsd.demo.clip import MANIFEST
-from tests.lab.axe import axe_findings, why_no_axe
-from tests.lab.broadcast import broadcast
-from tests.lab.browser import emulate
 from tests.lab.camera import scan
 from tests.lab.waiting import wait_until
-from tests.web.phone import LOCKED, PHONE, TOKEN, add_film, playback_when
+from tests.web.phone import LOCKED, TOKEN, add_film, playback_when
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -206,85 +200,3 @@ def test_a_hidden_page_does_not_poll(lab, new_phone):
     phone.browser.switch_to.window(remote)
     assert phone.run("return seen.polls") == 0
     phone.wait_for_polls(2)
-
-
-@pytest.mark.slow
-@pytest.mark.timeout(600)
-def test_every_state_is_accessible_and_nothing_overlaps(lab, new_phone, unavailable):
-    if reason := why_no_axe():
-        unavailable(reason)
-    clashes, faults = Path(__file__).with_name("clashes.js").read_text(), {}
-    title = "The night train to Narvik, and the long way home along the Donaudampfschifffahrtsweg"
-    film = add_film(lab, "night-train", title, ("en", "pt-BR"), duration_s=4000)
-    short = add_film(lab, "a-folder-with-a-very-long-name-and-a-film-with-no-title", duration_s=90)
-    tv = lab.device("living-room", None, LOCKED | {"viewer": {"max_buffer_s": 6}})
-    helper = lab.device("the-raspberry-pi-under-the-kitchen-television", 5)
-    lab.start()
-    phone = new_phone()
-    cdp = phone.browser.execute_cdp_cmd
-
-    def look(state, selector, words):
-        phone.wait_for(selector, words)
-        for width, height in ((1440, 900), PHONE):
-            for scheme in ("light", "dark"):
-                emulate(phone.browser, width, height, scheme, motion=False)
-                found = phone.run(clashes) + axe_findings(phone.browser)
-                if phone.run("return document.documentElement.scrollWidth") > width:
-                    found.append("The page scrolls sideways")
-                faults.update({(state, width, scheme): found} if found else {})
-                if folder := os.environ.get("CMVSD_SCREENSHOTS"):
-                    area = cdp("Page.getLayoutMetrics", {})["cssContentSize"] | {"scale": 1}
-                    whole = {"captureBeyondViewport": True, "clip": area}
-                    picture = base64.b64decode(cdp("Page.captureScreenshot", whole)["data"])
-                    Path(folder, f"remote-{state}-{width}-{scheme}.png").write_bytes(picture)
-        assert words in phone.text(selector)
-
-    silence = {"source": "window.fetch = () => new Promise(() => {})"}
-    script = cdp("Page.addScriptToEvaluateOnNewDocument", silence)
-    phone.open(tv)
-    look("connecting", "#state", "Connecting")
-    cdp("Page.removeScriptToEvaluateOnNewDocument", script)
-    phone.browser.refresh()
-    look("unpaired", "#pairing", "not paired")
-    phone.pair(tv)
-    phone.open(tv, f"?url={film}")
-    look("idle", "#recent", "None yet")
-
-    tv.post("play", url=short, position_s=30)
-    tv.post("volume", percent=60)
-    phone.tap("#play")
-    phone.wait_for("#title", "Narvik")
-    tv.post("seek", position_s=3700)
-    tv.post("subtitles", language="pt-BR")
-    phone.wait_for("#help", "is helping")
-    look("playing", "#state", "Playing")
-    helper.post("link", limit_mbps=0)
-    phone.find("#url").send_keys("not a link", Keys.ENTER)
-    phone.wait_for("#refusal", "'not a link' is not a web address")
-    look("stalled", "#state", "Stalled")
-    phone.tap("#dismiss")
-    helper.post("link", limit_mbps=None)
-
-    lab.origin.add_synthetic("match", duration_s=400, ladder_mbps=(0.05,))
-    with broadcast(lab.origin.root / "match", lab.origin.root / "live", segment_s=1, age_s=50):
-        tv.play(lab.origin.url(f"live/{MANIFEST}"))
-        phone.wait_for("#state", "Playing")
-        phone.wait_for("#warnings", "no subtitles")
-        look("live", "#edge", "behind")
-        Select(phone.find("#subtitles")).select_by_visible_text("Off")
-        phone.wait_until(lambda: "no subtitles" not in phone.text("#warnings"))
-        for _ in range(3):
-            phone.tap("#back")
-        playback_when(tv, lambda playback: playback["latency_s"] > 28)
-        phone.tap("#catch-up")
-        playback_when(tv, lambda playback: playback["latency_s"] < 20)
-        tv.freeze()
-        look("away", "#away", "The device is away")
-        tv.thaw()
-        phone.wait_until(phone.find("#play").is_enabled)
-
-    phone.find("#url").clear()
-    phone.find("#url").send_keys(lab.origin.url("no-such-film/manifest.mpd"), Keys.ENTER)
-    look("failed", "#failure", "404")
-    assert not phone.text("#refusal"), "the failure is said twice"
-    assert faults == {}

@@ -1,7 +1,13 @@
 """What the remote says when something goes wrong, and that it stops saying so afterwards."""
 
+import contextlib
+import select
+import socket
+
 from selenium.webdriver import Keys
 
+from tests.lab.certificate import write_certificate
+from tests.lab.origin import OriginProcess
 from tests.web.phone import LOCKED, add_film
 
 ADVICE = {
@@ -104,3 +110,72 @@ def test_no_warning_tells_the_phone_to_type_a_command(lab, new_phone):
         list(ADVICE),
     )
     assert [" ".join(text.split()) for text in shown] == list(ADVICE.values())
+
+
+def test_a_link_that_fails_leaves_the_video_playing_and_stays_in_the_field(lab, new_phone):
+    tv = lab.device("tv", 5, LOCKED).start()
+    tv.play(add_film(lab, title="Night train"))
+    phone = new_phone()
+    phone.pair(tv)
+    missing = lab.origin.url("missing.mpd")
+
+    phone.play(missing)
+    phone.wait_for("#refusal", f"Address tried: {missing}")
+    phone.wait_for_polls(2)
+    assert "404" in phone.text("#refusal")
+    assert (phone.text("#title"), phone.value("#url")) == ("Night train", missing)
+    tv.wait_for_state("playing")
+    phone.tap("#dismiss")
+    phone.wait_until(lambda: "404" not in phone.text())
+
+
+def test_an_origin_that_never_answers_is_named_and_its_link_is_kept(lab, new_phone):
+    tv = lab.device("tv", 5, LOCKED).start()
+    phone = new_phone()
+    phone.pair(tv)
+    phone.run(
+        """const original = fetch;
+        window.fetch = async (route, options) => {
+          const response = await original(route, options);
+          if (route.endsWith("/play")) window.answer = await response.clone().json();
+          return response;
+        };"""
+    )
+    silent = socket.create_server(("127.0.0.1", 0))  # the kernel accepts for it
+    with silent, contextlib.ExitStack() as connections:
+        url = f"http://127.0.0.1:{silent.getsockname()[1]}/film.mpd"
+        phone.play(url)
+        phone.wait_for("#link-note", "127.0.0.1")
+        assert phone.wait_until(lambda: phone.run("return window.answer")) == {"opening": True}
+        phone.wait_for_polls(2)
+        [cause] = [w["message"] for w in tv.status()["warnings"] if w["code"] == "origin-slow"]
+        assert "127.0.0.1" in cause
+        assert (phone.text("#link-note"), phone.value("#url")) == (cause, url)
+
+        def refuse_all():
+            while select.select([silent], [], [], 0)[0]:
+                connection = connections.enter_context(silent.accept()[0])
+                connection.sendall(b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n")
+            return f"Address tried: {url}" in phone.text("#failure")
+
+        phone.wait_until(refuse_all)
+    assert (phone.text("#link-note"), phone.value("#url")) == ("", url)
+
+
+def test_the_warning_about_one_link_does_not_stay_under_the_next(lab, new_phone, tmp_path):
+    certificate = write_certificate(tmp_path / "stranger.pem", "127.0.0.1")
+    untrusted = OriginProcess(tmp_path / "stranger", certificate=certificate)
+    tv = lab.device("tv", 5, LOCKED).start()
+    phone = new_phone()
+    phone.pair(tv)
+    try:
+        phone.play(untrusted.url("film.mpd"))
+        phone.wait_for("#failure", "certificate")
+    finally:
+        untrusted.stop()
+    tv.wait_for_warning("tls-failed")
+
+    phone.play(lab.origin.url("missing.mpd"))
+    phone.wait_for("#failure", "404")
+    phone.wait_for_polls(1)
+    assert "certificate" not in phone.text()

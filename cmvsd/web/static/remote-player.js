@@ -32,7 +32,7 @@ let position, volume;
 
 export function setUpPlayer(send) {
   const seek = (position_s) => send("seek", { position_s });
-  const step = (step_s) => position.nudge(step_s);
+  const step = (step_s) => send("seek", { step_s });
   position = new Knob(byId("position"), {
     send: (value) => seek(Number(value)),
     describe(value) {
@@ -93,7 +93,7 @@ export function showPlayer(status, name, askedAt) {
   show(byId("offer-text"), leftAt !== null && `You left this at ${clock(leftAt)}.`);
 
   byId("timeline").hidden = !open || live;
-  byId("position").max = live ? BEYOND_THE_EDGE_S : Math.floor(duration_s);
+  byId("position").max = Math.floor(duration_s);
   position.follow(Math.floor(playback.position_s), askedAt);
   show(byId("length"), clock(duration_s));
   byId("edge").hidden = !open || !live;

@@ -6,27 +6,39 @@ import { Menu } from "./remote-menu.js";
 
 const BYTES_AN_HOUR_PER_MBPS = 3600 * 125_000;
 
+const onOrOff = (isOn) => (isOn ? "On" : "Off");
+
 // A value of null stands for a key that is not set.
 const SETTINGS = [
   {
     key: "viewer.max_bitrate_mbps",
     label: "Save data",
-    help: "Limits the picture's bitrate, where a video has several.",
+    help: "Limits the picture's quality, where a video has a lower one.",
     values: [null, 5, 3, 1.5, 0.8, 0.4],
     nameOf: (mbps) => (mbps === null ? "Off" : `${bytes(mbps * BYTES_AN_HOUR_PER_MBPS)} an hour`),
   },
   {
-    key: "sharing.enabled",
-    label: "Help others",
-    help: "Lends this device's mobile data to its group.",
+    key: "group.cooperate",
+    label: "Cooperate",
+    help: "Gives help to the devices nearby, and takes it.",
     values: [true, false],
-    nameOf: (enabled) => (enabled ? "On" : "Off"),
+    nameOf: onOrOff,
   },
   {
-    key: "sharing.monthly_cap_mb",
-    label: "Lend at most",
-    values: [500, 1000, 2000, 5000, 10_000, 20_000, "unlimited"],
-    nameOf: (mb) => (typeof mb === "number" ? `${bytes(mb * 1e6)} a month` : "No limit"),
+    key: "player.show_helper",
+    label: "Name helpers",
+    help: "Says in a corner of the picture who brought it.",
+    values: [true, false],
+    nameOf: onOrOff,
+  },
+  {
+    key: "viewer.subtitle_delay_s",
+    label: "Subtitle timing",
+    values: [-5, -3, -2, -1, -0.5, 0, 0.5, 1, 2, 3, 5],
+    nameOf(delay_s) {
+      if (delay_s === 0) return "Unchanged";
+      return `${Math.abs(delay_s)} s ${delay_s < 0 ? "earlier" : "later"}`;
+    },
   },
 ];
 
