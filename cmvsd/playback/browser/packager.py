@@ -17,12 +17,15 @@ from cmvsd.media.containers.mpegts import TransportMuxer
 from cmvsd.media.containers.samples import Sample
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.playback.browser.support import check_format
+from cmvsd.playback.browser.timing import DecodingClock, silence_after, silence_before
 from cmvsd.playback.feed.frames import EPSILON_S, SoundQueue, Unpackers, pictures_to_play
 from cmvsd.playback.feed.unpacking import Frames
 
 # A segment with nothing in it. It has a few null packets, since a player may reject an empty body.
 EMPTY_SEGMENT = (b"\x47\x1f\xff\x10" + b"\xff" * 184) * 8
 
+_MAX_SOUND_LAG_S = 1.0  # sound that shares the picture's file may come this much after it
+_LATE_S = 0.09  # a first picture may be as late as two B-frames make it
 _PCR_LEAD_S = 0.5  # a frame arrives this long before it is decoded
 _PCR_STEP_S = 0.05  # ISO/IEC 13818-1, 2.7.2 allows 0.1 s between two clock references
 
@@ -42,6 +45,8 @@ class Packager:
         self._notices: list[Notice] = []
         self._unpackers = Unpackers(self._notices.append)
         self._sounds = SoundQueue()
+        self._last_sound: Sample | None = None
+        self._decoding = DecodingClock()
         self._period: int | None = None
         self._encoding: object = None  # of the last pictures
         self._muxer: TransportMuxer | None = None
@@ -76,8 +81,7 @@ class Packager:
         if earlier is not None and earlier.segment.period == segment.period:
             self._sounds.add(self._unpackers.suiting(earlier).sound_of(earlier))
         frames = self._unpackers.suiting(loaded).unpack(loaded)
-        is_first = self._period is None
-        if not is_first and segment.period != self._period:
+        if self._period not in (None, segment.period):
             self._sounds = SoundQueue()  # a Period's sound ends with it
         opens_period = segment.period != self._period
         self._period = segment.period
@@ -86,10 +90,33 @@ class Packager:
         sounds = self._sounds.take_before(frames.end_s - EPSILON_S)
         if opens_period:
             sounds = [sound for sound in sounds if sound.end_s > frames.start_s + EPSILON_S]
-        pictures = self._decodable(loaded, pictures_to_play(segment, frames))
-        return frames, frames.late + pictures, sounds
+        for form in {sample.format for sample in (*frames.pictures, *sounds)}:
+            check_format(form)
+        if sounds and self._last_sound is None:
+            sounds = silence_before(sounds[0], frames.start_s) + sounds
+        late = self._decoding.retimed(frames.late)
+        own = self._decodable(loaded, pictures_to_play(segment, frames), frames.start_s)
+        return frames, late + self._decoding.retimed(own), self._without_gaps(sounds, frames.end_s)
 
-    def _decodable(self, loaded: LoadedSegment, pictures: list[Sample]) -> list[Sample]:
+    def _without_gaps(self, sounds: list[Sample], end_s: float) -> list[Sample]:
+        filled = []
+        last = self._last_sound
+        for sound in sounds:
+            if last is not None:
+                if sound.pts_s + sound.duration_s / 2 < last.end_s:
+                    continue  # silence, or the Period before, has taken its place
+                filled += silence_after(last, sound.pts_s)
+            filled.append(sound)
+            last = sound
+        if last is not None and (not filled or end_s - last.end_s > _MAX_SOUND_LAG_S):
+            filled += silence_after(last, end_s)
+        if filled:
+            self._last_sound = filled[-1]
+        return filled
+
+    def _decodable(
+        self, loaded: LoadedSegment, pictures: list[Sample], start_s: float
+    ) -> list[Sample]:
         """Leaves out the pictures that refer to those of another level, or to none that came."""
         pictures = [picture for picture in pictures if picture.data]
         encoding = loaded.segment.ladder[loaded.level], loaded.segment.period
@@ -98,16 +125,19 @@ class Packager:
         pictures = list(itertools.dropwhile(lambda picture: not picture.key, pictures))
         if not pictures:
             return []
-        self._encoding = encoding
-        if framing.is_idr(pictures[0]):
-            return pictures
-        return [picture for picture in pictures if picture.pts_s >= pictures[0].pts_s]
+        is_first, self._encoding = self._encoding is None, encoding
+        self._decoding.enter_level(pictures)
+        key = pictures[0]
+        if not framing.is_idr(key):
+            pictures = [picture for picture in pictures if picture.pts_s >= key.pts_s]
+        if is_first and key.pts_s - start_s > _LATE_S:
+            # A browser cannot seek to a time before its first picture, so that is repeated.
+            return [key.moved(start_s - key.pts_s), *pictures]
+        return pictures
 
     def _write(
         self, pictures: Sequence[Sample], sounds: Sequence[Sample]
     ) -> tuple[bytes, tuple[Codec, ...]]:
-        for form in {sample.format for sample in (*pictures, *sounds)}:
-            check_format(form)
         formats = [track[0].format for track in (pictures, sounds) if track]
         codecs = tuple(form.codec for form in formats)
         if not codecs:

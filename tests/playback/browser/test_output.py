@@ -214,9 +214,9 @@ async def test_the_page_loads_again_after_a_skipped_segment_and_at_a_change_of_t
     daemon.buy(2)
     assert daemon.report("waiting", 1.9).order.time_s == pytest.approx(4.1)
 
-    silent = daemon.video.loaded(3)
-    pieces = tuple(piece for piece in silent.pieces if piece[0] in (Role.VIDEO_INIT, Role.VIDEO))
-    daemon.player.add(replace(silent, pieces=pieces))
+    whole = daemon.video.loaded(3)
+    pieces = tuple(piece for piece in whole.pieces if piece[0] in (Role.AUDIO_INIT, Role.AUDIO))
+    daemon.player.add(replace(whole, pieces=pieces))
     await daemon.ask(2, as_page=True)
     withheld = daemon.ask(3, as_page=True)
     await sleep(1)

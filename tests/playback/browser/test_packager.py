@@ -9,7 +9,8 @@ from cmvsd.media.raw import RawSource
 from cmvsd.playback.browser.packager import Packager
 from cmvsd.playback.browser.support import check_browser_can_play
 from tests.playback import forms, playlists
-from tests.playback.browser.decoding import frames_in, sound_times_s
+from tests.playback.authoring import Script, author, steady
+from tests.playback.browser.decoding import frames_in, packed, sound_of, sound_times_s
 from tests.playback.pattern import FPS, H264, HEVC, VP9, Video, dash_clip
 
 pytestmark = [pytest.mark.usefixtures("ffmpeg"), pytest.mark.lengthy]
@@ -23,13 +24,6 @@ HLS_FORMS = (
     "fmp4-sound-apart",
     "packed",
 )
-
-
-def packed(video):
-    """The level changes with every segment."""
-    packager = Packager(None)
-    levels = (index % len(video.presentation.segment(index).ladder) for index in range(len(video)))
-    return [packager.pack(video.loaded(index, level)).data for index, level in enumerate(levels)]
 
 
 def check_whole(video):
@@ -84,3 +78,29 @@ def test_a_codec_that_no_browser_plays_is_named_by_manifest_and_by_frames(pictur
 def test_a_raw_source_is_refused():
     with pytest.raises(CmvsdError, match="only VLC can read its format"):
         check_browser_can_play(RawSource("http://origin.test/film.avi", 10**6, pooled=True))
+
+
+@pytest.mark.parametrize("sound", ["aac -ac 1", "aac -ac 2", "aac -ac 6"])
+def test_a_gap_in_the_sound_is_filled_with_silence_that_decodes(sound, tmp_path):
+    script = Script(4, steady(10, 4), gop=10, sound=f"{sound} -ar 48000", unlisted_sounds=(1, 2))
+    author(tmp_path, script)
+    data = b"".join(packed(Video(tmp_path)))
+    times_s = sound_times_s(data)
+    assert all(0 < later - earlier < 0.04 for earlier, later in itertools.pairwise(times_s))
+    decoded = sound_of(data)
+    assert len(decoded) / 8000 == pytest.approx(4, abs=0.1)
+    assert set(decoded[8000:13000]) <= {127, 128}
+
+
+def test_a_gap_in_mp3_is_filled_with_silence_that_decodes(tmp_path):
+    video, packager = Video(playlists.packaged("ts-mp3", tmp_path / "clip")), Packager(None)
+    data = b"".join(packager.pack(video.loaded(index)).data for index in (0, 2))
+    sound = sound_of(data)
+    assert len(sound) / 8000 == pytest.approx(3, abs=0.2)
+    assert set(sound[9000:14000]) <= {127, 128}
+
+
+def test_after_a_seek_between_key_frames_a_picture_is_there_from_the_start(tmp_path):
+    video = Video(playlists.packaged("ts-between-key-frames", tmp_path / "clip"))
+    numbers, complaints = frames_in("-", Packager(None).pack(video.loaded(2, entry=True)).data)
+    assert (numbers[:3], complaints) == ([70, 70, 71], "")
