@@ -346,8 +346,11 @@ def test_purged_it_leaves_only_the_identity_and_the_ledger_and_says_so(pi):
 def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, display):
     options = f"--uplink none --key {lab.group_key} --display {display}"
     pi.must(f"sudo {installer}/deploy/install.sh {options}")
+    helper.kill()  # an earlier version could not read its ledger, so a new device helps
+    lender = lab.device("lender", 20)
     if installer == "/srv/release":  # it trades only with a helper that speaks its wire
-        restart_as(helper, build(RELEASE))
+        lender.python = build(RELEASE).python
+    lender.start()
     assert watch(pi, film)["peers"][0]["balance"] < 0
     if installer == "cmvsd":
         change_through_the_api(pi, "viewer.language", "fr")
@@ -364,7 +367,7 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
     assert exposure(pi, "cmvsd") <= exposed
     assert pi.must("sudo find /opt /usr/local -name '*cmvsd*'") == ""
     change_through_the_api(pi, "viewer.language", "de")
-    restart_as(helper, CHECKOUT)
+    restart_as(lender, CHECKOUT)
     pi.shut_down()
     pi.boot()
     assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
@@ -372,6 +375,7 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
     change_through_the_api(pi, "viewer.language", "it")
     assert "Device  kitchen" in pi.must("agetty --show-issue")
     pi.must(f"{APT} purge cmvsd && sudo rm -r /var/lib/cmvsd")
+    lender.stop()
 
 
 def test_at_a_terminal_setup_asks_and_prints_the_new_key(pi):
