@@ -77,7 +77,7 @@ test-pages: .venv/.dev  ## Each state of the web pages, at two sizes, light and 
 
 test-alone: .venv/.dev  ## What the dashboard says of streaming alone, in each of the demo's scenarios
 	@scripts/system-packages.sh runtime test
-	$(BIN)/pytest -m slow -rP tests/demo/test_alone.py
+	$(BIN)/pytest -m slow -rP tests/demo/test_alone.py tests/demo/test_presenter.py
 
 chaos: .venv/.dev  ## 10,000 random groups under random faults
 	$(BIN)/python -m tests.node.chaos 10000
