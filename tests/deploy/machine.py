@@ -25,6 +25,7 @@ PYTHONS = {"bookworm": "3.11", "trixie": "3.13"}
 
 _TOOLS = ("debootstrap", "systemd-nspawn", "nsenter")
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cmvsd-tests")
+_ACCOUNT = ("id", "name", "balance", "earned", "paid", "settled", "bytes_given", "bytes_taken")
 _PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 _PREPARE = """
 set -e
@@ -200,9 +201,10 @@ class Machine:
         return wait_until(check, timeout_s, lambda: f"{last}\n{self.journal()}", 0.5)
 
     def books(self):
-        """Its id, and its balances."""
+        """Its id, and its accounts by the fields that every version shows."""
         status = self.wait_until(bool)
-        return status["device"]["id"], json.loads(self.must("cmvsd ledger --json"))["peers"]
+        peers = json.loads(self.must("cmvsd ledger --json"))["peers"]
+        return status["device"]["id"], [{name: peer[name] for name in _ACCOUNT} for peer in peers]
 
     def _find_init(self):
         assert self._nspawn.poll() is None, self.console()
