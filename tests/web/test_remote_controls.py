@@ -11,6 +11,7 @@ def test_a_scroll_that_starts_on_a_slider_only_scrolls(lab, new_phone):
     tv.post("play", url=add_film(lab, duration_s=300), position_s=44)
     tv.post("pause")
     tv.post("volume", percent=20)
+    paused_at_s = tv.status()["playback"]["position_s"]
     phone = new_phone()
     phone.pair(tv)
     emulate(phone.browser, 360, 560, motion=False)
@@ -27,7 +28,7 @@ def test_a_scroll_that_starts_on_a_slider_only_scrolls(lab, new_phone):
             asked += phone.wait_for_polls(1)
     assert [url for url in asked if url.endswith(("/seek", "/volume"))] == []
     playback = tv.status()["playback"]
-    assert (playback["volume_percent"], playback["position_s"]) == (20, pytest.approx(44, abs=9))
+    assert (playback["volume_percent"], playback["position_s"]) == (20, paused_at_s)
 
     phone.wait_for_polls(1)  # the page has come to rest
     phone.tap("#volume", 0.5)

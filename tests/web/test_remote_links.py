@@ -59,7 +59,8 @@ def test_a_link_is_found_whatever_stands_beside_it(lab, new_phone):
 
     phone.play(f"Tonight: „{film}“ 🍿.")
     phone.wait_for("#state", "Playing")
-    assert (phone.text("#title"), phone.value("#url")) == ("Night train", "")
+    assert phone.text("#title") == "Night train"
+    phone.wait_until(lambda: phone.value("#url") == "")
 
 
 def test_an_error_shows_the_address_that_was_tried_as_text_and_without_its_login(lab, new_phone):

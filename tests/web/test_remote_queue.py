@@ -18,11 +18,13 @@ def test_links_play_in_turn_and_the_queue_is_added_to_skipped_through_and_cleare
     phone.tap("#play")
     phone.wait_for("#title", "One")
     phone.wait_for("#queued", "two/manifest.mpd")
+    phone.wait_until(lambda: phone.value("#url") == "")
 
     phone.paste(" ".join(f"{third}?part={part}" for part in range(4)))
     phone.tap("#enqueue")
     phone.wait_for("#whole-queue", "Show all 6")
-    assert (phone.value("#url"), phone.text("#title")) == ("", "One")
+    phone.wait_until(lambda: phone.value("#url") == "")
+    assert phone.text("#title") == "One"
     assert "part=" not in phone.text(), "a query may be a secret"
     phone.tap("#whole-queue")
     phone.wait_until(lambda: len(phone.browser.find_elements("css selector", "#queued li")) == 6)

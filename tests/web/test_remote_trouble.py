@@ -145,6 +145,13 @@ def test_an_origin_that_never_answers_is_named_and_its_link_is_kept(lab, new_pho
     with silent, contextlib.ExitStack() as connections:
         url = f"http://127.0.0.1:{silent.getsockname()[1]}/film.mpd"
         phone.play(url)
+        phone.tap("#stop")
+        phone.wait_until(lambda: phone.run("return 'answer' in window"))
+        phone.wait_for_polls(2)
+        assert phone.value("#url") == url, "a link that was called off has not opened"
+        phone.run("delete window.answer")
+
+        phone.tap("#play")
         phone.wait_for("#link-note", "127.0.0.1")
         assert phone.wait_until(lambda: phone.run("return window.answer")) == {"opening": True}
         phone.wait_for_polls(2)
@@ -155,7 +162,8 @@ def test_an_origin_that_never_answers_is_named_and_its_link_is_kept(lab, new_pho
         def refuse_all():
             while select.select([silent], [], [], 0)[0]:
                 connection = connections.enter_context(silent.accept()[0])
-                connection.sendall(b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n")
+                with contextlib.suppress(ConnectionError):  # the one that was called off is gone
+                    connection.sendall(b"HTTP/1.1 404 Not Found\r\nContent-Length: 0\r\n\r\n")
             return f"Address tried: {url}" in phone.text("#failure")
 
         phone.wait_until(refuse_all)

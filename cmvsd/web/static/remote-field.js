@@ -52,6 +52,11 @@ export async function play(urls, values, typed = null) {
   else finish({ opened: ok });
 }
 
+/** The device gives up a link that it is opening when it is told to stop, or to go on. */
+export function abandonOpening() {
+  finish({ opened: false });
+}
+
 /** Returns the codes of the warnings that it shows. `open` is the video that plays, if any. */
 export function showField({ playback, warnings }, open, usable, askedAt) {
   const messageOf = (code) => warnings.find((warning) => warning.code === code)?.message;

@@ -3,7 +3,7 @@
 import { post, read } from "./api.js";
 import { byId, show, withCode } from "./dom.js";
 import { takeFromAddress } from "./remote-address.js";
-import { offerLinks, play, setUpField, showField } from "./remote-field.js";
+import { abandonOpening, offerLinks, play, setUpField, showField } from "./remote-field.js";
 import { showHelp } from "./remote-help.js";
 import { Pairing } from "./remote-pairing.js";
 import { isOpen, setUpPlayer, showPlayer, showPlayerAway } from "./remote-player.js";
@@ -121,6 +121,7 @@ function showPairingHelp({ status, body }) {
  */
 async function send(name, values = {}, { anchor = byId("player"), urls, isStale } = {}) {
   clearRefusal();
+  if (name === "stop" || name === "next") abandonOpening();
   const answer = await post(name, values, pairing.token);
   if (!answer.ok && !isStale?.())
     showRefusal(answer.body.error, { anchor, urls, status: answer.status });
