@@ -1,20 +1,41 @@
-"""Makes the output that the settings ask for, and sees the one before it out."""
+"""Makes the output that the settings ask for, and sees the one before it out.
+
+An output is imported only when it is needed, so a device that only helps pays for none.
+"""
 
 import asyncio
 from collections.abc import Callable, Sequence
-from typing import Literal
+from typing import Literal, Protocol
 
-from cmvsd.playback.browser.output import BrowserOutput
-from cmvsd.playback.browser.support import check_browser_can_play
+from cmvsd.media.presentation import Presentation
+from cmvsd.media.raw import RawSource
 from cmvsd.playback.output import Key, Listener, Output, RawOutput
 from cmvsd.playback.silent import SilentOutput
-
-__all__ = ["BrowserOutput", "OutputName", "OutputSwitch", "Screen", "check_browser_can_play"]
 
 OutputName = Literal["vlc", "none"]
 Screen = Literal["device", "browser"]
 
 _NO_OUTPUTS = ("--vout=dummy", "--aout=dummy")
+
+
+class BrowserOutput(Output, Protocol):
+    """It serves the video at an address, and is fed every segment as soon as that has come."""
+
+    secret: str
+
+    @property
+    def path(self) -> str:
+        """Of the playlist, with the secret in it."""
+
+    def follow(self, presentation: Presentation | None) -> None:
+        """Takes the video whose segments are fed, or None once it is stopped or has failed."""
+
+
+def check_browser_can_play(source: Presentation | RawSource) -> None:
+    """Raises CmvsdError if a browser cannot play the source, as far as its manifest tells."""
+    from cmvsd.playback.browser.support import check_source
+
+    check_source(source)
 
 
 class OutputSwitch:
@@ -32,6 +53,7 @@ class OutputSwitch:
         self._wanted: tuple[OutputName, tuple[str, ...]] = ("none", ())
         self._settings: object = None  # that the output was made with
         self._output: Output | None = None
+        self.browser: BrowserOutput | None = None  # the same, if its screen is a browser
         self._volume_percent = 100
         self._retiring: set[asyncio.Task[None]] = set()
 
@@ -43,11 +65,6 @@ class OutputSwitch:
         self._volume_percent = percent
         if self._output is not None:
             self._output.set_volume(percent)
-
-    @property
-    def browser(self) -> BrowserOutput | None:
-        """The output, if the screen of the current or the last video is a browser."""
-        return self._output if isinstance(self._output, BrowserOutput) else None
 
     def output_for_next_video(self, screen: Screen = "device") -> Output:
         settings = self._wanted if screen == "device" else screen
@@ -74,7 +91,10 @@ class OutputSwitch:
 
     def _make(self, screen: Screen) -> Output:
         if screen == "browser":
-            return BrowserOutput(self._listener, self._on_key, self._on_seek)
+            from cmvsd.playback.browser.output import HlsOutput
+
+            self.browser = HlsOutput(self._listener, self._on_key, self._on_seek)
+            return self.browser
         name, vlc_args = self._wanted
         if name == "none":
             return SilentOutput(self._listener)
@@ -88,4 +108,4 @@ class OutputSwitch:
             task = asyncio.create_task(self._output.wait_stopped())
             self._retiring.add(task)
             task.add_done_callback(self._retiring.discard)
-            self._output = None
+            self._output = self.browser = None

@@ -8,6 +8,8 @@ UNNEEDED = (
     "cmvsd.media.hls",
     "cmvsd.media.subtitles.sheets",
     "cmvsd.net.pages",
+    "cmvsd.playback.browser",
+    "cmvsd.playback.feed.unpacking",
     "cmvsd.playback.vlc",
 )
 

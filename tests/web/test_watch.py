@@ -123,6 +123,8 @@ def test_ffmpeg_reads_every_frame_and_only_with_the_secret(lab, device):
             status, _, body = device.request(method, f"/watch/{wrong}/{name}")
             assert (status, secret.encode() in body) == (404, False)
     assert device.request("POST", f"/watch/{secret}/page", b'{"page": 1}')[0] == 400
+    assert device.request("GET", f"{path}?load=x")[0] == 400
+    assert device.request("GET", f"/watch/{secret}/1-16.ts")[0] == 410
     assert secret not in device.log()
     device.post("stop")
     assert device.request("GET", path)[0] == 404

@@ -44,8 +44,8 @@ class Watcher:
     def look(self):
         """Returns the pictures that were shown since the last look."""
         shown = []
-        for cells, width, time_s in self.phone.run("return pictures.splice(0)"):
-            number = frame_number(cells)
+        for greens, width, time_s in self.phone.run("return pictures.splice(0)"):
+            number = frame_number([16 + green * 219 / 255 for green in greens])  # as luma
             shown.append(Picture(None if number is None else number / FPS, width, time_s))
         self.pictures += shown
         return shown

@@ -33,7 +33,7 @@ class PageAnswer:
     cues: list[Cue]  # the subtitles from now on for a while, in the times of the page's video
 
 
-class BrowserOutput:
+class HlsOutput:
     def __init__(
         self, listener: Listener, on_key: Callable[[Key], None], on_seek: Callable[[float], None]
     ) -> None:
@@ -59,7 +59,7 @@ class BrowserOutput:
     def path(self) -> str:
         return f"/watch/{self.secret}/stream.m3u8"
 
-    # The `Output`.
+    # The `BrowserOutput`.
 
     def prepare(self) -> None:
         self._drop_video()
@@ -70,7 +70,6 @@ class BrowserOutput:
         self._cued = position_s, earlier
 
     def follow(self, presentation: Presentation | None) -> None:
-        """Takes the video whose segments are fed, or None once it is stopped or has failed."""
         if presentation is None:
             self._drop_video()
             self._hand_to(None)

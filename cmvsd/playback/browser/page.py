@@ -102,7 +102,9 @@ class Page:
             self.reload(position_s)
         else:
             time_s = self._time_for(position_s)
-            self.order = replace(self.order, serial=self.order.serial + 1, time_s=time_s)
+            self.order = Order(
+                self.order.serial + 1, self.load.number, time_s, self._playhead.paused
+            )
 
     def set_paused(self, paused: bool) -> None:
         if self._store.live and not paused:
@@ -148,7 +150,7 @@ class Page:
         if is_seeking and still_s >= _BLOCKED_S and not self._has_asked_near(position_s):
             self.reload(position_s)  # see `Load.is_waiting`
         elif (resumption_s := self._after_break(position_s)) is not None:
-            self.reload(resumption_s)
+            self._go_on_at(resumption_s)
         elif self._store.at(position_s + _DRY_S) is None:
             self._starved_at = now
             if not is_seeking:
@@ -181,7 +183,14 @@ class Page:
         entry = self._store.at(position_s)
         if entry and failed_at_s is not None and abs(position_s - failed_at_s) < _DRY_S:
             position_s = entry.segment.end_s
-        self.reload(position_s)
+        self._go_on_at(position_s)
+
+    def _go_on_at(self, position_s: float) -> None:
+        presentation = self._playhead.presentation
+        if presentation and presentation.final and position_s >= presentation.duration_s:
+            self._playhead.run_dry()
+        else:
+            self.reload(position_s)
 
     def _time_for(self, position_s: float) -> float:
         presentation = self._playhead.presentation

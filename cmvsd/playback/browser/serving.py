@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from cmvsd.media.presentation import Presentation
 from cmvsd.playback.browser import playlist
-from cmvsd.playback.browser.output import BrowserOutput
+from cmvsd.playback.browser.output import HlsOutput
 from cmvsd.playback.browser.packager import EMPTY_SEGMENT
 from cmvsd.playback.browser.page import Load, Page
 from cmvsd.playback.browser.reader import Reader
@@ -29,7 +29,7 @@ class GoneError(Exception):
 
 
 class Request:
-    def __init__(self, output: BrowserOutput, load: int | None) -> None:
+    def __init__(self, output: HlsOutput, load: int | None) -> None:
         self._output = output
         self._store = output.store
         self._playhead = output.playhead
@@ -58,6 +58,11 @@ class Request:
         return await self._segment_for_player(timeline, number)
 
     async def _live_playlist(self) -> str:
+        is_starved = self._store.at(self._playhead.position_s) is None
+        if self._load_number is None and is_starved:  # so a player has no segment to ask for
+            self._output.hear()
+            if self._playhead.abandoned:
+                self._playhead.set_paused(False)
         await self._wait_until(lambda: bool(self._listed()) or self._playhead.ended)
         if self._load_number is not None:
             # Chromium asks again at once for a playlist with nothing new in it.

@@ -25,7 +25,7 @@ class NotForBrowsersError(CmvsdError):
         )
 
 
-def check_browser_can_play(source: Presentation | RawSource) -> None:
+def check_source(source: Presentation | RawSource) -> None:
     """Raises CmvsdError if a browser cannot play the source, as far as its manifest tells."""
     if isinstance(source, RawSource):
         raise NotForBrowsersError("only VLC can read its format")

@@ -49,7 +49,7 @@ export class Screen {
     this.#report();
   }
 
-  /** Takes the video from any other viewer. Call it within a tap, which allows sound on an iPhone. */
+  /** Takes the video from any other viewer. Only within a tap does an iPhone then allow sound. */
   insist() {
     this.#insists = true;
     if (this.state === "showing") return;
@@ -89,7 +89,8 @@ export class Screen {
     this.#timer = setTimeout(() => this.#report(), this.#isOutdated ? 0 : REPORT_MS);
   }
 
-  #take({ yours, order, volume_percent, cues }) {
+  #take({ error, yours, order, volume_percent, cues }) {
+    if (error) return this.#leave("off"); // the address has ended
     this.#insists = false;
     if (!yours) return this.#leave("elsewhere");
     if (volume_percent !== this.#volume) this.#video.volume = (this.#volume = volume_percent) / 100;
@@ -164,7 +165,7 @@ async function post(address, body) {
   const timer = setTimeout(() => abort.abort(), PATIENCE_MS);
   try {
     const response = await fetch(address, { method: "POST", body, signal: abort.signal });
-    return response.ok ? await response.json() : null;
+    return response.ok || response.status === 404 ? await response.json() : null;
   } catch {
     return null;
   } finally {

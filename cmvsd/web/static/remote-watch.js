@@ -7,7 +7,8 @@
 //                      resolves to whether the device did it.
 //   showWatch(status)  Call it with each new status. Pass null while the device is away or the
 //                      phone is not paired.
-//   screenToAsk()      Returns the `screen` for a new `play`: "browser" or "device".
+//   screenToAsk()      Returns the `screen` for a new `play`: "browser" or "device". Call it within
+//                      the tap that plays.
 //
 // The page's own controls need no change, since the video follows the device's pause, seek,
 // subtitles and volume.
@@ -18,6 +19,8 @@ import { Screen } from "./remote-watch-screen.js";
 const WANTED = "cmvsd-watch"; // in sessionStorage, so that the choice outlasts a reload
 const UNDER_WAY = ["starting", "playing", "stalled", "paused"];
 const USE_A_PLAYER = "Open the address below in VLC or mpv.";
+const ABOUT_THE_ADDRESS =
+  "Give this address to VLC, mpv or a television. Whoever has it can watch until you press Stop.";
 const NOTES = {
   next: "The next video will play on this phone.",
   elsewhere: "This video is playing on another phone or in a player.",
@@ -34,7 +37,7 @@ const others = html(
   "details",
   {},
   html("summary", {}, "Open in another player"),
-  html("p", { class: "quiet" }, "VLC, mpv or a television plays this address, and so can anybody on this WiFi who has it. It ends when you press Stop."),
+  html("p", { class: "quiet" }, ABOUT_THE_ADDRESS),
   address,
 );
 
@@ -64,7 +67,11 @@ export function showWatch(status) {
   draw();
 }
 
-export const screenToAsk = () => (wanted ? "browser" : "device");
+export function screenToAsk() {
+  if (!wanted) return "device";
+  screen.insist();
+  return "browser";
+}
 
 function want(isWanted) {
   wanted = isWanted;

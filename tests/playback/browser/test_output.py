@@ -293,6 +293,34 @@ async def test_a_live_playlist_slides_and_never_uses_a_number_twice(daemon):
 
 
 @in_virtual_time
+async def test_a_live_player_that_waits_out_an_outage_is_not_taken_for_gone(daemon):
+    daemon.open(_Live(daemon.video.presentation))
+    daemon.buy(10)
+    await daemon.ask(0)
+    for _ in range(30):
+        await sleep(SEGMENT_S)
+        await daemon.playlist()
+    assert daemon.state == "stalled"
+
+
+@in_virtual_time
+async def test_a_broken_last_segment_ends_the_video_with_a_warning(daemon):
+    daemon.seek(96)
+    await daemon.start_page()
+    daemon.buy(48)
+    last = daemon.video.loaded(49)
+    daemon.player.add(replace(last, pieces=tuple((role, b"junk") for role, _ in last.pieces)))
+    await daemon.ask(48, as_page=True)
+    for _ in range(2):
+        withheld = daemon.ask(49, as_page=True)
+        await sleep(1)
+        daemon.report("waiting", 98.1)
+        withheld.cancel()
+    assert daemon.state == "ended"
+    assert [notice.code for notice in daemon.player.notices()] == ["segment-broken"]
+
+
+@in_virtual_time
 async def test_stopping_ends_the_secret_and_what_waits(daemon):
     path, waiting = daemon.output.path, daemon.ask(0)
     await sleep(1)

@@ -7,7 +7,7 @@ import pytest
 from cmvsd.errors import CmvsdError
 from cmvsd.media.raw import RawSource
 from cmvsd.playback.browser.packager import Packager
-from cmvsd.playback.browser.support import check_browser_can_play
+from cmvsd.playback.switch import check_browser_can_play
 from tests.playback import forms, playlists
 from tests.playback.authoring import Script, author, steady
 from tests.playback.browser.decoding import frames_in, packed, sound_of, sound_times_s
