@@ -39,7 +39,7 @@ class Following:
         return self._schedule.presentation.final or age_s <= self._interval_s
 
     def doubt(self) -> None:
-        """A segment was not there, so the next refresh must ask the origin."""
+        """The origin has refused a segment, so the next refresh must ask the origin."""
         self._doubt = True
 
     def on_refreshed(self, event: Refreshed) -> None:

@@ -62,6 +62,8 @@ class Setbacks:
             if fault in UNREACHED and link != self._context.id:
                 admission.count_refusal(link, reason)  # a firewall's refusal looks like this
             return
+        if self._following:  # the stream may have ended, whichever way its origin says so
+            self._following.doubt()
         if fault is Fault.NOT_MEDIA:  # other links would hide a SIM with no credit
             self._context.warn("download-failing", link, reason)
         if fault is Fault.NOT_FOUND and self._put_off_if_early(index, link):
@@ -84,7 +86,6 @@ class Setbacks:
         schedule = self._schedule
         if self._following is None or schedule.presentation.final:
             return False
-        self._following.doubt()
         just_listed = self._context.now - schedule.slots[index].listed_at < EARLY_FOR_S
         if just_listed and schedule.admission.excuses(link):
             schedule.failures.put_off(index)

@@ -57,6 +57,7 @@ class Viewer:
     def __init__(self, loop, origin, settings, state_dir):
         self.origin = origin
         self.reachable = True
+        self.refusal = Fault.NOT_FOUND  # of what the origin does not have
         self.rate_bps = RATE_BPS
         self.size_bytes = lambda part: 50_000 if part.role is Role.VIDEO else 1000
         self.asked = deque(maxlen=2000)  # (role, URL)
@@ -117,7 +118,7 @@ class Viewer:
             )
             return
         del self._fetches[fetch.job]
-        fault = Fault.NOT_FOUND if self.reachable else Fault.LINK
+        fault = self.refusal if self.reachable else Fault.LINK
         self._driver.emit(
             events.DeliveryFailed(fetch.job, events.Failure(fault, f"It is {fault.name}."))
         )

@@ -5,6 +5,7 @@ from asyncio import sleep
 import pytest
 
 from cmvsd.media.presentation import Body, Role
+from cmvsd.node.contract.messages import Fault
 from tests.daemon.live.channels import BEGAN_S, Channel, iso, numbers
 from tests.daemon.live.rig import virtual, watching
 from tests.media.making import base_url, element, mpd, s, template, video
@@ -196,3 +197,13 @@ async def test_a_time_server_may_give_the_time_in_its_date_header():
     async with watching(stream) as viewer:
         await sleep(20)
         assert numbers(viewer.names())[-1] >= stream.edge() - 2
+
+
+@virtual
+async def test_a_counted_stream_ends_though_its_origin_says_403_for_what_it_lacks():
+    stream = Channel("number")
+    stream.last = 60
+    async with watching(stream) as viewer:
+        viewer.refusal = Fault.DENIED
+        await sleep(35)
+        assert (viewer.playback.state, viewer.playback.stalls) == ("ended", 0)
