@@ -9,8 +9,10 @@ from pathlib import Path
 import click
 
 from cmvsd.cli import layout
+from cmvsd.cli.bug_report import write_report
 from cmvsd.cli.client import Client, Unreachable
 from cmvsd.cli.options import config_option, echo_json, json_option
+from cmvsd.cli.outputs import check_writable
 from cmvsd.config.loading import SYSTEM_CONFIG, load_config
 from cmvsd.config.schema import Config
 from cmvsd.doctor import running
@@ -26,6 +28,7 @@ from cmvsd.doctor.player import check_player
 from cmvsd.doctor.radios import check_access_points, check_modem
 from cmvsd.ledger.clock import read_clock
 from cmvsd.net.interfaces import read_interfaces
+from cmvsd.text import printable
 
 _COLOURS = {"ok": "green", "note": "yellow", "problem": "red"}
 
@@ -36,20 +39,34 @@ _COLOURS = {"ok": "green", "note": "yellow", "problem": "red"}
 Examples:
   sudo cmvsd doctor                              sudo lets it read the service's group key
   sudo cmvsd doctor --resolve cdn.example.com
+  sudo cmvsd doctor --report report.json
 """,
 )
 @config_option
 @json_option
 @click.option("--resolve", "host", metavar="HOST", help="Also look HOST up over the uplink.")
+@click.option(
+    "--report",
+    "report_path",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Also write a file for a bug report. It holds no key, token, URL or title.",
+)
 @click.pass_context
 def command(
-    context: click.Context, config_path: Path | None, as_json: bool, host: str | None
+    context: click.Context,
+    config_path: Path | None,
+    as_json: bool,
+    host: str | None,
+    report_path: Path | None,
 ) -> None:
     """Look for problems with this device and its networks, and name the remedy for each.
 
     It changes nothing, and sends nothing to the internet unless you ask with --resolve.
     It exits with 1 if it finds a problem.
     """
+    if report_path:
+        check_writable(report_path)
     config = load_config(config_path, need_secrets=False)
     findings = []
     for finding in _examine(config, host):
@@ -62,6 +79,9 @@ def command(
         echo_json({"ok": not problems, "checks": [asdict(finding) for finding in findings]})
     else:
         click.echo(f"\n{problems or 'No'} problem{'' if problems == 1 else 's'} found.")
+    if report_path:
+        write_report(report_path, config, findings)
+        click.echo(printable(f"The report is in {report_path}.", 2000), err=True)
     context.exit(1 if problems else 0)
 
 

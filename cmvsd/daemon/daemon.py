@@ -17,6 +17,7 @@ from cmvsd.daemon.lineup import Lineup
 from cmvsd.daemon.peer_reports import PeerReports, encode_report
 from cmvsd.daemon.settlement import debt_of
 from cmvsd.daemon.viewing import Viewing, ViewingAction
+from cmvsd.doctor.log_tail import LogTail
 from cmvsd.doctor.logged_errors import LoggedErrors
 from cmvsd.doctor.running import running_notices
 from cmvsd.errors import CmvsdError, Notice
@@ -72,6 +73,7 @@ class Daemon:
         self._peer_reports = PeerReports(self._network.call)
         self._checkup: tuple[Notice, ...] = ()
         self._errors = LoggedErrors()
+        self.log_tail = LogTail()
         self._tasks = Tasks()
         self._last_record = 0
         self._all_recorded = asyncio.Event()
@@ -79,6 +81,7 @@ class Daemon:
     async def start(self) -> None:
         log.info("This is %s (%s).", self.config.device.name, self.id)
         logging.getLogger().addHandler(self._errors)
+        logging.getLogger().addHandler(self.log_tail)
         self._ledger.start(self._on_ledger)
         await self._network.start()
         self._tasks.keep("record the dashboard's history", self._sample)
@@ -98,6 +101,7 @@ class Daemon:
         self._driver.close()
         await self._ledger.close()
         logging.getLogger().removeHandler(self._errors)
+        logging.getLogger().removeHandler(self.log_tail)
 
     @property
     def browser(self) -> BrowserOutput | None:

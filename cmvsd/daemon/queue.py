@@ -31,8 +31,8 @@ class Entry:
 
     @property
     def name(self) -> str:
-        """Names it in a warning, without any token."""
-        return self.title or shown_url(self.url)
+        """Names it in a warning, without any token. A bug report leaves out what is in quotes."""
+        return f"'{self.title or shown_url(self.url)}'"
 
     @property
     def is_personal(self) -> bool:

@@ -45,6 +45,7 @@ class Routes:
             web.get("/api/v1/ledger", self._ledger),
             web.get("/api/v1/auctions", self._auctions),
             web.get("/api/v1/usage", self._usage),
+            web.get("/api/v1/log", self._log),
             web.get("/api/v1/recent", self._recent),
             web.post("/api/v1/recent/clear", self._clear_recent),
             web.get("/api/v1/queue", self._queue),
@@ -129,6 +130,11 @@ class Routes:
         if self._is_guest(request):  # it shows on which days somebody watches
             self._check_token(request)
         return web.json_response(self._daemon.usage())
+
+    async def _log(self, request: web.Request) -> web.Response:
+        if self._is_guest(request):  # it shows when somebody watches, and where they seek to
+            self._check_token(request)
+        return web.json_response({"lines": self._daemon.log_tail.lines()})
 
     async def _recent(self, request: web.Request) -> web.Response:
         self._check_token(request)  # URLs may hold secrets
