@@ -39,6 +39,11 @@ test-arm: .venv/.dev deb  ## The package plays through a helper as arm64 and as 
 	@scripts/system-packages.sh runtime test arm
 	$(BIN)/pytest -m slow -v -rP tests/deploy/test_arm.py
 
+.PHONY: test-radio
+test-radio: .venv/.dev deb  ## The WiFi recipes and the unit's devices on Debian's kernel, under emulation; needs root
+	@scripts/system-packages.sh runtime test service radio
+	$(BIN)/pytest -m slow -x -v tests/deploy/test_radio.py
+
 test-packaging: .venv/.dev  ## Installs from a wheel and from git, and looks for aarch64 wheels
 	@scripts/system-packages.sh runtime test
 	$(BIN)/pytest -m slow -v tests/deploy/test_packaging.py

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that the named sets still lack, and says so first.
-# Usage: system-packages.sh [python] [runtime] [test] [service] [deb] [arm]
+# Usage: system-packages.sh [python] [runtime] [test] [service] [deb] [arm] [radio]
 set -eu
 
 packages_of() {
@@ -11,10 +11,11 @@ packages_of() {
     bench) echo vlc-bin ;;
     service) echo debootstrap systemd-container ;;
     arm) echo qemu-user debian-archive-keyring ;;
+    radio) echo qemu-system-x86 e2fsprogs ;;
     deb) echo debhelper dh-python dpkg-dev fakeroot lintian python3-attr python3-click python3-idna \
       python3-cryptography python3-ifaddr python3-msgpack python3-psutil python3-rich python3-segno \
       python3-tomlkit python3-typing-extensions python3-charset-normalizer ;;
-    *) echo "There is no package set '$1'. Use python, runtime, test, service, deb or arm." >&2; exit 2 ;;
+    *) echo "There is no package set '$1'. Use python, runtime, test, service, deb, arm or radio." >&2; exit 2 ;;
   esac
 }
 
