@@ -367,13 +367,14 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
     assert exposure(pi, "cmvsd") <= exposed
     assert pi.must("sudo find /opt /usr/local -name '*cmvsd*'") == ""
     change_through_the_api(pi, "viewer.language", "de")
+    before = kept(pi)
     restart_as(lender, CHECKOUT)
     pi.shut_down()
     pi.boot()
     assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
     watch(pi, film)
     change_through_the_api(pi, "viewer.language", "it")
-    assert "Device  kitchen" in pi.must("agetty --show-issue")
+    wait_until(lambda: "Device  kitchen" in pi.console(), explain=pi.console)
     pi.must(f"{APT} purge cmvsd && sudo rm -r /var/lib/cmvsd")
     lender.stop()
 
