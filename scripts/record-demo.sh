@@ -6,7 +6,7 @@ set -euo pipefail
 cmvsd=$1 output=$2
 width=1304 top=48 page_top=306 page_height=740  # the demo puts its windows from y = 60 to 294
 height=$((page_top + page_height))
-lead_s=45 length_s=8 fps=8
+lead_s=95 length_s=8 fps=8
 
 work=$(mktemp -d)
 finish() {
@@ -43,7 +43,7 @@ chromium "${sandbox[@]}" --user-data-dir="$work/profile" --no-first-run --no-pro
   --host-resolver-rules='MAP * ~NOTFOUND, EXCLUDE 127.0.0.1' --force-dark-mode --hide-scrollbars \
   --window-position="0,$page_top" --window-size="$width,$page_height" --app="$url" &>/dev/null &
 
-sleep "$lead_s"  # so that the charts have something to show
+sleep "$lead_s"  # so that the charts are full, and the means are not those of the start
 ffmpeg -nostdin -v error -f x11grab -draw_mouse 0 -framerate "$fps" -t "$length_s" \
   -video_size "${width}x$((height - top))" -i "$DISPLAY+0,$top" -c:v rawvideo "$work/film.nut"
 nice ffmpeg -nostdin -v error -y -i "$work/film.nut" -filter_complex \
