@@ -127,13 +127,25 @@ def test_only_the_start_that_long_names_share_is_left_out(page):
         "kitchen kite hall": "kitchen kite hall",
         "raspberrypi raspberrypi2": "~pi ~pi2",
         "livingroom-1 livingroom-2 attic": "~1 ~2 attic",
-        "livingroom-1 livingroom-2 dining-room-1 dining-room-2": "liv~1 liv~2 din~1 din~2",
+        "raspberrypi-room-9 raspberrypi-room-10": "~room-9 ~room-10",
+        "livingroom-1 livingroom-2 diningroom-1 diningroom-2": "liv~1 liv~2 din~1 din~2",
     }
     script = """const [names, done] = arguments;
         import("/static/names.js").then(({ labelsOf }) => done(labelsOf(names)));"""
     for names, labels in cases.items():
         found = page.browser.execute_async_script(script, names.split())
         assert found == labels.replace("~", "\u2026").split()
+
+
+def test_a_video_that_is_still_opening_is_not_called_done(page):
+    page.browser.execute_script(
+        """const real = window.fetch;
+        const opening = { ok: true, json: async () => ({ opening: true }) };
+        window.fetch = async (url, how) => (url.endsWith("play") ? opening : real(url, how));"""
+    )
+    page.aim_at("host")
+    page.find("#url").send_keys("http://127.0.0.1/film.mpd", Keys.ENTER)
+    page.wait_for("#outcome", "The video is still opening on host.")
 
 
 def test_escape_closes_controls_from_anywhere_and_the_theme_outlasts_a_reload(page):

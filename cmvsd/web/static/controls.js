@@ -5,7 +5,9 @@ import { byId, show } from "./dom.js";
 import { counted } from "./format.js";
 import { chooseTarget, chosen, showTarget } from "./target.js";
 
-const OUTCOME_MS = 8000;
+const DONE = "Done.";
+const DONE_MS = 2000;
+const OUTCOME_MS = 8000; // for any other outcome, which takes longer to read
 
 let group = null;
 let commandsSent = 0;
@@ -123,7 +125,7 @@ async function send(devices, name, values = {}) {
   if (turn !== commandsSent) return true; // its success would pass for a later command's
   const opening = outcomes.filter(({ body }) => body.opening).map(({ device }) => device.name);
   if (opening.length) return report(`The video is still opening on ${opening.join(", ")}.`, false);
-  return report("Done.", false);
+  return report(DONE, false);
 }
 
 function report(text, failed, final = true) {
@@ -131,7 +133,7 @@ function report(text, failed, final = true) {
   outcome.textContent = text;
   outcome.className = failed ? "failed" : "";
   clearTimeout(outcomeTimer);
-  const shownMs = failed ? OUTCOME_MS : OUTCOME_MS / 4;
+  const shownMs = text === DONE ? DONE_MS : OUTCOME_MS;
   if (final) outcomeTimer = setTimeout(() => outcome.replaceChildren(), shownMs);
   return !failed;
 }

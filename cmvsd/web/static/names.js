@@ -36,9 +36,9 @@ function forkOf(name, other) {
   return other.length > name.length ? name.length : null;
 }
 
+/** Returns where to begin, so that the word at this place is whole, and any before it that fit. */
 function startOfWord(name, place) {
-  for (let start = place; start > 0 && start > place - WORD; start--) {
-    if (/[\s._-]/.test(name[start - 1])) return start;
-  }
-  return place - LEAD_IN;
+  const starts = [...Array(place + 1).keys()].filter((at) => /[\s._-]/.test(name[at - 1] ?? ""));
+  const fitting = starts.find((start) => name.length - start <= ROOM - 2);
+  return fitting ?? starts.findLast((start) => start > place - WORD) ?? place - LEAD_IN;
 }
