@@ -165,6 +165,8 @@ def _sums(device):
 def _has_followed(given, repeated):
     """Tells whether the twin got those commands in order, and besides only a play once more."""
     left, last_play = list(given), None
+    for _, arguments in left:
+        arguments.pop("screen", None)  # a twin has none
     for command in repeated:
         if left and command == left[0]:
             left.pop(0)

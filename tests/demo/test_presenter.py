@@ -82,7 +82,7 @@ def test_a_short_run_of_random_actions_keeps_the_totals_the_books_and_the_twins_
         assert auditor.ledgers_checked > 0
 
 
-def test_a_twin_gets_its_viewers_config_at_a_reload_and_retries_what_only_it_failed(tmp_path):
+def test_a_twin_gets_its_viewers_config_and_queue_and_retries_what_only_it_failed(tmp_path):
     text = LIGHT + DEVICES.partition('[[device]]\nname = "attic"')[0]
     with Demo(tmp_path / "demo", text, "--compare") as demo:
         viewer, twin = demo.devices["aisle"], demo.twins["aisle"]
@@ -91,6 +91,14 @@ def test_a_twin_gets_its_viewers_config_at_a_reload_and_retries_what_only_it_fai
         viewer.post("config/reload")
         wait_until(lambda: twin.get("config")["viewer"]["max_buffer_s"] == 7)
         assert twin.status()["peers"] == []
+
+        url = demo.stage()["video_url"]
+        viewer.post("queue/add", urls=[url, url])
+        viewer.post("next")
+        viewer.post("quality", height=72)
+        viewer.post("seek", step_s=30)
+        wait_until(lambda: twin.commands()[-5:] == viewer.commands()[-5:])
+        twin.wait_until(lambda status: status["playback"]["queued"] == 1)
 
         twin.post("stop")
         with pytest.raises(ApiError):  # as if its link had been down when it was told to play
