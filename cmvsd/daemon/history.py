@@ -39,7 +39,7 @@ class History:
                 "serial": next(self._serials),  # unlike the index, it tells nothing of the position
                 "index": loaded.segment.index,
                 "duration_s": round(loaded.segment.duration_s, 3),
-                "bitrate_mbps": loaded.segment.ladder[loaded.level].bitrate_mbps,
+                "bitrate_mbps": round(loaded.track.bitrate_mbps, 6),
                 "size_bytes": enqueued.size_bytes,
                 "helper": enqueued.helper,
                 "price": enqueued.price / MICRO,
