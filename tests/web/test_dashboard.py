@@ -313,7 +313,8 @@ def test_in_no_state_does_text_overlap_or_get_cut_off(lab, browser, unavailable,
         page.wait_for("#gain", "10.9 Mbps")
         look("live")
 
-    peer.post("stop")
+    for device in (host, peer):
+        device.post("stop")
     with pytest.raises(ApiError):
         host.play(lab.origin.url("no-such-film/manifest.mpd"))
     page.wait_for("#headline", "could not play")
