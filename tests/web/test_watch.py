@@ -14,7 +14,7 @@ from tests.web.watching import FILM_S, SUBTITLE, Watcher, add_pattern
 @pytest.fixture
 def device(lab):
     lab.device("helper", 5)
-    device = lab.device("pocket", None, LOCKED | {"viewer": {"max_buffer_s": 12}})
+    device = lab.device("pocket", None, LOCKED | {"viewer": {"max_buffer_s": 30}})
     lab.start()
     return device
 
@@ -50,14 +50,18 @@ def test_a_video_bought_through_a_helper_plays_across_levels_and_seeks(lab, devi
     device.wait_for_state("paused")
     phone.wait_until(lambda: phone.find("#toggle").accessible_name == "Resume")
     phone.tap("#toggle")
+    device.wait_for_state("playing")
 
     device.post("subtitles", language="en")
+    device.post("pause")
     device.post("seek", position_s=45)
-    watcher.wait_to_play(45)
+    watcher.wait_to_show(45)
     phone.wait_until(lambda: watcher.subtitles() == [SUBTITLE])
-    watcher.video("video.currentTime = 2.5")
-    watcher.wait_to_play(2.4, 20)
-    playback_when(device, lambda playback: playback["position_s"] < 40)
+    watcher.video("video.currentTime = 0.5")
+    watcher.wait_to_show(0.5)
+    playback_when(device, lambda playback: playback["position_s"] < 1)
+    device.post("resume")
+    watcher.wait_to_play(0.5)
     device.post("seek", position_s=FILM_S - 2)
     device.wait_for_state("ended")
     watcher.look()
@@ -67,20 +71,24 @@ def test_a_video_bought_through_a_helper_plays_across_levels_and_seeks(lab, devi
 
 
 def test_one_tap_moves_a_video_and_a_closed_page_pauses_it(lab, device, watcher):
-    device.post("play", url=add_pattern(lab), position_s=30)
-    device.wait_for_state("playing")
-    watcher.phone.wait_for("#state", "Playing")
+    device.post("play", url=add_pattern(lab), position_s=10)
+    device.post("pause")
+    position_s = device.status()["playback"]["position_s"]
+    watcher.phone.wait_for("#state", "Paused")
     watcher.phone.tap("#watch-here")
-    watcher.wait_to_play(30)
-    assert min(picture.at_s for picture in watcher.pictures) >= 30
+    watcher.wait_to_show(position_s)
     assert not [request for request in lab.origin.log() if "-00001.m4s" in request.path]
 
+    source = watcher.video("return video.src")
     device.post("quality", height=72)
-    watcher.wait_for(lambda picture: picture.width == 384 or picture.at_s > 33)
-    assert watcher.wait_for(lambda picture: picture.width == 128).at_s >= 30
-    device.post("queue/add", url=add_pattern(lab, "sequel"))
+    watcher.phone.wait_until(lambda: watcher.video("return video.src") != source)
+    device.post("resume")
+    assert watcher.wait_to_play(position_s).width == 128
+    assert min(picture.at_s for picture in watcher.pictures) >= 10
+
+    device.post("queue/add", url=add_pattern(lab, "sequel", duration_s=30, first_s=100))
     device.post("next")
-    watcher.wait_to_play(0, 20)
+    watcher.wait_to_play(100)
 
     watcher.phone.browser.get("about:blank")
     device.wait_for_state("paused")
@@ -91,7 +99,6 @@ def test_a_live_stream_plays_pauses_and_catches_up(lab, device, watcher):
     with live_encoder(lab.origin.root / "live", "hls-ts", 200) as name:
         phone.tap("#watch-here")
         phone.play(lab.origin.url(f"live/{name}"))
-        watcher.wait_for(lambda _: True)
         first = watcher.wait_to_play(0)
         watcher.wait_to_play(first.at_s + 6)  # beyond its first playlist
         phone.tap("#toggle")
@@ -99,13 +106,12 @@ def test_a_live_stream_plays_pauses_and_catches_up(lab, device, watcher):
         behind_s = device.status()["playback"]["latency_s"]
         playback_when(device, lambda playback: playback["latency_s"] > behind_s + 7)
         watcher.look()
-        paused_s = watcher.pictures[-1].at_s
+        paused_s = watcher.pictures[-1].origin_s + watcher.video("return video.currentTime")
         phone.tap("#toggle")
-        phone.wait_until(watcher.look)
-        resumed_s = next(p.at_s for p in watcher.pictures[::-1] if p.time_s <= 1)
-        assert resumed_s < paused_s + 3
+        resumed = watcher.wait_for(lambda picture: picture.origin_s > first.origin_s + 1)
+        assert resumed.origin_s < paused_s + 0.5
         phone.tap("#catch-up")
-        watcher.wait_to_play(paused_s + 6)
+        watcher.wait_for(lambda picture: picture.origin_s > resumed.origin_s + 3)
     assert None not in [picture.at_s for picture in watcher.pictures]
 
 
@@ -131,7 +137,7 @@ def test_ffmpeg_reads_every_frame_and_only_with_the_secret(lab, device):
 
 
 def test_a_video_that_no_browser_plays_gets_a_sentence_and_plays_on(lab, device, watcher):
-    device.play(lab.origin.add_folder("hevc", dash_clip(2, HEVC, widths=(128,)), MANIFEST))
+    device.play(lab.origin.add_folder("hevc", dash_clip(FILM_S, HEVC, widths=(128,)), MANIFEST))
     device.post("pause")
     watcher.phone.wait_for("#state", "Paused")
     watcher.phone.tap("#watch-here")

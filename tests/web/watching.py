@@ -3,6 +3,8 @@
 import shutil
 from typing import NamedTuple
 
+import pytest
+
 from tests.media.making import base_url, element, level
 from tests.media.subtitles.writing import webvtt
 from tests.playback.pattern import FPS, MANIFEST, dash_clip, frame_number
@@ -29,6 +31,11 @@ class Picture(NamedTuple):
     at_s: float | None  # in the pattern, as its pixels say; None if it is decoded wrongly
     width: int
     time_s: float  # of the video element
+
+    @property
+    def origin_s(self):
+        """Where in the pattern the video element's time began."""
+        return self.at_s - self.time_s
 
 
 class Watcher:
@@ -59,9 +66,18 @@ class Watcher:
 
         return self.phone.wait_until(find)
 
-    def wait_to_play(self, from_s, to_s=float("inf")):
-        """Waits until the picture is between these places, and has moved on from there."""
-        first = self.wait_for(lambda picture: from_s <= picture.at_s < to_s)
+    def wait_to_show(self, at_s):
+        """Waits until a paused video stands at this place."""
+
+        def shows():
+            self.look()
+            return self.pictures and self.pictures[-1].at_s == pytest.approx(at_s, abs=0.2)
+
+        self.phone.wait_until(shows)
+
+    def wait_to_play(self, from_s):
+        """Waits until the picture has reached this place, and has moved on from there."""
+        first = self.wait_for(lambda picture: picture.at_s >= from_s)
         self.wait_for(lambda picture: picture.at_s >= first.at_s + 1)
         return first
 
@@ -70,10 +86,12 @@ class Watcher:
         return self.video(f"return {cues}.map((cue) => cue.getCueAsHTML().textContent)")
 
 
-def add_pattern(lab, name="pattern", duration_s=FILM_S):
+def add_pattern(lab, name="pattern", duration_s=FILM_S, first_s=0):
     """It has three levels of different sizes, and a subtitle in English from 20 s on."""
     folder = lab.origin.root / name
-    shutil.copytree(dash_clip(duration_s, widths=(128, 256, 384)), folder)
+    shutil.copytree(
+        dash_clip(duration_s, widths=(128, 256, 384), first_frame=first_s * FPS), folder
+    )
     (folder / "en.vtt").write_text(webvtt([(20, FILM_S, SUBTITLE)]))
     track = level("en", base_url("en.vtt"))
     subtitles = element("AdaptationSet", track, lang="en", mimeType="text/vtt")

@@ -28,7 +28,7 @@ class NotForBrowsersError(CmvsdError):
 def check_source(source: Presentation | RawSource) -> None:
     """Raises CmvsdError if a browser cannot play the source, as far as its manifest tells."""
     if isinstance(source, RawSource):
-        raise NotForBrowsersError("only VLC can read its format")
+        raise NotForBrowsersError("cmvsd can pass its format on only to VLC")
     if source.window is None and len(source) > MAX_SEGMENTS:
         raise NotForBrowsersError(f"it has more than {MAX_SEGMENTS:,} segments")
     if not len(source):
@@ -43,7 +43,7 @@ def check_format(form: Format) -> None:
     """Raises CmvsdError for frames that a browser cannot play, whatever the manifest said."""
     part = "picture" if form.video else "sound"
     if form.passes_through:
-        raise NotForBrowsersError(f"its {part} is in a codec that only VLC can read")
+        raise NotForBrowsersError(f"its {part} is in a codec that only VLC can decode")
     if form.codec not in _CODECS:
         _check_codec(name_in_manifests(form.codec))
     if form.orientation.quarter_turns:

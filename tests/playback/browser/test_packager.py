@@ -76,7 +76,7 @@ def test_a_codec_that_no_browser_plays_is_named_by_manifest_and_by_frames(pictur
 
 
 def test_a_raw_source_is_refused():
-    with pytest.raises(CmvsdError, match="only VLC can read its format"):
+    with pytest.raises(CmvsdError, match="cmvsd can pass its format on only to VLC"):
         check_browser_can_play(RawSource("http://origin.test/film.avi", 10**6, pooled=True))
 
 
