@@ -17,6 +17,7 @@ from cmvsd.errors import CmvsdError, Notice
 from cmvsd.media.errors import MediaError
 from cmvsd.media.presentation import LoadedSegment
 from cmvsd.media.subtitles.cues import Subtitling
+from cmvsd.playback.feed import faults
 from cmvsd.playback.feed.remuxer import Remuxer
 from cmvsd.playback.feed.stream import Stream
 from cmvsd.playback.output import Chunk
@@ -27,8 +28,6 @@ from cmvsd.playback.vlc.child.overlay import Overlay
 from cmvsd.playback.vlc.child.progress import Progress
 from cmvsd.playback.vlc.child.raw.passage import Passage
 from cmvsd.playback.vlc.ipc import HEARTBEAT_S, Cue, Order, Pause, Report, Sound, Volume
-
-MAX_BROKEN_SEGMENTS = 3  # in a row; fewer are skipped
 
 
 class Session:
@@ -137,10 +136,9 @@ class Session:
             stream = self._remuxer.add(loaded)
         except MediaError as error:
             self._broken_in_a_row += 1
-            if self._broken_in_a_row >= MAX_BROKEN_SEGMENTS or loaded.segment.index == 0:
+            if faults.is_hopeless(loaded.segment, self._broken_in_a_row):
                 raise
-            text = f"The segment at {loaded.segment.start_s:.0f} s is broken, and was skipped."
-            self._warn(Notice("segment-broken", text))
+            self._warn(faults.broken_segment(loaded.segment.start_s))
             self._report(Report("log", text=str(error)))
             self._remuxer.finish()
             self._waiting.append(loaded.segment.index)
