@@ -12,7 +12,6 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from cmvsd.net.socket_filter import drop_all
 from cmvsd.net.tasks import Tasks
 from cmvsd.node.contract.events import PROGRESS_S, Event, OverheadCounted
 
@@ -20,6 +19,7 @@ DIAL_BYTES = 400  # for a connection's look-up and its last packets, which its s
 _MIN_QUIET_S = 0.1  # with no packet, after which nothing more is taken to be on its way
 _MAX_DRAIN_S = 3.0
 _SO_MEMINFO = 55
+_IP_MINTTL, _IPV6_MINHOPCOUNT, _MAX_TTL = 21, 73, 255
 _DROPS = struct.Struct("32xI")  # sock_diag(7): SK_MEMINFO_DROPS
 # Of Linux's tcp_info: options, rcv_mss, bytes_received, segs_out, segs_in and bytes_sent.
 _TCP_INFO = struct.Struct("=5xB14xI104xQII56xQ")
@@ -66,7 +66,7 @@ class Overhead:
         """
         try:
             dropped = _dropped_packets(sock)
-            drop_all(sock)
+            _drop_all(sock)
         except OSError:
             sock.close()
             return
@@ -94,6 +94,17 @@ class Overhead:
     def _tell(self) -> None:
         untold_bytes, self._untold_bytes, self._timer = self._untold_bytes, Counter(), None
         self._emit(OverheadCounted(untold_bytes[True], untold_bytes[False]))
+
+
+def _drop_all(sock: socket.socket) -> None:
+    """Has the kernel drop every packet whose TTL is not the greatest (RFC 5082), so nearly all.
+
+    A packet filter would do too, but recent kernels allow one on a TCP socket only to root.
+    """
+    if sock.family == socket.AF_INET6:
+        sock.setsockopt(socket.IPPROTO_IPV6, _IPV6_MINHOPCOUNT, _MAX_TTL)
+    else:
+        sock.setsockopt(socket.IPPROTO_IP, _IP_MINTTL, _MAX_TTL)
 
 
 def _dropped_packets(sock: socket.socket) -> int:
