@@ -1,4 +1,7 @@
-"""What the demo's `--events` and the simulator's `--records` share. docs/records.md has it all."""
+"""What the demo's `--events` and the simulator's `--records` share.
+
+docs/reference/records.md describes each event.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The routes that change the config; docs/api.md describes them."""
+"""The routes that change the config; docs/reference/api.md describes them."""
 
 import asyncio
 import contextlib

@@ -1,4 +1,4 @@
-"""The routes of the control API and of the dashboard's files; docs/api.md describes them."""
+"""The routes of the control API and the dashboard, as docs/reference/api.md describes them."""
 
 import math
 import re

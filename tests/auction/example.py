@@ -1,4 +1,4 @@
-"""Runs the example of docs/valuations.md as its reader would, in a folder of their own."""
+"""Runs the example of docs/reference/valuations.md as its reader would, in a new folder."""
 
 import json
 import os
@@ -6,7 +6,7 @@ import re
 import subprocess
 from pathlib import Path
 
-DOC = Path(__file__).parents[2] / "docs/valuations.md"
+DOC = Path(__file__).parents[2] / "docs/reference/valuations.md"
 NAME = "cushion:Cushion"
 
 

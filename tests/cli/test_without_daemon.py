@@ -50,7 +50,7 @@ def test_an_export_to_a_full_disk_fails_with_a_sentence(device, form):
 
 
 def test_every_command_loads_and_is_in_the_manual():
-    manual = (Path(__file__).parents[2] / "docs" / "commands.md").read_text()
+    manual = (Path(__file__).parents[2] / "docs/reference/commands.md").read_text()
     context = click.Context(cmvsd)
     for name in cmvsd.list_commands(context):
         assert cmvsd.get_command(context, name).help
