@@ -1,4 +1,4 @@
-"""Reads and checks a scenario's TOML file; docs/demo.md gives its format."""
+"""Reads and checks a scenario's TOML file; docs/reference/demo.md gives its format."""
 
 from collections.abc import Iterator, Mapping
 from pathlib import Path

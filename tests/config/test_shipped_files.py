@@ -45,7 +45,7 @@ def test_each_key_is_explained_with_its_real_default(name):
 
 
 def test_the_manual_lists_the_keys_that_the_api_may_change():
-    manual = (FOLDER.parent / "docs/configuration.md").read_text()
+    manual = (FOLDER.parent / "docs/reference/configuration.md").read_text()
     rows = re.findall(r"(?m)^\| `(\w+)` \| (.*) \|$", manual)
     listed = {f"{section}.{name}" for section, names in rows for name in re.findall(r"\w+", names)}
     assert listed == set(API_KEYS)

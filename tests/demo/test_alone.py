@@ -67,6 +67,6 @@ def test_the_dashboard_is_right_about_streaming_alone(name, tmp_path, unavailabl
     said_mbps, said_s = (float(words.split()[0]) for words in said)
     (_, twins_s), (others_mbps, others_s) = totals(scenario, twins), totals(scenario, others)
     print(f"{name}: the page says {said}; a second run, {others_mbps:.2f} Mbps, {others_s:.1f} s")
-    print(told[told.rfind(f"{scenario.title}, after") :])  # the figures of docs/demo.md
+    print(told[told.rfind(f"{scenario.title}, after") :])  # for docs/performance.md
     assert said_mbps == pytest.approx(others_mbps, rel=TOLERANCE)
     assert said_s == pytest.approx(twins_s, rel=TOLERANCE, abs=LAG_S * len(twins))
