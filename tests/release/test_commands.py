@@ -12,6 +12,9 @@ from tests.lab.clips import synthetic_clip
 from tests.release.comparing import assert_fields_kept, assert_kept
 from tests.release.versions import CHECKOUT
 
+# apt has taken this script's job, and CHANGELOG.md has the step.
+RETIRED_SCRIPTS = ("uninstall.sh",)
+
 
 def assert_json_kept(release, *words, cwd):
     released, present = (json.loads(v.cli(*words, "--json", cwd=cwd)) for v in (release, CHECKOUT))
@@ -40,7 +43,7 @@ def script_options(version):
 
 
 def test_every_deploy_script_keeps_its_flags_and_recipes(release):
-    released = set(script_options(release))
+    released = {each for each in script_options(release) if not each.startswith(RETIRED_SCRIPTS)}
     assert {"install.sh --uplink", "network.sh modem"} <= released, "The scripts were misread."
     assert_kept(released, script_options(CHECKOUT))
 
