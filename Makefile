@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Tests start hundreds of processes, and without bytecode each would compile cmvsd again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-image quick test chaos test-service test-packaging test-kills test-media test-hls test-origins test-live test-pages test-alone lint lock
+.PHONY: demo demo-image quick test chaos test-packaging test-kills test-media test-hls test-origins test-live test-pages test-alone lint lock
 
 demo: .venv/.runtime  ## Three devices on this machine share their links
 	@scripts/system-packages.sh runtime
@@ -21,18 +21,13 @@ test: lint  ## Everything that CI runs
 	$(BIN)/pytest -n 5 --dist worksteal -m 'not slow and not alone'
 	$(BIN)/pytest -m 'alone and not slow'
 
-test-service: .venv/.dev  ## The installer and the unit under real systemd; needs root
-	@scripts/system-packages.sh runtime test service
-	$(BIN)/pytest -m slow -x -v tests/deploy/test_service.py
-
 .PHONY: deb test-deb
-deb: | $(BIN)/pip  ## The Debian package, in dist/
-	@scripts/system-packages.sh deb
+deb:  ## The Debian package, in dist/
 	scripts/build-deb.sh
 
-test-deb: .venv/.dev deb  ## The package's whole life under real systemd, on Bookworm and Trixie; needs root
+test-deb: .venv/.dev deb  ## The installer, the package and the service under real systemd, on Bookworm and Trixie; needs root
 	@scripts/system-packages.sh runtime test service
-	$(BIN)/pytest -m slow -x -v -n 2 --dist loadgroup tests/deploy/test_deb.py
+	$(BIN)/pytest -m slow -x -v -n 2 --dist loadgroup tests/deploy/test_deb.py tests/deploy/test_service.py
 
 .PHONY: test-arm
 test-arm: .venv/.dev deb  ## The package plays through a helper as arm64 and as armhf, under emulation; needs root

@@ -1,7 +1,7 @@
 # The options of the installer and of `cmvsd setup`, and the questions in place of missing ones.
 # shellcheck shell=bash disable=SC2034  # service.sh acts on these
 
-group=  # "key", "new", "alone", or nothing to keep what is there
+group=  # "key", "new", "new-key", "alone", or nothing to keep what is there
 key=
 uplink=
 wifi=
@@ -18,6 +18,7 @@ read_options() {
       --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}"; continue ;;
       -h | --help) show_help ;;
       --new-group) group=new; shift; continue ;;
+      --new-key) group=new-key; shift; continue ;;
       --alone) group=alone; shift; continue ;;
       --key | --key-file | --uplink | --wifi | --name | --display | --desktop-user | \
         --monthly-cap-mb | --plan-mb | --billing-day)
@@ -40,6 +41,12 @@ read_options() {
     shift 2
   done
   [[ $display =~ ^(|console|desktop|none)$ ]] || refuse "--display must be console, desktop or none."
+}
+
+# An install is repeated for each upgrade, and each new key would split the group.
+refuse_new_key() {
+  [[ $group != new-key ]] ||
+    refuse "An install does not replace the group's key. Afterwards, run: sudo cmvsd setup --new-key"
 }
 
 # A key is plain ASCII, so this also undoes a byte-order mark, UTF-16 and CRLF.
@@ -154,9 +161,9 @@ warn_if_absent() {
     "To name another, run: sudo cmvsd setup $2 NAME" >&2
 }
 
-# Prints the display and the desktop's user. Earlier installers kept them beside the code.
+# Prints the display and the desktop's user. The installer of 0.1.0 kept them beside the code.
 recorded_display() {
-  cat "$PREFIX/current/display" 2>/dev/null || cat "$DISPLAY_RECORD" 2>/dev/null || true
+  cat "$OLD_PREFIX/current/display" 2>/dev/null || cat "$DISPLAY_RECORD" 2>/dev/null || true
 }
 
 # An upgrade keeps the display that it has. A first install follows how the machine boots.

@@ -4,18 +4,8 @@
 readonly CONFIG_DIR=/etc/cmvsd
 readonly STATE_DIR=/var/lib/cmvsd
 readonly DISPLAY_RECORD=$CONFIG_DIR/display
-readonly PACKAGE_DROP_IN=/etc/systemd/system/cmvsd.service.d/10-desktop.conf
-
-# The installer's own.
-readonly PREFIX=/opt/cmvsd
-readonly COMMAND=/usr/local/bin/cmvsd
-readonly UNIT=/usr/local/lib/systemd/system/cmvsd.service
-readonly WRITER_SOCKET=${UNIT%/*}/cmvsd-config.socket
-readonly WRITER_UNIT=${UNIT%/*}/cmvsd-config@.service
-readonly TMPFILES=/usr/local/lib/tmpfiles.d/cmvsd.conf
-readonly INSTALLER_DROP_IN=$UNIT.d/desktop.conf
-readonly BASH_COMPLETION=/usr/local/share/bash-completion/completions/cmvsd
-readonly ZSH_COMPLETION=/usr/local/share/zsh/site-functions/_cmvsd
+readonly DESKTOP_DROP_IN=/etc/systemd/system/cmvsd.service.d/10-desktop.conf
+readonly OLD_PREFIX=/opt/cmvsd  # where the installer of 0.1.0 put a venv, which the package takes over
 
 say() { printf '==> %s\n' "$*"; }
 
@@ -39,20 +29,37 @@ need_root() {
   [[ $EUID == 0 ]] || refuse "This changes the system, so run it with sudo."
 }
 
-# Two runs at once would each undo the other's steps.
-lock_installation() {
-  exec 9>/run/cmvsd-install.lock
-  flock -n 9 || fail "Another install or uninstall of cmvsd is running. Wait for it to end."
+need_systemd() {
+  [[ -d /run/systemd/system ]] || fail "The service needs systemd, which is not running here."
 }
 
 # The config code needs only the standard library and tomlkit, so a mistake shows before the long build.
 from_source() { PYTHONPATH=${source_dir:?} "${CMVSD_PYTHON:-python3}" -B -P "$@"; }
 
-package_is_installed() { [[ -e /usr/share/cmvsd/deploy/package.sh ]]; }
+apt_install() {
+  apt-get update -qq || true  # the lists at hand may still do
+  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+    -o DPkg::Lock::Timeout=300 "$@" </dev/null
+}
 
-service_is_installed() { package_is_installed || [[ -L $PREFIX/current ]]; }
+# Installs those of the named Debian packages that are missing.
+install_missing() {
+  local package missing=()
+  for package in "$@"; do
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+      missing+=("$package")
+  done
+  ((${#missing[@]})) || return 0
+  say "Installing packages: ${missing[*]}"
+  apt_install "${missing[@]}" >/dev/null ||
+    fail "apt-get failed. Check the internet connection, the date and the free space."
+}
 
-remove_installer_files() {
-  rm -rf "$UNIT" "$UNIT.d" "$WRITER_SOCKET" "$WRITER_UNIT" "$TMPFILES"
-  rm -rf "$COMMAND" "$BASH_COMPLETION" "$ZSH_COMPLETION" "$PREFIX"
+# Installs cmvsd from the package file $1, whichever version the device has. A new device also gets
+# what the package recommends, except for VLC, which setup adds if there is a display.
+install_cmvsd() {
+  [[ -e $CONFIG_DIR/cmvsd.toml ]] || install_missing iw modemmanager
+  say "Installing ${1##*/}"
+  apt_install --reinstall --allow-downgrades "$1" ||
+    fail "The package could not be installed. The reason is above."
 }

@@ -1,22 +1,24 @@
 #!/bin/bash
-# Installs or upgrades cmvsd on a list of Pis over ssh, from this checkout, one after another.
+# Installs or upgrades cmvsd on a list of Pis over ssh, one after another. It builds the Debian
+# package once, from this clone, so it runs on Debian or Raspberry Pi OS.
 #
 # Usage: deploy/install-many.sh [--key-file FILE] LIST
 #
-# Each line of LIST is an ssh destination, then that device's options for install.sh:
+# Each line of LIST is an ssh destination, then that device's options, which are install.sh's:
 #
 #   pi@kitchen.local  --uplink wwan0
 #   pi@hall.local     --uplink none --name "front hall"   # a comment
 #
-# The key in FILE, from `cmvsd group new`, goes to every device, and never onto a command line.
+# The key in FILE, from `cmvsd group new`, goes to every device whose line names no group, and never
+# onto a command line.
 # A device that fails does not stop the rest. Ports and ssh keys belong in ~/.ssh/config.
 set -euo pipefail
 
 source_dir=$(cd "$(dirname "$0")/.." && pwd)
 # shellcheck source=deploy/common.sh
 . "$source_dir/deploy/common.sh"
-
-readonly SHIPPED=(cmvsd config deploy systemd pyproject.toml requirements.lock README.md)
+# shellcheck source=deploy/choices.sh
+. "$source_dir/deploy/choices.sh"
 
 key_file=
 case ${1-} in
@@ -28,12 +30,6 @@ esac
 for file in "$1" ${key_file:+"$key_file"}; do
   [[ -r $file && ! -d $file ]] || refuse "$file cannot be read. Check its name."
 done
-
-work=$(mktemp -d)
-trap 'rm -rf "$work"' EXIT
-[[ -z $key_file ]] || (umask 077 && cat "$key_file" >"$work/group.key")
-tar -czf "$work/cmvsd.tar.gz" --exclude __pycache__ -C "$source_dir" "${SHIPPED[@]}" \
-  ${key_file:+-C "$work" group.key}
 
 # Prints each device on a line, as words that are quoted for the device's shell.
 read_list() {
@@ -56,6 +52,15 @@ for number, line in enumerate(text.splitlines(), 1):
 PYTHON
 }
 
+# Prints how the quoted options in $1 choose the group, if they do, and refuses a bad option.
+group_chosen_by() (
+  # shellcheck disable=SC2317  # read_options calls it
+  read_key_file() { :; }  # that file is on the device
+  eval "read_options $1"
+  refuse_new_key
+  echo "$group"
+)
+
 install_on() {
   local destination=$1 options=$2 folder terminal=-n
   # One connection serves both steps, so a password is asked for once.
@@ -63,15 +68,38 @@ install_on() {
     -o "ControlPath=$work/%C")
   [[ ! -t 0 ]] || terminal=-t  # lets sudo and the installer ask their questions
   # shellcheck disable=SC2016  # expanded on the device
-  folder=$("${ssh[@]}" "$destination" 'f=$(mktemp -d) && tar -xzf - -C "$f" && echo "$f"' \
-    <"$work/cmvsd.tar.gz" | tail -n 1) || return
+  folder=$("${ssh[@]}" "$destination" 'f=$(mktemp -d) && tar -xf - -C "$f" && echo "$f"' \
+    <"$work/parcel.tar" | tail -n 1) || return
   folder=$(printf %q "$folder")
-  "${ssh[@]}" "$terminal" "$destination" "trap 'rm -rf $folder' EXIT HUP; \
-    sudo $folder/deploy/install.sh ${key_file:+--key-file $folder/group.key} $options"
+  if [[ -n $key_file && -z $(group_chosen_by "$options") ]]; then
+    options+=" --key-file $folder/group.key"
+  fi
+  # apt reads the package as a user of its own. The key stays its owner's alone.
+  "${ssh[@]}" "$terminal" "$destination" "trap 'rm -rf $folder' EXIT HUP; chmod 755 $folder && \
+    sudo bash -euc '. $folder/common.sh; install_cmvsd $folder/cmvsd_*.deb' && \
+    sudo /usr/bin/cmvsd setup $options"
 }
 
 devices=$(read_list "$1") || exit 2
 [[ -n $devices ]] || refuse "$1 lists no device. See --help."
+while read -r destination options; do
+  group_chosen_by "$options" >/dev/null || refuse "That is in the line of $destination in $1."
+done <<<"$devices"
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+mkdir "$work/parcel"
+if [[ -n $key_file ]]; then
+  key=$(read_key_file "$key_file")
+  check_key || exit 2
+  (umask 077 && echo "$key" >"$work/parcel/group.key")
+fi
+say "Building the package"
+"$source_dir/scripts/build-deb.sh" "$work/parcel" >/dev/null ||
+  fail "The package could not be built, so no device was changed. The reason is above."
+cp "$source_dir/deploy/common.sh" "$work/parcel"
+(cd "$work/parcel" && tar -cf ../parcel.tar -- *)
+
 failed=()
 while read -r -u 3 destination options; do
   say "$destination"

@@ -1,51 +1,36 @@
-# Changes the service as one step that can be taken back. The installer, `cmvsd setup` and the
-# package all do so through this file, with the choices of choices.sh.
+# Changes the service as one step that can be taken back. `cmvsd setup` and the package do so
+# through this file, with the choices of choices.sh. The installer checks its options with it.
 # shellcheck shell=bash disable=SC2154  # the caller sets source_dir, and choices.sh the rest
 
 readonly STEADY_S=5  # the changed service must stay up this long
-readonly REPLACED=("$CONFIG_DIR" "$UNIT" "$WRITER_SOCKET" "$WRITER_UNIT" "$INSTALLER_DROP_IN"
-  "$PACKAGE_DROP_IN" "$TMPFILES" "$PREFIX/current")
 
-release=   # the installer's folder for a new version
-work=      # root's alone: the new config, and copies of all that is replaced
+replaced=("$CONFIG_DIR" "$DESKTOP_DROP_IN")  # what a change that fails puts back
+work=         # root's alone: the new config, and copies of all that is replaced
+earlier_key=  # the group key that the device had before this change
 ran_before=false
 stage=preparing
 
-need_systemd() {
-  [[ -d /run/systemd/system ]] || fail "The service needs systemd, which is not running here."
-}
-
 # From here on a failure undoes everything, and ends with the words in $1.
 begin_change() {
-  lock_installation
+  exec 9>/run/cmvsd-install.lock  # two runs at once would each undo the other's steps
+  flock -n 9 || fail "Another setup of cmvsd is running. Wait for it to end."
   last_words=$1
-  [[ ! -e $CONFIG_DIR/cmvsd.toml ]] || ! service_is_installed || ran_before=true
+  [[ ! -e $CONFIG_DIR/cmvsd.toml ]] || ran_before=true
   work=$(mktemp -d)
   trap clean_up EXIT
   trap 'exit 1' INT TERM HUP PIPE
 }
 
-# Installs the named packages, and VLC for a device that has a display.
-install_packages() {
-  local package missing=() wanted=("$@")
+install_player() {
   [[ $display == none ]] ||
-    wanted+=(libvlc5 libvlc-bin vlc-plugin-base vlc-plugin-video-output fonts-dejavu-core)
-  for package in "${wanted[@]}"; do
-    [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
-      missing+=("$package")
-  done
-  ((${#missing[@]})) || return 0
-  say "Installing packages: ${missing[*]}"
-  apt-get update -qq || true  # the lists at hand may still do
-  DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
-    -o DPkg::Lock::Timeout=300 "${missing[@]}" </dev/null >/dev/null ||
-    fail "apt-get failed. Check the internet connection, the date and the free space."
+    install_missing libvlc5 libvlc-bin vlc-plugin-base vlc-plugin-video-output fonts-dejavu-core
 }
 
 prepare_config() {
   local file=$work/config/cmvsd.toml settings=()
   mkdir "$work/config"
   [[ ! -d $CONFIG_DIR ]] || cp -aL "$CONFIG_DIR/." "$work/config"
+  earlier_key=$(key_in "$work/config")
   if [[ ! -e $file ]]; then
     install -m 644 "$source_dir/config/cmvsd.toml" "$file"
     settings+=("device.state_dir=$STATE_DIR")
@@ -61,26 +46,49 @@ prepare_config() {
   elif [[ $(recorded_display) == none* ]]; then
     settings+=(player.output=vlc)
   fi
-  prepare_key
+  if [[ $group == new && -n $earlier_key ]]; then
+    group=kept  # so that the same command can be run again
+    [[ -e $CONFIG_DIR/cmvsd.toml ]] || settings+=(group.key_file=group.key)
+  fi
   case $group in
-    key | new) settings+=(group.key= group.key_file=group.key) ;;
+    key | new | new-key)
+      write_key
+      settings+=(group.key= group.key_file=group.key) ;;
     alone) settings+=(group.key= group.key_file=) ;;
   esac
   write_settings "${settings[@]}"
 }
 
-prepare_key() {
-  local file=$work/config/group.key
-  if [[ $group == new && -s $file ]]; then
-    say "This device already has a group key, which stays. To see it, run" \
-      "\`sudo cat $CONFIG_DIR/group.key\`. To leave that group, delete that file first."
-    group=key
-  elif [[ $group == new ]]; then
+# Prints the group key that the config in the folder $1 holds or names, if any. Where there is no
+# config yet, a group.key counts. A fault in the config is left for write_settings to explain.
+key_in() {
+  from_source - "$1" <<'PYTHON'
+import contextlib, os, pathlib, sys
+from cmvsd.config.document import parse_entries, read_text
+from cmvsd.errors import CmvsdError
+file = pathlib.Path(sys.argv[1], "cmvsd.toml")
+values = {"group.key_file": "group.key"}
+with contextlib.suppress(CmvsdError):
+    if file.exists():
+        values = {entry.name: entry.value for entry in parse_entries(read_text(file), file)}
+    if key_file := values.get("group.key_file"):
+        values["group.key"] = read_text(file.parent / os.path.expanduser(str(key_file)))
+print("".join(str(values.get("group.key", "")).lower().split()))
+PYTHON
+}
+
+write_key() {
+  [[ $group == key ]] ||
     key=$(from_source -c 'from cmvsd.config.group_key import *; print(new_group_key())')
-    (umask 077 && echo "$key" >"$file")
-  elif [[ $group == key ]]; then
-    (umask 077 && echo "$key" >"$file")
-  fi
+  (umask 077 && echo "$key" >"$work/config/group.key")
+}
+
+confirm_new_key() {
+  local answer
+  [[ $group == new-key && -n $earlier_key && -t 0 ]] || return 0
+  echo "With a new key, this device trades with no other until you give them that key."
+  read -r -p "Replace the group's key? [y/N] " answer || true
+  [[ ${answer,,} == y || ${answer,,} == yes ]] || fail "The key was not replaced."
 }
 
 # Writes each KEY=VALUE to the new config, and checks it. An empty value unsets its key.
@@ -127,13 +135,11 @@ place_config() {
 }
 
 place_display() {
-  local drop_in=$INSTALLER_DROP_IN
-  ! package_is_installed || drop_in=$PACKAGE_DROP_IN
   echo "$display $desktop_user" >"$DISPLAY_RECORD"
-  rm -f "$drop_in"
+  rm -f "$DESKTOP_DROP_IN"
   [[ $display == desktop ]] || return 0
   sed "s/@USER@/$desktop_user/g; s/@UID@/$(id -u "$desktop_user")/g" \
-    "$source_dir/systemd/desktop.conf" | install -D -m 644 /dev/stdin "$drop_in"
+    "$source_dir/systemd/desktop.conf" | install -D -m 644 /dev/stdin "$DESKTOP_DROP_IN"
 }
 
 # Stops the service, runs the command that puts the new files in place, and starts it again.
@@ -141,7 +147,7 @@ switch_over() {
   local path
   say "Starting the service (display: $display${desktop_user:+ of $desktop_user})"
   mkdir "$work/before"
-  for path in "${REPLACED[@]}"; do
+  for path in "${replaced[@]}"; do
     [[ ! -e $path ]] || cp -a "$path" "$work/before"
   done
   stage=switching
@@ -176,11 +182,24 @@ starts_and_stays_up() {
   [[ $pid != 0 && $pid == "$(systemctl show --value -p MainPID cmvsd.service)" ]]
 }
 
-say_what_comes_next() {
-  say "$("$1" --version) is running. Its config is $CONFIG_DIR/cmvsd.toml."
-  if [[ $group == new ]]; then
+say_what_became_of_the_key() {
+  if [[ $group == kept ]]; then
+    printf '\n%s\n  %s\n  %s\n\n' "No new group was started: this device has a group, and keeps its key." \
+      "To show that key:                      sudo cat $CONFIG_DIR/group.key" \
+      "To replace it, and remove a neighbour: sudo cmvsd setup --new-key"
+  elif [[ $group == new || $group == new-key ]]; then
     printf '\nSet up the other devices with this key, and keep it like a password:\n\n  %s\n\n' "$key"
+    [[ -z $earlier_key ]] || printf '%s\n%s\n\n' \
+      "The old key no longer works here. On each device that stays in the group, run" \
+      "\`sudo cmvsd setup --key KEY\` with the new one. A device that does not get it is out."
+  elif [[ $group == key && -n $earlier_key && $earlier_key != "$(key_in "$CONFIG_DIR")" ]]; then
+    printf '\n%s\n\n' "This device's group key has changed. It no longer trades with devices that have the old one."
   fi
+}
+
+say_what_comes_next() {
+  say "$(/usr/bin/cmvsd --version) is running. Its config is $CONFIG_DIR/cmvsd.toml."
+  say_what_became_of_the_key
   warn_of_absent_interfaces
   [[ $uplink =~ ^(|none)$ || -n $monthly_cap_mb ]] || $ran_before ||
     echo "It lends peers up to 2000 MB a month. To change that: sudo cmvsd setup --monthly-cap-mb MB"
@@ -190,8 +209,8 @@ say_what_comes_next() {
 roll_back() {
   local path before
   systemctl stop cmvsd.service 2>/dev/null
-  rm -f "${REPLACED[@]:1}" "$CONFIG_DIR"/{cmvsd.toml,group.key} "$DISPLAY_RECORD"
-  for path in "${REPLACED[@]}"; do
+  rm -f "${replaced[@]:1}" "$CONFIG_DIR"/{cmvsd.toml,group.key} "$DISPLAY_RECORD"
+  for path in "${replaced[@]}"; do
     before=$work/before/${path##*/}
     [[ ! -e $before ]] || cp -aT "$before" "$path"
   done
@@ -210,10 +229,9 @@ clean_up() {
   trap '' INT TERM HUP PIPE  # a dropped ssh session must not cut the way back short
   if [[ $stage != changed ]]; then
     if [[ $stage == switching ]] && ! roll_back; then
-      last_words="The earlier service is back, but does not start either. See: journalctl -u cmvsd"
+      last_words="The change is taken back, but the service still does not start. See: journalctl -u cmvsd"
     fi
     echo "$last_words" >&2
-    [[ -z $release ]] || rm -rf "$release"
   fi
   rm -rf "$work"
   exit "$status"

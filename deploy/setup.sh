@@ -3,7 +3,7 @@
 #
 # Usage: sudo cmvsd setup [OPTIONS]
 #
-# `cmvsd setup --help` lists the options, which are the installer's.
+# `cmvsd setup --help` lists the options.
 set -euo pipefail
 umask 022
 
@@ -17,7 +17,7 @@ source_dir=$(cd "$(dirname "$0")/.." && pwd)
 
 read_options "$@"
 need_root
-service_is_installed ||
+[[ -e /usr/share/cmvsd/deploy/package.sh ]] ||
   refuse "The service is not installed. Install the Debian package, or run deploy/install.sh."
 reloading=false
 ! only_plan_is_chosen || ! systemctl is-active --quiet cmvsd.service || reloading=true
@@ -25,11 +25,11 @@ settle_choices
 need_systemd
 begin_change "The setup failed, and the config is as it was."
 prepare_config
+confirm_new_key
 if $reloading; then
   reload_config
   exit
 fi
-# shellcheck disable=SC2119  # VLC alone
-install_packages
+install_player
 switch_over place_config
-say_what_comes_next cmvsd
+say_what_comes_next

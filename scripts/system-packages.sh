@@ -12,7 +12,7 @@ packages_of() {
     service) echo debootstrap systemd-container ;;
     arm) echo qemu-user debian-archive-keyring ;;
     radio) echo qemu-system-x86 e2fsprogs ;;
-    deb) echo debhelper dh-python dpkg-dev fakeroot lintian python3-attr python3-click python3-idna \
+    deb) echo debhelper dh-python dpkg-dev python3-pip python3-attr python3-click python3-idna \
       python3-cryptography python3-ifaddr python3-msgpack python3-psutil python3-rich python3-segno \
       python3-tomlkit python3-typing-extensions python3-charset-normalizer ;;
     *) echo "There is no package set '$1'. Use python, runtime, test, service, deb, arm or radio." >&2; exit 2 ;;
@@ -38,7 +38,8 @@ done
 
 sudo=
 [ "$(id -u)" = 0 ] || sudo=sudo
-echo "Installing with ${sudo:+sudo }apt-get:$missing"
+echo "Installing with ${sudo:+sudo }apt-get:$missing" >&2
 $sudo apt-get update -qq
 # shellcheck disable=SC2086  # a list of words
-$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing
+$sudo env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends \
+  -o DPkg::Lock::Timeout=300 $missing </dev/null >/dev/null

@@ -1,4 +1,4 @@
-"""`cmvsd setup` and `cmvsd network`. They hand over to the scripts that the installer shares."""
+"""`cmvsd setup` and `cmvsd network`. They hand over to the scripts of deploy/."""
 
 import os
 import sys
@@ -11,9 +11,8 @@ from cmvsd.cli.options import config_option
 from cmvsd.config.loading import SYSTEM_CONFIG
 from cmvsd.errors import UsageError
 
-# Beside this package in the Debian package and in a checkout, and in the installer's venv.
-_SCRIPT_FOLDERS = (Path(__file__).parents[2] / "deploy", Path(sys.prefix, "deploy"))
-_GROUP_CHOICES = {"--new-group", "--key", "--key-file", "--alone"}
+_SCRIPTS = Path(__file__).parents[2] / "deploy"  # in the Debian package, and in a checkout
+_GROUP_CHOICES = {"--new-group", "--new-key", "--key", "--key-file", "--alone"}
 
 
 @click.command(
@@ -22,12 +21,22 @@ Examples:
   sudo cmvsd setup                                       asks for the uplink, the group and the plan
   sudo cmvsd setup --uplink wwan0 --new-group --plan-mb 20000 --billing-day 17
   sudo cmvsd setup --uplink none --key-file group.key    asks nothing
+  sudo cmvsd setup --new-key                             removes a neighbour from the group
 """
 )
 @click.option(
     "--uplink", metavar="NAME", help='The link that may be spent, such as wwan0, "none" or "any".'
 )
-@click.option("--new-group", is_flag=True, help="Start a group, and print its key.")
+@click.option(
+    "--new-group",
+    is_flag=True,
+    help="Start a group, and print its key. A device that has a group keeps it.",
+)
+@click.option(
+    "--new-key",
+    is_flag=True,
+    help="Replace the group's key, and print the new one. A device that does not get it is out.",
+)
 @click.option("--key", metavar="KEY", help="Join the group that has this key.")
 @click.option(
     "--key-file",
@@ -117,10 +126,10 @@ def network(
 
 
 def _hand_over(name: str, words: list[str]) -> NoReturn:
-    for folder in _SCRIPT_FOLDERS:
-        if (script := folder / name).is_file():
-            os.execve(script, [str(script), *words], os.environ | {"CMVSD_PYTHON": sys.executable})
-    raise UsageError(
-        "This copy of cmvsd came without the service's scripts. Install the Debian package, or "
-        "run deploy/install.sh."
-    )
+    script = _SCRIPTS / name
+    if not script.is_file():
+        raise UsageError(
+            "This copy of cmvsd came without the service's scripts. Install the Debian package, "
+            "or run deploy/install.sh."
+        )
+    os.execve(script, [str(script), *words], os.environ | {"CMVSD_PYTHON": sys.executable})

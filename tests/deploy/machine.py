@@ -1,13 +1,14 @@
 """A fresh Debian under real systemd, with the test network's wlan0 and wwan0 and nothing else.
 
 It has no internet, so the packages and wheels that the installer will ask for are downloaded
-beforehand, but not installed. $CMVSD_TEST_SUITE picks bookworm or trixie, unless a test does.
+beforehand, but not installed. $CMVSD_TEST_SUITE picks bookworm or trixie in place of both.
 """
 
 import contextlib
 import hashlib
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -20,8 +21,9 @@ from tests.lab.namespace import why_no_namespaces
 from tests.lab.waiting import wait_until
 
 REPO = Path(__file__).parents[2]
-SUITE = os.environ.get("CMVSD_TEST_SUITE", "bookworm")
 PYTHONS = {"bookworm": "3.11", "trixie": "3.13"}
+SUITES = os.environ.get("CMVSD_TEST_SUITE", "bookworm trixie").split()
+SUITE = SUITES[0]  # for a test that runs on one
 
 _TOOLS = ("debootstrap", "systemd-nspawn", "nsenter")
 _CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "cmvsd-tests")
@@ -67,9 +69,24 @@ def base_root(suite, packages, locks):
         _run_online(root, f"{fetch} || (apt-get update && {fetch})")
     download = [sys.executable, "-m", "pip", "download", "--quiet", "--dest", root / "wheels"]
     download += ["--only-binary=:all:", f"--python-version={PYTHONS[suite]}"]
-    for lock in {lock.read_text(): lock for lock in (REPO / "requirements.lock", *locks)}.values():
-        subprocess.run([*download, "-r", lock, "hatchling", "yt-dlp"], check=True)
+    for lock in {lock.read_text(): lock for lock in locks}.values():  # for the releases' venvs
+        subprocess.run([*download, "-r", lock, "hatchling"], check=True)
+    carried = ["-r", REPO / "debian/carried", "-c", REPO / "requirements.lock", "--no-deps"]
+    platforms = ["--platform=manylinux2014_aarch64", "--platform=manylinux_2_28_aarch64"]
+    subprocess.run([*download, "--python-version=3.11", *platforms, *carried, "yt-dlp"], check=True)
     return root
+
+
+def build_tools():
+    """Returns the names of the Debian packages that a build of the package installs."""
+    script = (REPO / "scripts/system-packages.sh").read_text()
+    return re.search(r"deb\) echo (.*?) ;;", script, re.S)[1].replace("\\\n", "")
+
+
+def built_package():
+    packages = list(REPO.glob("dist/cmvsd_*.deb"))
+    assert len(packages) == 1, "Run `make deb` first."
+    return packages[0]
 
 
 def _run_online(root, script):
@@ -161,7 +178,7 @@ class Machine:
         self.write(inside, text.replace(old, new, 1))
 
     def copy_source(self, inside):
-        unwanted = shutil.ignore_patterns(".*", "__pycache__", "tests", "docs", "build", "dist")
+        unwanted = shutil.ignore_patterns(".*", "__pycache__", "tests", "build", "dist")
         shutil.copytree(REPO, self.path(inside), ignore=unwanted)
 
     def run(self, script, stdin=""):
@@ -187,6 +204,11 @@ class Machine:
 
     def journal(self):
         return self.run("sudo journalctl --unit cmvsd --output cat --no-pager").stdout
+
+    def runs_from(self):
+        """Returns the path of the command that the service runs."""
+        command = self.must(f"ps -o args= {self.service('MainPID')}")
+        return re.search(r"/\S+/cmvsd(?= run)", command)[0]
 
     def wait_until(self, condition, timeout_s=90):
         """Poll `cmvsd status` until `condition(status)` is true, and return that status."""

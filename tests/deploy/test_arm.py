@@ -1,13 +1,12 @@
 """The Debian package as arm64 and as armhf, under emulation. `make test-arm` builds it first."""
 
 import json
-import os
 import shutil
-from pathlib import Path
 
 import pytest
 
 from tests.deploy.emulation import EMULATORS, ArmSystem
+from tests.deploy.machine import SUITES, built_package
 from tests.e2e.books import wait_for_agreement
 from tests.e2e.test_subtitles import dash, showings
 from tests.playback.conftest import screen, x_server  # noqa: F401
@@ -17,7 +16,6 @@ from tests.playback.screen import PATIENT_ARGS
 # ruff: noqa: F811  # the fixtures imported above
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1800)]
 
-SUITES = os.environ.get("CMVSD_TEST_SUITE", "bookworm trixie").split()
 MACHINES = {"arm64": "aarch64 64\n", "armhf": "armv7l 32\n"}
 CUES = [(0.8, 2.0, "HH"), (2.6, 3.8, "H" * 6), (4.6, 5.8, "H" * 10), (6.4, 7.6, "H" * 14)]
 PATIENCE_S = 180
@@ -27,10 +25,8 @@ FEW_PICTURES = f"{H264} -r 5 -g 5 -keyint_min 5"  # which an emulated decoder ke
 @pytest.fixture(scope="module", params=[f"{s}-{a}" for s in SUITES for a in EMULATORS])
 def arm(request, tmp_path_factory):
     suite, architecture = request.param.split("-")
-    packages = list(Path(__file__).parents[2].glob("dist/cmvsd_*.deb"))
-    assert len(packages) == 1, "Run `make test-arm`, which builds the package."
     root = tmp_path_factory.mktemp(request.param) / "root"
-    system = ArmSystem(root, packages[0], suite, architecture)
+    system = ArmSystem(root, built_package(), suite, architecture)
     machine = "import os, sys; print(os.uname().machine, sys.maxsize.bit_length() + 1)"
     assert system.run(machine) == MACHINES[architecture]
     yield system

@@ -4,27 +4,33 @@ The tests of a release share one machine and tell its story in order, so the fir
 the run.
 """
 
+import contextlib
 import json
 import os
 import re
 import shutil
 import subprocess
+import sys
+import tempfile
 import time
+from pathlib import Path
 
 import pytest
 
 from cmvsd import __version__
-from tests.deploy.machine import PYTHONS, REPO, Machine, why_no_machines
+from tests.deploy.machine import REPO, SUITES, Machine, build_tools, built_package, why_no_machines
 from tests.lab.browser import emulate, open_browser
 from tests.lab.camera import scan
 from tests.lab.lab import Lab
 from tests.lab.network import ORIGIN_ADDRESS, Network
 from tests.lab.waiting import wait_until
-from tests.release.versions import CHECKOUT, build
+from tests.release.versions import CHECKOUT, RELEASES, build
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(2400)]
 
-RELEASE = "e59dea4"
+FIRST_INSTALLER = "e59dea4"
+FIRST_PACKAGE = "368dff6"  # which also has the last installer of a venv
+INSTALL = "sudo cmvsd/deploy/install.sh"
 CONFIG = "/etc/cmvsd/cmvsd.toml"
 APT = "sudo DEBIAN_FRONTEND=noninteractive apt-get --yes"
 DROP_INS = "/run/systemd/system/cmvsd.service.d"
@@ -32,7 +38,7 @@ DROP_INS = "/run/systemd/system/cmvsd.service.d"
 
 @pytest.fixture(
     scope="module",
-    params=[pytest.param(suite, marks=pytest.mark.xdist_group(suite)) for suite in PYTHONS],
+    params=[pytest.param(suite, marks=pytest.mark.xdist_group(suite)) for suite in SUITES],
 )
 def suite(request, unavailable):
     if reason := why_no_machines():
@@ -46,24 +52,35 @@ def lab(suite, tmp_path_factory):
         yield lab
 
 
+def build_package(source, file):
+    """Builds a package whose version ends with the present time."""
+    now = os.environ | {"SOURCE_DATE_EPOCH": str(int(time.time()))}
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([source / "scripts/build-deb.sh", folder], env=now, check=True)
+        shutil.copy(*Path(folder).glob("*.deb"), file)
+
+
 @pytest.fixture(scope="module")
 def pi(suite, lab, tmp_path_factory):
-    """In its /srv are the package, a later one, and the source of the release."""
+    """In its /srv are the package, a later one, the first one, and each release's source."""
     folder = tmp_path_factory.mktemp("machine")
     files = folder / "srv"
-    (files / "release").mkdir(parents=True)
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=REPO)
-    subprocess.run(["tar", "-x", "-C", files / "release"], input=archive, check=True)
-    later = os.environ | {"SOURCE_DATE_EPOCH": str(int(time.time()))}
-    subprocess.run([REPO / "scripts/build-deb.sh", folder], env=later, check=True)
-    shutil.copy(*folder.glob("*.deb"), files / "later.deb")
-    shutil.copy(*REPO.glob("dist/cmvsd_*.deb"), files / "cmvsd.deb")
+    for commit in RELEASES:
+        (files / commit).mkdir(parents=True)
+        archive = subprocess.check_output(["git", "archive", commit], cwd=REPO)
+        subprocess.run(["tar", "-x", "-C", files / commit], input=archive, check=True)
+    shutil.copy(built_package(), files / "cmvsd.deb")
+    build_package(REPO, files / "later.deb")
+    venv = files / FIRST_PACKAGE / ".venv"  # its build takes pip from there
+    venv.symlink_to(sys.prefix)
+    build_package(files / FIRST_PACKAGE, files / "first.deb")
+    venv.unlink()
     machine = Machine(
         folder / "root",
         lab.network.add_host(20),
         suite,
-        packages=[files / "cmvsd.deb", "lintian"],
-        locks=[files / "release/requirements.lock"],
+        packages=[files / "cmvsd.deb", files / "first.deb", f"lintian {build_tools()}"],
+        locks=[files / commit / "requirements.lock" for commit in RELEASES],
     )
     shutil.copytree(files, machine.path("/srv"), dirs_exist_ok=True)
     yield machine
@@ -105,10 +122,6 @@ def restart_as(device, version):
     device.stop()
     device.python = version.python
     device.start()
-
-
-def runs_from(pi):
-    return re.search(r"/\S+/cmvsd(?= run)", pi.must(f"ps -o args= {pi.service('MainPID')}"))[0]
 
 
 def exposure(pi, *words):
@@ -188,7 +201,7 @@ def test_set_up_with_flags_it_plays_through_a_helper(pi, lab, helper, film):
 def test_the_unit_is_clean_and_no_more_exposed_than_the_released_one(pi):
     done = pi.run("sudo systemd-analyze verify cmvsd.service")
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
-    released = exposure(pi, "--offline=true", "/srv/release/systemd/cmvsd.service")
+    released = exposure(pi, "--offline=true", f"/srv/{FIRST_INSTALLER}/systemd/cmvsd.service")
     assert exposure(pi, "--offline=true", pi.service("FragmentPath")) <= released
     print("Exposure:", exposure(pi, "cmvsd"))
 
@@ -302,10 +315,26 @@ def test_a_setup_after_which_the_service_fails_is_taken_back(pi):
     assert kept(pi) == before
 
 
-def test_the_installer_and_the_uninstaller_leave_the_package_alone(pi):
-    for script in ("install.sh", "uninstall.sh --purge"):
-        done = pi.run(f"sudo cmvsd/deploy/{script}")
-        assert (done.returncode, "apt remove cmvsd" in done.stderr) == (2, True), done
+def test_a_new_key_removes_a_neighbour_and_a_repeated_new_group_does_not(pi, lab, helper):
+    before = kept(pi)
+    said = pi.must("sudo cmvsd setup --new-group")
+    assert re.search("No new group was started.*setup --new-key", said, re.S)
+    declined = pi.run("sudo script --quiet --return -c 'cmvsd setup --new-key' /dev/null", "\n")
+    assert (declined.returncode, "was not replaced" in declined.stdout) == (1, True), declined
+    assert kept(pi) == before
+    pi.wait_until(lambda status: status["peers"])
+
+    said = pi.must("sudo cmvsd setup --new-key")
+    key = re.search(r"cmvsd1-\w+", said)[0]
+    assert (key != lab.group_key, "The old key no longer works" in said) == (True, True)
+    assert pi.must("stat -c '%U %a' /etc/cmvsd/group.key") == "cmvsd 600"
+    stays = lab.device("stays", None, {"group": {"key": key}}).start()
+    pi.wait_until(lambda status: [peer["name"] for peer in status["peers"]] == ["stays"])
+    helper.wait_until(lambda status: not status["peers"])
+    stays.stop()
+
+    assert "group key has changed" in pi.must(f"sudo cmvsd setup --key {lab.group_key}")
+    pi.wait_until(lambda status: [peer["name"] for peer in status["peers"]] == ["helper"])
 
 
 def test_an_upgrade_restarts_it_with_the_config_the_identity_and_the_ledger(pi):
@@ -338,32 +367,19 @@ def test_purged_it_leaves_only_the_identity_and_the_ledger_and_says_so(pi):
     pi.must("sudo rm -r /var/lib/cmvsd && sudo userdel cmvsd")
 
 
-@pytest.mark.parametrize(
-    ("installer", "display"),
-    [("/srv/release", "desktop"), ("cmvsd", "console")],
-    ids=[RELEASE, "today's"],
-)
-def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, display):
-    options = f"--uplink none --key {lab.group_key} --display {display}"
-    pi.must(f"sudo {installer}/deploy/install.sh {options}")
-    helper.kill()  # an earlier version could not read its ledger, so a new device helps
+@contextlib.contextmanager
+def upgrading_from(commit, pi, lab, film):
+    """Has the release run up a debt, and checks the device after the block has upgraded it."""
     lender = lab.device("lender", 20)
-    if installer == "/srv/release":  # it trades only with a helper that speaks its wire
-        lender.python = build(RELEASE).python
+    lender.python = build(commit).python  # a release trades only with one that speaks its wire
     lender.start()
     assert watch(pi, film)["peers"][0]["balance"] < 0
-    if installer == "cmvsd":
-        change_through_the_api(pi, "viewer.language", "fr")
     before, exposed = kept(pi), exposure(pi, "cmvsd")
 
-    start_only_if(pi, "test -e /usr/local/lib/systemd/system/cmvsd.service")
-    done = pi.run(f"{APT} install /srv/cmvsd.deb")
-    start_only_if(pi, None)
-    assert "The installer's version runs on" in done.stdout + done.stderr, done
-    assert (kept(pi), runs_from(pi).startswith("/opt/cmvsd")) == (before, True)
+    yield before
 
-    pi.must("sudo dpkg --configure cmvsd")
-    assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
+    assert (kept(pi), pi.runs_from()) == (before, "/usr/bin/cmvsd")
+    assert pi.wait_until(bool)["device"]["version"] == __version__
     assert exposure(pi, "cmvsd") <= exposed
     assert pi.must("sudo find /opt /usr/local -name '*cmvsd*'") == ""
     change_through_the_api(pi, "viewer.language", "de")
@@ -371,12 +387,45 @@ def test_it_takes_over_from_the_installer(pi, lab, helper, film, installer, disp
     restart_as(lender, CHECKOUT)
     pi.shut_down()
     pi.boot()
-    assert (kept(pi), runs_from(pi)) == (before, "/usr/bin/cmvsd")
+    assert (kept(pi), pi.runs_from()) == (before, "/usr/bin/cmvsd")
     watch(pi, film)
     change_through_the_api(pi, "viewer.language", "it")
     wait_until(lambda: "Device  kitchen" in pi.console(), explain=pi.console)
     pi.must(f"{APT} purge cmvsd && sudo rm -r /var/lib/cmvsd")
     lender.stop()
+
+
+def test_it_takes_over_from_the_first_installer_only_once_it_runs(pi, lab, helper, film):
+    helper.kill()
+    options = f"--uplink none --key {lab.group_key} --display desktop"
+    pi.must(f"sudo /srv/{FIRST_INSTALLER}/deploy/install.sh {options}")
+    with upgrading_from(FIRST_INSTALLER, pi, lab, film) as before:
+        start_only_if(pi, "test -e /usr/local/lib/systemd/system/cmvsd.service")
+        done = pi.run(f"{APT} install /srv/cmvsd.deb")
+        assert "The version in /opt/cmvsd runs on" in done.stdout + done.stderr, done
+        assert (kept(pi), pi.runs_from().startswith("/opt/cmvsd")) == (before, True)
+
+        pi.must(f"{APT} purge cmvsd")
+        assert (kept(pi), pi.service("UnitFileState")) == (before, "enabled")
+
+        assert pi.run(f"{APT} install /srv/cmvsd.deb").returncode != 0
+        start_only_if(pi, None)
+        pi.must("sudo dpkg --configure cmvsd")
+
+
+def test_the_installer_takes_over_from_the_last_one_with_the_same_options(pi, lab, film):
+    options = f"--uplink none --key {lab.group_key} --display console"
+    pi.must(f"sudo /srv/{FIRST_PACKAGE}/deploy/install.sh {options}")
+    with upgrading_from(FIRST_PACKAGE, pi, lab, film):
+        said = pi.must(f"{INSTALL} {options}")
+        assert ("has taken over" in said, "key has changed" in said) == (True, False)
+
+
+def test_it_upgrades_the_first_package(pi, lab, film):
+    pi.must(f"{APT} install /srv/first.deb")
+    pi.must(f"sudo cmvsd setup --uplink none --key {lab.group_key}")
+    with upgrading_from(FIRST_PACKAGE, pi, lab, film):
+        pi.must(f"{APT} install /srv/cmvsd.deb")
 
 
 def test_at_a_terminal_setup_asks_and_prints_the_new_key(pi):
@@ -387,9 +436,3 @@ def test_at_a_terminal_setup_asks_and_prints_the_new_key(pi):
     assert re.search("billing_day = 17.*plan_mb = 9000", pi.must("cmvsd config show"), re.S)
     assert pi.path("/etc/cmvsd/group.key").read_text().strip() in said
     pi.wait_until(lambda status: status["uplink"]["up"])
-
-
-def test_purging_the_package_spares_a_service_that_the_installer_has_set_up_since(pi):
-    before = kept(pi)
-    pi.must(f"{APT} remove cmvsd && sudo cmvsd/deploy/install.sh && {APT} purge cmvsd")
-    assert (kept(pi), pi.service("UnitFileState")) == (before, "enabled")

@@ -74,7 +74,7 @@ def test_the_manual_page_has_every_command_and_option():
 
 def test_setup_has_the_installers_options():
     said = subprocess.check_output([REPO / "deploy/install.sh", "--help"], text=True)
-    flags = {parameter.opts[-1] for parameter in setup.params} - {"--config"}
+    flags = {parameter.opts[-1] for parameter in setup.params} - {"--config", "--new-key"}
     assert flags == set(re.findall(r"(?m)^  (--[-a-z]+)", said))
 
 

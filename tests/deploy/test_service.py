@@ -1,6 +1,7 @@
-"""The installer and the service under real systemd: `make test-service`.
+"""The one command from a clone, and its service, under real systemd: `make test-deb`.
 
-The tests share one machine and tell its story in order, so the first failure ends the run.
+The tests of a release share one machine and tell its story in order, so the first failure ends
+the run.
 """
 
 import json
@@ -9,7 +10,7 @@ import shutil
 
 import pytest
 
-from tests.deploy.machine import Machine, why_no_machines
+from tests.deploy.machine import SUITES, Machine, build_tools, built_package, why_no_machines
 from tests.lab.lab import Lab
 from tests.lab.network import ORIGIN_ADDRESS, Network
 from tests.lab.waiting import wait_until
@@ -30,22 +31,32 @@ signal.signal(signal.SIGUSR1, hang_the_loop)
 """
 
 
-@pytest.fixture(scope="module")
-def lab(tmp_path_factory, unavailable):
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(suite, marks=pytest.mark.xdist_group(suite)) for suite in SUITES],
+)
+def suite(request, unavailable):
     if reason := why_no_machines():
         unavailable(reason)
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def lab(suite, tmp_path_factory):
     with Lab(tmp_path_factory.mktemp("lab"), Network()) as lab:
         yield lab
 
 
 @pytest.fixture(scope="module")
-def pi(lab, tmp_path_factory):
-    """It boots with no modem, and with its WiFi down."""
+def pi(suite, lab, tmp_path_factory):
+    """It boots with no modem, and with its WiFi down. The clone belongs to the user pi."""
     host = lab.network.add_host()
     host.wifi_down()
+    root = tmp_path_factory.mktemp("machine") / "root"
     machine = Machine(
-        tmp_path_factory.mktemp("machine") / "root", host, packages=["python3-tomlkit"]
+        root, host, suite, packages=[built_package(), f"python3-venv {build_tools()}"]
     )
+    machine.must("sudo chown -R pi: cmvsd")
     yield machine
     machine.shut_down()
     shutil.rmtree(machine.root)
@@ -66,39 +77,41 @@ def playing_past(position_s):
     return lambda status: status["playback"]["position_s"] > position_s
 
 
-def upgrade(pi, file, old, new):
+def upgrade(pi, file, old, new, options=""):
     shutil.rmtree(pi.path("/home/pi/next"), ignore_errors=True)
     pi.copy_source("/home/pi/next")
     pi.edit(f"/home/pi/next/{file}", old, new)
-    return pi.run("sudo next/deploy/install.sh")
+    return pi.run(f"sudo next/deploy/install.sh {options}")
 
 
-def test_it_never_guesses_the_uplink(pi):
-    done = pi.run(f"{INSTALL} --new-group")
-    assert done.returncode == 2
-    assert re.search(r"wlan0 +WiFi.*Name it with --uplink", done.stderr, re.S)
-    assert not pi.path("/opt/cmvsd").exists()
-
-
-def test_a_mistyped_key_installs_nothing(pi, lab):
-    done = pi.run(f"{INSTALL} --uplink wwan0 --key {lab.group_key[:-1]}")
-    assert (done.returncode, "Copy the whole key again" in done.stderr) == (2, True), done
-    assert not pi.path("/opt/cmvsd").exists()
-    assert not pi.path("/etc/cmvsd").exists()
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        ("--new-group", r"wlan0 +WiFi.*Name it with --uplink"),
+        ("--uplink wwan0 --new-key", "sudo cmvsd setup --new-key"),
+        ("--uplink wwan0 --key cmvsd1-abc", "Copy the whole key again"),
+        ("--uplink wwan0 --alone --billing-day 32", "billing_day"),
+    ],
+)
+def test_a_bad_option_is_refused_before_the_build(pi, options, remedy):
+    done = pi.run(f"{INSTALL} {options}")
+    assert done.returncode == 2, done
+    assert re.search(remedy, done.stderr, re.S), done
+    for path in ("/usr/bin/dh", "/usr/bin/cmvsd", "/etc/cmvsd"):
+        assert not pi.path(path).exists()
 
 
 def test_it_installs_and_starts_with_no_network_and_no_modem(pi, lab):
-    pi.must(f"{INSTALL} --uplink wwan0 --key-file -", stdin=lab.group_key + "\r\n")
-    assert pi.must("systemctl is-enabled cmvsd") == "enabled"
+    files = pi.must("find cmvsd -user pi")
+    pi.must(f"{INSTALL} --uplink wwan0 --key-file - --plan-mb 9000", stdin=lab.group_key + "\r\n")
+    assert (pi.must("systemctl is-enabled cmvsd"), pi.runs_from()) == ("enabled", "/usr/bin/cmvsd")
     assert not pi.wait_until(bool)["uplink"]["up"]
     assert pi.must(f"ps -o user= -p {pi.service('MainPID')}") == "cmvsd"
     assert pi.must("stat -c '%U %a' /etc/cmvsd/group.key") == "cmvsd 600"
-    assert "_cmvsd_completion" in pi.must("cat /usr/local/share/bash-completion/completions/cmvsd")
-
-
-def test_setup_changes_an_installed_device_too(pi):
-    pi.must("sudo cmvsd setup --monthly-cap-mb 5000")
-    assert "\nmonthly_cap_mb = 5000" in pi.path(CONFIG).read_text()
+    assert "\nplan_mb = 9000" in pi.path(CONFIG).read_text()
+    assert pi.path("/usr/sbin/ModemManager").exists()
+    assert pi.must("find cmvsd") == pi.must("find cmvsd -user pi") == files
+    assert pi.must("sudo find /tmp -maxdepth 1 -name 'tmp.*'") == ""
 
 
 def test_the_unit_is_clean_and_little_exposed(pi):
@@ -150,6 +163,7 @@ def test_it_carries_a_peers_page_and_runs_yt_dlp_in_the_sandbox_for_its_own(
     hall.play(page)
     assert hall.wait_for_state("ended")["playback"]["title"][:6] == "A film"
     assert "pipx install" in pi.run(f"cmvsd play {page}").stderr
+    pi.must("sudo apt-get install --yes --no-install-recommends python3-venv")
     pi.must("sudo python3 -m venv /opt/yt-dlp && sudo /opt/yt-dlp/bin/pip install -q yt-dlp")
     pi.must("sudo ln -s /opt/yt-dlp/bin/yt-dlp /usr/local/bin/")  # as pipx does
     pi.must(f"cmvsd play {page}")
@@ -200,43 +214,27 @@ def test_it_stops_gracefully_and_its_ledger_can_still_be_read(pi):
     pi.must("sudo systemctl start cmvsd")
 
 
-def test_an_upgrade_keeps_the_config_the_identity_and_the_ledger(pi):
+def test_an_upgrade_keeps_the_config_the_key_the_identity_and_the_ledger(pi):
     before, config = pi.books(), pi.path(CONFIG).read_text()
-    done = upgrade(pi, "cmvsd/__init__.py", '__version__ = "', '__version__ = "9')
-    assert done.returncode == 0, done
-    assert pi.wait_until(bool)["device"]["version"].startswith("9")
+    options = "--uplink wwan0 --new-group"
+    done = upgrade(pi, "cmvsd/__init__.py", '__version__ = "', '__version__ = "9', options)
+    assert (done.returncode, "No new group was started" in done.stdout) == (0, True), done
+    assert pi.wait_until(lambda status: status["peers"])["device"]["version"].startswith("9")
     assert (pi.books(), pi.path(CONFIG).read_text()) == (before, config)
     assert before[1][0]["balance"] > 0
 
 
 def test_an_upgrade_that_cannot_be_built_never_stops_the_service(pi):
     pid = pi.service("MainPID")
-    done = upgrade(pi, "requirements.lock", "msgpack==", "msgpack==99")
-    assert (done.returncode, "The upgrade failed" in done.stderr) == (1, True), done
+    done = upgrade(pi, "requirements.lock", "yarl==", "yarl==99")
+    assert (done.returncode, "cmvsd is as it was" in done.stderr) == (1, True), done
     assert pi.service("MainPID") == pid
-
-
-def test_an_upgrade_that_spoils_the_ledger_and_dies_is_rolled_back(pi):
-    before = pi.books()
-    done = upgrade(
-        pi,
-        "cmvsd/cli/run.py",
-        "    start_logging(verbose)\n",
-        "    import sqlite3\n"
-        "    sqlite3.connect('/var/lib/cmvsd/ledger.sqlite').execute('PRAGMA user_version = 9')\n"
-        "    raise SystemExit('broken on purpose')\n",
-    )
-    assert done.returncode == 1
-    assert re.search("broken on purpose.*The upgrade failed", done.stderr, re.S), done
-    assert pi.wait_until(bool)["device"]["version"].startswith("9")
-    assert pi.books() == before
-    assert len(list(pi.path("/opt/cmvsd/releases").iterdir())) == 1
 
 
 def test_the_picture_reaches_a_desktop_that_starts_after_the_service(pi, film):
     before = pi.books()
     pi.edit(CONFIG, NO_SCREEN, 'vlc_args = ["--aout=dummy"]')
-    pi.must(f"{INSTALL} --display desktop")
+    pi.must("sudo cmvsd setup --display desktop")
     assert pi.must(f"ps -o user= -p {pi.service('MainPID')}") == "pi"
     assert pi.books() == before
     done = pi.run("sudo systemd-analyze verify cmvsd.service")
@@ -266,17 +264,8 @@ def test_it_starts_at_boot(pi):
     assert pi.wait_until(lambda status: status["peers"])["device"]["id"] == identity
 
 
-def test_uninstalling_keeps_the_ledger_unless_told_to_purge(pi):
-    pi.must("sudo /opt/cmvsd/current/uninstall.sh")
-    assert pi.service("LoadState") == "not-found"
-    assert pi.run("pgrep -f 'bin/[c]mvsd run'").returncode == 1
-    assert pi.path("/var/lib/cmvsd/ledger.sqlite").exists()
-    pi.must("sudo cmvsd/deploy/uninstall.sh --purge")
-    assert pi.must("sudo find /etc /opt /usr /var -name '*cmvsd*'") == ""
-    assert pi.run("id cmvsd").returncode == 1
-
-
 def test_a_list_of_devices_is_installed_over_ssh_past_one_that_fails(pi, lab):
+    pi.must("sudo apt-get purge --yes cmvsd && sudo rm -r /var/lib/cmvsd")
     pi.must("mkdir .ssh && ssh-keygen -q -N '' -f .ssh/id_ed25519 -t ed25519")
     pi.must("cp .ssh/id_ed25519.pub .ssh/authorized_keys")
     pi.write(
@@ -332,6 +321,7 @@ def test_the_access_point_names_its_ciphers_unless_the_board_would_fail(pi, boar
 
 
 def test_the_modem_recipe_asks_for_modemmanager(pi):
+    pi.must("sudo apt-get remove --yes modemmanager")
     done = pi.run("sudo cmvsd network modem internet")
     assert (done.returncode, "install modemmanager" in done.stderr) == (1, True), done
     assert not pi.path("/etc/NetworkManager/system-connections/cmvsd-modem.nmconnection").exists()
