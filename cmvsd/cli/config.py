@@ -126,7 +126,7 @@ def _change(config_path: Path | None, name: str, value: object) -> None:
         _echo_report(client.post(route, {"key": name, "value": value}, timeout_s=30))
         return
     report = change_config(source, {name: value})
-    click.echo(printable(f"{name} is {'not set' if value is None else 'set'} in {source}.", 2000))
+    click.echo(printable(f"{name} is {'now unset' if value is None else 'set'} in {source}.", 2000))
     if report is None:
         click.echo("No daemon was found to run with this file. It applies when one starts.")
     else:

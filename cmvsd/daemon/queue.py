@@ -68,6 +68,14 @@ class Queue:
             self.entries = tuple(entries)
             self.file.save()
 
+    def replace(self, entry: Entry, others: Sequence[Entry]) -> None:
+        """Puts these in its place, if it is still there. Raises UsageError as `set` does."""
+        entries = list(self.entries)
+        if entry in entries:
+            place = entries.index(entry)
+            entries[place : place + 1] = others
+            self.set(entries)
+
     async def clear(self) -> None:
         """Raises CmvsdError."""
         self.entries = ()

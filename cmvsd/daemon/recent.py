@@ -14,7 +14,7 @@ FILE_NAME = "recent.json"
 FORMAT_VERSION = 1
 MAX_VIDEOS = 20
 SAVE_EVERY_S = 20.0  # while a video plays: what a pulled plug loses, against an SD card's wear
-LEAST_OFFER_S = 10.0  # a place that is nearer than this is not worth going on from
+LEAST_OFFER_S = 10.0  # a place that is nearer than this to either end is not worth going on from
 OFFER_S = 300.0  # of watching from the start again, after which the old place is given up
 
 
@@ -25,6 +25,11 @@ class Video:
     position_s: float  # 0 if it has ended, or can be played only from its start
     duration_s: float  # 0 if it is live
     live: bool
+
+    @property
+    def resumable_s(self) -> float:
+        """Returns its position, or 0 if it was left so near its end that it counts as watched."""
+        return self.position_s if self.duration_s - self.position_s >= LEAST_OFFER_S else 0.0
 
 
 class Recent:
@@ -44,7 +49,7 @@ class Recent:
     ) -> None:
         """`placed` says that the owner has chosen where it starts, so that nothing is offered."""
         url = without_login(url)
-        left_s = next((video.position_s for video in self._videos if video.url == url), 0.0)
+        left_s = next((video.resumable_s for video in self._videos if video.url == url), 0.0)
         is_offered = not (placed or report.live) and left_s >= report.position_s + LEAST_OFFER_S
         self.offer_s = left_s if is_offered and report.resumable else None
         self._began_s = report.position_s

@@ -177,3 +177,34 @@ def test_a_half_watched_link_offers_its_place_and_keeps_it(lab, den):
     wait_until(lambda: 100 <= place_s() < 200)
     den.post("play", url=url, position_s=0)
     assert place_s() < 100
+
+
+def test_an_outage_does_not_use_up_the_queue(lab, den):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        urls = [f"http://127.0.0.1:{closed.getsockname()[1]}/{n}.mpd" for n in range(2)]
+        den.play(film(lab, "one"))
+        den.post("queue/add", urls=urls)
+        with pytest.raises(ApiError, match=r"1\.mpd' cannot be played"):
+            den.post("next")
+        assert queued(den) == urls
+        den.post("queue/add", url=film(lab, "two", 500))
+        den.post("next")
+    assert playing(den, 500)["playback"]["queued"] == 0
+
+
+def test_the_queue_goes_on_if_the_film_ends_while_a_wrong_link_is_tried(lab, den):
+    wrong = film(lab, "slow", habits=Habits(delay_s=4)).replace("manifest", "manifets")
+    den.post("play", urls=[film(lab, "short", 2), film(lab, "two", 500)])
+    with pytest.raises(ApiError, match="404"):
+        den.play(wrong)
+    playing(den, 500)
+
+
+def test_a_video_leaves_the_queue_only_once_it_has_opened(lab, den, silent_origin):
+    urls = [f"http://{silent_origin}/video.mpd", film(lab, "two", 500)]
+    den.post("play", urls=[film(lab, "short", 1), *urls])
+    wait_until(lambda: f"Opening http://{silent_origin}" in den.log())
+    assert queued(den) == urls
+    den.post("next")
+    assert playing(den, 500)["playback"]["queued"] == 0

@@ -51,6 +51,8 @@ def commands(command, path):
             takes = 0 if each.is_flag or each.count else each.nargs
         for name in names:
             yield f"{path} {name} takes {takes} values"
+            if takes == -1:  # which is any number
+                yield f"{path} {name} takes 1 values"
             yield from (f"{path} {name} may be {c}" for c in getattr(each.type, "choices", ()))
     yield f"{path} requires {sum(each.required for each in parameters)} parameters"
     if isinstance(command, click.Group):

@@ -143,3 +143,13 @@ def test_a_video_that_no_browser_plays_gets_a_sentence_and_plays_on(lab, device,
     watcher.phone.tap("#watch-here")
     watcher.phone.wait_for("body", "A browser cannot play this video: its picture is in HEVC")
     assert device.status()["playback"]["state"] == "paused"
+
+
+def test_a_video_with_few_pictures_a_second_starts_in_its_middle(lab, device, watcher):
+    slides = "-c:v libx264 -preset veryfast -r 2 -g 2 -keyint_min 2 -sc_threshold 0"
+    url = lab.origin.add_folder("slides", dash_clip(FILM_S, slides, widths=(128,)), MANIFEST)
+    device.post("play", url=url, position_s=30, screen="browser")
+    watcher.phone.wait_until(lambda: watcher.phone.find("#toggle").is_displayed())
+    watcher.phone.tap("#watch-here")
+    watcher.wait_to_play(32)
+    assert watcher.video("return video.currentTime") > 30

@@ -26,6 +26,7 @@ EMPTY_SEGMENT = (b"\x47\x1f\xff\x10" + b"\xff" * 184) * 8
 
 _MAX_SOUND_LAG_S = 1.0  # sound that shares the picture's file may come this much after it
 _LATE_S = 0.09  # a first picture may be as late as two B-frames make it
+_MIN_OPENING_PICTURES = 8  # with fewer, Chromium never gets ready to seek, so a key frame repeats
 _PCR_LEAD_S = 0.5  # a frame arrives this long before it is decoded
 _PCR_STEP_S = 0.05  # ISO/IEC 13818-1, 2.7.2 allows 0.1 s between two clock references
 
@@ -71,7 +72,11 @@ class Packager:
             kept = list(itertools.takewhile(lambda sample: sample.dts_s < length_s, moved))
             return kept or samples[:1]
 
-        data, _ = self._write(opening(pictures), opening(sounds))
+        pictures = opening(pictures)
+        if 0 < len(pictures) < _MIN_OPENING_PICTURES:
+            step_s = length_s / _MIN_OPENING_PICTURES
+            pictures = [pictures[0].moved(n * step_s) for n in range(_MIN_OPENING_PICTURES)]
+        data, _ = self._write(pictures, opening(sounds))
         return data
 
     def _unpack(self, loaded: LoadedSegment) -> tuple[Frames, list[Sample], list[Sample]]:

@@ -15,6 +15,7 @@ SLACK_FRAMES = 10
 
 def open_captioned(viewer, indices):
     viewer.screen.watch_ink()
+    viewer.player.shows_captions = True
     viewer.open(dash_clip(4, NUMBERS_ONLY, widths=(512,)))
     viewer.player.show_subtitles(Subtitling((Sheet((Cue(1.5, 2.5, "HHHH"),)),)))
     add_captioned(viewer, indices)
