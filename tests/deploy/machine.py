@@ -225,8 +225,11 @@ class Machine:
     def books(self):
         """Its id, and its accounts by the fields that every version shows."""
         status = self.wait_until(bool)
-        peers = json.loads(self.must("cmvsd ledger --json"))["peers"]
-        return status["device"]["id"], [{name: peer[name] for name in _ACCOUNT} for peer in peers]
+        return status["device"]["id"], self.accounts()
+
+    def accounts(self, command="cmvsd"):
+        peers = json.loads(self.must(f"{command} ledger --json"))["peers"]
+        return [{name: peer[name] for name in _ACCOUNT} for peer in peers]
 
     def _find_init(self):
         assert self._nspawn.poll() is None, self.console()

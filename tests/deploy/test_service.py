@@ -4,7 +4,6 @@ The tests of a release share one machine and tell its story in order, so the fir
 the run.
 """
 
-import json
 import re
 import shutil
 
@@ -210,7 +209,7 @@ def test_it_stops_gracefully_and_its_ledger_can_still_be_read(pi):
     assert (pi.service("Result"), pi.service("ExecMainStatus")) == ("success", "0")
     assert "sudo systemctl start cmvsd" in pi.run("cmvsd status").stderr
     assert "Use sudo" in pi.run("cmvsd ledger").stderr
-    assert json.loads(pi.must("sudo cmvsd ledger --json"))["peers"] == peers
+    assert pi.accounts("sudo cmvsd") == peers
     pi.must("sudo systemctl start cmvsd")
 
 
