@@ -33,20 +33,16 @@ class History:
         self._samples.append((now, sample))
 
     def add_segment(self, now: float, enqueued: Enqueue) -> None:
-        loaded = enqueued.loaded
-        if loaded.pieces:
-            entry = {
-                "serial": next(self._serials),  # unlike the index, it tells nothing of the position
-                "index": loaded.segment.index,
-                "duration_s": round(loaded.segment.duration_s, 3),
-                "bitrate_mbps": round(loaded.track.bitrate_mbps, 6),
-                "size_bytes": enqueued.size_bytes,
-                "helper": enqueued.helper,
-                "price": enqueued.price / MICRO,
-                "shared": enqueued.shared,
-                "shares": [_share_json(share) for share in enqueued.shares],
-            }
-            self._segments.append((now, entry))
+        if not enqueued.loaded.pieces:
+            return
+        entry: Json = {
+            "serial": next(self._serials),  # unlike the index, it tells nothing of the position
+            "duration_s": round(enqueued.loaded.segment.duration_s, 3),
+            **segment_json(enqueued),
+        }
+        for share in entry["shares"]:
+            del share["auctions"][:-MAX_SHARE_AUCTIONS]
+        self._segments.append((now, entry))
 
     def add_record(self, now: float, record: AuctionRecord) -> None:
         self.auctions.add(now, record)
@@ -74,12 +70,26 @@ class History:
         return (len(auction.bids) > 1) + any(bid.bidder != self._id for bid in auction.bids)
 
 
+def segment_json(enqueued: Enqueue) -> Json:
+    """Returns what the dashboard and the records say of a segment that has come."""
+    loaded = enqueued.loaded
+    return {
+        "helper": enqueued.helper,
+        "index": loaded.segment.index,
+        "bitrate_mbps": round(loaded.track.bitrate_mbps, 6),
+        "size_bytes": enqueued.size_bytes,
+        "price": enqueued.price / MICRO,
+        "shared": enqueued.shared,
+        "shares": [_share_json(share) for share in enqueued.shares],
+    }
+
+
 def _share_json(share: Share) -> Json:
     return {
         "helper": share.link,
         "size_bytes": share.size_bytes,
         "price": share.price / MICRO,
-        "auctions": list(share.auctions[-MAX_SHARE_AUCTIONS:]),
+        "auctions": list(share.auctions),
     }
 
 

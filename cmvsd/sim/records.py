@@ -9,9 +9,9 @@ from functools import partial
 from typing import TextIO
 
 from cmvsd.daemon.auction_log import Json, kind_of, record_json
+from cmvsd.daemon.history import segment_json
 from cmvsd.demo.events import start_event
 from cmvsd.node.contract import actions
-from cmvsd.node.contract.messages import MICRO
 from cmvsd.sim.device import Device
 from cmvsd.sim.world import World
 
@@ -40,7 +40,7 @@ class Run:
         if isinstance(action, actions.AuctionRecord):
             self.add(world.clock.now, kind_of(action), record_json(device.id, action))
         elif isinstance(action, actions.Enqueue) and action.loaded.pieces:
-            self.add(world.clock.now, "segment", _segment_json(device.id, action))
+            self.add(world.clock.now, "segment", {"viewer": device.id, **segment_json(action)})
 
     def _sample(self, world: World) -> None:
         now = world.clock.now
@@ -67,28 +67,6 @@ class RecordsFile:
 
     def _write(self, event: Json) -> None:
         self._file.write(json.dumps(event) + "\n")
-
-
-def _segment_json(viewer: str, enqueued: actions.Enqueue) -> Json:
-    segment = enqueued.loaded.segment
-    return {
-        "viewer": viewer,
-        "helper": enqueued.helper,
-        "index": segment.index,
-        "bitrate_mbps": segment.ladder[enqueued.loaded.level].bitrate_mbps,
-        "size_bytes": enqueued.size_bytes,
-        "price": enqueued.price / MICRO,
-        "shared": enqueued.shared,
-        "shares": [
-            {
-                "helper": share.link,
-                "size_bytes": share.size_bytes,
-                "price": share.price / MICRO,
-                "auctions": share.auctions,
-            }
-            for share in enqueued.shares
-        ],
-    }
 
 
 def _sample_json(device: Device, now: float) -> Json:
