@@ -18,8 +18,7 @@ quick: lint  ## The linters, and the tests that need no real time, in about a mi
 
 # Most tests wait on video playing in real time, so more workers than cores pays.
 test: lint  ## Everything that CI runs
-	$(BIN)/pytest -n 5 --dist worksteal -m 'not slow and not alone'
-	$(BIN)/pytest -m 'alone and not slow'
+	$(BIN)/pytest -n 5 --dist worksteal -m 'not slow'
 
 .PHONY: deb test-deb
 deb:  ## The Debian package, in dist/
@@ -53,7 +52,7 @@ test-media: .venv/.dev  ## Odd media, subtitles, plain files, one shared video a
 		tests/playback/vlc/test_shared_media.py tests/playback/feed/test_every_frame.py
 	$(BIN)/pytest -m 'slow or not slow' tests/e2e/test_subtitles.py tests/e2e/test_slow_decoder.py \
 		tests/e2e/test_files_and_pages.py tests/e2e/test_raw_sources.py tests/e2e/test_same_video.py \
-		tests/playback/vlc/test_shared_reports.py
+		tests/playback/vlc/test_shared_reports.py tests/playback/vlc/test_pictures.py
 
 test-hls: .venv/.dev  ## Every form of HLS, from ffmpeg and from shaka-packager, in real VLC; needs npm
 	@scripts/system-packages.sh runtime test

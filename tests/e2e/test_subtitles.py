@@ -130,12 +130,12 @@ def play_and_seek(viewer, screen, url):
     check_on_time(screen, [(2, *CUES[1][1:]), *CUES[2:]])
 
 
-@pytest.mark.alone
+@pytest.mark.slow  # it judges real time, so it needs an idle machine
 @pytest.mark.parametrize(
     ("forms", "video"),
     [
         pytest.param(("stpp", "vtt"), H264, id="h264"),
-        pytest.param(("wvtt", "ttml"), VP9, id="vp9", marks=pytest.mark.slow),
+        pytest.param(("wvtt", "ttml"), VP9, id="vp9"),
     ],
 )
 def test_dash_subtitles_are_on_time_across_periods_and_after_a_seek(
@@ -155,13 +155,13 @@ def test_a_cue_at_the_very_start_is_shown_in_each_video(lab, viewer, screen, tmp
         wait_until(lambda: showings(screen), 10)
 
 
-@pytest.mark.alone
+@pytest.mark.slow  # it judges real time, so it needs an idle machine
 @pytest.mark.parametrize(
     "options",
     [
         pytest.param(f"-output_ts_offset {2**33 / 90_000 - 3.9}", id="ts-wrapping"),
-        pytest.param("", id="ts", marks=pytest.mark.slow),
-        pytest.param("-hls_segment_type fmp4", id="fmp4", marks=pytest.mark.slow),
+        pytest.param("", id="ts"),
+        pytest.param("-hls_segment_type fmp4", id="fmp4"),
     ],
 )
 def test_hls_subtitles_are_on_time_across_a_discontinuity_and_after_a_seek(

@@ -13,7 +13,7 @@ LEVELS = (0, 3, 1, 2, 0, 1, 3, 0, 2, 1, 3, 3, 3, 3)  # 8 changes of size, and 2 
 WEBM, MP4 = "-dash_segment_type webm", "-dash_segment_type mp4 -strict -2"
 
 
-@pytest.mark.alone
+@pytest.mark.slow  # it judges real time, so it needs an idle machine
 async def test_switches_lose_no_picture_and_a_stall_leaves_the_sound_in_step(viewer):
     viewer.player.configure("vlc", HEADLESS_ARGS)
     viewer.open(dash_clip(14))
