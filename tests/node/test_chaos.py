@@ -153,3 +153,7 @@ def test_a_copy_on_its_way_counts_towards_the_credit_limit():
 @pytest.mark.parametrize("seed", [1021, 1522, 1676, 9016])
 def test_a_url_that_expired_in_a_queue_is_not_taken_for_a_missing_segment(seed):
     assert failure(seed) is None
+
+
+def test_a_segments_last_few_bytes_are_waited_for_from_a_slow_origin():
+    assert failure(1972) is None

@@ -14,6 +14,7 @@ from cmvsd.node.contract.messages import Fault
 
 PATIENCE_SHARE = 0.25  # of the time until a lot is due, by which it may be late as well
 RECHECK_S = 0.25
+USUAL_UNANSWERED = 3  # lots of one segment, as when links die; each further one gets more time
 
 
 class Overdue:
@@ -53,6 +54,8 @@ class Overdue:
         if lot.shared:  # its holder rests, or the same copy would be asked for again
             self._purchases.fail(lot, Failure(Fault.WIFI, "A copy was too slow to cross the WiFi."))
             return
+        if lot.draft and not lot.answered:
+            lot.draft.unanswered_lots += 1
         self._suppliers.doubt(lot.helper, self._proven_mbps(lot))
         self._purchases.cancel(lot)
 
@@ -64,6 +67,8 @@ class Overdue:
         patience_s = SLIP_S + PATIENCE_SHARE * due_s
         if not _is_divisible(lot):  # all that has come of it would be lost
             patience_s += PATIENCE_SHARE * (lot.promised_at - lot.starts_at)
+        if lot.draft:  # or a tiny lot is taken back for ever, before a slow origin is told apart
+            patience_s += SLIP_S * max(0, lot.draft.unanswered_lots - USUAL_UNANSWERED)
         context.wake_at(lot.starts_at + patience_s)
         context.wake_at(lot.promised_at + patience_s)
         if not (lot.quiet or context.is_due(lot.starts_at + patience_s)):
