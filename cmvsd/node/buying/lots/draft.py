@@ -39,7 +39,7 @@ class Draft:
     shared: bool = False  # it is a neighbour's copy
     terms: Terms | None = None  # of its latest lot
     origin_wait_s: float = 0.0  # see `Want`
-    unanswered_lots: int = 0  # that were taken back before the origin had answered
+    unanswered_lots: int = 0  # in a row, that were taken back before the origin had answered
     cost: int = 0  # s(r) of all its lots
     prices: Counter[str] = field(default_factory=Counter)  # paid for them, by link
     auctions: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # likewise

@@ -100,6 +100,7 @@ class Purchases:
             if purchase.draft:
                 waited_s = max(0.0, self._context.now - purchase.starts_at)
                 purchase.draft.origin_wait_s = waited_s if purchase.waiting else 0.0
+                purchase.draft.unanswered_lots = 0
             if purchase.waiting or purchase.state is State.HEDGED:
                 self._excuse_wait(purchase)
             purchase.answered, purchase.waiting = True, False
