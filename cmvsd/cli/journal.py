@@ -4,9 +4,9 @@ import logging
 import os
 import re
 import sys
-import traceback
 
 from cmvsd.config.values import GROUP_KEY
+from cmvsd.doctor.log_tail import traceback_lines
 from cmvsd.text import printable, redact_urls
 
 _SYSLOG_PRIORITIES = ((logging.ERROR, 3), (logging.WARNING, 4), (logging.INFO, 6), (0, 7))
@@ -26,11 +26,7 @@ class LineFormatter(logging.Formatter):
         else:
             level = "" if record.levelno == logging.INFO else f"{record.levelname.lower()}: "
             prefix = f"{self.formatTime(record, '%H:%M:%S')} {level}"
-        lines = [record.getMessage()]
-        if record.exc_info and record.exc_info[1] is not None:
-            # Only a bug gets here. Its lines are indented so that none can pose as an event.
-            trace = "".join(traceback.format_exception(record.exc_info[1]))
-            lines += ["  " + line for line in trace.splitlines()]
+        lines = [record.getMessage(), *traceback_lines(record)]
         return "\n".join(prefix + _safe(line) for line in lines)
 
 

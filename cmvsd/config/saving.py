@@ -12,6 +12,7 @@ from pathlib import Path
 from cmvsd.config.document import MAX_FILE_BYTES, decode, parse_entries, read_bytes
 from cmvsd.config.editing import with_key
 from cmvsd.config.loading import check_values, parse_config
+from cmvsd.disk import sync_folder
 from cmvsd.errors import CmvsdError, UsageError
 
 
@@ -70,7 +71,7 @@ def replace_file(path: Path, data: bytes, new_owner: int | None = None) -> None:
             os.replace(draft, target)
         finally:
             Path(draft).unlink(missing_ok=True)
-        _sync_folder(target.parent)
+        sync_folder(target.parent)
     except PermissionError:
         raise _read_only(path) from None
     except OSError as error:
@@ -103,11 +104,3 @@ def _locked(source: Path) -> Iterator[None]:
                 yield
                 return
     yield
-
-
-def _sync_folder(folder: Path) -> None:
-    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

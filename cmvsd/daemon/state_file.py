@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
 
+from cmvsd.disk import sync_folder
 from cmvsd.errors import CmvsdError, Notice
 
 MAX_FILE_BYTES = 2**20
@@ -118,16 +119,9 @@ class StateFile:
             self._path.replace(self._aside)
         self._unread = False
         draft.replace(self._path)
-        self._sync_folder()
+        sync_folder(self._path.parent)
 
     def _unlink(self) -> None:
         for path in (self._path, self._path.with_suffix(".new"), self._aside):
             path.unlink(missing_ok=True)
-        self._sync_folder()
-
-    def _sync_folder(self) -> None:
-        folder = os.open(self._path.parent, os.O_RDONLY | os.O_DIRECTORY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        sync_folder(self._path.parent)

@@ -20,15 +20,20 @@ class LogTail(logging.Handler):
         self._lines: deque[tuple[str, str]] = deque(maxlen=MAX_LINES)
 
     def emit(self, record: logging.LogRecord) -> None:
-        lines = [" ".join(record.getMessage().split())]
-        if record.exc_info and record.exc_info[1] is not None:
-            trace = "".join(traceback.format_exception(record.exc_info[1]))
-            lines += ["  " + line for line in trace.splitlines()]
+        lines = [" ".join(record.getMessage().split()), *traceback_lines(record)]
         prefix = f"{logging.Formatter().formatTime(record)} {record.levelname.lower()}"
         self._lines.extend((prefix, printable(line, _MAX_LENGTH)) for line in lines)
 
     def lines(self) -> list[str]:
         return _published(list(self._lines))
+
+
+def traceback_lines(record: logging.LogRecord) -> list[str]:
+    """Returns those of a bug's record. They are indented, so that none can pose as an event."""
+    if not record.exc_info or record.exc_info[1] is None:
+        return []
+    trace = "".join(traceback.format_exception(record.exc_info[1]))
+    return ["  " + line for line in trace.splitlines()]
 
 
 def journal_tail() -> list[str]:
